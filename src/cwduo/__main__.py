@@ -1,0 +1,7 @@
+"""`python -m cwduo`."""
+
+import sys
+
+from cwduo.cli.main import main
+
+sys.exit(main())

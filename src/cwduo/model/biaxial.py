@@ -1,0 +1,95 @@
+"""A biaxial star whose symmetry axis is tilted by θ from its spin."""
+
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cwduo.arrays import Array, BoolArray, ComplexArray, FloatArray
+from cwduo.model.base import EDGE_ANGLE, Model, columns, stack
+from cwduo.model.polarisation import best_amplitudes, invert_harmonic_2, match
+
+
+def phase_factors(phi0: Array) -> ComplexArray:
+    """Z_l/|Z_l| for θ < π/2, as (..., 2)."""
+    turn = np.exp(1j * phi0)
+    return stack(-1j * turn, turn**2)
+
+
+def _h0_and_theta(g1: Array, g2: Array) -> tuple[Array, Array]:
+    # h0 diverges as g2 → 0; the floor keeps it finite and moves the signal by a rounding error.
+    g2 = np.maximum(g2, 1e-15 * np.abs(g1))
+    return (g1**2 + g2**2) / np.where(g2 > 0, g2, 1.0), np.arctan2(g2, g1)
+
+
+class Biaxial(Model):
+    """Z_1 = −i·h0·sin θ·cos θ·exp(iφ0) and Z_2 = h0·sin²θ·exp(2iφ0).
+
+    The ranges are h0 > 0, θ in [0, π/2], ψ in [0, π) and φ0 in [0, 2π).
+    """
+
+    name = "biaxial"
+    parameters = ("h0", "theta", "cos_iota", "psi", "phi0")
+    harmonics = (1, 2)
+    phase_locked = True
+    strain_parameters = ("h0",)
+    periods: ClassVar = {"theta": np.pi, "psi": np.pi, "phi0": 2 * np.pi}
+
+    def harmonic_amplitudes(self, parameters: ArrayLike) -> ComplexArray:
+        h0, theta, _, _, phi0 = columns(parameters)
+        size = h0 * np.sin(theta)
+        return stack(size * np.cos(theta), size * np.sin(theta)) * phase_factors(phi0)
+
+    def canonical(self, parameters: ArrayLike, centre: ArrayLike | None = None) -> FloatArray:
+        h0, theta, cos_iota, psi, phi0 = columns(parameters)
+        theta = theta % np.pi
+        mirrored = theta > np.pi / 2
+        return stack(
+            np.abs(h0),
+            np.where(mirrored, np.pi - theta, theta),
+            cos_iota,
+            self._wrap(psi + np.pi / 2 * (h0 < 0), "psi", np.pi, centre),
+            self._wrap(phi0 + np.pi * mirrored, "phi0", 2 * np.pi, centre),
+        )
+
+    def at_edge(self, parameters: ArrayLike) -> BoolArray:
+        aligned = np.abs(np.sin(self.column(parameters, "theta"))) < np.sin(EDGE_ANGLE)
+        return super().at_edge(parameters) | aligned
+
+    def _amplitude_slopes(self, parameters: ArrayLike) -> dict[str, ComplexArray]:
+        h0, theta, _, _, phi0 = columns(parameters)
+        phases = phase_factors(phi0)
+        return {
+            "h0": stack(np.sin(2 * theta) / 2, np.sin(theta) ** 2) * phases,
+            "theta": stack(h0 * np.cos(2 * theta), h0 * np.sin(2 * theta)) * phases,
+            "phi0": np.array([1j, 2j]) * self.harmonic_amplitudes(parameters),
+        }
+
+    def _from_amplitudes(self, cos_iota: Array, psi: Array, amplitudes: Array) -> FloatArray:
+        first, second = amplitudes[..., 0], amplitudes[..., 1]
+        # Z_1²/Z_2 must be negative; a quarter turn of ψ changes the sign of both amplitudes.
+        flipped = (first**2 * second.conj()).real > 0
+        first, second = np.where(flipped, -first, first), np.where(flipped, -second, second)
+        phi0 = np.where(np.abs(first) > np.abs(second), np.angle(1j * first), np.angle(second) / 2)
+        h0, theta = _h0_and_theta((1j * first * np.exp(-1j * phi0)).real, np.abs(second))
+        return stack(h0, theta, cos_iota, psi + np.pi / 2 * flipped, phi0)
+
+    def _best_fit(self, z: ComplexArray, weight: FloatArray) -> tuple[Array, Array, Array]:
+        from cwduo.model.orientation import best_orientation, best_phase  # loads Numba
+
+        cos_iota, psi = best_orientation(z, weight, locked=True)
+        y, sensitivity = match(z, weight, cos_iota, psi)
+        phases = phase_factors((np.angle(y[..., 1]) + best_phase(y)) / 2)
+        return cos_iota, psi, (y * phases.conj()).real * phases / sensitivity
+
+    def _closed_form_start(self, z: ComplexArray, weight: FloatArray) -> FloatArray:
+        cos_iota, psi, _ = invert_harmonic_2(z[..., 1, :])
+        amplitudes = best_amplitudes(z, weight, cos_iota, psi)
+        h0, theta = _h0_and_theta(*columns(np.abs(amplitudes)))
+        # The paper's one-argument arctangent, which loses the branch.
+        phi0 = np.arctan(np.tan(np.angle(amplitudes[..., 1]))) / 2
+        return stack(h0, theta, cos_iota, psi, phi0)
+
+    def _mirror(self, parameters: ArrayLike) -> FloatArray:
+        h0, theta, cos_iota, psi, phi0 = columns(parameters)
+        return stack(h0, np.pi - theta, cos_iota, psi, phi0 + np.pi)

@@ -1,0 +1,69 @@
+"""Jones's star with a pinned superfluid core, in its six measurable parameters."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cwduo.arrays import Array, ComplexArray, FloatArray
+from cwduo.model.base import Model, columns, stack
+from cwduo.model.polarisation import best_amplitudes, invert_harmonic_2
+
+PHYSICAL_PARAMETERS = ("h0", "h1", "theta", "lambda", "phi0", "cos_iota", "psi")
+
+
+def physical_amplitudes(values: Mapping[str, ArrayLike]) -> ComplexArray:
+    """Z (..., 2) from h0, h1, theta, lambda and phi0."""
+    h0, h1, theta, pin, phi0 = (np.asarray(values[name], float) for name in PHYSICAL_PARAMETERS[:5])
+    k1 = np.sin(2 * theta) * (h0 - h1 * np.cos(pin) ** 2) / 2
+    k2 = h1 * np.sin(theta) * np.sin(2 * pin) / 2
+    k3 = -h1 * ((np.cos(theta) * np.cos(pin)) ** 2 - np.sin(pin) ** 2) - h0 * np.sin(theta) ** 2
+    k4 = h1 * np.cos(theta) * np.sin(2 * pin)
+    return stack(-1j * (k1 - 1j * k2) * np.exp(1j * phi0), -(k3 - 1j * k4) * np.exp(2j * phi0))
+
+
+class General(Model):
+    """Z_1 = G1 + i·G2 and Z_2 = H1 + i·H2, with ψ in [0, π/2)."""
+
+    name = "general"
+    parameters = ("cos_iota", "psi", "G1", "G2", "H1", "H2")
+    harmonics = (1, 2)
+    strain_parameters = ("G1", "G2", "H1", "H2")
+    periods: ClassVar = {"psi": np.pi}
+
+    def pack(self, values: Mapping[str, ArrayLike]) -> FloatArray:
+        """A parameter array from the six measurable parameters or the seven physical ones."""
+        if "G1" in values:
+            return super().pack(values)
+        cos_iota, psi = (np.asarray(values[name], float) for name in ("cos_iota", "psi"))
+        return self._from_amplitudes(cos_iota, psi, physical_amplitudes(values))
+
+    def harmonic_amplitudes(self, parameters: ArrayLike) -> ComplexArray:
+        values = np.asarray(parameters, dtype=float)
+        return values[..., 2::2] + 1j * values[..., 3::2]
+
+    def canonical(self, parameters: ArrayLike, centre: ArrayLike | None = None) -> FloatArray:
+        return self._fold_psi(parameters, centre)
+
+    def _amplitude_slopes(self, parameters: ArrayLike) -> dict[str, ComplexArray]:
+        units = np.array([[1, 0], [1j, 0], [0, 1], [0, 1j]])
+        return dict(zip(self.strain_parameters, units, strict=True))
+
+    def _from_amplitudes(self, cos_iota: Array, psi: Array, amplitudes: Array) -> FloatArray:
+        first, second = amplitudes[..., 0], amplitudes[..., 1]
+        return stack(cos_iota, psi, first.real, first.imag, second.real, second.imag)
+
+    def _best_fit(self, z: ComplexArray, weight: FloatArray) -> tuple[Array, Array, Array]:
+        from cwduo.model.orientation import best_orientation  # loads Numba
+
+        cos_iota, psi = best_orientation(z, weight, locked=False)
+        return cos_iota, psi, best_amplitudes(z, weight, cos_iota, psi)
+
+    def _closed_form_start(self, z: ComplexArray, weight: FloatArray) -> FloatArray:
+        cos_iota, psi, _ = invert_harmonic_2(z[..., 1, :])
+        return self._from_amplitudes(cos_iota, psi, best_amplitudes(z, weight, cos_iota, psi))
+
+    def _mirror(self, parameters: ArrayLike) -> FloatArray:
+        cos_iota, psi, *amplitudes = columns(parameters)
+        return stack(cos_iota, psi + np.pi / 2, *(-part for part in amplitudes))

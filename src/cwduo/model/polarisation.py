@@ -1,0 +1,71 @@
+"""The polarisation vectors u_l(ι, ψ), with z_l = Z_l·u_l.
+
+Arrays of amplitudes are (..., 2, 2): harmonic 1 and 2, then the coefficients of a(t) and b(t).
+"""
+
+import numpy as np
+
+from cwduo.arrays import Array, ComplexArray, FloatArray
+
+# Mean of |u_l|² over an isotropic orientation.
+MEAN_SQUARE = np.array([1 / 5, 4 / 5])
+
+
+def _rotated(plus: Array, cross: Array, psi: Array) -> ComplexArray:
+    cos, sin = np.cos(2 * psi)[..., None], np.sin(2 * psi)[..., None]
+    return np.stack([plus * cos + 1j * cross * sin, plus * sin - 1j * cross * cos], axis=-1)
+
+
+def polarisation(cos_iota: Array, psi: Array) -> ComplexArray:
+    """u_l, as (..., 2, 2)."""
+    sin_iota = np.sqrt((1 - cos_iota) * (1 + cos_iota))
+    plus = np.stack([sin_iota * cos_iota, 1 + cos_iota**2], axis=-1) / 2
+    return _rotated(plus, np.stack([sin_iota / 2, cos_iota], axis=-1), psi)
+
+
+def polarisation_slopes(cos_iota: Array, psi: Array) -> tuple[ComplexArray, ComplexArray]:
+    """∂u/∂cos ι and ∂u/∂ψ.
+
+    The slope of u_1 diverges at |cos ι| = 1. It is kept huge but finite there, so that a model
+    with Z_1 = 0 is not spoilt by it.
+    """
+    sin_iota = np.maximum(np.sqrt((1 - cos_iota) * (1 + cos_iota)), 1e-12)
+    plus = np.stack([(1 - 2 * cos_iota**2) / (2 * sin_iota), cos_iota], axis=-1)
+    cross = np.stack([-cos_iota / (2 * sin_iota), np.ones_like(cos_iota)], axis=-1)
+    return _rotated(plus, cross, psi), 2 * polarisation(cos_iota, psi + np.pi / 4)
+
+
+def invert_harmonic_2(z: ComplexArray) -> tuple[FloatArray, FloatArray, ComplexArray]:
+    """cos ι, ψ and Z_2 that give z_2 (..., 2) exactly; finite for every z_2, zero included."""
+    right, left = z[..., 0] + 1j * z[..., 1], z[..., 0] - 1j * z[..., 1]
+    r, q = np.sqrt(np.abs(right)), np.sqrt(np.abs(left))
+    cos_iota = (r - q) / np.where(r + q > 0, r + q, 1.0)
+    psi = np.angle(np.exp(1j * (np.angle(right) - np.angle(left)))) / 4
+    return cos_iota, psi, (r + q) ** 2 / 2 * np.exp(1j * (np.angle(right) - 2 * psi))
+
+
+def match(
+    z: ComplexArray, weight: FloatArray, cos_iota: Array, psi: Array
+) -> tuple[ComplexArray, FloatArray]:
+    """Complex SNR y = u†Γẑ/√(u†Γu) and sensitivity √(u†Γu) of each harmonic, both (..., 2).
+
+    At this orientation the best Z_l is their ratio, and it lowers LS by |y_l|².
+    """
+    u = polarisation(cos_iota, psi)
+    u_a, u_b = u[..., 0], u[..., 1]
+    pull = np.einsum("...ij,...j->...i", weight, z)
+    norm = (
+        weight[..., 0, 0] * (u_a.real**2 + u_a.imag**2)
+        + weight[..., 1, 1] * (u_b.real**2 + u_b.imag**2)
+        + 2 * weight[..., 0, 1] * (u_a.real * u_b.real + u_a.imag * u_b.imag)
+    )
+    sensitivity = np.sqrt(np.maximum(norm, 1e-200))
+    return (u_a.conj() * pull[..., 0] + u_b.conj() * pull[..., 1]) / sensitivity, sensitivity
+
+
+def best_amplitudes(
+    z: ComplexArray, weight: FloatArray, cos_iota: Array, psi: Array
+) -> ComplexArray:
+    """The Z_l (..., 2) that minimise LS at a fixed orientation."""
+    y, sensitivity = match(z, weight, cos_iota, psi)
+    return y / sensitivity

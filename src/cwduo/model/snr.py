@@ -1,0 +1,50 @@
+"""Signal-to-noise ratios and their averages over angles."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cwduo.arrays import ComplexArray, FloatArray
+from cwduo.model.base import stack
+from cwduo.model.polarisation import MEAN_SQUARE
+
+
+def snr_squared(z: ComplexArray, weight: FloatArray) -> FloatArray:
+    """ρ² = z†Γz of each harmonic. z is (..., 2) and weight is (..., 2, 2); the result is (...)."""
+    a, b = z[..., 0], z[..., 1]
+    power = (
+        weight[..., 0, 0] * (a.real**2 + a.imag**2)
+        + weight[..., 1, 1] * (b.real**2 + b.imag**2)
+        + 2 * weight[..., 0, 1] * (a.real * b.real + a.imag * b.imag)
+    )
+    return np.maximum(power, 0.0)
+
+
+def mean_sensitivity(weight: FloatArray) -> FloatArray:
+    """Root-mean-square ρ_l/|Z_l| over cos ι and ψ. weight is (..., 2, 2, 2); the result (..., 2)."""
+    return np.sqrt(MEAN_SQUARE * np.trace(weight, axis1=-2, axis2=-1) / 2)
+
+
+def mean_snr_squared(h0: ArrayLike, h1: ArrayLike) -> FloatArray:
+    """⟨ρ_l²⟩·σ_l²/n of `general`, over sky, ψ, cos ι, λ and θ, as (..., 2)."""
+    h0, h1 = np.asarray(h0, float), np.asarray(h1, float)
+    common = h0**2 - h0 * h1
+    return stack((common + 7 / 8 * h1**2) / 400, (common + 41 / 24 * h1**2) * 3 / 100)
+
+
+def mean_snr_squared_biaxial(h0: ArrayLike, theta: ArrayLike) -> FloatArray:
+    """⟨ρ_l²⟩·σ_l²/n of `biaxial` at fixed θ, over sky, ψ and cos ι, as (..., 2)."""
+    h0, theta = np.asarray(h0, float), np.asarray(theta, float)
+    return stack((h0 * np.sin(2 * theta)) ** 2 / 200, 2 * h0**2 * np.sin(theta) ** 4 / 25)
+
+
+def mean_snr_ratio(h0_over_h1: ArrayLike) -> FloatArray:
+    """The paper's 𝓡: √(⟨ρ_1²⟩/⟨ρ_2²⟩) at equal noise, as a function of R = h0/h1."""
+    power = mean_snr_squared(h0_over_h1, 1.0)
+    return np.sqrt(power[..., 0] / power[..., 1])
+
+
+def condition_number(weight: FloatArray) -> FloatArray:
+    """Ratio of the eigenvalues of each Γ (..., 2, 2); 1 where Γ is zero."""
+    mean = (weight[..., 0, 0] + weight[..., 1, 1]) / 2
+    spread = np.hypot(weight[..., 0, 0] - mean, weight[..., 0, 1]) / np.where(mean > 0, mean, 1)
+    return (1 + spread) / np.maximum(1 - spread, 1e-16)

@@ -1,0 +1,46 @@
+"""A triaxial star that spins about a principal axis: harmonic 2 alone."""
+
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cwduo.arrays import Array, ComplexArray, FloatArray
+from cwduo.model.base import Model, columns, stack
+from cwduo.model.polarisation import invert_harmonic_2
+
+
+class Triaxial(Model):
+    """Z_1 = 0 and Z_2 = h0·exp(2iφ0), with ψ in [0, π/2) and φ0 in [0, π)."""
+
+    name = "triaxial"
+    parameters = ("h0", "cos_iota", "psi", "phi0")
+    harmonics = (2,)
+    strain_parameters = ("h0",)
+    periods: ClassVar = {"psi": np.pi, "phi0": np.pi}
+
+    def harmonic_amplitudes(self, parameters: ArrayLike) -> ComplexArray:
+        h0, _, _, phi0 = columns(parameters)
+        return stack(0, h0 * np.exp(2j * phi0))
+
+    def canonical(self, parameters: ArrayLike, centre: ArrayLike | None = None) -> FloatArray:
+        h0, cos_iota, psi, phi0 = columns(self._fold_psi(parameters, centre))
+        phi0 = self._wrap(phi0 + np.pi / 2 * (h0 < 0), "phi0", np.pi, centre)
+        return stack(np.abs(h0), cos_iota, psi, phi0)
+
+    def _amplitude_slopes(self, parameters: ArrayLike) -> dict[str, ComplexArray]:
+        unit = stack(0, np.exp(2j * self.column(parameters, "phi0")))
+        return {"h0": unit, "phi0": 2j * self.harmonic_amplitudes(parameters)}
+
+    def _from_amplitudes(self, cos_iota: Array, psi: Array, amplitudes: Array) -> FloatArray:
+        return stack(np.abs(amplitudes[..., 1]), cos_iota, psi, np.angle(amplitudes[..., 1]) / 2)
+
+    def _best_fit(self, z: ComplexArray, weight: FloatArray) -> tuple[Array, Array, Array]:
+        cos_iota, psi, amplitude = invert_harmonic_2(z[..., 1, :])
+        return cos_iota, psi, stack(0, amplitude)
+
+    def _closed_form_start(self, z: ComplexArray, weight: FloatArray) -> FloatArray:
+        return self._from_amplitudes(*self._best_fit(z, weight))
+
+    def _mirror(self, parameters: ArrayLike) -> FloatArray:
+        return np.add(parameters, [0, 0, np.pi / 2, np.pi / 2])
