@@ -1,0 +1,1 @@
+"""From data reduced to a Projection, to statistics, fits, posteriors and limits."""

@@ -1,0 +1,127 @@
+"""The integral over the amplitudes at a fixed orientation, for each kind of model.
+
+There the likelihood ratio is exp(Σ_l r_l·m_l − r_l²/2), where r_l = |Z_l|·sensitivity_l and m_l is
+the part of the complex SNR y_l along the phase of Z_l. `ln_guide` is a rough value of the
+integral, which only steers the points. `draw` gives amplitudes Z (..., 2) and exact ln weights.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cwduo.arrays import Array, ComplexArray, FloatArray
+from cwduo.inference.quadrature import Logistic, split
+from cwduo.model.biaxial import phase_factors
+
+
+@dataclass(frozen=True)
+class FreeAmplitudes:
+    """Each |Z_l| is flat up to bounds[l], with a uniform phase."""
+
+    bounds: dict[int, float]
+
+    def ln_guide(self, y: ComplexArray, sensitivity: FloatArray) -> FloatArray:
+        total = np.zeros(y.shape[:-1])
+        for harmonic, bound in self.bounds.items():
+            size, reach = np.abs(y[..., harmonic - 1]), bound * sensitivity[..., harmonic - 1]
+            r = np.minimum(size, reach)
+            spread = (1 + 1.3 * r * size) * (1 + 0.6 * reach**2 + (reach * (size - r)) ** 2)
+            total += r * size - r**2 / 2 - np.log(spread) / 2
+        return total
+
+    def draw(self, y: ComplexArray, sensitivity: FloatArray, u: Array) -> tuple[Array, Array]:
+        amplitudes, ln_weight = np.zeros(y.shape, dtype=complex), np.zeros(y.shape[:-1])
+        for k, (harmonic, bound) in enumerate(self.bounds.items()):
+            snr, scale = y[..., harmonic - 1], sensitivity[..., harmonic - 1]
+            size, reach = np.abs(snr), bound * scale
+            r, r_density = Logistic.about(size - size / (2 + 2 * size**2), 0, reach).draw(u[k])
+            tightness = np.maximum(r * size, 1e-6)
+            turn = Logistic(0.0, 0.6 / np.sqrt(tightness) + 0.35 / tightness, -np.pi, np.pi)
+            offset, offset_density = turn.draw(u[2 + k])
+            amplitudes[..., harmonic - 1] = r / scale * np.exp(1j * (np.angle(snr) + offset))
+            ln_weight += r * size * np.cos(offset) - r**2 / 2
+            ln_weight -= np.log(r_density * reach * offset_density * 2 * np.pi)
+        return amplitudes, ln_weight
+
+
+@dataclass(frozen=True)
+class LockedAmplitudes:
+    """`biaxial`: h0 is flat up to a bound, and θ and φ0 are uniform.
+
+    With g_1 = h0·sin θ·cos θ and g_2 = ±h0·sin²θ that is a density of 1/|g_2| inside
+    g_1² < |g_2|·(bound − |g_2|). The sign of g_2 stands for the second half of the range of ψ.
+    """
+
+    bound: float
+
+    @staticmethod
+    def _along(y: ComplexArray, offset: Array) -> tuple[Array, Array, ComplexArray]:
+        phases = phase_factors((np.angle(y[..., 1]) + offset) / 2)
+        along = (y * phases.conj()).real
+        return along[..., 0], along[..., 1], phases
+
+    def _first_reach(self, r2: Array, sensitivity: FloatArray) -> Array:
+        g2 = r2 / sensitivity[..., 1]
+        return sensitivity[..., 0] * np.sqrt(np.maximum(g2 * (self.bound - g2), 1e-30 * g2**2))
+
+    def ln_guide(self, y: ComplexArray, sensitivity: FloatArray) -> FloatArray:
+        from cwduo.model.orientation import best_phase  # loads Numba
+
+        m1, m2, _ = self._along(y, best_phase(y))
+        m1, m2, top = np.abs(m1), np.abs(m2), self.bound * sensitivity[..., 1]
+        r2 = np.minimum(m2, top)
+        reach = self._first_reach(np.minimum(m2 + 1, top / 2), sensitivity)
+        r1 = np.minimum(m1, reach)
+        gain = r1 * (2 * m1 - r1) + r2 * (2 * m2 - r2)
+        width = (1 + gain) * (1 + 0.6 * reach**2) * (1 + m2) * (1 + top)
+        return (gain - np.log(width)) / 2
+
+    def _draw_offset(self, y: ComplexArray, u: Array) -> tuple[Array, Array]:
+        """2φ0 − arg y_2, from wrapped Cauchy densities at the best value and at its twin."""
+        from cwduo.model.orientation import best_phase
+
+        best = best_phase(y)
+        m1, m2, _ = self._along(y, best)
+        twin_m1, _, _ = self._along(y, np.pi - best)
+        first, second = np.abs(y[..., 0]) ** 2, np.abs(y[..., 1]) ** 2
+        curvature = np.maximum(2 * m2**2 - second + (2 * m1**2 - first) / 4, 0)
+        width = 0.5 / np.sqrt(0.25 + curvature + 0.5 * np.sqrt(second))
+        chance = 1 / (1 + np.exp(np.minimum(twin_m1**2 - m1**2, 0) / 2))
+        chance = np.minimum(chance, 0.98)
+        at_best, u = split(u, chance)
+        offset = np.where(at_best, best, np.pi - best)
+        offset = offset + 2 * np.arctan(width * np.tan(np.pi * (u - 0.5)))
+
+        def density(centre: Array) -> Array:
+            sin2 = np.sin((offset - centre) / 2) ** 2
+            return width / (2 * np.pi * (width**2 * (1 - sin2) + sin2))
+
+        return offset, chance * density(best) + (1 - chance) * density(np.pi - best)
+
+    def _draw_second(self, m2: Array, knee: Array, top: Array, u: Array) -> tuple[Array, Array]:
+        """r_2, from its likelihood's peak or from the prior's spike at zero."""
+        peak = Logistic.about(m2, -top, top)
+        span = np.arcsinh(np.sqrt(np.minimum(top, 2.0) / knee))
+        spike_mass = np.exp(-(m2**2) / 2) * span * (1 + np.abs(m2))
+        chance = np.clip(spike_mass / (1 + spike_mass), 0.02, 0.8)
+        in_spike, u = split(u, chance)
+        spike = np.sign(u - 0.5) * knee * np.sinh(span * (2 * u - 1)) ** 2
+        r2 = np.where(in_spike, spike, peak.draw(u)[0])
+        r2 = np.where(np.abs(r2) > 1e-30, r2, 1e-30)
+        size = np.abs(r2)
+        spike_density = (size <= 2.0) / (4 * span * np.sqrt(size * (size + knee)))
+        return r2, chance * spike_density + (1 - chance) * peak.density(r2)
+
+    def draw(self, y: ComplexArray, sensitivity: FloatArray, u: Array) -> tuple[Array, Array]:
+        offset, offset_density = self._draw_offset(y, u[1])
+        m1, m2, phases = self._along(y, offset)
+        top = self.bound * sensitivity[..., 1]
+        # Below this r_2 the bound on h0 cuts into the likelihood of r_1.
+        knee = ((np.abs(m1) + 1) / sensitivity[..., 0]) ** 2 * sensitivity[..., 1] / self.bound
+        r2, r2_density = self._draw_second(m2, knee, top, u[0])
+        reach = self._first_reach(np.abs(r2), sensitivity)
+        r1, r1_density = Logistic.about(m1, -reach, reach).draw(u[2])
+        prior = 1 / (4 * np.pi**2 * self.bound * sensitivity[..., 0] * np.abs(r2))
+        ln_weight = r1 * (m1 - r1 / 2) + r2 * (m2 - r2 / 2)
+        ln_weight += np.log(prior / (offset_density * r2_density * r1_density))
+        return np.stack([r1, r2], axis=-1) * phases / sensitivity, ln_weight

@@ -1,0 +1,66 @@
+"""Least-squares fits of a model to a Projection."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cwduo.arrays import BoolArray, FloatArray
+from cwduo.errors import InputError
+from cwduo.inference.fisher import equilibrate, weighted_product
+from cwduo.inference.projection import Projection, flatten, measured
+from cwduo.model import Model
+
+_LOCAL_STEPS = 100
+
+
+@dataclass(frozen=True)
+class Fit:
+    """parameters (..., k) in the stated ranges, LS there, and whether the fit ran to an edge."""
+
+    parameters: FloatArray
+    least_squares: FloatArray
+    at_edge: BoolArray
+
+
+def fit(model: Model, projection: Projection, *, method: str = "global") -> Fit:
+    """Minimise LS: its `global` minimum, or the `local` one that the paper's recipe reaches."""
+    if not set(model.harmonics) <= set(measured(projection)):
+        raise InputError(f"the {model.name} model needs data for harmonics {model.harmonics}")
+    if not (np.isfinite(projection.z).all() and np.isfinite(projection.weight).all()):
+        raise InputError("the projection holds values that are not finite")
+    if method == "global":
+        parameters = model._from_amplitudes(*model._best_fit(projection.z, projection.weight))
+    elif method == "local":
+        parameters = _descend(model, flatten(projection)).reshape(*projection.shape, -1)
+    else:
+        raise InputError(f"unknown fit method {method!r}; choose global or local")
+    parameters = model.canonical(parameters)
+    least_squares = projection.least_squares(model.amplitudes(parameters))
+    return Fit(parameters, least_squares, model.at_edge(parameters))
+
+
+def _descend(model: Model, projection: Projection) -> FloatArray:
+    """Levenberg–Marquardt from the paper's closed forms, on all draws at once."""
+    parameters = model._closed_form_start(projection.z, projection.weight)
+    value = projection.least_squares(model.amplitudes(parameters))
+    damping = np.full(len(value), 1e-3)
+    active = np.arange(len(value))
+    cos_iota = model.parameters.index("cos_iota")
+    for _ in range(_LOCAL_STEPS):
+        data, here = projection[active], parameters[active]
+        jacobian = model.jacobian(here)
+        residual = (data.z - model.amplitudes(here))[..., None]
+        matrix, scale = equilibrate(weighted_product(jacobian, data.weight, jacobian))
+        matrix += damping[active, None, None] * np.eye(here.shape[-1])
+        gradient = weighted_product(jacobian, data.weight, residual) / scale[..., None]
+        trial = here + np.linalg.solve(matrix, gradient)[..., 0] / scale
+        trial[:, cos_iota] = np.clip(trial[:, cos_iota], -1 + 1e-10, 1 - 1e-10)
+        fall = value[active] - data.least_squares(model.amplitudes(trial))
+        better = fall > 0
+        parameters[active[better]] = trial[better]
+        value[active[better]] -= fall[better]
+        damping[active] = np.maximum(damping[active] * np.where(better, 0.2, 10.0), 1e-12)
+        active = active[np.abs(fall) > 1e-8 * (1 + value[active])]
+        if not active.size:
+            break
+    return parameters

@@ -1,0 +1,106 @@
+"""Projection of heterodyned data whose noise drifts and has outliers.
+
+Each sample is weighted by the variance of its neighbours' residuals, never its own, so the weight
+is independent of the noise that it multiplies. The scale of Γ is then set from the weighted
+residuals, which keeps 2F calibrated however good or bad those weights are.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cwduo.arrays import BoolArray, ComplexArray, FloatArray
+from cwduo.inference.projection import solve
+
+MIN_SAMPLES = 5
+# Gaussian noise exceeds this multiple of its mean power once in three million samples.
+OUTLIER_POWER = 15.0
+_MEDIAN_BLOCK = 32
+_SHORTEST_SIDE = 8
+_PASSES = 4
+
+
+@dataclass(frozen=True)
+class NoiseFit:
+    """ẑ (2,), Γ (2, 2) and the noise behind them.
+
+    variance (n,) is that of the real part of each sample. window counts the neighbours that it
+    was estimated from. correlation is that of each residual with the next; white noise has none.
+    """
+
+    z: ComplexArray
+    weight: FloatArray
+    dof: float
+    variance: FloatArray
+    outliers: BoolArray
+    window: int
+    correlation: float
+
+
+def _robust_level(power: FloatArray) -> FloatArray:
+    """Mean power from block medians; the largest of three blocks, to be lenient at a step."""
+    count = max(1, power.size // _MEDIAN_BLOCK)
+    length = power.size // count
+    medians = np.median(power[: count * length].reshape(count, length), axis=1)
+    padded = np.pad(medians, 1, mode="edge")
+    level = np.maximum(np.maximum(padded[:-2], padded[2:]), medians) / np.log(2)
+    return level[np.minimum(np.arange(power.size) // length, count - 1)]
+
+
+def _neighbour_means(power: FloatArray, kept: BoolArray, only: int | None) -> dict[int, FloatArray]:
+    """Mean power of the kept neighbours within 8, 16, 32, ... samples on each side.
+
+    Windows double by addition alone: a running sum would lose quiet data after a loud stretch.
+    """
+    before, after = np.zeros((2, 2, power.size))
+    before[:, 1:] = np.stack([power * kept, kept])[:, :-1]
+    after[:, :-1] = np.stack([power * kept, kept])[:, 1:]
+    overall, means, side = power[kept].mean(), {}, 1
+    while 8 * side <= power.size and (only is None or side < only):
+        before[:, side:] += before[:, :-side]
+        after[:, :-side] += after[:, side:]
+        side *= 2
+        if side >= _SHORTEST_SIDE and only in (None, side):
+            total, count = before + after
+            means[side] = np.where(count >= 4, total / np.maximum(count, 1), overall)
+    return means
+
+
+def _local_level(power: FloatArray, kept: BoolArray, side: int | None) -> tuple[int, FloatArray]:
+    """The window, chosen if `side` is None, and its mean power. Side 0 is the whole stream."""
+    levels = {0: np.full(power.size, power[kept].mean())}
+    if side != 0:
+        levels |= _neighbour_means(power, kept, side)
+    if side is None:
+        # The window that best predicts each sample's power from the others.
+        cost = {k: (np.log(level) + power / level)[kept].sum() for k, level in levels.items()}
+        cost[0] -= 3  # a constant level gives exact p-values, so it yields only to clear drift
+        side = min(cost, key=lambda k: cost[k])
+    return side, levels[side]
+
+
+def fit_stream(data: ComplexArray, antenna: FloatArray, relative_sigma: FloatArray) -> NoiseFit:
+    """Fit B = (a·z_a + b·z_b)/2 to data (n,), for antenna (2, n), and estimate the noise."""
+    unit = np.median(np.abs(data / relative_sigma))
+    data, basis = data / (unit * relative_sigma), antenna / (2 * relative_sigma)
+    power, side = np.abs(data) ** 2, None
+    # Text files carry about seven digits; this keeps noise-free data finite.
+    floor = 1e-16
+    for number in range(_PASSES):
+        kept = power <= 1.5 * OUTLIER_POWER * _robust_level(power + floor)
+        side, level = _local_level(power + floor, kept, side if number > 1 else None)
+        kept &= power <= OUTLIER_POWER * level
+        weights = 2 * kept / level
+        gram = (basis * weights) @ basis.T
+        z = solve(gram, (basis * weights) @ data)
+        residual = data - z @ basis
+        power = residual.real**2 + residual.imag**2
+
+    effective = max(weights.sum() ** 2 / (weights @ weights), 3.0)
+    scale = (weights**2 @ (power + floor)) / (2 * weights.sum()) * effective / (effective - 2)
+    variance = level * scale / 2 * (unit * relative_sigma) ** 2
+    window = 2 * side if side else data.size
+    white = residual * np.sqrt(weights)
+    correlation = np.vdot(white[:-1], white[1:]).real / (weights @ (power + floor))
+    weight, dof = gram / scale / unit**2, 2 * effective - 4
+    return NoiseFit(z * unit, weight, dof, variance, ~kept, window, float(correlation))

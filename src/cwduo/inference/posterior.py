@@ -1,0 +1,106 @@
+"""Posteriors and evidences by deterministic quadrature over all of a model's parameters."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cwduo.arrays import ComplexArray, FloatArray
+from cwduo.errors import InputError
+from cwduo.inference.conditionals import FreeAmplitudes, LockedAmplitudes
+from cwduo.inference.priors import Priors, ln_angle_prior, narrowest_angle
+from cwduo.inference.projection import Projection, flatten, measured
+from cwduo.inference.quadrature import halton, place_angles
+from cwduo.model import Model
+from cwduo.model.polarisation import match
+from cwduo.model.snr import condition_number
+
+FULL_POINTS = 2**17
+_POINTS_AT_ONCE = 2**14
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Weighted points. Every array is (..., n), but amplitudes, Z, which is (..., n, 2).
+
+    ln_odds (...) is the ln Bayes factor against noise. Weights sum to 1.
+    """
+
+    cos_iota: FloatArray
+    psi: FloatArray
+    amplitudes: ComplexArray
+    weights: FloatArray
+    ln_odds: FloatArray
+
+    def parameters(self, model: Model, centre: FloatArray | None = None) -> FloatArray:
+        """The points as (..., n, k), with angles in ranges about `centre` (..., k) if given."""
+        points = model._from_amplitudes(self.cos_iota, self.psi, self.amplitudes)
+        return model.canonical(points, None if centre is None else centre[..., None, :])
+
+
+def _conditional(
+    model: Model, harmonics: tuple[int, ...], priors: Priors
+) -> FreeAmplitudes | LockedAmplitudes:
+    def bound(name: str) -> float:
+        if (value := getattr(priors, name)) is None:
+            raise InputError(f"the {model.name} model needs the prior bound {name}")
+        return value
+
+    if model.phase_locked:
+        return LockedAmplitudes(bound("h0_max"))
+    if "h0" in model.parameters:
+        return FreeAmplitudes({2: bound("h0_max")})
+    # |Z_1| = C21 and |Z_2| = 2·C22. A harmonic without data integrates to 1 and is left out.
+    return FreeAmplitudes({k: k * bound(f"c2{k}_max") for k in harmonics})
+
+
+def integrate(
+    model: Model, projection: Projection, priors: Priors, *, points: int = FULL_POINTS
+) -> Posterior:
+    """The posterior of each draw in a Projection, under priors whose bounds are set."""
+    conditional = _conditional(model, measured(projection), priors)
+    data, u = flatten(projection), halton(points)
+    z, weight = data.z[:, None], data.weight[:, None]
+
+    def ln_guide(iota: FloatArray, psi: FloatArray) -> FloatArray:
+        overlap = match(z[:, None], weight[:, None], np.cos(iota), psi)
+        return conditional.ln_guide(*overlap) + ln_angle_prior(priors, iota, psi)
+
+    sharpness = (data.two_f().sum(axis=-1) + 1) * condition_number(data.weight).max(axis=-1)
+    cells = int(np.clip(np.sqrt(points) / 1.5, 8, 96))
+    iota, psi, density = place_angles(
+        ln_guide, sharpness + narrowest_angle(priors) ** -2, cells, u[:2]
+    )
+    cos_iota, ln_weight = np.cos(iota), ln_angle_prior(priors, iota, psi) - np.log(density)
+    amplitudes = np.empty((*iota.shape, 2), dtype=complex)
+    for start in range(0, points, _POINTS_AT_ONCE):  # in pieces that stay in the processor's cache
+        part = np.s_[:, start : start + _POINTS_AT_ONCE]
+        overlap = match(z, weight, cos_iota[part], psi[part])
+        amplitudes[part], ln_part = conditional.draw(*overlap, u[2:][part])
+        ln_weight[part] += ln_part
+
+    peak = ln_weight.max(axis=-1, keepdims=True)
+    weights = np.exp(ln_weight - peak)
+    total = weights.sum(axis=-1, keepdims=True)
+    shape = (*projection.shape, points)
+    return Posterior(
+        cos_iota.reshape(shape),
+        psi.reshape(shape),
+        amplitudes.reshape(*shape, 2),
+        (weights / total).reshape(shape),
+        (peak + np.log(total / points)).reshape(projection.shape),
+    )
+
+
+def batches(projection: Projection, points: int) -> list[slice]:
+    """Slices of a flat Projection that are small enough to integrate at once."""
+    step = max(1, _POINTS_AT_ONCE // points)
+    return [slice(start, start + step) for start in range(0, projection.shape[0], step)]
+
+
+def ln_odds(model: Model, projection: Projection, priors: Priors, *, points: int) -> FloatArray:
+    """Only the ln odds against noise, for any number of draws, in bounded memory."""
+    data = flatten(projection)
+    parts = [
+        integrate(model, data[s], priors, points=points).ln_odds for s in batches(data, points)
+    ]
+    return np.concatenate(parts).reshape(projection.shape)

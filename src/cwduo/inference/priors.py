@@ -1,0 +1,94 @@
+"""Priors: flat in the amplitudes up to stated bounds, and isotropic unless told otherwise."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cwduo.arrays import FloatArray
+from cwduo.errors import InputError
+from cwduo.inference.projection import Projection
+from cwduo.model.snr import mean_sensitivity
+
+_BOUND_SNR = 100.0
+_HEADROOM = 10.0
+# Noise passes this 2F five times in a million, so it all but never moves a bound.
+_LOUD_TWO_F = 30.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Priors:
+    """Bounds of the flat priors on h0, C21 and C22, and optional Gaussian priors on angles.
+
+    A bound left at None is set from the noise level. iota and psi are (mean, deviation) in
+    radians. Imaging does not give the sense of rotation, so the prior on ι is mirrored about π/2
+    unless `mirror_iota` is False. The prior on ψ repeats every π/2.
+    """
+
+    h0_max: float | None = None
+    c21_max: float | None = None
+    c22_max: float | None = None
+    iota: tuple[float, float] | None = None
+    psi: tuple[float, float] | None = None
+    mirror_iota: bool = True
+
+    def __post_init__(self) -> None:
+        for name in ("h0_max", "c21_max", "c22_max"):
+            bound = getattr(self, name)
+            if bound is not None and not 1e-60 < bound < 1e30:
+                raise InputError(f"prior {name} is {bound}; it must be a positive strain")
+        for name, low, high in (("iota", 0.0, math.pi), ("psi", -2 * math.pi, 2 * math.pi)):
+            if (gaussian := getattr(self, name)) is None:
+                continue
+            mean, deviation = gaussian
+            if not (low <= mean <= high and 1e-6 <= deviation <= math.pi):
+                raise InputError(
+                    f"prior on {name} is {mean} ± {deviation}; it is in radians, with a mean from "
+                    f"{low:.2f} to {high:.2f} and a deviation from 1e-6 to π"
+                )
+
+
+def with_bounds(priors: Priors, projection: Projection) -> Priors:
+    """Fill the missing bounds, for the harmonics that one Projection has.
+
+    A bound is the amplitude of mean SNR 100, raised to ten times that of a loud signal.
+    """
+    sensitivity = mean_sensitivity(projection.weight)
+    unit = np.divide(1, sensitivity, out=np.zeros(2), where=sensitivity > 0)
+    g1, g2 = np.sqrt(np.maximum(projection.two_f() - _LOUD_TWO_F, 0)) * unit
+    filled = {}
+    if unit[0]:
+        filled["c21_max"] = max(_BOUND_SNR * unit[0], _HEADROOM * g1)
+    if unit[1]:
+        g2 = max(g2, unit[1])
+        filled["h0_max"] = max(_BOUND_SNR * unit[1], _HEADROOM * (g1**2 + g2**2) / g2)
+        filled["c22_max"] = max(_BOUND_SNR * unit[1], _HEADROOM * g2) / 2
+    missing = {name: float(v) for name, v in filled.items() if getattr(priors, name) is None}
+    return replace(priors, **missing)  # type: ignore[arg-type]
+
+
+def narrowest_angle(priors: Priors) -> float:
+    """The smallest deviation among the Gaussian priors; 1 if there is none."""
+    return min([1.0] + [gaussian[1] for gaussian in (priors.iota, priors.psi) if gaussian])
+
+
+def ln_angle_prior(priors: Priors, iota: FloatArray, psi: FloatArray) -> FloatArray:
+    """ln of the prior density on ι in [0, π] and ψ in [0, π/2)."""
+    if priors.iota is None:
+        tilt = np.log(np.maximum(np.sin(iota), 1e-300) / 2)
+    else:
+        mean, width = priors.iota
+        means = [mean, math.pi - mean] if priors.mirror_iota else [mean]
+        inside = sum(math.erf(edge / width / 2**0.5) for edge in (mean, math.pi - mean)) / 2
+        tilt = _ln_gaussians(iota, means, width) - math.log(len(means) * inside)
+    if priors.psi is None:
+        return tilt + np.full(psi.shape, math.log(2 / math.pi))
+    mean, width = priors.psi
+    reach = 1 + int(4 * width)
+    images = [mean % (math.pi / 2) + k * math.pi / 2 for k in range(-reach, reach + 1)]
+    return tilt + _ln_gaussians(psi, images, width)
+
+
+def _ln_gaussians(x: FloatArray, means: list[float], width: float) -> FloatArray:
+    exponents = np.array([-(((x - mean) / width) ** 2) / 2 for mean in means])
+    return np.logaddexp.reduce(exponents) - math.log(width * math.sqrt(2 * math.pi))

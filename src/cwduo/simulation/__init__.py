@@ -1,0 +1,1 @@
+"""Simulated data, and summaries of Monte Carlo runs."""
