@@ -1,0 +1,48 @@
+"""Opening HDF5 files so that damage gives a clear error."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from cwduo.errors import InputError
+from cwduo.io.text import AnyPath
+
+
+def starts_with(path: AnyPath, signature: bytes) -> bool:
+    try:
+        with Path(path).open("rb") as file:
+            return file.read(len(signature)) == signature
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+
+
+def is_hdf5(path: AnyPath) -> bool:
+    return starts_with(path, b"\x89HDF")
+
+
+@contextmanager
+def reading(path: AnyPath) -> Iterator[Any]:
+    """An open h5py.File."""
+    import h5py
+
+    try:
+        # Locks fail on some cluster file systems, and nobody writes a finished file.
+        with h5py.File(path, "r", locking=False) as file:
+            yield file
+    except InputError:
+        raise
+    except KeyError as error:
+        raise InputError(f"{path}: a dataset or attribute is missing: {error.args[0]}") from None
+    except (OSError, ValueError, TypeError, RuntimeError, IndexError) as error:
+        raise InputError(f"{path}: the HDF5 file is truncated or damaged ({error})") from None
+
+
+def as_text(value: Any) -> str:
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def check_version(path: AnyPath, found: Any, known: int) -> None:
+    """Refuse a stored file from a later release rather than misread it."""
+    if int(found) > known:
+        raise InputError(f"{path}: format version {found} is newer than this cwduo reads ({known})")

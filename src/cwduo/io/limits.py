@@ -1,0 +1,18 @@
+"""Limits of size, each far above real use, past which input is refused at once."""
+
+MIB = 2**20
+
+#: Ephemerides, tables and the config.
+SMALL_TEXT_BYTES = 16 * MIB
+#: Heterodyned text, segment lists and noise curves, after decompression.
+LARGE_TEXT_BYTES = 256 * MIB
+#: One heterodyned stream: 38 years at a sample a minute.
+STREAM_SAMPLES = 20_000_000
+#: Of strain, in Hz.
+SAMPLE_RATE = 65536
+#: Of one strain file, in seconds.
+STRAIN_FILE_SECONDS = 1_000_000
+#: Jobs of one kind in the Monte Carlo: models × SNRs × seeds.
+GRID_JOBS = 100_000
+#: Samples of one simulated series.
+SERIES_SAMPLES = 5_000_000

@@ -1,0 +1,125 @@
+"""Tables: users' tables of pulsars and data in, tab-separated results out."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from cwduo.errors import InputError
+from cwduo.io.atomic import write_text
+from cwduo.io.text import AnyPath, parse_number, read_text, shown
+
+# A spreadsheet would run a cell that starts with one of these as a formula.
+FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+@dataclass(frozen=True)
+class Row:
+    """The cells of one row by lower-case column name. An empty cell is absent."""
+
+    source: str
+    line: int
+    cells: dict[str, str]
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.source}, line {self.line}: {cause}")
+
+    def text(self, column: str) -> str:
+        if column not in self.cells:
+            raise self.error(f"{column} is empty")
+        return self.cells[column]
+
+    def number(self, column: str) -> float | None:
+        if (word := self.cells.get(column)) is None:
+            return None
+        whole, comma, rest = word.partition(",")
+        if comma and len(rest) == 3 and rest.isdigit() and whole.lstrip("+-") != "0":
+            raise self.error(f"{column} is {word}: a decimal comma or thousands? Write a point")
+        if (value := parse_number(word.replace(",", "."))) is None:
+            raise self.error(f"{column} is {shown(word)}, which is not a number")
+        return float(value)
+
+
+def _names(line: str, delimiter: str) -> list[str]:
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=delimiter != "\t"), [])
+    return [cell.strip().lower().replace(" ", "_") for cell in cells]
+
+
+def read_table(
+    path: AnyPath, required: Sequence[str], optional: Sequence[str] | None = None
+) -> list[Row]:
+    """The rows below the first line that names the required columns.
+
+    Cells are split at tabs, commas, semicolons or spaces. If `optional` is given, any other column
+    is an error, since a misspelt one would otherwise be dropped in silence.
+    """
+    lines = read_text(path).split("\n")
+    candidates = (
+        (number, delimiter)
+        for number, line in enumerate(lines[:200])
+        for delimiter in "\t,; "
+        if len(line) < 10_000
+        and not line.lstrip().startswith("#")
+        and set(required) <= set(_names(line.strip(" "), delimiter))
+    )
+    if (header := next(candidates, None)) is None:
+        raise InputError(f"{path}: no line names the columns {', '.join(required)}")
+    top, delimiter = header
+    names = _names(lines[top].strip(" "), delimiter)
+    for name in filter(None, names):
+        if names.count(name) > 1:
+            raise InputError(f"{path}, line {top + 1}: the column {shown(name)} appears twice")
+        if optional is not None and name not in (*required, *optional):
+            known = ", ".join((*required, *optional))
+            raise InputError(f"{path}, line {top + 1}: unknown column {shown(name)}; use {known}")
+
+    rows = []
+    for number, line in enumerate(lines[top + 1 :], top + 2):
+        if line.lstrip().startswith("#"):
+            continue
+        try:
+            reader = csv.reader(
+                [line.strip(" ")], delimiter=delimiter, skipinitialspace=True, strict=False
+            )
+            cells = [cell.strip() for cell in next(reader, [])]
+        except csv.Error as error:
+            raise InputError(f"{path}, line {number}: {error}") from None
+        if any(cell for k, cell in enumerate(cells) if k >= len(names) or not names[k]):
+            raise InputError(f"{path}, line {number}: it has more cells than the header has names")
+        if found := {name: cell for name, cell in zip(names, cells, strict=False) if cell}:
+            rows.append(Row(str(path), number, found))
+    return rows
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, str):
+        text = " ".join(value.split())
+        return f"'{text}" if text.startswith(FORMULA_STARTS) else text
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.10g}"
+    return "" if value is None else str(value)
+
+
+def write_table(
+    path: AnyPath, rows: Iterable[Mapping[str, Any]], columns: Sequence[str] = ()
+) -> None:
+    """Write rows as TSV, under `columns` or else every key that they have."""
+    rows = list(rows)
+    columns = columns or list({key: None for row in rows for key in row})
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, delimiter="\t", lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+    write_text(path, buffer.getvalue())
+
+
+def read_results(path: AnyPath) -> Any:
+    """A table that we wrote, as a pandas DataFrame."""
+    import pandas as pd
+
+    table = pd.read_csv(path, sep="\t", dtype={"name": str}, keep_default_na=False, na_values=[""])
+    if "name" in table:
+        table["name"] = table["name"].str.replace(r"^'(?=[=+\-@])", "", regex=True)
+    return table

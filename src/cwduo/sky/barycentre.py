@@ -1,0 +1,141 @@
+"""Delays from a detector to the solar-system barycentre and to the pulsar, through LALPulsar."""
+
+import gzip
+import importlib.util
+import itertools
+import math
+import tempfile
+from collections.abc import Mapping
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import lal
+import lalpulsar
+import numpy as np
+
+from cwduo.arrays import FloatArray
+from cwduo.errors import InputError
+from cwduo.sky.detectors import site
+from cwduo.sky.timing import Orbit, Timing
+
+# The ephemerides cover the years 2000 to 2039.
+_GPS_SPAN = (631_000_000, 1_892_000_000)
+_SLAB = 2**23
+
+
+def _table(relative: str) -> Path:
+    # Importing the package would load Astropy, which takes longer than the work.
+    spec = importlib.util.find_spec("solar_system_ephemerides")
+    assert spec is not None and spec.origin is not None
+    return Path(spec.origin).parent / "ephemerides" / relative
+
+
+def _excerpt(source: Path, target: Path, start: float, end: float) -> str:
+    """Copy the rows that cover a span, as LAL takes a second to parse all forty years."""
+    with gzip.open(source) as file:
+        first, step, count = next(line for line in file if not line.startswith(b"#")).split()
+        skip = max(0, int((start - float(first)) / float(step)) - 2)
+        stop = min(int(count), int((end - float(first)) / float(step)) + 3)
+        # Rows are ten numbers, on one line or several.
+        head = [next(file)]
+        while len(b" ".join(head).split()) < 10:
+            head.append(next(file))
+        lines = itertools.islice(itertools.chain(head, file), skip * len(head), stop * len(head))
+        header = f"{int(float(first) + skip * float(step))} {float(step)} {stop - skip}\n"
+        target.write_bytes(header.encode() + b"".join(lines))
+    return str(target)
+
+
+@lru_cache(maxsize=16)
+def _bodies(name: str, first_slab: int, last_slab: int) -> Any:
+    with tempfile.TemporaryDirectory() as folder:
+        span = first_slab * _SLAB, (last_slab + 1) * _SLAB
+        files = [
+            _excerpt(_table(f"{body}/{body}00-40-{name}.dat.gz"), Path(folder, body), *span)
+            for body in ("earth", "sun")
+        ]
+        return lalpulsar.InitBarycenter(*files)
+
+
+@lru_cache(maxsize=1)
+def _clock() -> Any:
+    return lalpulsar.InitTimeCorrections(str(_table("time/tdb_2000-2040.dat.gz")))
+
+
+@lru_cache(maxsize=8)
+def _gps_vector(packed: bytes) -> Any:
+    """Cached, because every pulsar of a catalogue asks for the same times."""
+    times = np.frombuffer(packed)
+    vector = lalpulsar.CreateTimestampVector(times.size)
+    entries = vector.data
+    for index, time in enumerate(times.tolist()):
+        entries[index] = lal.LIGOTimeGPS(time)
+    return vector
+
+
+def _parameters(values: Mapping[str, float]) -> Any:
+    parameters = lalpulsar.PulsarParameters()
+    for name, value in values.items():
+        lalpulsar.PulsarAddREAL8Param(parameters, name, value)
+    return parameters
+
+
+def _orbit_delay(orbit: Orbit, times: FloatArray, offsets: FloatArray, bodies: Any) -> FloatArray:
+    since, period = times - orbit.epoch + offsets, 1 / orbit.frequencies[0]
+    # LAL takes derivatives of the orbital frequency for some models only. Shifting the time
+    # by the phase that they add gives them to all.
+    derivatives = enumerate(orbit.frequencies[1:], start=2)
+    shift = period * sum(f * since**order / math.factorial(order) for order, f in derivatives)
+    is_ell1 = orbit.model == "ELL1"
+    parameters = _parameters(
+        {"PB": period, "TASC" if is_ell1 else "T0": orbit.epoch} | orbit.elements
+    )
+    # LAL's T2 is its DD without the lines that discard DR, DTHETA, A0 and B0.
+    lalpulsar.PulsarAddStringParam(parameters, "BINARY", {"DD": "T2"}.get(orbit.model, orbit.model))
+    vector = lal.CreateREAL8Vector(times.size)
+    vector.data = offsets + shift
+    stamps = _gps_vector(times.tobytes())
+    delay = np.array(
+        lalpulsar.HeterodynedPulsarGetBSBDelay(parameters, stamps, vector, bodies).data
+    )
+    if is_ell1:
+        delay -= _ell1_extras(orbit, 2 * np.pi * (since + shift + delay) / period)
+    return delay
+
+
+def _ell1_extras(orbit: Orbit, angle: FloatArray) -> FloatArray:
+    """What LAL's ELL1 lacks: the Roemer delay at second order in e, and ELL1H's Shapiro delay."""
+    eccentricity = complex(orbit.elements.get("EPS2", 0), -orbit.elements.get("EPS1", 0))
+    turn = np.exp(1j * angle)
+    second_order = eccentricity**2 * (3 * turn**3 - turn) - 4 * abs(eccentricity) ** 2 * turn
+    delay = orbit.elements["A1"] * second_order.imag / 8
+    for order, amplitude in enumerate(orbit.shapiro_harmonics, start=3):
+        delay += amplitude * np.cos(order * (angle - np.pi / 2))
+    return delay
+
+
+def emission_offset(timing: Timing, detector: Any, times: FloatArray) -> FloatArray:
+    """Time at the pulsar minus GPS time at a detector (a name, or LAL's structure), in seconds."""
+    if times.min() < _GPS_SPAN[0] or times.max() > _GPS_SPAN[1]:
+        raise InputError(
+            f"GPS {times.min():.0f} to {times.max():.0f} is outside the solar-system ephemeris, "
+            "which covers the years 2000 to 2039"
+        )
+    bodies = _bodies(timing.solar_system, int(times.min() // _SLAB), int(times.max() // _SLAB))
+    values = {"RA": timing.ra, "DEC": timing.dec, "POSEPOCH": timing.position_epoch}
+    values["PMRA"], values["PMDEC"] = timing.proper_motion
+    if timing.parallax:
+        values["PX"] = timing.parallax
+    vector = lalpulsar.HeterodynedPulsarGetSSBDelay(
+        _parameters(values),
+        _gps_vector(times.tobytes()),
+        site(detector) if isinstance(detector, str) else detector,
+        bodies,
+        _clock(),
+        lalpulsar.TIMECORRECTION_TDB,
+    )
+    offsets = np.array(vector.data)
+    if timing.orbit is not None:
+        offsets += _orbit_delay(timing.orbit, times, offsets, bodies)
+    return offsets

@@ -1,0 +1,60 @@
+"""Amplitude spectral densities: LALSuite's curves, or a table."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cwduo.arrays import FloatArray
+from cwduo.errors import InputError
+
+ADVANCED_LIGO = "aLIGODesignSensitivityP1200087"
+ADVANCED_VIRGO = "AdVDesignSensitivityP1200087"
+
+# Every tabulated curve of LALSuite covers this band, in Hz.
+_LAL_BAND = (10.0, 4000.0)
+_LAL_STEP = 1 / 16
+
+
+@dataclass(frozen=True)
+class NoiseCurve:
+    """An ASD at increasing frequencies."""
+
+    name: str
+    frequencies: FloatArray
+    values: FloatArray
+
+    def asd(self, frequency: ArrayLike) -> FloatArray:
+        """The ASD, interpolated in logarithms and never extrapolated."""
+        frequency, (low, high) = np.asarray(frequency, float), self.frequencies[[0, -1]]
+        outside = frequency[(frequency < low) | (frequency > high)]
+        if outside.size:
+            raise InputError(
+                f"{self.name}: {outside[0]:g} Hz is outside the curve ({low:g} to {high:g} Hz)"
+            )
+        return np.exp(np.interp(np.log(frequency), np.log(self.frequencies), np.log(self.values)))
+
+
+@lru_cache
+def lal_curve(name: str) -> NoiseCurve | None:
+    """The curve that LALSuite calls SimNoisePSD<name>, in any letter case; None if it has none."""
+    import lal
+    import lalsimulation
+
+    known = {attribute.lower(): attribute for attribute in dir(lalsimulation)}
+    function = getattr(lalsimulation, known.get(f"simnoisepsd{name.lower()}", ""), None)
+    if not name or function is None:
+        return None
+    frequencies = np.arange(0, _LAL_BAND[1] + 2 * _LAL_STEP, _LAL_STEP)
+    series = lal.CreateREAL8FrequencySeries("", 0, 0, _LAL_STEP, lal.Unit(), frequencies.size)
+    try:
+        function(series, _LAL_BAND[0])
+        power = np.array(series.data.data)
+    except TypeError:  # an analytic model, which takes one frequency
+        try:
+            power = np.array([function(f) if f >= _LAL_BAND[0] else 0 for f in frequencies])
+        except TypeError:
+            return None
+    defined = (power > 0) & np.isfinite(power)
+    return NoiseCurve(name, frequencies[defined], np.sqrt(power[defined]))
