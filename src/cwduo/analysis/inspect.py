@@ -1,0 +1,110 @@
+"""How an input file was understood."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from cwduo.analysis.simulate import injected_parameters
+from cwduo.errors import InputError
+from cwduo.io import hdf5, strain
+from cwduo.io.columns import read_columns, read_noise_curve, read_segments
+from cwduo.io.ephemeris import read_ephemeris
+from cwduo.io.heterodyned import read_contents
+from cwduo.io.limits import LARGE_TEXT_BYTES
+from cwduo.io.tables import read_table
+from cwduo.io.text import AnyPath, read_text
+from cwduo.io.timing_model import read_timing
+from cwduo.sky.detectors import GPS_RANGE
+from cwduo.stream import Stream, join
+
+_POSITION_LINE = re.compile(
+    r"^[ \t\"]*(?:RAJ?|DECJ?|ELONG|LAMBDA|F0|PSR[JB]?)\W+\w*[0-9]", re.I | re.M
+)
+
+
+def _ephemeris(path: AnyPath) -> dict[str, Any]:
+    pulsar = read_ephemeris(path)
+    keys = ("name", "ra", "dec", "f0", "f1", "units", "units_assumed")
+    found = {"kind": "ephemeris"} | {key: getattr(pulsar, key) for key in keys}
+    found["distance_kpc"] = pulsar.distance
+    try:
+        timing, unmodelled = read_timing(pulsar)
+        return found | {
+            "spin_derivatives": [float(value) for value in timing.spin[1:]],
+            "solar_system": timing.solar_system,
+            "binary": timing.orbit.model if timing.orbit else None,
+            "glitches": len(timing.glitches),
+            "wave_terms": len(timing.waves.terms),
+            "unmodelled": unmodelled,
+            "injection": injected_parameters(pulsar),
+            "timing_error": None,
+        }
+    except InputError as error:
+        return found | {"timing_error": str(error)}
+
+
+def _heterodyned(path: AnyPath) -> dict[str, Any]:
+    found = read_contents(path)
+    # The checks on the samples do not depend on the detector or the harmonic.
+    stream = join([Stream("H1", 2, found.times, found.data, found.sigma, source=str(path))])
+    return {
+        "kind": "heterodyned",
+        "detector": found.detector and found.detector.upper(),
+        "harmonic": int(found.harmonic) if found.harmonic in (1, 2) else found.harmonic,
+        "samples": stream.times.size,
+        "start": float(stream.times[0]),
+        "end": float(stream.times[-1]),
+        "spacing": stream.spacing,
+        "has_sigma": found.sigma is not None,
+        "median_modulus": float(np.median(np.abs(stream.data))),
+        "set_aside": stream.set_aside,
+    }
+
+
+def _strain(path: AnyPath, channels: list[str]) -> dict[str, Any]:
+    header = strain.read_header(path, channels)
+    keys = ("detector", "channel", "rate", "start", "end")
+    return (
+        {"kind": "strain"}
+        | {key: getattr(header, key) for key in keys}
+        | {"seconds_with_flag": strain.flag_totals(header)}
+    )
+
+
+def _columns(path: AnyPath) -> dict[str, Any]:
+    values = read_columns(path, (2, 3, 4), "heterodyned data, segments or a noise curve").values
+    if (values[:, 1] >= GPS_RANGE[0]).all():
+        segments = read_segments(path)
+        span = {"start": float(segments.min()), "end": float(segments.max())}
+        return {
+            "kind": "segments",
+            "segments": len(segments),
+            "seconds": float(np.diff(segments).sum()),
+        } | span
+    if values.shape[1] > 2:
+        return _heterodyned(path)
+    curve = read_noise_curve(path)
+    span = {"lowest_hz": float(curve.frequencies[0]), "highest_hz": float(curve.frequencies[-1])}
+    return {
+        "kind": "noise curve",
+        "points": curve.values.size,
+        "best_asd": float(curve.values.min()),
+    } | span
+
+
+def inspect(path: AnyPath, channels: list[str]) -> dict[str, Any]:
+    """The kind of a file, told from its content, and what was read from it."""
+    if strain.is_strain(path):
+        return _strain(path, channels)
+    if hdf5.is_hdf5(path):
+        return _heterodyned(path)
+    head, name = read_text(path, LARGE_TEXT_BYTES)[:100_000], str(path).lower()
+    if name.endswith(".par") or _POSITION_LINE.search(head):
+        return _ephemeris(path)
+    if re.search(
+        r"^[^#%\n]*\bname\b[ \"]*[\t,;]|^[^#%\n]*\bpulsar\b[ \"]*[\t,;]", head, re.I | re.M
+    ):
+        key = "pulsar" if re.search(r"\bpulsar\b[ \"]*[\t,;]", head, re.I) else "name"
+        return {"kind": "table", "rows": [row.cells for row in read_table(path, (key,))]}
+    return _columns(path)

@@ -1,0 +1,38 @@
+"""The entry point: parse, dispatch, and turn bad input into one line and an exit code."""
+
+import logging
+import os
+import sys
+from collections.abc import Sequence
+
+from cwduo.cli.arguments import build_parser
+from cwduo.errors import InputError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = build_parser()
+    arguments, rest = parser.parse_known_args(argv)
+    if rest and arguments.command not in ("run", "report"):
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    arguments.rest = rest
+    logging.basicConfig(format="cwduo: %(message)s")
+    logging.getLogger("cwduo").setLevel(logging.INFO)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    # Our matrices are tiny: starting BLAS threads costs more than they save.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+    from cwduo.cli import commands
+
+    try:
+        return getattr(commands, arguments.command)(arguments) or 0
+    except InputError as error:
+        for line in str(error).split("\n"):
+            print(f"cwduo: error: {line}", file=sys.stderr)
+    except MemoryError:
+        print("cwduo: error: there is not enough memory for this input", file=sys.stderr)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except KeyboardInterrupt:
+        return 130
+    return 1
