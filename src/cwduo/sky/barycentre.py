@@ -17,6 +17,7 @@ import numpy as np
 from cwduo.arrays import FloatArray
 from cwduo.errors import InputError
 from cwduo.sky.detectors import site
+from cwduo.sky.earth_rotation import rotation_correction
 from cwduo.sky.timing import Orbit, Timing
 
 # The ephemerides cover the years 2000 to 2039.
@@ -105,18 +106,20 @@ def _orbit_delay(orbit: Orbit, times: FloatArray, offsets: FloatArray, bodies: A
 
 
 def _ell1_extras(orbit: Orbit, angle: FloatArray) -> FloatArray:
-    """What LAL's ELL1 lacks: the Roemer delay at second order in e, and ELL1H's Shapiro delay."""
+    """What LAL's ELL1 lacks: terms of order e² and e·v/c, and ELL1H's Shapiro delay."""
     eccentricity = complex(orbit.elements.get("EPS2", 0), -orbit.elements.get("EPS1", 0))
     turn = np.exp(1j * angle)
     second_order = eccentricity**2 * (3 * turn**3 - turn) - 4 * abs(eccentricity) ** 2 * turn
-    delay = orbit.elements["A1"] * second_order.imag / 8
+    size = orbit.elements["A1"]
+    delay = size * second_order.imag / 8
+    delay -= 2 * np.pi * orbit.frequencies[0] * size**2 * turn.imag * (eccentricity * turn**2).real
     for order, amplitude in enumerate(orbit.shapiro_harmonics, start=3):
         delay += amplitude * np.cos(order * (angle - np.pi / 2))
     return delay
 
 
-def emission_offset(timing: Timing, detector: Any, times: FloatArray) -> FloatArray:
-    """Time at the pulsar minus GPS time at a detector (a name, or LAL's structure), in seconds."""
+def emission_offset(timing: Timing, detector: str, times: FloatArray) -> FloatArray:
+    """Time at the pulsar minus GPS time at a detector, in seconds."""
     if times.min() < _GPS_SPAN[0] or times.max() > _GPS_SPAN[1]:
         raise InputError(
             f"GPS {times.min():.0f} to {times.max():.0f} is outside the solar-system ephemeris, "
@@ -130,12 +133,12 @@ def emission_offset(timing: Timing, detector: Any, times: FloatArray) -> FloatAr
     vector = lalpulsar.HeterodynedPulsarGetSSBDelay(
         _parameters(values),
         _gps_vector(times.tobytes()),
-        site(detector) if isinstance(detector, str) else detector,
+        site(detector),
         bodies,
         _clock(),
         lalpulsar.TIMECORRECTION_TDB,
     )
-    offsets = np.array(vector.data)
+    offsets = vector.data + rotation_correction(detector, timing.ra, timing.dec, times)
     if timing.orbit is not None:
         offsets += _orbit_delay(timing.orbit, times, offsets, bodies)
     return offsets

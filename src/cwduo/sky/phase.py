@@ -2,7 +2,6 @@
 
 import math
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -44,7 +43,7 @@ def turns_at_pulsar(timing: Timing, origin: int, elapsed: FloatArray) -> FloatAr
     return turns
 
 
-def rotational_phase(timing: Timing, detector: Any, times: ArrayLike) -> FloatArray:
+def rotational_phase(timing: Timing, detector: str, times: ArrayLike) -> FloatArray:
     """φ/2π in [0, 1) at GPS times (n,), which may span many years."""
     times = np.asarray(times, dtype=float)
     offsets, days = emission_offset(timing, detector, times), times // _DAY
