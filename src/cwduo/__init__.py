@@ -26,6 +26,7 @@ _PUBLIC = {
     "io.heterodyned": ("read_stream", "write_stream"),
     "model": ("MODELS",),
     "model.snr": ("snr_squared", "mean_snr_squared", "mean_snr_squared_biaxial"),
+    "pipeline.project": ("snakefile",),
     "sky.detectors": ("antenna_patterns",),
     "stream": ("Stream",),
 }

@@ -105,7 +105,7 @@ def join(streams: Sequence[Stream]) -> Stream:
     return replace(
         first,
         times=times[starts],
-        data=np.add.reduceat(data, starts) / repeats,
+        data=np.asarray(np.add.reduceat(data, starts) / repeats),
         relative_sigma=np.add.reduceat(sigma, starts) / repeats,
         source=source,
         set_aside=counts,

@@ -97,8 +97,8 @@ def merge_stretches(
         outcomes.append(outcome := Heterodyned())
         for column, harmonic in enumerate(settings["harmonics"]):
             band = f"{pulsar.name} {detector} harmonic {harmonic}"
-            shares = (sums[name][column] for name in ("signal", "coverage", "variance"))
-            times, data, sigma = finish(numbers, *shares, settings["spacing"])  # type: ignore[call-arg]
+            shares = [sums[name][column] for name in ("signal", "coverage", "variance")]
+            times, data, sigma = finish(numbers, shares, settings["spacing"])
             if (outside := sums["out_of_band"][column]).any():
                 frequency, nyquist = (
                     harmonic * (pulsar.f0 or 0),

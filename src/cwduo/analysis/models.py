@@ -6,11 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from cwduo.arrays import FloatArray
 from cwduo.inference import detection, marginals
 from cwduo.inference.fisher import fisher
 from cwduo.inference.fit import fit
-from cwduo.inference.posterior import Posterior, integrate, ln_odds
+from cwduo.inference.posterior import (
+    DETECTION_POINTS,
+    Posterior,
+    integrate,
+    limited_amplitudes,
+    ln_odds,
+    mean_odds,
+)
 from cwduo.inference.priors import Priors
 from cwduo.inference.projection import Projection, measured
 from cwduo.model import MODELS, Model
@@ -22,7 +28,7 @@ _RELIABLE_SNR = 8.0
 # Fisher's errors count as reliable if within this factor of the posterior's central 68 %.
 _RELIABLE_FACTOR = 1.25
 _EVIDENCE_ODDS = 100.0
-_NOISE_DRAWS, _NOISE_POINTS = 1200, 256
+_NOISE_DRAWS = 1200
 
 
 def describe_model(model: Model, projection: Projection, posterior: Posterior) -> dict[str, Any]:
@@ -47,14 +53,6 @@ def describe_model(model: Model, projection: Projection, posterior: Posterior) -
     }
 
 
-def limited_amplitudes(model: Model, posterior: Posterior) -> dict[str, FloatArray]:
-    """The amplitudes that the field quotes limits on, at each point of a posterior."""
-    if "h0" in model.parameters:
-        return {"h0": model.column(posterior.parameters(model), "h0")}
-    sizes = np.abs(posterior.amplitudes)
-    return {"c21": sizes[..., 0], "c22": sizes[..., 1] / 2}
-
-
 def posteriors_of(projection: Projection, priors: Priors) -> dict[str, Posterior]:
     """The posterior of each model that the data can measure, and of `general` for its limits."""
     return {
@@ -70,14 +68,15 @@ def upper_limits(
     """95 % limits, their relative errors, and warnings about the priors' bounds."""
     limits, errors, warnings = {}, {}, []
     for name, posterior in posteriors.items():
-        for key, values in limited_amplitudes(MODELS[name], posterior).items():
-            if (1 if key == "c21" else 2) not in harmonics:
-                continue
-            if name != "biaxial":
-                limits[key], errors[key] = marginals.upper_limit(
-                    values, posterior.weights, LIMIT_LEVEL
-                )
-                if limits[key] > 0.5 * getattr(priors, f"{key}_max"):
+        model = MODELS[name]
+        # The field's limits on h0, and on C21 and C22, are those of these two models.
+        if name in ("triaxial", "general"):
+            for key, values in limited_amplitudes(model, posterior.parameters(model)).items():
+                if (1 if key == "c21" else 2) not in harmonics:
+                    continue
+                limit, errors[key] = marginals.upper_limit(values, posterior.weights, LIMIT_LEVEL)
+                limits[key] = limit
+                if limit > 0.5 * getattr(priors, f"{key}_max"):
                     warnings.append(f"the limit on {key} is near the bound of its prior; raise it")
         if (error := marginals.ln_odds_error(posterior.weights)) > 0.03:
             warnings.append(f"{name}: the posterior is accurate to {error:.0%} only")
@@ -92,16 +91,12 @@ def pairwise_odds(odds: dict[str, float]) -> dict[str, float]:
 
 def harmonic_1_evidence(posteriors: dict[str, Posterior]) -> dict[str, Any]:
     """Models that emit at the spin frequency against those that do not, noise included."""
-    emitting, silent = [], [0.0]
+    emitting: list[float] = []
+    silent = [0.0]
     for name, posterior in posteriors.items():
         (emitting if 1 in MODELS[name].harmonics else silent).append(float(posterior.ln_odds))
     odds = float(mean_odds(np.array(emitting)) - mean_odds(np.array(silent)))
     return {"evidence": odds > math.log(_EVIDENCE_ODDS), "ln_odds": odds}
-
-
-def mean_odds(each: FloatArray) -> FloatArray:
-    """ln of the odds averaged over the first axis: the models, taken as equally likely."""
-    return np.logaddexp.reduce(each) - math.log(len(each))
 
 
 def any_signal(projection: Projection, priors: Priors, odds: list[float]) -> dict[str, Any]:
@@ -115,6 +110,6 @@ def any_signal(projection: Projection, priors: Priors, odds: list[float]) -> dic
         noise, chance = false_alarms.weighted_noise(
             projection.weight, projection.dof, span, _NOISE_DRAWS, generator(0)
         )
-        each = [ln_odds(model, noise, priors, points=_NOISE_POINTS) for model in MODELS.values()]
+        each = [ln_odds(model, noise, priors, points=DETECTION_POINTS) for model in MODELS.values()]
         p_value, error = false_alarms.tail(mean_odds(np.array(each)), chance, observed)
     return {"ln_odds": observed, "p_value": min(p_value, 1.0), "p_value_error": error}

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cwduo.arrays import BoolArray, ComplexArray, FloatArray
+from cwduo.arrays import Array, BoolArray, ComplexArray, FloatArray
 from cwduo.bands.block import CORE, LENGTH, MARGIN, PAD, Block, usable
 from cwduo.bands.windows import FILTER_REACH
 from cwduo.sky.phase import PhaseTrack
@@ -79,18 +79,11 @@ def heterodyne_stretch(
     return sums
 
 
-def finish(
-    numbers: np.ndarray,
-    signal: ComplexArray,
-    coverage: FloatArray,
-    variance: FloatArray,
-    spacing: float,
-) -> tuple[FloatArray, ComplexArray, FloatArray]:
-    """Times, samples and relative σ of one band, from shares of its samples in any order."""
+def finish(numbers: Array, shares: Sequence[Array], spacing: float) -> tuple[Array, Array, Array]:
+    """Times, samples and relative σ of one band, from its signal, coverage and variance."""
     numbers, index = np.unique(numbers, return_inverse=True)
-    real, imaginary, coverage, variance = (
-        np.bincount(index, part) for part in (signal.real, signal.imag, coverage, variance)
-    )
+    parts = shares[0].real, shares[0].imag, *shares[1:]
+    real, imaginary, coverage, variance = (np.bincount(index, part) for part in parts)
     kept = coverage >= _LEAST_COVERAGE
     data = (real + 1j * imaginary)[kept] / coverage[kept]
     return (numbers[kept] + 0.5) * spacing, data, np.sqrt(variance[kept]) / coverage[kept]

@@ -112,7 +112,8 @@ def _simulate(commands: Any) -> None:
         commands,
         "simulate",
         "write heterodyned streams that hold a signal",
-        "--par crab.par --model biaxial --set h0=5e-25 theta=0.7 cos_iota=0.3 psi=0.4 phi0=1 --out sim",
+        "--par crab.par --out sim --model biaxial \\\n"
+        "    --set h0=5e-25 theta=0.7 cos_iota=0.3 psi=0.4 phi0=1",
     )
     _pulsar(parser, distance=False)
     parser.add_argument(

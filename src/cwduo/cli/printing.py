@@ -52,8 +52,9 @@ def _model(name: str, entry: dict[str, Any]) -> list[str]:
 def _verdict(result: dict[str, Any]) -> list[str]:
     lines = ["", "Emission at once the spin frequency: not tested, as there are no data for it"]
     if first := result["harmonic_1"]:
+        answer = "EVIDENCE" if first["evidence"] else "no evidence"
         lines[1] = (
-            f"Emission at once the spin frequency: {'EVIDENCE' if first['evidence'] else 'no evidence'}"
+            f"Emission at once the spin frequency: {answer}"
             f" (ln odds {first['ln_odds']:.1f}, p-value {_p_value(result['harmonics']['1'])})"
         )
     if signal := result["any_signal"]:

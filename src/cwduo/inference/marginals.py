@@ -7,7 +7,6 @@ them gives the error of the whole, on the safe side because the whole converges 
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from cwduo.arrays import FloatArray
 
@@ -16,7 +15,7 @@ _ONE_SIGMA = 0.6826894921370859
 _BINS = 60
 
 
-def quantiles(values: FloatArray, weights: FloatArray, levels: ArrayLike) -> FloatArray:
+def quantiles(values: FloatArray, weights: FloatArray, levels: list[float]) -> FloatArray:
     """Weighted quantiles of values (n,)."""
     order = np.argsort(values)
     cumulative = np.cumsum(weights[order])

@@ -15,6 +15,8 @@ from cwduo.model.polarisation import match
 from cwduo.model.snr import condition_number
 
 FULL_POINTS = 2**17
+#: Enough for the odds as a detection statistic: near a threshold they are good to a few per cent.
+DETECTION_POINTS = 2**8
 _POINTS_AT_ONCE = 2**14
 
 
@@ -104,3 +106,16 @@ def ln_odds(model: Model, projection: Projection, priors: Priors, *, points: int
         integrate(model, data[s], priors, points=points).ln_odds for s in batches(data, points)
     ]
     return np.concatenate(parts).reshape(projection.shape)
+
+
+def mean_odds(each: FloatArray) -> FloatArray:
+    """ln of the odds averaged over the first axis: the models, taken as equally likely."""
+    return np.logaddexp.reduce(each) - np.log(len(each))
+
+
+def limited_amplitudes(model: Model, parameters: FloatArray) -> dict[str, FloatArray]:
+    """The amplitudes on which limits are quoted: h0 if the model has it, else C21 and C22."""
+    if "h0" in model.parameters:
+        return {"h0": model.column(parameters, "h0")}
+    sizes = np.abs(model.harmonic_amplitudes(parameters))
+    return {"c21": sizes[..., 0], "c22": sizes[..., 1] / 2}

@@ -77,8 +77,8 @@ def _sample_times(path: AnyPath, file: Any) -> FloatArray:
     counts = np.rint((last - first) / step) + 1 if step > 0 else np.zeros(1)
     if counts.sum() != size or counts.min() < 1:
         raise InputError(f"{path}: its time segments do not add up to its {size} samples")
-    counts = counts.astype(int)
-    return np.repeat(first - step * (np.cumsum(counts) - counts), counts) + step * np.arange(size)
+    origins = first - step * (np.cumsum(counts) - counts)
+    return np.repeat(origins, counts.astype(int)) + step * np.arange(size)
 
 
 def _read_hdf5(path: AnyPath) -> Contents:

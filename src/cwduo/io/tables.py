@@ -5,6 +5,7 @@ import io
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from cwduo.errors import InputError
@@ -113,6 +114,12 @@ def write_table(
     writer.writerow(columns)
     writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
     write_text(path, buffer.getvalue())
+
+
+def join_tables(paths: Iterable[AnyPath], output: AnyPath) -> None:
+    """Concatenate tables that we wrote with the same columns."""
+    parts = [Path(path).read_text(encoding="utf-8").partition("\n") for path in paths]
+    write_text(output, f"{parts[0][0]}\n" + "".join(body for _, _, body in parts))
 
 
 def read_results(path: AnyPath) -> Any:

@@ -256,8 +256,7 @@ def best_orientation(
     for factor in np.unique(refinement):
         chosen = refinement == factor
         size, out = _GRID_SIZE * int(factor), np.empty((2, chosen.sum()))
-        rows = (np.ascontiguousarray(array[chosen]) for array in (z, data))
-        _search(*rows, _grid(size), size, locked, out)
+        _search(z[chosen].copy("C"), data[chosen].copy("C"), _grid(size), size, locked, out)
         angles[:, chosen] = out
     cos_iota, psi = angles.reshape(2, *shape)
     return np.clip(cos_iota, -_MAX_COS_IOTA, _MAX_COS_IOTA), psi

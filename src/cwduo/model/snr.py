@@ -20,7 +20,7 @@ def snr_squared(z: ComplexArray, weight: FloatArray) -> FloatArray:
 
 
 def mean_sensitivity(weight: FloatArray) -> FloatArray:
-    """Root-mean-square ρ_l/|Z_l| over cos ι and ψ. weight is (..., 2, 2, 2); the result (..., 2)."""
+    """Root-mean-square ρ_l/|Z_l| over cos ι and ψ, as (..., 2), for weight (..., 2, 2, 2)."""
     return np.sqrt(MEAN_SQUARE * np.trace(weight, axis1=-2, axis2=-1) / 2)
 
 

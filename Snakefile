@@ -1,0 +1,32 @@
+"""cwduo: the paper (default), `studies`, and a search of your own `pulsars`."""
+
+from snakemake.utils import min_version
+
+from cwduo.pipeline import rules as plan
+from cwduo.pipeline.rules import fingerprint, growing
+from cwduo.pipeline.settings import load_settings, user_file
+
+min_version("9.27")
+
+with plan.reported_plainly():
+    settings = load_settings(config, use_folder=workflow.modifier.is_main_snakefile())
+
+
+rule paper:
+    """The eleven figures, the summary and the claims."""
+    default_target: True
+    localrule: True
+    input:
+        expand("results/figures/{name}.{form}", name=plan.paper_figures(settings), form=["pdf", "png"]),
+        "results/tables/summary.tsv",
+        "results/tables/claims.tsv",
+        "results/report/claims.html",
+        "results/report/provenance.html",
+
+
+include: "workflow/rules/monte_carlo.smk"
+include: "workflow/rules/figures.smk"
+include: "workflow/rules/studies.smk"
+include: "workflow/rules/strain.smk"
+include: "workflow/rules/pulsars.smk"
+include: "workflow/rules/report.smk"

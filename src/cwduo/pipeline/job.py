@@ -1,0 +1,38 @@
+"""The frame of every workflow script."""
+
+import logging
+import os
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from typing import Any
+
+from cwduo.errors import InputError
+
+
+@contextmanager
+def job(snakemake: Any) -> Iterator[None]:
+    """Send a script's output to its log. A failure is shown on the console too."""
+    os.environ["NUMBA_NUM_THREADS"] = str(snakemake.threads)
+    console = sys.stderr
+    with (
+        open(snakemake.log[0], "w", encoding="utf-8", buffering=1) as log,
+        redirect_stdout(log),
+        redirect_stderr(log),
+    ):
+        logging.basicConfig(stream=log, format="%(message)s")
+        logging.getLogger("cwduo").setLevel(logging.INFO)
+        try:
+            yield
+        except InputError as error:
+            for stream in (log, console):
+                print(
+                    *(f"cwduo: error: {line}" for line in str(error).split("\n")),
+                    sep="\n",
+                    file=stream,
+                )
+            sys.exit(1)
+        except Exception:
+            traceback.print_exc(file=log)
+            raise

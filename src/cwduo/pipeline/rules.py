@@ -1,0 +1,158 @@
+"""Small helpers for the rule files. They import no numerical library, so parsing stays quick."""
+
+import hashlib
+import os
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from cwduo.errors import InputError
+from cwduo.pipeline.project import snakefile
+from cwduo.pipeline.settings import user_file
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+_IMPORT = re.compile(r"from cwduo\.([\w.]+) import (\([^)]*\)|.*)")
+
+#: Each Monte Carlo figure's model and parameters.
+SCATTER_FIGURES = {
+    "fig03_triaxial_h0_cos_iota": ("triaxial", ("h0", "cos_iota")),
+    "fig04_triaxial_psi_phi0": ("triaxial", ("psi", "phi0")),
+    "fig06_biaxial_h0": ("biaxial", ("h0",)),
+    "fig07_biaxial_psi_phi0": ("biaxial", ("psi", "phi0")),
+    "fig08_biaxial_cos_iota_theta": ("biaxial", ("cos_iota", "theta")),
+    "fig09_general_psi_cos_iota": ("general", ("psi", "cos_iota")),
+    "fig10_general_G1_G2": ("general", ("G1", "G2")),
+    "fig11_general_H1_H2": ("general", ("H1", "H2")),
+}
+STUDY_FIGURES = {
+    "threshold": ("threshold", "threshold_population"),
+    "detection": ("detection", "detection_gain"),
+    "coverage": ("coverage", "coverage_prior"),
+    "forecast": ("forecast",),
+}
+PULSAR_FILES = [
+    "results/tables/pulsars.tsv",
+    "results/figures/limits.png",
+    "results/report/pulsars.html",
+    "results/report/provenance.html",
+]
+CATEGORIES = {"claims": "The paper", "pulsars": "Pulsars"}
+_NOT_INJECTED = {"triaxial": ("h1", "lambda", "theta"), "biaxial": ("h1", "lambda")}
+
+
+def _module_file(module: str) -> Path | None:
+    path = _PACKAGE.joinpath(*module.split("."))
+    return next((p for p in (path.with_suffix(".py"), path / "__init__.py") if p.is_file()), None)
+
+
+@cache
+def _imported(path: Path) -> list[Path]:
+    names = []
+    for module, members in _IMPORT.findall(path.read_text(encoding="utf-8")):
+        names += [module, *(f"{module}.{member}" for member in re.findall(r"\w+", members))]
+    return [file for name in names if (file := _module_file(name))]
+
+
+@cache
+def fingerprint(script: str, *modules: str) -> str:
+    """A hash of a script and of all our code that it imports, so that an edit reruns its rule."""
+    waiting = [snakefile().parent / "workflow" / "scripts" / f"{script}.py"]
+    waiting += [file for module in modules if (file := _module_file(module))]
+    seen = set()
+    while waiting:
+        if (path := waiting.pop()) not in seen:
+            seen.add(path)
+            waiting += _imported(path)
+    digests = sorted(hashlib.sha256(path.read_bytes()).digest() for path in seen)
+    return hashlib.sha256(b"".join(digests)).hexdigest()[:16]
+
+
+def growing(first: float) -> Callable[..., int]:
+    """A resource that doubles with each retry."""
+    return lambda wildcards, attempt: round(first * 2 ** (attempt - 1))
+
+
+def paper_figures(settings: Mapping[str, Any]) -> list[str]:
+    """The figures that the configured models allow."""
+    names = ["fig01_star", "fig02_noise_ratio"]
+    names += ["fig05_noise_variance"] * ("triaxial" in settings["models"])
+    return sorted(
+        names + [k for k, (model, _) in SCATTER_FIGURES.items() if model in settings["models"]]
+    )
+
+
+def injected(settings: Mapping[str, Any], model: str) -> dict[str, float]:
+    """Only what a model uses, so that another setting does not rerun it."""
+    unused = _NOT_INJECTED.get(model, ())
+    return {key: value for key, value in settings["injection"].items() if key not in unused}
+
+
+def share(settings: Mapping[str, Any], seed: int) -> int:
+    """The number of realisations that one seed makes."""
+    seeds = sorted(settings["seeds"])
+    each, rest = divmod(settings["realisations"], len(seeds))
+    return each + (seed in seeds[:rest])
+
+
+def snr_labels(settings: Mapping[str, Any]) -> list[str]:
+    return [repr(snr).removesuffix(".0") for snr in sorted(settings["snrs"])]
+
+
+def study_settings(settings: Mapping[str, Any], study: str) -> dict[str, Any]:
+    extra = {"injection": settings["injection"]} if study == "threshold" else {}
+    return settings["studies"][study] | {"seed": settings["studies"]["seed"]} | extra
+
+
+def study_files(studies: Iterable[str]) -> list[str]:
+    files = []
+    for study in studies:
+        files += [f"results/tables/{study}.tsv", f"results/report/{study}.html"]
+        files += [
+            f"results/figures/{n}.{form}" for n in STUDY_FIGURES[study] for form in ("pdf", "png")
+        ]
+    return files
+
+
+def built_files(settings: Mapping[str, Any]) -> list[str]:
+    """The outputs of the targets that have been built in this folder."""
+    files = study_files(s for s in STUDY_FIGURES if Path(f"results/tables/{s}.tsv").exists())
+    if Path(PULSAR_FILES[0]).exists():
+        files += [
+            *PULSAR_FILES,
+            *(f"results/pulsars/{k}/page.png" for k in catalogue(settings).pulsars),
+        ]
+    return files
+
+
+def catalogue(settings: Mapping[str, Any]) -> Any:
+    """The plan for the pulsars. It is read only when a target needs it."""
+    from cwduo.pipeline.catalogue import read_catalogue
+
+    with reported_plainly():
+        return read_catalogue(*(user_file(settings["pulsars"][key]) for key in ("table", "data")))
+
+
+@contextmanager
+def reported_plainly() -> Iterator[None]:
+    """End on bad input with its message alone; Snakemake would bury it in a traceback."""
+    try:
+        yield
+    except InputError as error:
+        print(f"cwduo: error: {error}", file=sys.stderr, flush=True)
+        os._exit(1)
+
+
+def curve_files(settings: Mapping[str, Any]) -> dict[str, str]:
+    """The forecast's noise curves that are files, by detector."""
+    network = settings["studies"]["forecast"]["network"]
+    return {e["detector"]: user_file(e["curve"]) for e in network if not e["curve"].isalnum()}
+
+
+def network(settings: Mapping[str, Any]) -> dict[str, str]:
+    """The forecast's curve for each detector: a name of LALSuite's, or a path."""
+    entries = settings["studies"]["forecast"]["network"]
+    return {entry["detector"]: entry["curve"] for entry in entries} | curve_files(settings)

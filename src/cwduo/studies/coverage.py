@@ -1,0 +1,98 @@
+"""Can the error bars be trusted?"""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from cwduo.arrays import FloatArray
+from cwduo.inference.fisher import fisher
+from cwduo.inference.fit import fit
+from cwduo.inference.posterior import batches, integrate, limited_amplitudes
+from cwduo.inference.priors import Priors, with_bounds
+from cwduo.inference.projection import Projection
+from cwduo.model import MODELS, Model
+from cwduo.model.snr import mean_sensitivity
+from cwduo.simulation.draws import draw_projections, generator, isotropic_sources, scaled_to_snr
+from cwduo.simulation.series import Experiment
+
+COLUMNS = (
+    "model",
+    "injections",
+    "kind",
+    "parameter",
+    "level",
+    "coverage",
+    "error",
+    "draws",
+    "ks_p",
+)
+_LEVELS = sorted([0.68, 0.99, *np.round(np.arange(1, 20) * 0.05, 2)])
+_PRIOR_SNR = 20.0
+
+
+def from_prior(model: Model, priors: Priors, count: int, rng: np.random.Generator) -> FloatArray:
+    """Parameters (count, k) drawn from flat, isotropic priors."""
+    values = dict(isotropic_sources(rng, count))
+    values["h0"] = rng.uniform(0, priors.h0_max or 0, count)
+    for letter, bound in (("G", priors.c21_max or 0), ("H", 2 * (priors.c22_max or 0))):
+        amplitude = rng.uniform(0, bound, count) * np.exp(2j * np.pi * rng.random(count))
+        values[f"{letter}1"], values[f"{letter}2"] = amplitude.real, amplitude.imag
+    return model.pack(values)
+
+
+def covering_levels(
+    model: Model, truth: FloatArray, data: Projection, priors: Priors, points: int
+) -> dict[tuple[str, str], FloatArray]:
+    """By kind and parameter, the level of the smallest interval that holds each truth.
+
+    If the intervals can be trusted, these levels are uniform on [0, 1].
+    """
+    best = fit(model, data).parameters
+    deviations = np.abs(model.nearest(truth, best) - best) / fisher(model, best, data.weight).sigma
+    levels = defaultdict(list)
+    for name, values in zip(model.parameters, deviations.T, strict=True):
+        levels["fisher", name].append(special.erf(values / math.sqrt(2)))
+    centred = model.canonical(truth, best)
+    true_limited = limited_amplitudes(model, truth)
+    for part in batches(data, points):
+        posterior = integrate(model, data[part], priors, points=points)
+        samples = posterior.parameters(model, best[part])
+        below = np.einsum("bn,bnk->kb", posterior.weights, samples < centred[part, None])
+        for name, rank in zip(model.parameters, below, strict=True):
+            levels["credible", name].append(np.abs(2 * rank - 1))
+        for name, values in limited_amplitudes(model, samples).items():
+            under = values < true_limited[name][part, None]
+            levels["limit", name].append((posterior.weights * under).sum(axis=-1))
+    return {key: np.concatenate(parts) for key, parts in levels.items()}
+
+
+def rows(name: str, experiment: Experiment, settings: Mapping[str, Any]) -> list[dict[str, Any]]:
+    model, count, weight = MODELS[name], settings["injections"], experiment.weight((1, 1))
+    first, second = _PRIOR_SNR / mean_sensitivity(weight)
+    quiet = Projection(np.zeros((2, 2), complex), weight, np.array(np.inf))
+    table = []
+    for label in ["prior", *settings["snrs"]]:
+        rng = generator(settings["seed"], "coverage", name, label)
+        if label == "prior":
+            priors = Priors(h0_max=second, c21_max=first, c22_max=second / 2)
+            truth = from_prior(model, priors, count, rng)
+        else:
+            priors = with_bounds(Priors(), quiet)
+            truth = scaled_to_snr(model, model.pack(isotropic_sources(rng, count)), weight, label)
+        data = draw_projections(model.amplitudes(truth), weight, experiment.dof, count, rng)
+        found = covering_levels(model, truth, data, priors, settings["points"])
+        for (kind, parameter), levels in found.items():
+            if label == 0 and kind != "limit" and parameter not in model.strain_parameters:
+                continue  # without a signal the angles have no true value
+            chance = stats.kstest(levels, "uniform").pvalue
+            for level in _LEVELS:
+                share = np.mean(levels <= level)
+                error = math.sqrt(share * (1 - share) / count)
+                injections = label if label == "prior" else f"SNR {label:g}"
+                values = name, injections, kind, parameter, level, share, error, count, chance
+                table.append(dict(zip(COLUMNS, values, strict=True)))
+    return table

@@ -1,0 +1,140 @@
+# A search of every pulsar in the tables.
+
+
+rule fetch_example:
+    """One public example file, verified by its checksum."""
+    localrule: True
+    output:
+        "resources/examples/{name}",
+    params:
+        url=settings["pulsars"]["examples_url"],
+        folder=settings["pulsars"]["examples_folder"],
+        code=fingerprint("fetch"),
+    log:
+        "logs/fetch/{name}.log",
+    resources:
+        mem_mb=growing(150),
+        runtime=growing(5),
+    conda:
+        "../../envs/cwduo.yaml"
+    script:
+        "../scripts/fetch.py"
+
+
+rule search_pulsar:
+    """Search one pulsar. Bad input gives a result that says why."""
+    input:
+        files=lambda w: plan.catalogue(settings).pulsars[w.pulsar].files(),
+        folders=lambda w: expand(
+            "results/heterodyned/{name}", name=plan.catalogue(settings).detectors_for(w.pulsar)
+        ),
+    output:
+        result="results/pulsars/{pulsar}/result.json",
+        samples="results/pulsars/{pulsar}/samples.npz",
+    params:
+        row=lambda w: vars(plan.catalogue(settings).pulsars[w.pulsar]),
+        code=fingerprint("search"),
+    log:
+        "logs/search/{pulsar}.log",
+    resources:
+        mem_mb=growing(1000),
+        runtime=growing(2),
+    conda:
+        "../../envs/cwduo.yaml"
+    script:
+        "../scripts/search.py"
+
+
+rule pulsar_page:
+    """The data, noise level and posteriors of one pulsar."""
+    input:
+        result="results/pulsars/{pulsar}/result.json",
+        samples="results/pulsars/{pulsar}/samples.npz",
+    output:
+        "results/pulsars/{pulsar}/page.pdf",
+        report(
+            "results/pulsars/{pulsar}/page.png",
+            caption="../report/pulsar.rst",
+            category="Pulsars",
+            labels={"result": "{pulsar}"},
+        ),
+    params:
+        code=fingerprint("plot_pulsar"),
+    log:
+        "logs/pages/{pulsar}.log",
+    resources:
+        mem_mb=growing(400),
+        runtime=growing(1),
+    conda:
+        "../../envs/cwduo.yaml"
+    script:
+        "../scripts/plot_pulsar.py"
+
+
+rule pulsar_table:
+    """A row for each pulsar."""
+    localrule: True
+    input:
+        lambda w: expand("results/pulsars/{name}/result.json", name=plan.catalogue(settings).pulsars),
+    output:
+        "results/tables/pulsars.tsv",
+    params:
+        code=fingerprint("pulsar_table"),
+    log:
+        "logs/pulsar_table.log",
+    resources:
+        mem_mb=growing(100),
+        runtime=growing(5),
+    conda:
+        "../../envs/cwduo.yaml"
+    script:
+        "../scripts/pulsar_table.py"
+
+
+rule limits_figure:
+    """Upper limits against frequency."""
+    localrule: True
+    input:
+        "results/tables/pulsars.tsv",
+    output:
+        "results/figures/limits.pdf",
+        report(
+            "results/figures/limits.png",
+            caption="../report/limits.rst",
+            category="Pulsars",
+            labels={"result": "limits"},
+        ),
+    params:
+        module="pulsars",
+        function="limits",
+        code=fingerprint("plot", "plots.pulsars"),
+    log:
+        "logs/limits_figure.log",
+    resources:
+        mem_mb=growing(250),
+        runtime=growing(5),
+    conda:
+        "../../envs/cwduo.yaml"
+    script:
+        "../scripts/plot.py"
+
+
+rule pulsars:
+    """Everything about the pulsars; it then fails if any input was bad, and names it."""
+    localrule: True
+    input:
+        results=lambda w: expand("results/pulsars/{name}/result.json", name=plan.catalogue(settings).pulsars),
+        pages=lambda w: expand("results/pulsars/{name}/page.png", name=plan.catalogue(settings).pulsars),
+        rest=plan.PULSAR_FILES,
+    params:
+        problems=lambda w: plan.catalogue(settings).problems,
+        code=fingerprint("check_pulsars"),
+    log:
+        "logs/pulsars.log",
+    resources:
+        mem_mb=growing(100),
+        runtime=growing(5),
+    conda:
+        "../../envs/cwduo.yaml"
+    script:
+        "../scripts/check_pulsars.py"

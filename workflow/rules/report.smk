@@ -1,0 +1,64 @@
+# What the HTML report shows beside the figures.
+
+
+report: "../report/workflow.rst"
+
+
+rule table_page:
+    """A table as a page."""
+    localrule: True
+    input:
+        "results/tables/{table}.tsv",
+    output:
+        report(
+            "results/report/{table}.html",
+            caption="../report/table.rst",
+            category=lambda w: plan.CATEGORIES.get(w.table, "Studies"),
+            labels={"result": "{table} (table)"},
+        ),
+    wildcard_constraints:
+        table="claims|pulsars|threshold|detection|coverage|forecast",
+    params:
+        code=fingerprint("table_page"),
+    log:
+        "logs/report/{table}.log",
+    resources:
+        mem_mb=growing(200),
+        runtime=growing(5),
+    conda:
+        "../../envs/cwduo.yaml"
+    script:
+        "../scripts/table_page.py"
+
+
+rule provenance:
+    """The versions and the config behind the results."""
+    localrule: True
+    output:
+        record="results/provenance.json",
+        page=report(
+            "results/report/provenance.html",
+            caption="../report/provenance.rst",
+            category="Provenance",
+            labels={"result": "versions and config"},
+        ),
+    params:
+        settings=settings,
+        code=fingerprint("provenance"),
+    log:
+        "logs/provenance.log",
+    resources:
+        mem_mb=growing(100),
+        runtime=growing(5),
+    conda:
+        "../../envs/cwduo.yaml"
+    script:
+        "../scripts/provenance.py"
+
+
+rule reported:
+    """The paper, and the studies and pulsars if they were built before."""
+    localrule: True
+    input:
+        rules.paper.input,
+        lambda w: plan.built_files(settings),

@@ -1,0 +1,93 @@
+# The four questions that the paper leaves open. Each study is a target.
+
+
+rule study:
+    """One study for one model."""
+    input:
+        "results/basis.npz",
+    output:
+        "results/models/{model}/{study}.tsv",
+    wildcard_constraints:
+        study="threshold|detection|coverage",
+    params:
+        settings=lambda w: plan.study_settings(settings, w.study),
+        code=lambda w: fingerprint("study", f"studies.{w.study}"),
+    log:
+        "logs/studies/{study}/{model}.log",
+    resources:
+        mem_mb=growing(600),
+        runtime=growing(20),
+    conda:
+        "../../envs/cwduo.yaml"
+    script:
+        "../scripts/study.py"
+
+
+rule forecast_table:
+    """SNRs and errors at the spin-down limit."""
+    localrule: True
+    input:
+        table=user_file(settings["studies"]["forecast"]["table"]),
+        curves=list(plan.curve_files(settings).values()),
+    output:
+        "results/tables/forecast.tsv",
+    params:
+        network=plan.network(settings),
+        days=settings["studies"]["forecast"]["days"],
+        code=fingerprint("forecast"),
+    log:
+        "logs/forecast_table.log",
+    resources:
+        mem_mb=growing(250),
+        runtime=growing(5),
+    conda:
+        "../../envs/cwduo.yaml"
+    script:
+        "../scripts/forecast.py"
+
+
+rule study_figure:
+    """One figure of a study."""
+    input:
+        lambda w: f"results/tables/{w.figure.split('_')[0]}.tsv",
+    output:
+        "results/figures/{figure}.pdf",
+        report(
+            "results/figures/{figure}.png",
+            caption="../report/study.rst",
+            category="Studies",
+            labels={"result": "{figure}"},
+        ),
+    wildcard_constraints:
+        figure="|".join(sum(plan.STUDY_FIGURES.values(), ())),
+    params:
+        module=lambda w: w.figure.split("_")[0],
+        function=lambda w: w.figure,
+        code=lambda w: fingerprint("plot", f"plots.{w.figure.split('_')[0]}"),
+    log:
+        "logs/figures/{figure}.log",
+    resources:
+        mem_mb=growing(300),
+        runtime=growing(5),
+    conda:
+        "../../envs/cwduo.yaml"
+    script:
+        "../scripts/plot.py"
+
+
+for study in plan.STUDY_FIGURES:
+
+    rule:
+        name:
+            study
+        localrule: True
+        input:
+            plan.study_files([study]),
+
+
+rule studies:
+    """All four studies."""
+    localrule: True
+    input:
+        plan.study_files(plan.STUDY_FIGURES),
+        "results/report/provenance.html",

@@ -1,0 +1,9 @@
+from cwduo.io.tables import write_table
+from cwduo.pipeline.job import job
+from cwduo.studies.forecast import rows
+
+with job(snakemake):
+    write_table(
+        snakemake.output[0],
+        rows(snakemake.input.table, snakemake.params.network, snakemake.params.days),
+    )

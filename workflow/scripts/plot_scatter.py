@@ -1,0 +1,10 @@
+from cwduo.io.tables import read_results
+from cwduo.pipeline.job import job
+from cwduo.plots.paper import bias_and_deviation
+from cwduo.plots.style import save
+
+with job(snakemake):
+    save(
+        bias_and_deviation(read_results(snakemake.input[0]), snakemake.params.parameters),
+        snakemake.output,
+    )
