@@ -4,7 +4,8 @@ import lal
 import lalpulsar
 import numpy as np
 import pytest
-from solar_system_ephemerides import body_ephemeris_path, time_ephemeris_path
+from solar_system_ephemerides import time_ephemeris_path
+from support.lal_peer import bodies, gps_vector, lal_parameters
 from support.pint_peer import comparable, pint_phase
 from support.pulsars import FAST, GLITCHING, TIGHT_BINARY
 
@@ -62,7 +63,9 @@ def worst_difference(first, second):
 def against_pint(text):
     text = comparable(text)
     timing = timing_of(text)
-    difference = worst_difference(rotational_phase(timing, "H1", TEN_YEARS), pint_phase(text, TEN_YEARS))
+    difference = worst_difference(
+        rotational_phase(timing, "H1", TEN_YEARS), pint_phase(text, TEN_YEARS)
+    )
     at_1400_hz = difference * 1400 / float(timing.spin[0])
     print(f"differs from PINT by {at_1400_hz:.1e} turns at 1.4 kHz")
     return at_1400_hz
@@ -90,19 +93,15 @@ def test_real_ephemerides_follow_pint(shared, name):
 
 
 @pytest.mark.parametrize("units", ["TDB", "TCB"])
-def test_absolute_phase_is_that_of_lalpulsar(write, units):
+def test_absolute_phase_is_that_of_lalpulsar(units):
     """No offset is removed here: φ0 must mean what it means in LALSuite and CWInPy."""
     text = FAST.replace("TDB", units).replace("DE440", "DE405") + ELL1
     gps = np.round(np.linspace(9.3e8, 9.4e8, 50))
-    stamps = lalpulsar.CreateTimestampVector(gps.size)
-    for k, time in enumerate(gps):
-        stamps.data[k] = lal.LIGOTimeGPS(time)
-    bodies = lalpulsar.InitBarycenter(*(body_ephemeris_path(b, "DE405", string=True) for b in ("earth", "sun")))
     minus_phase = lalpulsar.HeterodynedPulsarPhaseDifference(
-        lalpulsar.ReadTEMPOParFile(str(write("p.par", text))),
-        *(None, stamps, 1.0, None, 1, None, 1, None, 0, None, 0),
+        lal_parameters(text),
+        *(None, gps_vector(gps), 1.0, None, 1, None, 1, None, 0, None, 0),
         lal.cached_detector_by_prefix["L1"],
-        bodies,
+        bodies(),
         lalpulsar.InitTimeCorrections(time_ephemeris_path(units, string=True)),
         getattr(lalpulsar, f"TIMECORRECTION_{units}"),
     ).data

@@ -27,7 +27,9 @@ def _offline():
 
 def comparable(text):
     """Only DE440 is installed for PINT, and radio clocks and arrival times play no part."""
-    text = re.sub(r"(?m)^(EPHEM|CLK|TZR\w+|JUMP|T2E\w+|ECORR|DMX\w*|FD\d|INFO|MODE|CHI2R)\s.*\n", "", text)
+    text = re.sub(
+        r"(?m)^(EPHEM|CLK|TZR\w+|JUMP|T2E\w+|ECORR|DMX\w*|FD\d|INFO|MODE|CHI2R)\s.*\n", "", text
+    )
     units = "" if re.search(r"(?m)^UNITS", text) else "UNITS TCB\n"
     return f"{text}\nEPHEM DE440\n{units}"
 

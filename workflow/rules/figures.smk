@@ -16,8 +16,7 @@ rule star_figure:
     log:
         "logs/star_figure.log",
     resources:
-        mem_mb=growing(250),
-        runtime=growing(5),
+        **needs(megabytes=250, minutes=5),
     conda:
         "../../envs/cwduo.yaml"
     script:
@@ -43,8 +42,7 @@ rule noise_ratio_figure:
     log:
         "logs/noise_ratio_figure.log",
     resources:
-        mem_mb=growing(250),
-        runtime=growing(5),
+        **needs(megabytes=250, minutes=5),
     conda:
         "../../envs/cwduo.yaml"
     script:
@@ -70,8 +68,7 @@ rule variance_figure:
     log:
         "logs/variance_figure.log",
     resources:
-        mem_mb=growing(250),
-        runtime=growing(5),
+        **needs(megabytes=250, minutes=5),
     conda:
         "../../envs/cwduo.yaml"
     script:
@@ -99,8 +96,7 @@ rule scatter_figure:
     log:
         "logs/figures/{figure}.log",
     resources:
-        mem_mb=growing(250),
-        runtime=growing(5),
+        **needs(megabytes=250, minutes=5),
     conda:
         "../../envs/cwduo.yaml"
     script:

@@ -13,8 +13,7 @@ rule basis:
     log:
         "logs/basis.log",
     resources:
-        mem_mb=growing(300),
-        runtime=growing(5),
+        **needs(megabytes=300, minutes=5),
     conda:
         "../../envs/cwduo.yaml"
     script:
@@ -35,8 +34,7 @@ rule inject:
     log:
         "logs/inject/{model}/snr{snr}/seed{seed}.log",
     resources:
-        mem_mb=growing(150),
-        runtime=growing(1),
+        **needs(megabytes=150, minutes=1),
     conda:
         "../../envs/cwduo.yaml"
     script:
@@ -55,8 +53,7 @@ rule estimate:
     log:
         "logs/estimate/{model}/snr{snr}/seed{seed}.log",
     resources:
-        mem_mb=growing(400),
-        runtime=growing(1),
+        **needs(megabytes=400, minutes=1),
     conda:
         "../../envs/cwduo.yaml"
     script:
@@ -86,8 +83,7 @@ rule aggregate:
     log:
         "logs/aggregate/{model}.log",
     resources:
-        mem_mb=growing(200),
-        runtime=growing(5),
+        **needs(megabytes=200, minutes=5),
     conda:
         "../../envs/cwduo.yaml"
     script:
@@ -108,8 +104,7 @@ rule join_models:
     log:
         "logs/join/{table}.log",
     resources:
-        mem_mb=growing(100),
-        runtime=growing(5),
+        **needs(megabytes=100, minutes=5),
     conda:
         "../../envs/cwduo.yaml"
     script:
@@ -126,8 +121,7 @@ rule noise_ratio:
     log:
         "logs/noise_ratio.log",
     resources:
-        mem_mb=growing(200),
-        runtime=growing(5),
+        **needs(megabytes=200, minutes=5),
     conda:
         "../../envs/cwduo.yaml"
     script:
@@ -149,8 +143,7 @@ rule claims:
     log:
         "logs/claims.log",
     resources:
-        mem_mb=growing(400),
-        runtime=growing(5),
+        **needs(megabytes=400, minutes=5),
     conda:
         "../../envs/cwduo.yaml"
     script:

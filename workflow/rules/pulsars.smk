@@ -13,8 +13,7 @@ rule fetch_example:
     log:
         "logs/fetch/{name}.log",
     resources:
-        mem_mb=growing(150),
-        runtime=growing(5),
+        **needs(megabytes=150, minutes=5),
     conda:
         "../../envs/cwduo.yaml"
     script:
@@ -37,8 +36,7 @@ rule search_pulsar:
     log:
         "logs/search/{pulsar}.log",
     resources:
-        mem_mb=growing(1000),
-        runtime=growing(2),
+        **needs(megabytes=1000, minutes=2),
     conda:
         "../../envs/cwduo.yaml"
     script:
@@ -63,8 +61,7 @@ rule pulsar_page:
     log:
         "logs/pages/{pulsar}.log",
     resources:
-        mem_mb=growing(400),
-        runtime=growing(1),
+        **needs(megabytes=400, minutes=1),
     conda:
         "../../envs/cwduo.yaml"
     script:
@@ -83,8 +80,7 @@ rule pulsar_table:
     log:
         "logs/pulsar_table.log",
     resources:
-        mem_mb=growing(100),
-        runtime=growing(5),
+        **needs(megabytes=100, minutes=5),
     conda:
         "../../envs/cwduo.yaml"
     script:
@@ -111,8 +107,7 @@ rule limits_figure:
     log:
         "logs/limits_figure.log",
     resources:
-        mem_mb=growing(250),
-        runtime=growing(5),
+        **needs(megabytes=250, minutes=5),
     conda:
         "../../envs/cwduo.yaml"
     script:
@@ -132,8 +127,7 @@ rule pulsars:
     log:
         "logs/pulsars.log",
     resources:
-        mem_mb=growing(100),
-        runtime=growing(5),
+        **needs(megabytes=100, minutes=5),
     conda:
         "../../envs/cwduo.yaml"
     script:

@@ -23,8 +23,7 @@ rule table_page:
     log:
         "logs/report/{table}.log",
     resources:
-        mem_mb=growing(200),
-        runtime=growing(5),
+        **needs(megabytes=200, minutes=5),
     conda:
         "../../envs/cwduo.yaml"
     script:
@@ -48,8 +47,7 @@ rule provenance:
     log:
         "logs/provenance.log",
     resources:
-        mem_mb=growing(100),
-        runtime=growing(5),
+        **needs(megabytes=100, minutes=5),
     conda:
         "../../envs/cwduo.yaml"
     script:

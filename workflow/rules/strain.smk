@@ -17,8 +17,7 @@ rule heterodyne_stretch:
     log:
         "logs/heterodyne/{stretch}.log",
     resources:
-        mem_mb=growing(1500),
-        runtime=growing(15),
+        **needs(megabytes=1500, minutes=15),
     conda:
         "../../envs/cwduo.yaml"
     script:
@@ -43,8 +42,7 @@ rule merge_stretches:
     log:
         "logs/merge/{detector}.log",
     resources:
-        mem_mb=growing(800),
-        runtime=growing(30),
+        **needs(megabytes=800, minutes=30),
     conda:
         "../../envs/cwduo.yaml"
     script:

@@ -15,8 +15,7 @@ rule study:
     log:
         "logs/studies/{study}/{model}.log",
     resources:
-        mem_mb=growing(600),
-        runtime=growing(20),
+        **needs(megabytes=600, minutes=20),
     conda:
         "../../envs/cwduo.yaml"
     script:
@@ -38,8 +37,7 @@ rule forecast_table:
     log:
         "logs/forecast_table.log",
     resources:
-        mem_mb=growing(250),
-        runtime=growing(5),
+        **needs(megabytes=250, minutes=5),
     conda:
         "../../envs/cwduo.yaml"
     script:
@@ -67,8 +65,7 @@ rule study_figure:
     log:
         "logs/figures/{figure}.log",
     resources:
-        mem_mb=growing(300),
-        runtime=growing(5),
+        **needs(megabytes=300, minutes=5),
     conda:
         "../../envs/cwduo.yaml"
     script:

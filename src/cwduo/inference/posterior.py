@@ -81,6 +81,8 @@ def integrate(
         ln_weight[part] += ln_part
 
     peak = ln_weight.max(axis=-1, keepdims=True)
+    if not np.isfinite(peak).all():
+        raise InputError(f"the {model.name} posterior cannot be integrated under {priors}")
     weights = np.exp(ln_weight - peak)
     total = weights.sum(axis=-1, keepdims=True)
     shape = (*projection.shape, points)
@@ -93,17 +95,12 @@ def integrate(
     )
 
 
-def batches(projection: Projection, points: int) -> list[slice]:
-    """Slices of a flat Projection that are small enough to integrate at once."""
-    step = max(1, _POINTS_AT_ONCE // points)
-    return [slice(start, start + step) for start in range(0, projection.shape[0], step)]
-
-
 def ln_odds(model: Model, projection: Projection, priors: Priors, *, points: int) -> FloatArray:
     """Only the ln odds against noise, for any number of draws, in bounded memory."""
-    data = flatten(projection)
+    data, step = flatten(projection), max(1, _POINTS_AT_ONCE // points)
     parts = [
-        integrate(model, data[s], priors, points=points).ln_odds for s in batches(data, points)
+        integrate(model, data[start : start + step], priors, points=points).ln_odds
+        for start in range(0, data.shape[0], step)
     ]
     return np.concatenate(parts).reshape(projection.shape)
 

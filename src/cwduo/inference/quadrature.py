@@ -57,7 +57,8 @@ class Logistic:
 def split(u: Array, chance: Array) -> tuple[Array, Array]:
     """Use u to choose the first of two branches, and return what is left of it."""
     first = u < chance
-    return first, np.where(first, u, u - chance) / np.where(first, chance, 1 - chance)
+    rest = np.where(first, u, u - chance) / np.where(first, chance, 1 - chance)
+    return first, np.clip(rest, 1e-9, 1 - 1e-9)
 
 
 def _invert(mass: FloatArray, rows: IntArray, u: FloatArray) -> tuple[Array, Array]:

@@ -110,6 +110,8 @@ def read_orbit(
         }
         if not 0 <= elements["ECC"] < 1:
             raise entries.error("ECC", "must be at least 0 and below 1")
+        if elements["ECC"] + abs(elements["EDOT"]) * 150 * YEAR >= 1:
+            raise entries.error("EDOT", "would unbind the orbit within 150 years")
     harmonics: list[float] = []
     if family != "BT":
         shapiro, harmonics = _shapiro(entries, scale, family)

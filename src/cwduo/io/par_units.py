@@ -33,7 +33,7 @@ class TimeScale:
     def epoch(self, key: str) -> Fraction:
         """An MJD, as seconds on the GPS count."""
         mjd = self._entries.exact(key)
-        if mjd is None or not 30000 < mjd < 100000:
+        if mjd is None or not 30000 < mjd < 80000:
             raise self._entries.error(key, "is not a Modified Julian Date")
         if self._is_tcb:
             mjd = _COMMON_EPOCH + (mjd - _COMMON_EPOCH) / TCB_PER_TDB + _TDB_0 / DAY

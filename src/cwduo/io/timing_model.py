@@ -15,6 +15,9 @@ from cwduo.sky.timing import SOLAR_SYSTEMS, Glitch, Timing, Waves
 
 def _proper_motion(entries: par.Entries, ra: float, dec: float) -> tuple[complex, complex]:
     """μ east + i·μ north in rad/s: on the equatorial axes, and on those of the file's position."""
+    for key in ("PMRA", "PMDEC", "PMELONG", "PMELAT", "PX"):
+        if abs(entries.number(key)) > 1e5:
+            raise entries.error(key, "is too large; it is in milliarcseconds")
     equatorial = complex(entries.number("PMRA"), entries.number("PMDEC"))
     ecliptic = complex(entries.number("PMELONG"), entries.number("PMELAT"))
     tilt = par.obliquity(entries)
@@ -99,5 +102,6 @@ def read_timing(ephemeris: par.Ephemeris) -> tuple[Timing, list[str]]:
         orbit=orbit,
         glitches=_glitches(entries, scale),
         waves=_waves(entries, scale),
+        source=ephemeris.source,
     )
     return timing, unmodelled + orbit_unmodelled + _leftovers(entries, f0)

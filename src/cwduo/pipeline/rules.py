@@ -71,9 +71,14 @@ def fingerprint(script: str, *modules: str) -> str:
     return hashlib.sha256(b"".join(digests)).hexdigest()[:16]
 
 
-def growing(first: float) -> Callable[..., int]:
-    """A resource that doubles with each retry."""
-    return lambda wildcards, attempt: round(first * 2 ** (attempt - 1))
+def needs(*, megabytes: int, minutes: int) -> dict[str, Callable[..., int]]:
+    """A rule's resources, which double with each retry. HTCondor has its own name for memory."""
+
+    def growing(first: int) -> Callable[..., int]:
+        return lambda wildcards, attempt: first * 2 ** (attempt - 1)
+
+    memory = growing(megabytes)
+    return {"mem_mb": memory, "htcondor_request_mem_mb": memory, "runtime": growing(minutes)}
 
 
 def paper_figures(settings: Mapping[str, Any]) -> list[str]:

@@ -22,7 +22,7 @@ def _parse(path: Path) -> tuple[Any, dict[tuple[Any, ...], int]]:
     """A file's values, as strings that the schema will type, and the line of each key."""
     lines = decode(read_bytes(path, MIB), path).expandtabs(2).split("\n")
     for number, line in enumerate(lines):  # blank out a title
-        if ":" in line.partition("#")[0]:
+        if ":" in line.partition("#")[0] or line.lstrip().startswith(("{", "[", "- ")):
             lines[:number] = [""] * number
             break
     places: dict[tuple[Any, ...], int] = {}

@@ -116,9 +116,13 @@ def _column(upper: Any, lower: Any, rows: Any, parameter: str) -> None:
         "label": "median, half 68 % width",
     }
 
+    error = std / np.sqrt(rows.realisations.to_numpy())
     reach = _reach(bias, max(np.abs(median).max(), 0.3 * np.median(width)))
+    tame = (np.abs(bias) < reach) & (error < reach)
+    shown = np.concatenate([[0], median, (bias - error)[tame], (bias + error)[tame]])
+    margin = 0.1 * np.ptp(shown)
     upper.axhline(0, color=GREY, lw=0.6)
-    _points(upper, snr, bias, std / np.sqrt(rows.realisations.to_numpy()), (-reach, reach))
+    _points(upper, snr, bias, error, (shown.min() - margin, shown.max() + margin))
     upper.plot(snr, median, **robust)
     upper.set_ylabel(labels[0])
 

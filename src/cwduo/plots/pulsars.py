@@ -55,7 +55,8 @@ def _marginal(axes: Any, name: str, model: Mapping[str, Any]) -> None:
     summary = model["posterior"][name]
     exponent = 0 if name in (*ANGLES, "cos_iota") else power_of_ten(summary["range"])
     unit = 10.0**exponent
-    edges = np.linspace(*summary["range"], len(summary["density"]) + 1) / unit
+    low, high = summary["range"]
+    edges = np.linspace(low, high, len(summary["density"]) + 1) / unit
     axes.stairs(np.array(summary["density"]) * unit, edges, color=BLUE, fill=True, alpha=0.45)
     for end in summary["interval_68"]:
         axes.axvline(end / unit, color=GREY, lw=0.7, ls="--")

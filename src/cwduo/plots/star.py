@@ -51,13 +51,13 @@ def star() -> Figure:
     _arrow(axes, spin, r"$\vec{\Omega}$", RED)
     axes.plot(*_SCREEN @ np.array([0 * x, spin * [1, 1, 0], spin]).T, color=RED, lw=0.7, ls="--")
     for arc, label in (
-        (1.15 * _arc(z, bearing, _THETA), r"$\theta$"),
-        (0.8 * _arc(x, y, _PSI), r"$\psi$"),
+        (1.3 * _arc(z, bearing, _THETA), r"$\theta$"),
+        (1.05 * _arc(x, y, _PSI), r"$\psi$"),
     ):
         axes.plot(*_SCREEN @ arc, color=BLUE)
         middle = _SCREEN @ arc[:, 100]
         axes.text(
-            *middle * (1 + 0.13 / np.hypot(*middle)),
+            *middle * (1 + 0.15 / np.hypot(*middle)),
             label,
             color=BLUE,
             ha="center",

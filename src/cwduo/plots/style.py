@@ -30,7 +30,7 @@ matplotlib.rcParams.update(
         "font.size": 10,
         "axes.titlesize": 10,
         "axes.linewidth": 0.6,
-        "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+        "axes.prop_cycle": f"cycler(color={COLOURS})",
         "lines.linewidth": 1.2,
         "lines.markersize": 4,
         "lines.markeredgewidth": 0.8,

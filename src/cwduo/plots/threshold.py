@@ -26,7 +26,7 @@ def threshold(table: Any) -> Figure:
                 axes.set_axis_off()
                 continue
             values = panel.pivot(index="theta", columns="cos_iota", values="value")
-            shades = np.minimum(values.to_numpy(), norm.vmax)
+            shades = np.minimum(values.to_numpy(), 1.4 * top)
             axes.imshow(shades, origin="lower", aspect="auto", cmap="cividis_r", norm=norm)
             for (y, x), value in np.ndenumerate(values.to_numpy()):
                 text, colour = (

@@ -6,6 +6,7 @@ import itertools
 import math
 import tempfile
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -120,6 +121,13 @@ def _ell1_extras(orbit: Orbit, angle: FloatArray) -> FloatArray:
 
 def emission_offset(timing: Timing, detector: str, times: FloatArray) -> FloatArray:
     """Time at the pulsar minus GPS time at a detector, in seconds."""
+    with suppress(RuntimeError), np.errstate(all="ignore"):
+        if np.isfinite(offsets := _offsets(timing, detector, times)).all():
+            return offsets
+    raise InputError(f"{timing.source}: its delays cannot be evaluated at GPS {times[0]:.0f}")
+
+
+def _offsets(timing: Timing, detector: str, times: FloatArray) -> FloatArray:
     if times.min() < _GPS_SPAN[0] or times.max() > _GPS_SPAN[1]:
         raise InputError(
             f"GPS {times.min():.0f} to {times.max():.0f} is outside the solar-system ephemeris, "

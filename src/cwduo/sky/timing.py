@@ -62,3 +62,4 @@ class Timing:
     orbit: Orbit | None = None
     glitches: tuple[Glitch, ...] = ()
     waves: Waves = field(default_factory=Waves)
+    source: str = field(default="the timing model", compare=False, repr=False)

@@ -20,7 +20,7 @@ Claim = dict[str, str]
 _NOISE_SERIES, _SKY_DRAWS = 4000, 200_000
 
 
-def _claim(claim: str, paper: str, ours: str, criterion: str, holds: bool | None) -> Claim:
+def _claim(claim: str, paper: str, ours: str, criterion: str, holds: Any) -> Claim:
     verdict = "not tested" if holds is None else "holds" if holds else "does not hold"
     return {
         "claim": claim,

@@ -11,7 +11,7 @@ from scipy import special, stats
 from cwduo.arrays import FloatArray
 from cwduo.inference.fisher import fisher
 from cwduo.inference.fit import fit
-from cwduo.inference.posterior import batches, integrate, limited_amplitudes
+from cwduo.inference.posterior import integrate, limited_amplitudes
 from cwduo.inference.priors import Priors, with_bounds
 from cwduo.inference.projection import Projection
 from cwduo.model import MODELS, Model
@@ -58,22 +58,21 @@ def covering_levels(
         levels["fisher", name].append(special.erf(values / math.sqrt(2)))
     centred = model.canonical(truth, best)
     true_limited = limited_amplitudes(model, truth)
-    for part in batches(data, points):
-        posterior = integrate(model, data[part], priors, points=points)
-        samples = posterior.parameters(model, best[part])
-        below = np.einsum("bn,bnk->kb", posterior.weights, samples < centred[part, None])
-        for name, rank in zip(model.parameters, below, strict=True):
-            levels["credible", name].append(np.abs(2 * rank - 1))
+    for k in range(len(truth)):
+        # As in a search, bounds that are not set follow from each draw's own data.
+        posterior = integrate(model, data[k], with_bounds(priors, data[k]), points=points)
+        samples = posterior.parameters(model, best[k])
+        ranks = posterior.weights @ (samples < centred[k])
+        for name, rank in zip(model.parameters, ranks, strict=True):
+            levels["credible", name].append(abs(2 * rank - 1))
         for name, values in limited_amplitudes(model, samples).items():
-            under = values < true_limited[name][part, None]
-            levels["limit", name].append((posterior.weights * under).sum(axis=-1))
-    return {key: np.concatenate(parts) for key, parts in levels.items()}
+            levels["limit", name].append(posterior.weights @ (values < true_limited[name][k]))
+    return {key: np.hstack(parts) for key, parts in levels.items()}
 
 
 def rows(name: str, experiment: Experiment, settings: Mapping[str, Any]) -> list[dict[str, Any]]:
     model, count, weight = MODELS[name], settings["injections"], experiment.weight((1, 1))
     first, second = _PRIOR_SNR / mean_sensitivity(weight)
-    quiet = Projection(np.zeros((2, 2), complex), weight, np.array(np.inf))
     table = []
     for label in ["prior", *settings["snrs"]]:
         rng = generator(settings["seed"], "coverage", name, label)
@@ -81,7 +80,7 @@ def rows(name: str, experiment: Experiment, settings: Mapping[str, Any]) -> list
             priors = Priors(h0_max=second, c21_max=first, c22_max=second / 2)
             truth = from_prior(model, priors, count, rng)
         else:
-            priors = with_bounds(Priors(), quiet)
+            priors = Priors()
             truth = scaled_to_snr(model, model.pack(isotropic_sources(rng, count)), weight, label)
         data = draw_projections(model.amplitudes(truth), weight, experiment.dof, count, rng)
         found = covering_levels(model, truth, data, priors, settings["points"])

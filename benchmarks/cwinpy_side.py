@@ -1,0 +1,65 @@
+"""CWInPy's half of a benchmark. It runs in CWInPy's own environment, and prints JSON."""
+
+import json
+import sys
+
+
+def search(folder: str, h0_max: str, par: str, hanford: str, livingston: str) -> dict:
+    import numpy as np
+    from bilby.core.prior import PriorDict, Sine, Uniform
+    from cwinpy.pe import pe
+
+    priors = {
+        "h0": Uniform(0, float(h0_max), "h0"),
+        "phi0": Uniform(0, np.pi, "phi0"),
+        "psi": Uniform(0, np.pi / 2, "psi"),
+        "iota": Sine(name="iota"),
+    }
+    data = {"H1": hanford, "L1": livingston}
+    samples = pe(
+        par_file=par, data_file=data, prior=PriorDict(priors), outdir=folder, label="run"
+    ).result.posterior
+    samples["cos_iota"] = np.cos(samples["iota"])
+    found = {
+        name: [samples[name].mean(), samples[name].std()]
+        for name in ("h0", "cos_iota", "psi", "phi0")
+    }
+    return {"posterior": found, "h0_95": samples["h0"].quantile(0.95)}
+
+
+def heterodyne(folder: str, strain: str, start: str, end: str, *pars: str) -> dict:
+    from cwinpy.heterodyne import Heterodyne
+
+    streams = {}
+    for harmonic in (1, 2):
+        job = Heterodyne(
+            starttime=int(start),
+            endtime=int(end),
+            segmentlist=[(int(start), int(end))],
+            detector="H1",
+            channel="H1:GWOSC-4KHZ_R1_STRAIN",
+            framecache=[strain],
+            pulsarfiles=list(pars),
+            freqfactor=harmonic,
+            resamplerate=1 / 60,
+            includessb=True,
+            includebsb=True,
+            output=folder,
+        )
+        job.heterodyne()
+        for name, path in job.outputfiles.items():
+            streams[f"{name}_H1_{harmonic}"] = path.format(**job.labeldict, psr=name)
+    return streams
+
+
+def read(*paths: str) -> list:
+    """How CWInPy understands files that cwduo wrote."""
+    from cwinpy import HeterodynedData
+
+    streams = (HeterodynedData(path, remove_outliers=False) for path in paths)
+    return [[s.times.value.tolist(), s.data.real.tolist(), s.data.imag.tolist()] for s in streams]
+
+
+if __name__ == "__main__":
+    task = {"search": search, "heterodyne": heterodyne, "read": read}[sys.argv[1]]
+    print("\n" + json.dumps(task(*sys.argv[2:])))

@@ -1,0 +1,72 @@
+"""What the benchmarks work on."""
+
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+import cwduo
+from cwduo.arrays import FloatArray
+from cwduo.io.timing_model import read_timing
+from cwduo.pipeline.examples import fetch
+from cwduo.pipeline.settings import load_settings
+from cwduo.simulation.basis import basis_functions
+from cwduo.sky.phase import PhaseTrack
+
+ROOT = Path(__file__).resolve().parents[1]
+SETTINGS = load_settings({}, use_folder=False)
+START, FILE_SECONDS, RATE = 1_199_996_928, 4096, 4096
+
+
+def paper_basis() -> FloatArray:
+    return basis_functions(SETTINGS["pulsar"], SETTINGS["detector"], SETTINGS["data"])
+
+
+def pulsar08(folder: Path) -> list[Path]:
+    """The ephemeris, then the H1 and L1 data; from beside the clone if there, else downloaded."""
+    local = ROOT.parent / "shared" / "data"
+    names = ["PULSAR08.par", "fine-H1-PULSAR08.txt.gz", "fine-L1-PULSAR08.txt.gz"]
+    for name in names:
+        fetch(
+            name,
+            folder / name,
+            SETTINGS["pulsars"]["examples_url"],
+            str(local) if local.is_dir() else None,
+        )
+    return [folder / name for name in names]
+
+
+def write_pulsars(folder: Path, count: int) -> list[Path]:
+    """Made-up pulsars from 30 to 700 Hz; every third is in a binary."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for k, f0 in enumerate(np.geomspace(30.1, 701.3, count)):
+        orbit = "BINARY BT\nPB 1.3\nA1 1.7\nECC 0.01\nOM 40\nT0 58000.2\n" * (k % 3 == 2)
+        (folder / f"J{k:04}+0000.par").write_text(
+            f"PSRJ J{k:04}+0000\nRAJ {5 * k % 24:02}:12:30\nDECJ {37 * k % 140 - 70}:20:10\n"
+            f"F0 {f0:.9f}\nF1 -1e-14\nPEPOCH 58000\nUNITS TDB\nEPHEM DE405\n{orbit}"
+        )
+    return sorted(folder.glob("*.par"))
+
+
+def write_strain(folder: Path, number: int, loud: list[Path]) -> Path:
+    """One GWOSC file of white noise, with both harmonics of the `loud` pulsars far above it."""
+    start = START + number * FILE_SECONDS
+    strain = np.random.default_rng(number).standard_normal((FILE_SECONDS // 16, 16 * RATE)) * 1e-24
+    for par in loud:
+        track = PhaseTrack(read_timing(cwduo.read_ephemeris(par))[0], "H1", start, FILE_SECONDS)
+        for k, piece in enumerate(strain):
+            angle = 2 * np.pi * (track.turns(16 * k + np.arange(16 * RATE) / RATE) % 1)
+            piece += 1e-22 * (np.cos(angle + 0.3) + 2 * np.cos(2 * angle - 1.1))
+    path = folder / f"H-H1_GWOSC_4KHZ_R1-{start}-{FILE_SECONDS}.hdf5"
+    with h5py.File(path, "w") as file:
+        file.create_dataset("strain/Strain", data=strain.ravel()).attrs.update(
+            Xstart=start, Xspacing=1 / RATE, Xunits="second", Yunits="", Npoints=strain.size
+        )
+        file["meta/Detector"], file["meta/GPSstart"], file["meta/Duration"] = (
+            "H1",
+            start,
+            FILE_SECONDS,
+        )
+        file["quality/simple/DQmask"] = np.ones(FILE_SECONDS, dtype=np.uint32)
+        file["quality/simple/DQShortnames"] = np.array([b"DATA"])
+    return path

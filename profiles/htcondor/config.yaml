@@ -1,0 +1,34 @@
+# snakemake --profile profiles/htcondor [TARGET ...], on a file system that the nodes share.
+executor: htcondor
+jobs: 100                 # submissions at a time
+cores: 2                  # that one grouped submission may use
+local-cores: 2
+retries: 2                # each retry doubles the memory
+latency-wait: 60
+htcondor-held-timeout: 300  # a job held for its memory fails after this many seconds, and is retried
+default-resources:
+  # Put your own accounting group and user name here.
+  classad_AcctGroup: "'ligo.dev.o4.cw.targeted.bayesian'"
+  classad_AcctGroupUser: "'your.name'"
+  classad_AccountingGroup: "'ligo.dev.o4.cw.targeted.bayesian.your.name'"
+  getenv: "'PATH,HOME,PYTHONPATH,LD_LIBRARY_PATH'"
+  htcondor_request_disk_mb: 512
+
+# Most jobs take a second or two, so they are submitted in bundles.
+groups:
+  inject: monte_carlo
+  estimate: monte_carlo
+  star_figure: figures
+  noise_ratio_figure: figures
+  variance_figure: figures
+  scatter_figure: figures
+  study_figure: study_figures
+  search_pulsar: search
+  pulsar_page: search
+  heterodyne_stretch: strain
+group-components:
+  monte_carlo: 10
+  figures: 11
+  study_figures: 7
+  search: 10
+  strain: 6

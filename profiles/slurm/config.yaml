@@ -1,0 +1,29 @@
+# snakemake --profile profiles/slurm [TARGET ...]
+executor: slurm
+jobs: 100                 # submissions at a time
+cores: 2                  # that one grouped submission may use
+local-cores: 2
+retries: 2                # each retry doubles the memory and the run time
+latency-wait: 60
+# default-resources:
+#   slurm_account: your-account
+#   slurm_partition: your-partition
+
+# Most jobs take a second or two, so they are submitted in bundles.
+groups:
+  inject: monte_carlo
+  estimate: monte_carlo
+  star_figure: figures
+  noise_ratio_figure: figures
+  variance_figure: figures
+  scatter_figure: figures
+  study_figure: study_figures
+  search_pulsar: search
+  pulsar_page: search
+  heterodyne_stretch: strain
+group-components:
+  monte_carlo: 10
+  figures: 11
+  study_figures: 7
+  search: 10
+  strain: 6

@@ -1,0 +1,128 @@
+import json
+import subprocess
+import sys
+
+import pytest
+from support.strain_files import white_noise, write_gwosc
+
+import cwduo
+from cwduo.cli.main import main
+
+COMMANDS = ["search", "heterodyne", "simulate", "forecast", "inspect", "init", "run", "report"]
+SOURCE = ["--set", "h0=2e-24", "theta=0.7", "cos_iota=-0.3", "psi=0.4", "phi0=1"]
+
+
+@pytest.fixture
+def run(capsys):
+    def run(*arguments, status=0):
+        assert main([str(argument) for argument in arguments]) == status
+        return capsys.readouterr()
+
+    return run
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_help_has_an_example_and_loads_no_numerical_library(command):
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "cwduo", command, "--help"],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert f"example:\n  cwduo {command}" in done.stdout
+    assert "numpy" not in done.stderr
+
+
+def test_version(capsys):
+    with pytest.raises(SystemExit):
+        main(["--version"])
+    assert capsys.readouterr().out == f"cwduo {cwduo.__version__}\n"
+
+
+@pytest.mark.parametrize("form", ["hdf5", "text"])
+def test_simulate_then_search(form, run, par, tmp_path):
+    files = run(
+        "simulate",
+        "--par",
+        par,
+        "--model",
+        "biaxial",
+        *SOURCE,
+        "--format",
+        form,
+        "--out",
+        tmp_path / "a b",
+    ).out.splitlines()
+    shown = run(
+        "search", "--par", par, "--data", *files, "--distance", 1, "--out", tmp_path / "r.json"
+    ).out
+    assert "once the spin frequency: EVIDENCE" in shown
+    result = json.loads(run("search", "--par", par, *(f"--data={f}" for f in files), "--json").out)
+    assert result["two_f"] == json.loads((tmp_path / "r.json").read_text())["two_f"]
+    biaxial = result["models"]["biaxial"]
+    assert biaxial["estimate"]["cos_iota"] == pytest.approx(
+        -0.3, abs=4 * biaxial["sigma"]["cos_iota"]
+    )
+
+
+def test_simulate_adds_to_real_data_and_never_replaces_them(run, par, tmp_path):
+    base = ["simulate", "--par", par, "--model", "biaxial", *SOURCE]
+    quiet = run(
+        *base, "h0=0", "--harmonic", 2, "--detector", "V1", "--out", tmp_path / "a"
+    ).out.strip()
+    loud = run(*base, "--add-to", quiet, "--out", tmp_path / "b").out.strip()
+    assert cwduo.search(par, quiet)["two_f"] < 30 < 100 < cwduo.search(par, loud)["two_f"]
+    assert "would replace" in run(*base, "--add-to", quiet, "--out", tmp_path / "a", status=1).err
+
+
+def test_heterodyne_inspect_and_forecast(run, par, write, tmp_path, rng):
+    strain = write_gwosc(tmp_path / "s.hdf5", white_noise(rng, 1e-23, 64, 256), 1_200_000_000, 256)
+    files = run(
+        "heterodyne", "--par", par, "--out", tmp_path / "out", "--rate", "1/2", strain
+    ).out.split()
+    paths = [
+        par,
+        strain,
+        files[0],
+        write("a", "1200000000 1200000100\n"),
+        write("b", "10 1e-23\n99 1e-23\n"),
+        write("c", "name,par\nJ1,x\n"),
+    ]
+    found = [json.loads(run("inspect", path, "--json").out) for path in paths]
+    assert [f["kind"] for f in found] == [
+        "ephemeris",
+        "strain",
+        "heterodyned",
+        "segments",
+        "noise curve",
+        "table",
+    ]
+    assert (found[0]["f0"], found[0]["units"], found[2]["spacing"]) == (31.25317, "TDB", 2)
+    assert "DATA 64" in run("inspect", strain).out
+    assert (
+        len(
+            run(
+                "forecast", "--par", par, "--distance", 1, "--noise", f"H1:{paths[4]}"
+            ).out.splitlines()
+        )
+        == 21
+    )
+
+
+def test_inspect_survives_a_timing_model_that_cannot_be_evaluated(run, par, write):
+    found = json.loads(
+        run("inspect", write("b.par", par.read_text() + "BINARY DD\n"), "--json").out
+    )
+    assert "needs A1" in found["timing_error"]
+
+
+def test_bad_input_is_one_line_on_stderr(run, par):
+    output = run("search", "--par", par, "--data", "H1:2:gone.txt", "--json", status=1)
+    assert (output.out, output.err) == ("", "cwduo: error: gone.txt: No such file or directory\n")
+
+
+def test_init_never_overwrites(run, write, tmp_path):
+    mine = write("project/config/config.yaml", "mine")
+    assert "kept" in run("init", tmp_path / "project").out
+    assert mine.read_text() == "mine"
+    assert (tmp_path / "project/config/data.tsv").exists()

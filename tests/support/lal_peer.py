@@ -1,0 +1,69 @@
+"""Signals made by LALSuite, with none of our code."""
+
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import lal
+import lalpulsar
+import numpy as np
+from lalpulsar.simulateCW import CWSimulator
+from solar_system_ephemerides import body_ephemeris_path
+
+BODY_FILES = [body_ephemeris_path(body, "DE405", string=True) for body in ("earth", "sun")]
+
+
+@cache
+def bodies():
+    return lalpulsar.InitBarycenter(*BODY_FILES)
+
+
+def gps_vector(times):
+    vector = lalpulsar.CreateTimestampVector(len(times))
+    for index, time in enumerate(times):
+        vector.data[index] = lal.LIGOTimeGPS(time)
+    return vector
+
+
+def lal_parameters(text, **values):
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "pulsar.par")
+        path.write_text(text + "\n" + "".join(f"{k} {float(v)!r}\n" for k, v in values.items()))
+        return lalpulsar.ReadTEMPOParFile(str(path))
+
+
+def heterodyned_signal(text, detector, harmonic, times, **values):
+    """LALPulsar's model of heterodyned data, for amplitude parameters under its own names."""
+    parameters = lal_parameters(text, **values)
+    ra, dec = (lalpulsar.PulsarGetREAL8Param(parameters, key) for key in ("RAJ", "DECJ"))
+    site = lal.cached_detector_by_prefix[detector]
+    table = lalpulsar.DetResponseLookupTable(float(times[0]), site, ra, dec, 20_000, 60.0)
+    series = lalpulsar.HeterodynedPulsarGetAmplitudeModel(
+        parameters, float(harmonic), 0, 1, 0, gps_vector(times), table
+    )
+    return np.array(series.data.data)
+
+
+def strain_signal(pulsar, source, detector, start, duration, rate, turns):
+    """A biaxial star from LALPulsar's time-domain simulator, in the textbook's polarisations.
+
+    turns(t) is the rotational phase at the barycentre, t seconds after `start`.
+    """
+    h0, theta, c = source["h0"], source["theta"], source["cos_iota"]
+    s, first, second = np.sqrt(1 - c * c), h0 * np.sin(2 * theta), h0 * np.sin(theta) ** 2
+    waves = {
+        1: (first * s * c / 4, first * s / 4, source["phi0"] - np.pi / 2),
+        2: (second * (1 + c * c) / 2, second * c, 2 * source["phi0"]),
+    }
+    total = 0.0
+    for harmonic, (plus, cross, phase) in waves.items():
+
+        def waveform(t, harmonic=harmonic, plus=plus, cross=cross):
+            return 2 * np.pi * harmonic * turns(t), plus, cross
+
+        simulator = CWSimulator(
+            *(lal.LIGOTimeGPS(start), lal.LIGOTimeGPS(start), duration, waveform, 1.0),
+            *(phase, source["psi"], pulsar.ra, pulsar.dec, detector, *BODY_FILES),
+        )
+        total = total + np.array(simulator.get_strain(rate)[1], dtype=float)
+    return total

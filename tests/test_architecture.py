@@ -1,0 +1,38 @@
+import re
+from pathlib import Path
+
+import cwduo
+
+PACKAGE = Path(cwduo.__file__).parent
+LAYERS = [
+    "arrays",
+    "errors",
+    "model",
+    "sky",
+    "stream",
+    "inference",
+    "simulation",
+    "bands",
+    "io",
+    "analysis",
+    "studies",
+    "plots",
+    "pipeline",
+    "cli",
+    "__main__",
+]
+
+
+def test_imports_point_one_way():
+    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
+        layer, text = path.relative_to(PACKAGE).parts[0].removesuffix(".py"), path.read_text()
+        for imported in re.findall(r"from cwduo\.(\w+)", text):
+            assert LAYERS.index(imported) <= LAYERS.index(layer), path
+        assert layer == "sky" or not re.search(r"^\s*import lal", text, re.M), path
+
+
+def test_every_public_name_loads_and_is_documented():
+    reference = (PACKAGE.parents[1] / "docs/python.md").read_text()
+    for name in cwduo.__all__:
+        assert getattr(cwduo, name) is not None
+        assert re.search(rf"`{name}\b", reference), name

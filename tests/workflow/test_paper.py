@@ -1,0 +1,150 @@
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from support.project import TINY, command, configure, planned, run
+
+import cwduo
+from cwduo.io.tables import read_results
+
+SUMMARY = "results/tables/summary.tsv"
+COLUMNS = [
+    "model",
+    "snr",
+    "parameter",
+    "realisations",
+    "bias",
+    "std",
+    "fisher_std",
+    "true",
+    "median",
+    "width_68",
+    "edge_fits",
+]
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    folder = configure(tmp_path_factory.mktemp("a project"), TINY)
+    run(folder, SUMMARY, cores=1)
+    return folder
+
+
+def test_the_paper_and_studies_end_to_end(tmp_path):
+    configure(tmp_path, TINY | {"models": list(cwduo.MODELS), "realisations": 400})
+    run(tmp_path, "paper", "studies")
+    for form in ("pdf", "png"):
+        names = sorted(path.name[:5] for path in tmp_path.glob(f"results/figures/fig*.{form}"))
+        assert names == [f"fig{number:02}" for number in range(1, 12)]
+    tables = {path.stem: read_results(path) for path in tmp_path.glob("results/tables/*.tsv")}
+    summary = tables["summary"]
+    assert list(summary.columns[:11]) == COLUMNS
+    assert len(summary) == 2 * 15
+    assert (summary.realisations == 400).all()
+    loud = summary[summary.snr == 20]
+    assert (np.abs(loud["std"] - loud.fisher_std) < 4 * loud.std_error).all()
+    claims = tables["claims"].set_index("claim").verdict
+    assert claims["Advanced LIGO: N < 1"] == "does not hold"
+    assert claims["Advanced Virgo: N < 1"] == claims["in noise, LR is χ² (both)"] == "holds"
+
+    from scipy import stats
+
+    alone = tables["detection"].query("population == 'triaxial' and statistic == 'harmonic_2'")
+    exact = stats.ncx2.sf(stats.chi2.isf(alone.false_alarm, 4), 4, alone.snr**2)
+    assert (
+        np.abs(alone.probability - exact)
+        < 4 * np.maximum(alone.error, np.sqrt(exact * (1 - exact) / alone.trials))
+    ).all()
+    assert (
+        tables["coverage"].query("injections == 'prior' and kind != 'fisher'").ks_p.min()
+        > 1e-3 / 19
+    )
+    assert set(tables["threshold"].kind) == {"threshold", "enough", "missed"}
+    assert tables["forecast"].name.nunique() == 10
+    assert planned(tmp_path, "paper", "studies") == {}
+
+
+def test_an_edit_reruns_just_what_depends_on_it(undisturbed, tmp_path):
+    folder = shutil.copytree(undisturbed, tmp_path / "copy")
+    for change, jobs in (
+        ({"fit": "local"}, {"estimate": 8, "aggregate": 2}),
+        ({"injection": {"theta": 1}}, {"inject": 4, "estimate": 4, "aggregate": 1}),
+        ({"snrs": [4, 7.5, 20]}, {"inject": 4, "estimate": 4, "aggregate": 2}),
+    ):
+        assert planned(configure(folder, TINY | change), SUMMARY) == jobs | {"join_models": 1}
+    assert planned(configure(folder, TINY | {"heterodyne": {"spacing": 30}}), SUMMARY) == {}
+
+
+def test_editing_a_module_changes_only_the_fingerprints_that_use_it(tmp_path):
+    root = cwduo.snakefile().parent
+    for part in ("src", "workflow"):
+        shutil.copytree(root / part, tmp_path / part)
+    code = "from cwduo.pipeline.rules import fingerprint as f;"
+    code += "print(*map(f, ['basis', 'inject', 'estimate', 'plot_scatter']))"
+
+    def fingerprints():
+        return subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path / "src").split()
+
+    for module, changed in {
+        "plots/style": [3],
+        "inference/fit": [2],
+        "sky/phase": [0],
+        "model/polarisation": [1, 2],
+    }.items():
+        before = fingerprints()
+        with (tmp_path / f"src/cwduo/{module}.py").open("a") as file:
+            file.write("# edited\n")
+        assert [k for k, value in enumerate(fingerprints()) if value != before[k]] == changed
+
+
+def test_a_killed_run_resumes_to_the_same_table_on_any_cores(undisturbed, tmp_path):
+    configure(tmp_path, TINY)
+    for finished in (1, 5, 12):
+        process = subprocess.Popen(
+            command(SUMMARY), cwd=tmp_path, stderr=subprocess.DEVNULL, start_new_session=True
+        )
+        while len(list(tmp_path.glob("results/**/[a-z]*.npz"))) < finished:
+            assert process.poll() is None
+            time.sleep(0.01)
+        os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+        assert not (tmp_path / SUMMARY).exists()
+        run(tmp_path, "--unlock")
+    run(tmp_path, SUMMARY)
+    assert (tmp_path / SUMMARY).read_bytes() == (undisturbed / SUMMARY).read_bytes()
+
+
+def test_a_wrong_key_is_named_before_any_job(tmp_path):
+    output = run(configure(tmp_path, {"injection": {"tehta": 1}}), ok=False)
+    assert "injection.tehta: unknown key; did you mean theta?" in output
+    assert not (tmp_path / "results").exists()
+
+
+def test_lint_is_clean(tmp_path):
+    assert "Congratulations" in run(tmp_path, "--lint")
+
+
+def test_another_workflow_imports_ours_as_a_module(undisturbed, tmp_path):
+    configure(tmp_path, {"their_own_key": 1})
+    (tmp_path / "Snakefile").write_text(
+        f"import cwduo\nmodule pulsar:\n    snakefile: cwduo.snakefile()\n    config: {TINY}\n"
+        "    prefix: 'cw'\nuse rule * from pulsar as cw_*\n"
+    )
+    arguments = [
+        sys.executable,
+        "-m",
+        "snakemake",
+        f"cw/{SUMMARY}",
+        "cw_fig03",
+        "--cores",
+        "2",
+        "--scheduler",
+        "greedy",
+    ]
+    subprocess.run(arguments, cwd=tmp_path, check=True)
+    assert (tmp_path / "cw" / SUMMARY).read_bytes() == (undisturbed / SUMMARY).read_bytes()

@@ -1,0 +1,114 @@
+import hashlib
+import http.server
+import json
+import threading
+from functools import partial
+
+import pytest
+from support.project import TINY, configure, planned, run
+from support.pulsars import ISOLATED, TIGHT_BINARY
+from support.strain_files import white_noise, write_gwosc
+
+import cwduo
+from cwduo.io.tables import read_results
+from cwduo.pipeline.examples import EXAMPLES, fetch
+
+SOURCE = {"h0": 2e-24, "theta": 0.7, "cos_iota": 0.3, "psi": 0.4, "phi0": 1.0}
+MARKUP = "=1+1 <script>alert(1)</script> $(touch pwned) $\\frac$ {x}"
+
+
+@pytest.fixture
+def server(tmp_path):
+    """The address of a server on loopback for the folder `origin`."""
+    handler = partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path / "origin")
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as running:
+        threading.Thread(target=running.serve_forever).start()
+        yield f"http://127.0.0.1:{running.server_port}"
+        running.shutdown()
+
+
+def table(folder):
+    return read_results(folder / "results/tables/pulsars.tsv").set_index("name")
+
+
+def test_downloads_and_local_copies_are_verified(server, write, tmp_path):
+    write("origin/data/good", "content"), write("origin/data/bad", "tampered")
+    known = dict.fromkeys(("good", "bad", "gone"), ("data", hashlib.sha256(b"content").hexdigest()))
+    for folder in (None, tmp_path / "origin"):
+        fetch("good", tmp_path / "out/good", server, folder, known)
+        for name, message in (("bad", "checksum"), ("gone", "download failed|does not hold")):
+            with pytest.raises(cwduo.InputError, match=message):
+                fetch(name, tmp_path / "out" / name, server, folder, known)
+        assert [path.read_text() for path in (tmp_path / "out").iterdir()] == ["content"]
+
+
+def test_the_shipped_tables(shared, server, write, tmp_path):
+    for name, (place, _) in EXAMPLES.items():
+        write(f"origin/{place}/{name}", (shared / "heterodyned" / name).read_bytes())
+    run(configure(tmp_path, {"pulsars": {"examples_url": server}}), "pulsars")
+    found = table(tmp_path)
+    assert found.preferred_model.tolist() == ["triaxial", "triaxial", "noise"]
+    assert 0.02 < found.spin_down_ratio["J0534+2200"] < 0.04
+
+
+def test_a_bad_pulsar_costs_the_others_nothing_and_markup_stays_text(write, tmp_path):
+    par = write("my data/it's $(x) {y}.par", ISOLATED)
+    for k, stream in enumerate(cwduo.simulate(par, "biaxial", SOURCE, duration=2e5)):
+        cwduo.write_stream(tmp_path / f"my data/s{k}.hdf5", stream, cwduo.read_ephemeris(par))
+    write("empty.txt", "")
+    write(
+        "config/pulsars.tsv",
+        f"name\tpar\tdistance\n{MARKUP}\t{par}\t1\nempty\t{par}\nlost\tgone.par\nodd\t{par}\tfar\n",
+    )
+    write(
+        "config/data.tsv",
+        f"pulsar\tdetector\tharmonic\tfile\n{MARKUP}\t\t\tmy data/*.hdf5\n"
+        "empty\tH1\t2\tempty.txt\n"
+        "stray\tH1\t2\tx\n",
+    )
+    output = run(configure(tmp_path, TINY | {"models": ["triaxial"]}), "pulsars", ok=False)
+    for named in (
+        "empty.txt: the file is empty",
+        "gone.par: No such file",
+        "line 5: distance is 'far'",
+        "stray is not in",
+    ):
+        assert named in output
+    assert table(tmp_path).status.tolist() == ["ok", "failed", "failed", "failed"]
+    assert table(tmp_path).harmonic_1_evidence[MARKUP]
+    assert len(list(tmp_path.glob("results/pulsars/*/page.png"))) == 4
+
+    run(tmp_path, verb="report")
+    report = (tmp_path / "report.html").read_text()
+    assert all(
+        name in report for name in ("fig05_noise_variance", "claims", "limits.png", "provenance")
+    )
+    assert "<script>alert" not in report + (tmp_path / "results/report/pulsars.html").read_text()
+    assert not list(tmp_path.rglob("pwned"))
+
+
+def test_strain_is_split_by_time_and_a_new_day_is_processed_alone(write, tmp_path, rng):
+    def add_day(day):
+        path = tmp_path / f"strain day {day}.hdf5"
+        return write_gwosc(
+            path, white_noise(rng, 1e-23, 900, 256), 1_200_000_000 + 86400 * day, 256
+        )
+
+    files = [add_day(0), add_day(1)]
+    par, _ = write("a.par", ISOLATED), write("b.par", TIGHT_BINARY)
+    write("config/pulsars.tsv", "name\tpar\nA\ta.par\nB\tb.par\n")
+    write("config/data.tsv", "pulsar\tfile\n*\tstrain day*.hdf5\n")
+    target = "results/tables/pulsars.tsv"
+    assert planned(tmp_path, target)["heterodyne_stretch"] == 2
+    run(tmp_path, target)
+    files.append(add_day(2))
+    assert planned(tmp_path, target)["heterodyne_stretch"] == 1
+    run(tmp_path, target)
+    direct = cwduo.search(par, cwduo.heterodyne(par, files, tmp_path / "direct").files)
+    assert json.loads((tmp_path / "results/pulsars/A/result.json").read_text())[
+        "two_f"
+    ] == pytest.approx(direct["two_f"])
+
+    write("b.par", TIGHT_BINARY + "X2DOT 1e-20\n")
+    assert "X2DOT" in run(tmp_path, "pulsars", ok=False)
+    assert table(tmp_path).status.tolist() == ["ok", "failed"]
