@@ -4,7 +4,7 @@ from snakemake.utils import min_version
 
 from cwduo.pipeline import rules as plan
 from cwduo.pipeline.rules import fingerprint, needs
-from cwduo.pipeline.settings import load_settings, user_file
+from cwduo.pipeline.settings import load_settings
 
 min_version("9.27")
 

@@ -69,8 +69,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for label, command in cases(Path(folder)):
             usual, large = run(command(1)), run(command(10))
-            times = f"{usual.seconds:.2f} s | {large.seconds:.2f} s | "
- f"{large.seconds / usual.seconds:.1f}"
+            growth = large.seconds / usual.seconds
+            times = f"{usual.seconds:.2f} s | {large.seconds:.2f} s | {growth:.1f}"
             print(
                 f"| {label} | {times} | {usual.peak_mib:.0f} MiB | {large.peak_mib:.0f} MiB |",
                 flush=True,

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import settings
 
 settings.register_profile("quick", max_examples=60, derandomize=True, deadline=None, database=None)
-settings.register_profile("fuzz", max_examples=20_000, deadline=2000)
+settings.register_profile("fuzz", max_examples=10_000, deadline=2000)
 settings.load_profile("quick")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"

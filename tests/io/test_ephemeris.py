@@ -139,6 +139,12 @@ def test_every_real_ephemeris_is_read_in_full(shared):
     assert [read_timing(read_ephemeris(path))[1] for path in paths] == [[]] * 10
 
 
+@pytest.mark.parametrize("extra", ["EDOT 8173", "PMRA 1e30", "FB9 -4e16", "FB1 1", "F30 1e30"])
+def test_absurd_terms_found_by_fuzzing_are_errors(extra):
+    with pytest.raises(InputError, match=r"p\.par"):
+        rotational_phase(timing(TIGHT_BINARY + extra), "H1", [1.2e9])
+
+
 KEYS = """RAJ DECJ ELONG ELAT F0 F1 F2 F30 P0 P1 PEPOCH POSEPOCH UNITS EPHEM EPHVER ECL PX
 BINARY PB FB0 FB1 FB9 A1 ECC OM OMDOT EDOT XDOT T0 TASC EPS1 EPS1DOT H3 H4 STIG NHARM SINI M2
 PMRA PMELAT KIN KOM

@@ -7,8 +7,8 @@ rule fetch_example:
     output:
         "resources/examples/{name}",
     params:
-        url=settings["pulsars"]["examples_url"],
-        folder=settings["pulsars"]["examples_folder"],
+        url=lambda w: settings["pulsars"]["examples_url"],
+        folder=lambda w: settings["pulsars"]["examples_folder"],
         code=fingerprint("fetch"),
     log:
         "logs/fetch/{name}.log",
@@ -23,7 +23,7 @@ rule fetch_example:
 rule search_pulsar:
     """Search one pulsar. Bad input gives a result that says why."""
     input:
-        files=lambda w: plan.catalogue(settings).pulsars[w.pulsar].files(),
+        files=lambda w: plan.tracked(plan.catalogue(settings).pulsars[w.pulsar].files()),
         folders=lambda w: expand(
             "results/heterodyned/{name}", name=plan.catalogue(settings).detectors_for(w.pulsar)
         ),
@@ -32,6 +32,7 @@ rule search_pulsar:
         samples="results/pulsars/{pulsar}/samples.npz",
     params:
         row=lambda w: vars(plan.catalogue(settings).pulsars[w.pulsar]),
+        stamps=lambda w: plan.stamps(plan.catalogue(settings).pulsars[w.pulsar].files()),
         code=fingerprint("search"),
     log:
         "logs/search/{pulsar}.log",

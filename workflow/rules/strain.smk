@@ -4,15 +4,15 @@
 rule heterodyne_stretch:
     """Both harmonics of every pulsar, from one stretch of strain."""
     input:
-        strain=lambda w: [file.path for file in plan.catalogue(settings).stretches[w.stretch].files],
-        pars=lambda w: list(plan.catalogue(settings).from_strain().values()),
-        segments=[user_file(path) for path in settings["heterodyne"]["segments"]],
+        lambda w: plan.tracked(plan.stretch_files(settings, w.stretch)),
     output:
         "results/stretches/{stretch}.sums",
     params:
         stretch=lambda w: plan.catalogue(settings).plan_of(w.stretch),
-        names=lambda w: list(plan.catalogue(settings).from_strain()),
+        pars=lambda w: plan.catalogue(settings).from_strain(),
         options=settings["heterodyne"],
+        segments=lambda w: plan.segment_files(settings),
+        stamps=lambda w: plan.stamps(plan.stretch_files(settings, w.stretch)),
         code=fingerprint("heterodyne"),
     log:
         "logs/heterodyne/{stretch}.log",
@@ -30,13 +30,13 @@ rule merge_stretches:
         parts=lambda w: expand(
             "results/stretches/{name}.sums", name=plan.catalogue(settings).stretches_of(w.detector)
         ),
-        pars=lambda w: list(plan.catalogue(settings).from_strain().values()),
+        pars=lambda w: plan.tracked(plan.catalogue(settings).from_strain().values()),
     output:
         directory("results/heterodyned/{detector}"),
     wildcard_constraints:
         detector="[A-Z][0-9]",
     params:
-        names=lambda w: list(plan.catalogue(settings).from_strain()),
+        pars=lambda w: plan.catalogue(settings).from_strain(),
         allow_unmodelled=settings["heterodyne"]["allow_unmodelled"],
         code=fingerprint("merge"),
     log:

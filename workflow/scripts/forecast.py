@@ -5,5 +5,5 @@ from cwduo.studies.forecast import rows
 with job(snakemake):
     write_table(
         snakemake.output[0],
-        rows(snakemake.input.table, snakemake.params.network, snakemake.params.days),
+        rows(snakemake.params.table, snakemake.params.network, snakemake.params.days),
     )

@@ -1,9 +1,7 @@
-from cwduo.pipeline.job import job
+from cwduo.pipeline.job import job, located
 from cwduo.pipeline.strain_jobs import heterodyne_job
 
 with job(snakemake):
     params = snakemake.params
-    pars = dict(zip(params.names, snakemake.input.pars, strict=True))
-    heterodyne_job(
-        params.stretch, pars, params.options, snakemake.input.segments, snakemake.output[0]
-    )
+    pars = {name: located(path, snakemake.input) for name, path in params.pars.items()}
+    heterodyne_job(params.stretch, pars, params.options, params.segments, snakemake.output[0])

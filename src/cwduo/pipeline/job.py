@@ -4,7 +4,7 @@ import logging
 import os
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from typing import Any
 
@@ -36,3 +36,8 @@ def job(snakemake: Any) -> Iterator[None]:
         except Exception:
             traceback.print_exc(file=log)
             raise
+
+
+def located(path: str, inputs: Iterable[str]) -> str:
+    """Where a file is among a job's inputs, which an importing workflow may have prefixed."""
+    return path if os.path.isabs(path) else next(file for file in inputs if file.endswith(path))

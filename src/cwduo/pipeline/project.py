@@ -36,7 +36,16 @@ def _command(options: Sequence[str]) -> list[str]:
     os.environ["PATH"] = os.pathsep.join(
         [str(Path(sys.executable).parent), os.environ.get("PATH", os.defpath)]
     )
-    return [sys.executable, "-m", "snakemake", "--snakefile", str(snakefile()), *options]
+    # Snakemake loads every executor plugin, and HTCondor's complains wherever there is no pool.
+    return [
+        sys.executable,
+        "-Wignore:The environment variable CONDOR_CONFIG",
+        "-m",
+        "snakemake",
+        "--snakefile",
+        str(snakefile()),
+        *options,
+    ]
 
 
 def run_snakemake(options: Sequence[str]) -> int:

@@ -151,7 +151,7 @@ def reported_plainly() -> Iterator[None]:
         os._exit(1)
 
 
-def curve_files(settings: Mapping[str, Any]) -> dict[str, str]:
+def _curve_files(settings: Mapping[str, Any]) -> dict[str, str]:
     """The forecast's noise curves that are files, by detector."""
     network = settings["studies"]["forecast"]["network"]
     return {e["detector"]: user_file(e["curve"]) for e in network if not e["curve"].isalnum()}
@@ -160,4 +160,30 @@ def curve_files(settings: Mapping[str, Any]) -> dict[str, str]:
 def network(settings: Mapping[str, Any]) -> dict[str, str]:
     """The forecast's curve for each detector: a name of LALSuite's, or a path."""
     entries = settings["studies"]["forecast"]["network"]
-    return {entry["detector"]: entry["curve"] for entry in entries} | curve_files(settings)
+    return {entry["detector"]: entry["curve"] for entry in entries} | _curve_files(settings)
+
+
+def tracked(paths: Iterable[str]) -> list[str]:
+    """The users' files that can be a rule's input: Snakemake takes braces for wildcards."""
+    return [path for path in paths if "{" not in path]
+
+
+def stamps(paths: Iterable[str]) -> list[tuple[int, int]]:
+    """The size and time of the other files, as a param that reruns the rule when they change."""
+    found = (os.stat(path) for path in paths if "{" in path and os.path.exists(path))
+    return [(status.st_size, status.st_mtime_ns) for status in found]
+
+
+def segment_files(settings: Mapping[str, Any]) -> list[str]:
+    return [user_file(path) for path in settings["heterodyne"]["segments"]]
+
+
+def stretch_files(settings: Mapping[str, Any], name: str) -> list[str]:
+    """Everything that the job of one stretch reads."""
+    strain = [file.path for file in catalogue(settings).stretches[name].files]
+    return [*strain, *catalogue(settings).from_strain().values(), *segment_files(settings)]
+
+
+def forecast_files(settings: Mapping[str, Any]) -> list[str]:
+    """The table, then the noise curves that are files."""
+    return [user_file(settings["studies"]["forecast"]["table"]), *_curve_files(settings).values()]

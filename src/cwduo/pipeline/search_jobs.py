@@ -16,6 +16,7 @@ from cwduo.io.arrays_file import write_arrays
 from cwduo.io.atomic import to_json, write_text
 from cwduo.io.ephemeris import Ephemeris, read_ephemeris
 from cwduo.io.heterodyned import read_stream
+from cwduo.pipeline.job import located
 from cwduo.stream import Stream
 
 _POINTS_DRAWN = 30_000
@@ -62,18 +63,14 @@ def search_job(
     result_path: str,
     samples_path: str,
 ) -> None:
-    """`files` are the job's inputs, which an importing workflow may have moved under a prefix."""
-
-    def located(path: str) -> str:
-        return next((file for file in files if file.endswith(path)), path)
-
     try:
         if row["error"]:
             raise InputError(row["error"])
-        pulsar = read_ephemeris(located(row["par"]))
+        pulsar = read_ephemeris(located(row["par"], files))
         streams, notes = _from_strain(key, folders)
         streams += [
-            read_stream(located(e["path"]), e["detector"], e["harmonic"]) for e in row["data"]
+            read_stream(located(e["path"], files), e["detector"], e["harmonic"])
+            for e in row["data"]
         ]
         numbers = row["numbers"]
         result = search(pulsar, streams, priors=_priors(numbers), distance=numbers.get("distance"))

@@ -23,6 +23,7 @@ from cwduo.sky.timing import Orbit, Timing
 
 # The ephemerides cover the years 2000 to 2039.
 _GPS_SPAN = (631_000_000, 1_892_000_000)
+_LONGEST_DELAY = 1e6  # seconds
 _SLAB = 2**23
 
 
@@ -89,6 +90,10 @@ def _orbit_delay(orbit: Orbit, times: FloatArray, offsets: FloatArray, bodies: A
     # by the phase that they add gives them to all.
     derivatives = enumerate(orbit.frequencies[1:], start=2)
     shift = period * sum(f * since**order / math.factorial(order) for order, f in derivatives)
+    if not np.all(np.abs(shift) < period + 0.5 * np.abs(since)):
+        return np.full(
+            times.size, np.nan
+        )  # LAL's count of orbits would overflow, and it would hang
     is_ell1 = orbit.model == "ELL1"
     parameters = _parameters(
         {"PB": period, "TASC" if is_ell1 else "T0": orbit.epoch} | orbit.elements
@@ -122,7 +127,7 @@ def _ell1_extras(orbit: Orbit, angle: FloatArray) -> FloatArray:
 def emission_offset(timing: Timing, detector: str, times: FloatArray) -> FloatArray:
     """Time at the pulsar minus GPS time at a detector, in seconds."""
     with suppress(RuntimeError), np.errstate(all="ignore"):
-        if np.isfinite(offsets := _offsets(timing, detector, times)).all():
+        if np.all(np.abs(offsets := _offsets(timing, detector, times)) < _LONGEST_DELAY):
             return offsets
     raise InputError(f"{timing.source}: its delays cannot be evaluated at GPS {times[0]:.0f}")
 

@@ -8,6 +8,7 @@ from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
 from cwduo.arrays import FloatArray
+from cwduo.errors import InputError
 from cwduo.sky.barycentre import emission_offset
 from cwduo.sky.timing import Timing
 
@@ -22,6 +23,8 @@ def _spin_series(timing: Timing, origin: int) -> list[float]:
     for low in range(len(series) - 1):
         for k in range(len(series) - 2, low - 1, -1):
             series[k] += series[k + 1] * shift
+    if max(map(abs, series[1:])) > 1e6:
+        raise InputError(f"{timing.source}: its spin derivatives run away by GPS {origin}")
     return [float(series[0] % 1), *map(float, series[1:])]
 
 
