@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from inputs import FILE_SECONDS, START, pulsar08, write_pulsars, write_strain
+from inputs import FILE_SECONDS, START, examples, write_pulsars, write_strain
 from measure import CWDUO, median_run, run
 
 import cwduo
@@ -37,16 +37,18 @@ def _peer_python() -> Path:
     return python
 
 
-def _cwinpy(*arguments: object) -> tuple[float, Any]:
+def cwinpy(*arguments: object) -> tuple[float, Any]:
     done = run([_peer_python(), _HERE / "cwinpy_side.py", *arguments])
     return done.seconds, json.loads(done.output.splitlines()[-1])
 
 
 def search(folder: Path) -> dict[str, Any]:
-    par, *data = pulsar08(folder)
+    par, *data = examples(
+        folder, "PULSAR08.par", "fine-H1-PULSAR08.txt.gz", "fine-L1-PULSAR08.txt.gz"
+    )
     ours = median_run(lambda _: [*CWDUO, "search", "--json", "--par", par, "--data", *data])
     result = json.loads(ours.output)
-    peer_seconds, theirs = _cwinpy(
+    peer_seconds, theirs = cwinpy(
         "search", folder, result["settings"]["priors"]["h0_max"], par, *data
     )
     posterior = result["models"]["triaxial"]["posterior"]
@@ -79,7 +81,7 @@ def heterodyne(folder: Path) -> dict[str, Any]:
         ]
     )
     (folder / "theirs").mkdir()
-    peer_seconds, files = _cwinpy(
+    peer_seconds, files = cwinpy(
         "heterodyne", folder / "theirs", strain, START, START + FILE_SECONDS, *pars
     )
     ratios = []
@@ -90,7 +92,7 @@ def heterodyne(folder: Path) -> dict[str, Any]:
         float(np.abs(part).max())
         for part in (np.abs(np.hstack(ratios)) - 1, np.angle(np.hstack(ratios)))
     )
-    _, ((times, real, imaginary),) = _cwinpy("read", mine.source)
+    _, ((times, real, imaginary),) = cwinpy("read", mine.source)
     readable = times == mine.times.tolist() and np.array_equal(
         np.add(real, 1j * np.array(imaginary)), mine.data
     )

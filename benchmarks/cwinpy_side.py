@@ -24,7 +24,7 @@ def search(folder: str, h0_max: str, par: str, hanford: str, livingston: str) ->
         name: [samples[name].mean(), samples[name].std()]
         for name in ("h0", "cos_iota", "psi", "phi0")
     }
-    return {"posterior": found, "h0_95": samples["h0"].quantile(0.95)}
+    return {"posterior": found, "h0_95": samples["h0"].quantile(0.95), "samples": len(samples)}
 
 
 def heterodyne(folder: str, strain: str, start: str, end: str, *pars: str) -> dict:
@@ -52,6 +52,17 @@ def heterodyne(folder: str, strain: str, start: str, end: str, *pars: str) -> di
     return streams
 
 
+def blocks(par: str, *files: str) -> list:
+    """The lengths of the stretches that share one noise variance in CWInPy's likelihood."""
+    from cwinpy import HeterodynedData
+
+    streams = (
+        HeterodynedData(path, par=par, detector=name)
+        for path, name in zip(files, ("H1", "L1"), strict=True)
+    )
+    return [[int(length) for length in stream.chunk_lengths] for stream in streams]
+
+
 def read(*paths: str) -> list:
     """How CWInPy understands files that cwduo wrote."""
     from cwinpy import HeterodynedData
@@ -61,5 +72,5 @@ def read(*paths: str) -> list:
 
 
 if __name__ == "__main__":
-    task = {"search": search, "heterodyne": heterodyne, "read": read}[sys.argv[1]]
+    task = {f.__name__: f for f in (search, heterodyne, blocks, read)}[sys.argv[1]]
     print("\n" + json.dumps(task(*sys.argv[2:])))

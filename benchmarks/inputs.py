@@ -22,10 +22,9 @@ def paper_basis() -> FloatArray:
     return basis_functions(SETTINGS["pulsar"], SETTINGS["detector"], SETTINGS["data"])
 
 
-def pulsar08(folder: Path) -> list[Path]:
-    """The ephemeris, then the H1 and L1 data; from beside the clone if there, else downloaded."""
+def examples(folder: Path, *names: str) -> list[Path]:
+    """Public O1 files: from beside the clone if there, else downloaded."""
     local = ROOT.parent / "shared" / "data"
-    names = ["PULSAR08.par", "fine-H1-PULSAR08.txt.gz", "fine-L1-PULSAR08.txt.gz"]
     for name in names:
         fetch(
             name,

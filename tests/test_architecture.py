@@ -7,6 +7,7 @@ PACKAGE = Path(cwduo.__file__).parent
 LAYERS = [
     "arrays",
     "errors",
+    "startup",
     "model",
     "sky",
     "stream",

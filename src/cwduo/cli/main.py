@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from cwduo.cli.arguments import build_parser
 from cwduo.errors import InputError
+from cwduo.startup import tune_process
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -19,8 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     logging.getLogger("cwduo").setLevel(logging.INFO)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
-    # Our matrices are tiny: starting BLAS threads costs more than they save.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    tune_process()
 
     from cwduo.cli import commands
 

@@ -9,12 +9,13 @@ from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from typing import Any
 
 from cwduo.errors import InputError
+from cwduo.startup import tune_process
 
 
 @contextmanager
 def job(snakemake: Any) -> Iterator[None]:
     """Send a script's output to its log. A failure is shown on the console too."""
-    os.environ["NUMBA_NUM_THREADS"] = str(snakemake.threads)
+    tune_process()
     console = sys.stderr
     with (
         open(snakemake.log[0], "w", encoding="utf-8", buffering=1) as log,

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 
 from cwduo.plots.style import (
     ANGLES,
@@ -19,6 +20,7 @@ from cwduo.plots.style import (
     SYMBOLS,
     panels,
     power_of_ten,
+    shared_legend,
 )
 
 _MOST_LABELS = 20
@@ -48,6 +50,7 @@ def _stream(axes: Any, title: str, points: Any, start: float) -> None:
         label="set aside",
     )
     axes.set_ylim(bottom=sigma.min() / 5)
+    axes.yaxis.set_minor_formatter(NullFormatter())
     axes.set(title=title, ylabel="strain")
 
 
@@ -118,7 +121,7 @@ def limits(table: Any) -> Figure:
             for name, f0, limit, chance in zip(
                 rows.name, rows.f0, rows[column], rows.p_value, strict=True
             ):
-                text = name[:30] + " (signal)" * (chance < 1e-6)
+                text = name[:24] + " (signal)" * (chance < 1e-6)
                 axes.annotate(
                     text,
                     (2 * f0, limit),
@@ -132,5 +135,5 @@ def limits(table: Any) -> Figure:
     axes.set(xlabel="frequency of the wave [Hz]", ylabel="strain")
     axes.margins(0.25)
     if axes.lines:
-        axes.legend()
+        shared_legend(figure, 3)
     return figure

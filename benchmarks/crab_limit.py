@@ -1,0 +1,70 @@
+"""Why our limit on the Crab differs from CWInPy's: go from ours to theirs one step at a time.
+
+./run python benchmarks/crab_limit.py
+"""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from beside_cwinpy import cwinpy
+from inputs import examples
+
+import cwduo
+from cwduo.analysis.streams import reduce
+from cwduo.arrays import Array
+from cwduo.inference import marginals
+from cwduo.inference.posterior import integrate
+from cwduo.inference.projection import combine, one_harmonic, solve
+
+H0_MAX = 1e-24
+
+
+def posterior_of(parts: list[tuple[Array, Array, Array]]) -> tuple[Array, Array]:
+    """Weighted values of h0, from each detector's data, antenna patterns and weights."""
+    projections = []
+    for data, antenna, weights in parts:
+        gram = (antenna * weights) @ antenna.T / 4
+        projections.append(
+            one_harmonic(2, solve(gram, (antenna * weights) @ data / 2), gram, np.inf)
+        )
+    found = integrate(cwduo.MODELS["triaxial"], combine(projections), cwduo.Priors(h0_max=H0_MAX))
+    return np.abs(found.amplitudes[:, 1]), found.weights
+
+
+def block_weights(data: Array, lengths: list[int], kept: Array) -> Array:
+    """For a weak signal, CWInPy's Student-t likelihood is a Gaussian with these weights."""
+    starts = np.cumsum([0, *lengths[:-1]])
+    counts, power = (
+        np.add.reduceat(values, starts) for values in (1.0 * kept, kept * np.abs(data) ** 2)
+    )
+    return kept * np.repeat(2 * counts / np.maximum(power, 1e-300), lengths)
+
+
+def main(folder: Path) -> None:
+    par, *files = examples(folder, "J0534+2200.par", "O1_Crab_H1.txt.gz", "O1_Crab_L1.txt.gz")
+    pulsar, steps = cwduo.read_ephemeris(par), {}
+    for path, lengths in zip(files, cwinpy("blocks", par, *files)[1], strict=True):
+        stream = cwduo.read_stream(path)
+        noise = reduce(pulsar, stream).noise
+        antenna = cwduo.antenna_patterns(stream.detector, pulsar.ra, pulsar.dec, stream.times)
+        kept = ~noise.outliers
+        for label, weights in {
+            "our weights": kept / noise.variance,
+            "CWInPy's blocks, our outliers set aside": block_weights(stream.data, lengths, kept),
+            "CWInPy's blocks, every sample": block_weights(stream.data, lengths, kept | True),
+        }.items():
+            steps.setdefault(label, []).append((stream.data, antenna, weights))
+    print(f"cwduo search: {cwduo.search(par, files)['upper_limits']['h0']:.3g}")
+    for label, parts in steps.items():
+        values, weights = posterior_of(parts)
+        print(f"{label}: {marginals.upper_limit(values, weights, 0.95)[0]:.3g}")
+    theirs = cwinpy("search", folder, H0_MAX, par, *files)[1]
+    samples = np.random.default_rng(0).choice(values, (500, theirs["samples"]), p=weights)
+    scatter = np.quantile(samples, 0.95, axis=1).std()
+    print(f"CWInPy's sampler: {theirs['h0_95']:.3g} ± {scatter:.1g} ({theirs['samples']} samples)")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        main(Path(name))
