@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from inputs import FILE_SECONDS, START, examples, write_pulsars, write_strain
+from inputs import FILE_SECONDS, START, as_frame, examples, write_pulsars, write_strain
 from measure import CWDUO, median_run, run
 
 import cwduo
@@ -68,7 +68,7 @@ def search(folder: Path) -> dict[str, Any]:
 
 def heterodyne(folder: Path) -> dict[str, Any]:
     pars = write_pulsars(folder / "pars", 10)
-    strain = write_strain(folder, 0, pars)
+    strain = as_frame(write_strain(folder, 0, pars))
     ours = median_run(
         lambda k: [
             *CWDUO,

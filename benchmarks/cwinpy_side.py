@@ -2,6 +2,7 @@
 
 import json
 import sys
+from pathlib import Path
 
 
 def search(folder: str, h0_max: str, par: str, hanford: str, livingston: str) -> dict:
@@ -39,6 +40,7 @@ def heterodyne(folder: str, strain: str, start: str, end: str, *pars: str) -> di
             detector="H1",
             channel="H1:GWOSC-4KHZ_R1_STRAIN",
             framecache=[strain],
+            strictdatarequirement=True,
             pulsarfiles=list(pars),
             freqfactor=harmonic,
             resamplerate=1 / 60,
@@ -47,8 +49,9 @@ def heterodyne(folder: str, strain: str, start: str, end: str, *pars: str) -> di
             output=folder,
         )
         job.heterodyne()
-        for name, path in job.outputfiles.items():
-            streams[f"{name}_H1_{harmonic}"] = path.format(**job.labeldict, psr=name)
+        for name in job.pulsars:
+            (path,) = Path(folder).glob(f"*{name}_H1_{harmonic}_*.hdf5")
+            streams[f"{name}_H1_{harmonic}"] = str(path)
     return streams
 
 

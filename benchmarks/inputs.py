@@ -3,6 +3,8 @@
 from pathlib import Path
 
 import h5py
+import lal
+import lalframe
 import numpy as np
 
 import cwduo
@@ -68,4 +70,18 @@ def write_strain(folder: Path, number: int, loud: list[Path]) -> Path:
         )
         file["quality/simple/DQmask"] = np.ones(FILE_SECONDS, dtype=np.uint32)
         file["quality/simple/DQShortnames"] = np.array([b"DATA"])
+    return path
+
+
+def as_frame(gwosc: Path) -> Path:
+    """The same strain as a GWF file, the form that CWInPy reads."""
+    epoch, path = lal.LIGOTimeGPS(START), gwosc.with_suffix(".gwf")
+    series = lal.CreateREAL8TimeSeries(
+        "H1:GWOSC-4KHZ_R1_STRAIN", epoch, 0, 1 / RATE, lal.StrainUnit, FILE_SECONDS * RATE
+    )
+    with h5py.File(gwosc) as file:
+        series.data.data = file["strain/Strain"][()]
+    frame = lalframe.FrameNew(epoch, FILE_SECONDS, "LIGO", 0, 0, 0)
+    lalframe.FrameAddREAL8TimeSeriesProcData(frame, series)
+    lalframe.FrameWrite(frame, str(path))
     return path

@@ -195,6 +195,14 @@ def test_overlapping_repeated_and_frame_files_give_the_same(noise, par, tmp_path
         cwduo.heterodyne(par, early, tmp_path, channels=["H1:OTHER"])
 
 
+@pytest.mark.parametrize("writer", [write_gwf, write_gwosc])
+def test_truncated_strain_is_an_error(writer, noise, par, tmp_path):
+    path = writer(tmp_path / "cut.gwf", noise, START, RATE)
+    path.write_bytes(path.read_bytes()[:1_000_000])
+    with pytest.raises(cwduo.InputError, match=r"cut\.gwf: .* truncated or damaged"):
+        cwduo.heterodyne(par, path, tmp_path)
+
+
 def test_flags_segments_nan_and_zeros_cut_alike(noise, par, write, tmp_path):
     bad = (np.arange(1200) >= 400) & (np.arange(1200) < 700)
     holed = [np.where(np.repeat(bad, RATE), fill, noise) for fill in (np.nan, 0)]

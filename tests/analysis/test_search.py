@@ -112,6 +112,13 @@ def test_noise_gives_no_evidence_and_unreliable_fisher_errors(par):
     assert result["streams"][0]["noise_asd"] == pytest.approx(1e-23, rel=0.02, abs=0)
 
 
+def test_noise_free_data_give_the_injection_and_a_warning(par):
+    result = cwduo.search(par, cwduo.simulate(par, "biaxial", SOURCE, asd=0, duration=2e5))
+    assert result["models"]["biaxial"]["estimate"] == pytest.approx(SOURCE, rel=1e-6, abs=0)
+    assert result["preferred_model"] == "biaxial"
+    assert "next to no noise" in result["warnings"][0]
+
+
 def test_the_unit_of_strain_does_not_matter(par):
     streams = cwduo.simulate(par, "biaxial", SOURCE, duration=2e5)
     tiny, huge = (

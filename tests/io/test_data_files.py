@@ -155,6 +155,19 @@ def test_a_psd_is_recognised(write):
     ) * 1e23 == pytest.approx(2)
 
 
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("n/a\t2.5e-22\n20\t1.5e-23\n30\t1e-23\n", "line 1: 'n/a' is not a number"),
+        ("10\t2.5e-22\n1,000\t1.5e-23\n", "line 2: .*thousands"),
+        ("10\t2.5e-22\n20\t2e-22\n30\t2e-22\n1.000\t1.5e-23\n", "line 4: .*out of order"),
+    ],
+)
+def test_a_doubtful_noise_curve_is_not_guessed_at(text, message, write):
+    with pytest.raises(InputError, match=message):
+        columns.read_noise_curve(write("asd", text))
+
+
 def test_table_errors(write):
     for text, message in {
         "name\tpar\tdistanse\n": "unknown column 'distanse'",

@@ -12,7 +12,7 @@ from support.pulsars import FAST, GLITCHING, TIGHT_BINARY
 from cwduo import InputError
 from cwduo.io.ephemeris import parse_ephemeris
 from cwduo.io.timing_model import read_timing
-from cwduo.sky.phase import PhaseTrack, rotational_phase, turns_at_pulsar
+from cwduo.sky.phase import PhaseTrack, pulsar_clock, rotational_phase
 
 TEN_YEARS = np.round(np.linspace(8.6e8, 8.6e8 + 3.156e8, 211))
 ELL1 = "BINARY ELL1\nPB 1.53\nA1 1.9\nTASC 55000.3\nEPS1 2e-5\nEPS2 -1e-5\n"
@@ -114,7 +114,7 @@ def test_spin_phase_keeps_its_digits():
     since = Decimal(1_250_000_000) + Decimal("0.25")
     since -= (Decimal("55000.123456789012345") - 44244) * 86400 - Decimal("51.184")
     exact = Decimal("700.123456789012345678") * since - Decimal("1.1e-15") * since**2 / 2
-    ours = turns_at_pulsar(timing_of(FAST), 1_250_000_000, np.array([0.25]))
+    ours = pulsar_clock(timing_of(FAST), 1_250_000_000)(np.array([0.25]))
     assert ours[0] % 1 == pytest.approx(float(exact % 1), abs=1e-10)
 
 

@@ -66,7 +66,14 @@ def test_a_bad_pulsar_costs_the_others_nothing_and_markup_stays_text(write, tmp_
         "empty\tH1\t2\tempty.txt\n"
         "stray\tH1\t2\tx\n",
     )
-    output = run(configure(tmp_path, TINY | {"models": ["triaxial"]}), "pulsars", ok=False)
+    output = run(
+        configure(
+            tmp_path,
+            TINY | {"models": ["triaxial"], "pulsars": {"examples_folder": f"</script>{MARKUP}"}},
+        ),
+        "pulsars",
+        ok=False,
+    )
     for named in (
         "empty.txt: the file is empty",
         "gone.par: No such file",

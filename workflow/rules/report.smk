@@ -34,13 +34,7 @@ rule provenance:
     """The versions and the config behind the results."""
     localrule: True
     output:
-        record="results/provenance.json",
-        page=report(
-            "results/report/provenance.html",
-            caption="../report/provenance.rst",
-            category="Provenance",
-            labels={"result": "versions and config"},
-        ),
+        "results/provenance.json",
     params:
         settings=settings,
         code=fingerprint("provenance"),
@@ -52,6 +46,31 @@ rule provenance:
         "../../envs/cwduo.yaml"
     script:
         "../scripts/provenance.py"
+
+
+# Snakemake puts a reported rule's params into the page unescaped, so none may hold users' text.
+rule provenance_page:
+    """The same, as a page."""
+    localrule: True
+    input:
+        "results/provenance.json",
+    output:
+        report(
+            "results/report/provenance.html",
+            caption="../report/provenance.rst",
+            category="Provenance",
+            labels={"result": "versions and config"},
+        ),
+    params:
+        code=fingerprint("provenance_page"),
+    log:
+        "logs/provenance_page.log",
+    resources:
+        **needs(megabytes=100, minutes=5),
+    conda:
+        "../../envs/cwduo.yaml"
+    script:
+        "../scripts/provenance_page.py"
 
 
 rule reported:

@@ -9,7 +9,7 @@ import numpy as np
 from cwduo.analysis.inputs import Data, as_ephemeris, as_list, as_stream, gather
 from cwduo.errors import InputError
 from cwduo.inference import detection
-from cwduo.inference.local_noise import MIN_SAMPLES, NoiseFit, fit_stream
+from cwduo.inference.local_noise import LOUDEST_TWO_F, MIN_SAMPLES, NoiseFit, fit_stream
 from cwduo.inference.projection import Projection, combine, one_harmonic
 from cwduo.io.ephemeris import Ephemeris
 from cwduo.io.text import AnyPath
@@ -90,7 +90,9 @@ def cautions(parts: Sequence[Reduced]) -> list[str]:
             found.append(f"{name}: {share:.0%} of the samples are outliers")
         if count := stream.set_aside.get("conflicting"):
             found.append(f"{name}: {count} repeated times have other values; they were averaged")
-        if noise.correlation > max(0.05, _CORRELATED / np.sqrt(2 * stream.times.size)):
+        if part.projection.two_f().sum() > 0.99 * LOUDEST_TWO_F:
+            found.append(f"{name}: there is next to no noise, so 2F, errors and odds are capped")
+        elif noise.correlation > max(0.05, _CORRELATED / np.sqrt(2 * stream.times.size)):
             found.append(
                 f"{name}: neighbouring residuals are correlated ({noise.correlation:.2f}), from a "
                 "line, a wrong phase or oversampling; p-values and errors may be too small"

@@ -66,11 +66,10 @@ def heterodyne_stretch(
         for row, timing in enumerate(timings):
             track = PhaseTrack(timing, detector, origin, LENGTH)
             low, high = track.frequency_range(LENGTH)
-            for column, harmonic in enumerate(harmonics):
-                if not MARGIN < harmonic * low <= harmonic * high < rate / 2 - MARGIN:
-                    sums.out_of_band[row, column] = True
-                    continue
-                part = block.cut(track, harmonic, (low, high))
+            inside = [k for k in harmonics if k * low > MARGIN and k * high < rate / 2 - MARGIN]
+            sums.out_of_band[row] |= [k not in inside for k in harmonics]
+            for harmonic, part in zip(inside, block.cut(track, inside, (low, high)), strict=True):
+                column = harmonics.index(harmonic)
                 at = row, column, slice(part.first - first, part.first - first + part.signal.size)
                 sums.signal[at] += part.signal
                 sums.coverage[at] += part.coverage

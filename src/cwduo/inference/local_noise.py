@@ -15,6 +15,8 @@ from cwduo.inference.projection import solve
 MIN_SAMPLES = 5
 # Gaussian noise exceeds this multiple of its mean power once in three million samples.
 OUTLIER_POWER = 15.0
+#: Noise-free data are given the noise for this 2F; beyond it, rounding would rule the likelihood.
+LOUDEST_TWO_F = 1e13
 _MEDIAN_BLOCK = 32
 _SHORTEST_SIDE = 8
 _PASSES = 4
@@ -98,6 +100,7 @@ def fit_stream(data: ComplexArray, antenna: FloatArray, relative_sigma: FloatArr
 
     effective = max(weights.sum() ** 2 / (weights @ weights), 3.0)
     scale = (weights**2 @ (power + floor)) / (2 * weights.sum()) * effective / (effective - 2)
+    scale = max(scale, np.vdot(z, gram @ z).real / LOUDEST_TWO_F)
     variance = level * scale / 2 * (unit * relative_sigma) ** 2
     window = 2 * side if side else data.size
     white = residual * np.sqrt(weights)

@@ -8,7 +8,7 @@ import numpy as np
 
 from cwduo.arrays import FloatArray
 from cwduo.errors import InputError
-from cwduo.io.limits import LARGE_TEXT_BYTES
+from cwduo.io.limits import LARGE_TEXT_BYTES, STREAM_SAMPLES
 from cwduo.io.text import AnyPath, parse_number, read_text, shown
 from cwduo.sky.noise_curves import NoiseCurve, lal_curve
 
@@ -49,12 +49,18 @@ def _is_numeric(word: str) -> bool:
     return parse_number(word) is not None or word.lower().lstrip("+-") in _NOT_FINITE
 
 
+def _is_title(words: list[str]) -> bool:
+    """Mostly words. A damaged first row must not pass for a title, though "Run 2" does."""
+    numbers = [word for word in words if _is_numeric(word) or re.fullmatch(r"[0-9.]{9,}", word)]
+    is_label = words[0] not in numbers and all(re.fullmatch(r"[0-9]{1,4}", n) for n in numbers)
+    return is_label or 2 * len(numbers) < len(words)
+
+
 def _without_titles(text: str) -> str:
-    """Blank the lines above the first that starts with a number and is half numbers."""
     start = titles = 0
     for line in _lines(text):
         words = re.findall(r"[^\s,;\"]+", line[:1000])
-        if words and _is_numeric(words[0]) and 2 * sum(map(_is_numeric, words)) > len(words):
+        if words and not _is_title(words):
             break
         titles += bool(words)
         if titles > _MAX_TITLE_LINES:
@@ -63,19 +69,27 @@ def _without_titles(text: str) -> str:
     return "\n" * text.count("\n", 0, start) + text[start:]
 
 
-def _with_spaces(text: str) -> str:
+def _with_spaces(text: str, path: AnyPath) -> str:
     """Make every separator a space. Commas are decimal if something else separates."""
     first = text.lstrip()[:4000].split("\n")[:20]
     separated = any(re.search(r";|[0-9\"]\s+[-+0-9\"]", line) for line in first)
-    decimal = separated and any(re.search(r"[0-9],[0-9]", line) for line in first)
-    return text.replace(",", "." if decimal else " ").replace(";", " ").replace('"', " ")
+    comma = separated and "," in text and re.search(r"[0-9],[0-9]", text)
+    if comma and "." in text:
+        line = text.count("\n", 0, comma.start()) + 1
+        raise InputError(
+            f"{path}, line {line}: a comma inside a number, in a file with decimal points, is "
+            "ambiguous; remove thousands separators"
+        )
+    return text.replace(",", "." if comma else " ").replace(";", " ").replace('"', " ")
 
 
 def read_columns(path: AnyPath, widths: tuple[int, ...], meaning: str) -> Columns:
     """Finite numbers, in one of the given numbers of columns; `meaning` names them in errors."""
     text = read_text(path, LARGE_TEXT_BYTES)
     comments = "\n".join(_COMMENT.findall(text, 0, 2**20))
-    body = _with_spaces(_without_titles(_COMMENT.sub("", text)))
+    if text.count("\n") > STREAM_SAMPLES:
+        raise InputError(f"{path}: it has more than the limit of {STREAM_SAMPLES} lines")
+    body = _with_spaces(_without_titles(_COMMENT.sub("", text)), path)
     ends_cleanly = text[-1].isspace()
     del text
     first = next(_rows(body), None)
@@ -131,6 +145,9 @@ def read_noise_curve(name_or_path: AnyPath) -> NoiseCurve:
     columns = read_columns(name_or_path, (2,), "frequency and amplitude spectral density")
     if (wrong := (columns.values <= 0).any(axis=1) & (columns.values[:, 0] != 0)).any():
         raise columns.error(int(np.argmax(wrong)), "frequency and density must be positive")
+    steps = np.diff(columns.values[:, 0])
+    if (back := steps * np.sum(np.sign(steps)) < 0).any():
+        raise columns.error(int(np.argmax(back)) + 1, "the frequencies are out of order")
     frequencies, values = np.unique(columns.values[columns.values[:, 0] > 0], axis=0).T
     if frequencies.size < 2:
         raise InputError(f"{name}: a noise curve needs two frequencies or more")

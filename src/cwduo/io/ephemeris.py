@@ -7,6 +7,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from cwduo.errors import InputError
+from cwduo.io.limits import EPHEMERIS_BYTES
 from cwduo.io.par_keys import ALIASES, NAMES
 from cwduo.io.text import AnyPath, parse_number, read_text, shown
 
@@ -209,4 +210,4 @@ def parse_ephemeris(text: str, source: str) -> Ephemeris:
 
 def read_ephemeris(path: AnyPath) -> Ephemeris:
     """Read a TEMPO, TEMPO2, PINT or psrcat file. Its timing model is not evaluated here."""
-    return parse_ephemeris(read_text(path), str(path))
+    return parse_ephemeris(read_text(path, EPHEMERIS_BYTES), str(path))

@@ -2,8 +2,9 @@
 
 MIB = 2**20
 
-#: Ephemerides, tables and the config.
-SMALL_TEXT_BYTES = 16 * MIB
+EPHEMERIS_BYTES = 2 * MIB
+CONFIG_BYTES = MIB
+TABLE_BYTES, TABLE_LINES = 32 * MIB, 200_000
 #: Heterodyned text, segment lists and noise curves, after decompression.
 LARGE_TEXT_BYTES = 256 * MIB
 #: One heterodyned stream: 38 years at a sample a minute.

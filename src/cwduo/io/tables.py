@@ -1,6 +1,7 @@
 """Tables: users' tables of pulsars and data in, tab-separated results out."""
 
 import csv
+import difflib
 import io
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,6 +11,7 @@ from typing import Any
 
 from cwduo.errors import InputError
 from cwduo.io.atomic import write_text
+from cwduo.io.limits import TABLE_BYTES, TABLE_LINES
 from cwduo.io.text import AnyPath, parse_number, read_text, shown
 
 # A spreadsheet would run a cell that starts with one of these as a formula.
@@ -48,15 +50,15 @@ def _names(line: str, delimiter: str) -> list[str]:
     return [cell.strip().lower().replace(" ", "_") for cell in cells]
 
 
-def read_table(
-    path: AnyPath, required: Sequence[str], optional: Sequence[str] | None = None
-) -> list[Row]:
+def read_table(path: AnyPath, required: Sequence[str], optional: Sequence[str] = ()) -> list[Row]:
     """The rows below the first line that names the required columns.
 
-    Cells are split at tabs, commas, semicolons or spaces. If `optional` is given, any other column
-    is an error, since a misspelt one would otherwise be dropped in silence.
+    Cells are split at tabs, commas, semicolons or spaces. Other columns are ignored, unless they
+    look like a misspelling of an `optional` one, which would otherwise be dropped in silence.
     """
-    lines = read_text(path).split("\n")
+    lines = read_text(path, TABLE_BYTES).split("\n", TABLE_LINES)
+    if len(lines) > TABLE_LINES:
+        raise InputError(f"{path}: it has more than the limit of {TABLE_LINES} lines")
     candidates = (
         (number, delimiter)
         for number, line in enumerate(lines[:200])
@@ -72,9 +74,11 @@ def read_table(
     for name in filter(None, names):
         if names.count(name) > 1:
             raise InputError(f"{path}, line {top + 1}: the column {shown(name)} appears twice")
-        if optional is not None and name not in (*required, *optional):
-            known = ", ".join((*required, *optional))
-            raise InputError(f"{path}, line {top + 1}: unknown column {shown(name)}; use {known}")
+        unused = [] if name in (*required, *optional) else [o for o in optional if o not in names]
+        if close := difflib.get_close_matches(name, unused, 1, 0.65):
+            raise InputError(
+                f"{path}, line {top + 1}: unknown column {shown(name)}; did you mean {close[0]}?"
+            )
 
     rows = []
     for number, line in enumerate(lines[top + 1 :], top + 2):

@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import logging
 import re
 import zlib
 from decimal import Decimal
@@ -9,7 +10,7 @@ from os import PathLike
 from pathlib import Path
 
 from cwduo.errors import InputError
-from cwduo.io.limits import MIB, SMALL_TEXT_BYTES
+from cwduo.io.limits import MIB
 
 AnyPath = str | PathLike[str]
 
@@ -21,6 +22,7 @@ _MARKS = (
 )
 _LOOKALIKES = {"\u2212": "-", "\u2013": "-", "\u2010": "-", "\u2011": "-", "\ufeff": ""}
 _LOOKALIKES |= {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u3000": " ", "\u200b": ""}
+_LOOKALIKES |= {chr(ord(plain) + 0xFEE0): plain for plain in "0123456789.+-:"}  # full width
 _NUMBER = re.compile(
     r"[+-]?(?:[0-9]{1,60}(?:\.[0-9]{0,60})?|\.[0-9]{1,60})(?:[eEdD][+-]?[0-9]{1,3})?"
 )
@@ -55,6 +57,10 @@ def decode(raw: bytes, source: AnyPath) -> str:
         if encoding:
             raise InputError(f"{source}, byte {error.start}: not valid {encoding} text") from None
         text = raw.decode("cp1252", errors="replace")
+        if re.search(r"^[^#%\n]*[^\W\x00-\x7f]", text[:MIB], re.MULTILINE):
+            logging.getLogger("cwduo").warning(
+                f"{source}: it is not UTF-8, so its letters are read as Windows-1252"
+            )
     if "\0" in text:
         raise InputError(f"{source}: this is not a text file")
     if not text.isascii():
@@ -64,7 +70,7 @@ def decode(raw: bytes, source: AnyPath) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
 
 
-def read_text(path: AnyPath, limit: int = SMALL_TEXT_BYTES) -> str:
+def read_text(path: AnyPath, limit: int) -> str:
     """The text of a file that must not be empty."""
     text = decode(read_bytes(path, limit), path)
     if not text or text.isspace():

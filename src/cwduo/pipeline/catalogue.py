@@ -135,16 +135,14 @@ def _strain_headers(rows: list[Row], problems: list[str]) -> list[StrainFile]:
 @cache
 def read_catalogue(pulsar_table: str, data_table: str) -> Catalogue:
     pulsars: dict[str, Pulsar] = {}
-    for row in read_table(pulsar_table, ("name", "par"), (*NUMBERS, "comment")):
+    for row in read_table(pulsar_table, ("name", "par"), NUMBERS):
         if pulsars.setdefault(row.text("name").casefold(), new := _pulsar(row)) is not new:
             raise row.error(f"{new.name} is listed twice")
     if not pulsars:
         raise InputError(f"{pulsar_table}: it lists no pulsar")
     problems: list[str] = []
     strain = []
-    for row in read_table(
-        data_table, ("pulsar", "file"), ("detector", "harmonic", "channel", "comment")
-    ):
+    for row in read_table(data_table, ("pulsar", "file"), ("detector", "harmonic", "channel")):
         name = row.cells.get("pulsar", "*")
         if name == "*":
             strain.append(row)

@@ -1,9 +1,11 @@
 """Tables and provenance as pages of the report. Every cell is escaped."""
 
 import html
+import json
 import platform
 from collections.abc import Mapping
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
 import yaml
@@ -40,6 +42,7 @@ def provenance(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {"format_version": TABLE_FORMAT_VERSION, "versions": versions, "config": dict(settings)}
 
 
-def provenance_page(record: Mapping[str, Any]) -> str:
+def provenance_page(path: str) -> str:
+    record = json.loads(Path(path).read_text(encoding="utf-8"))
     text = yaml.safe_dump(record, allow_unicode=True, sort_keys=False, default_flow_style=None)
     return _page("Versions and config", f"<pre>{html.escape(text)}</pre>")

@@ -9,7 +9,7 @@ import jsonschema
 import yaml
 
 from cwduo.errors import InputError
-from cwduo.io.limits import GRID_JOBS, MIB, SERIES_SAMPLES
+from cwduo.io.limits import CONFIG_BYTES, GRID_JOBS, SERIES_SAMPLES
 from cwduo.io.text import decode, parse_number, read_bytes
 from cwduo.pipeline.project import snakefile
 
@@ -20,7 +20,7 @@ _WORDS = {"true": True, "yes": True, "false": False, "no": False}
 
 def _parse(path: Path) -> tuple[Any, dict[tuple[Any, ...], int]]:
     """A file's values, as strings that the schema will type, and the line of each key."""
-    lines = decode(read_bytes(path, MIB), path).expandtabs(2).split("\n")
+    lines = decode(read_bytes(path, CONFIG_BYTES), path).expandtabs(2).split("\n")
     for number, line in enumerate(lines):  # blank out a title
         if ":" in line.partition("#")[0] or line.lstrip().startswith(("{", "[", "- ")):
             lines[:number] = [""] * number

@@ -37,7 +37,9 @@ def _open(library: Any, path: str) -> Any:
 
 def _channels(library: Any, path: str) -> list[str]:
     file = library.FrameUFrFileOpen(path, "r")
-    contents = library.FrameUFrTOCRead(file)
+    # LAL reports these failures by a null pointer alone, and crashes if it is used.
+    if file is None or (contents := library.FrameUFrTOCRead(file)) is None:
+        raise RuntimeError("it has no table of contents")
     return [
         getattr(library, f"FrameUFrTOCQuery{kind}Name")(contents, index)
         for kind in ("Proc", "Adc", "Sim")

@@ -1,6 +1,7 @@
 """The rotational phase of a pulsar at a detector."""
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 
 import numpy as np
@@ -28,9 +29,9 @@ def _spin_series(timing: Timing, origin: int) -> list[float]:
     return [float(series[0] % 1), *map(float, series[1:])]
 
 
-def turns_at_pulsar(timing: Timing, origin: int, elapsed: FloatArray) -> FloatArray:
-    """The phase in turns, up to a whole number, at the pulsar's times origin + elapsed."""
-    turns = polyval(elapsed, _spin_series(timing, origin))
+def _irregular_turns(timing: Timing, origin: int, elapsed: FloatArray) -> FloatArray:
+    """What glitches and WAVE terms add at the pulsar's times origin + elapsed."""
+    turns = np.zeros(elapsed.shape)
     for glitch in timing.glitches:
         since = origin - glitch.epoch + elapsed
         after = np.maximum(since, 0)
@@ -46,6 +47,12 @@ def turns_at_pulsar(timing: Timing, origin: int, elapsed: FloatArray) -> FloatAr
     return turns
 
 
+def pulsar_clock(timing: Timing, origin: int) -> Callable[[FloatArray], FloatArray]:
+    """The phase in turns, up to a whole number, against the pulsar's seconds since `origin`."""
+    series = _spin_series(timing, origin)
+    return lambda elapsed: polyval(elapsed, series) + _irregular_turns(timing, origin, elapsed)
+
+
 def rotational_phase(timing: Timing, detector: str, times: ArrayLike) -> FloatArray:
     """φ/2π in [0, 1) at GPS times (n,), which may span many years."""
     times = np.asarray(times, dtype=float)
@@ -53,7 +60,7 @@ def rotational_phase(timing: Timing, detector: str, times: ArrayLike) -> FloatAr
     turns = np.empty(times.shape)
     for day in np.unique(days):
         origin, today = int(day) * _DAY, days == day
-        turns[today] = turns_at_pulsar(timing, origin, times[today] - origin + offsets[today])
+        turns[today] = pulsar_clock(timing, origin)(times[today] - origin + offsets[today])
     return turns % 1
 
 
@@ -61,7 +68,7 @@ class PhaseTrack:
     """The phase at any time of one short span, with the delays interpolated between nodes."""
 
     def __init__(self, timing: Timing, detector: str, origin: int, duration: float) -> None:
-        self._timing, self._origin, self._step = timing, origin, 64.0
+        self._clock, self._step = pulsar_clock(timing, origin), 64.0
         if timing.orbit is not None:
             # The passage through periastron sets the shortest time scale.
             passage = (1 - timing.orbit.elements.get("ECC", 0)) ** 1.5 / timing.orbit.frequencies[0]
@@ -76,8 +83,8 @@ class PhaseTrack:
         """The phase in turns, unwrapped, at `seconds` after the origin."""
         position = seconds / self._step
         node = position.astype(int)
-        offsets = polyval(position - node, self._cubics[:, node], tensor=False)
-        return turns_at_pulsar(self._timing, self._origin, seconds + offsets)
+        offsets = polyval(position - node, self._cubics.take(node, axis=1), tensor=False)
+        return self._clock(seconds + offsets)
 
     def frequency_range(self, duration: float) -> tuple[float, float]:
         """The least and greatest spin frequency seen at the detector."""
