@@ -38,9 +38,9 @@ def examples(folder: Path, *names: str) -> list[Path]:
 
 
 def write_pulsars(folder: Path, count: int) -> list[Path]:
-    """Made-up pulsars from 30 to 700 Hz; every third is in a binary."""
+    """Made-up pulsars from 30 to 800 Hz, a third in binaries. Of ten, no two bands are close."""
     folder.mkdir(parents=True, exist_ok=True)
-    for k, f0 in enumerate(np.geomspace(30.1, 701.3, count)):
+    for k, f0 in enumerate(np.geomspace(30.1, 811.3, count)):
         orbit = "BINARY BT\nPB 1.3\nA1 1.7\nECC 0.01\nOM 40\nT0 58000.2\n" * (k % 3 == 2)
         (folder / f"J{k:04}+0000.par").write_text(
             f"PSRJ J{k:04}+0000\nRAJ {5 * k % 24:02}:12:30\nDECJ {37 * k % 140 - 70}:20:10\n"

@@ -191,6 +191,9 @@ def test_overlapping_repeated_and_frame_files_give_the_same(noise, par, tmp_path
     same(whole, streams_of(par, [late, early, late], tmp_path / "b"))
     single = write_gwf(tmp_path / "single.gwf", noise.astype(np.float32), START, RATE)
     same(whole, streams_of(par, single, tmp_path / "c", channels=["H1:TEST-STRAIN"]))
+    faster = write_gwf(tmp_path / "faster.gwf", noise, START + 2000, 2 * RATE)
+    with pytest.raises(cwduo.InputError, match="at 512 Hz here, but at 256 Hz"):
+        cwduo.heterodyne(par, [early, faster], tmp_path)
     with pytest.raises(cwduo.InputError, match="no channel H1:OTHER; it has H1:TEST-STRAIN"):
         cwduo.heterodyne(par, early, tmp_path, channels=["H1:OTHER"])
 

@@ -191,7 +191,8 @@ def heterodyne(
         path: f"{path}: No such file or directory" for path in files if not Path(path).exists()
     }
     result.failed.extend(missing.values())
-    stretches = plan_stretches(read_header(path, channels) for path in files if path not in missing)
+    steps: dict[str, float] = {}
+    stretches = plan_stretches(read_header(p, channels, steps) for p in files if p not in missing)
     if not catalogue or not stretches:
         raise InputError("\n".join(result.failed) or "give at least one pulsar and one strain file")
 

@@ -63,7 +63,7 @@ def _heterodyned(path: AnyPath) -> dict[str, Any]:
 
 
 def _strain(path: AnyPath, channels: list[str]) -> dict[str, Any]:
-    header = strain.read_header(path, channels)
+    header = strain.read_header(path, channels, {})
     keys = ("detector", "channel", "rate", "start", "end")
     return (
         {"kind": "strain"}

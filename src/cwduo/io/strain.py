@@ -70,12 +70,15 @@ def is_strain(path: AnyPath) -> bool:
         return "strain" in file
 
 
-def read_header(path: AnyPath, channels: Sequence[str] = ()) -> StrainFile:
-    """Describe a file. A frame file is read by the first of `channels` that it has."""
+def read_header(path: AnyPath, channels: Sequence[str], steps: dict[str, float]) -> StrainFile:
+    """Describe a file. A frame file is read by the first of `channels` that it has.
+
+    `steps` is a cache of each channel's time step, to be shared among the files of one run.
+    """
     if not is_strain(path):
         raise InputError(f"{path}: it is neither GWOSC strain in HDF5 nor a GWF frame file")
     if not hdf5.is_hdf5(path):
-        channel, start, step, size = frames.describe(str(path), channels)
+        channel, start, step, size = frames.describe(str(path), channels, steps)
         return _checked(path, channel.partition(":")[0], start, step, size, channel)
     with hdf5.reading(path) as file:
         strain, detector = file["strain/Strain"], hdf5.as_text(file["meta/Detector"][()])

@@ -112,14 +112,16 @@ def _add_data(pulsar: Pulsar, row: Row) -> None:
 def _strain_headers(rows: list[Row], problems: list[str]) -> list[StrainFile]:
     """Headers are cached, because every job of a cluster makes this plan again."""
     known = json.loads(_HEADER_CACHE.read_text()) if _HEADER_CACHE.exists() else {}
-    found, headers = {}, []
+    found, headers, steps = {}, [], dict[str, float]()
     for row in rows:
         channels = row.cells.get("channel", "").split()
         for path in _paths(row, "file"):
             try:
                 status = os.stat(path) if os.path.exists(path) else None
                 key = repr((path, channels, status and (status.st_size, status.st_mtime_ns)))
-                header = StrainFile(*known[key]) if key in known else read_header(path, channels)
+                header = (
+                    StrainFile(*known[key]) if key in known else read_header(path, channels, steps)
+                )
                 if row.cells.get("detector", header.detector).upper() != header.detector:
                     raise row.error(f"{path} holds data of {header.detector}")
             except InputError as error:

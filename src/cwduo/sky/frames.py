@@ -47,8 +47,14 @@ def _channels(library: Any, path: str) -> list[str]:
     ]
 
 
-def describe(path: str, wanted: Sequence[str]) -> tuple[str, float, float, int]:
-    """The channel, GPS start, time step and number of samples."""
+def describe(
+    path: str, wanted: Sequence[str], steps: dict[str, float]
+) -> tuple[str, float, float, int]:
+    """The channel, GPS start, time step and number of samples.
+
+    LAL gives the step only by decompressing a whole frame. So `steps` carries it from one file
+    of a channel to the next, and `read` checks it.
+    """
     with _frame_library(path) as library:
         import lal
 
@@ -63,33 +69,34 @@ def describe(path: str, wanted: Sequence[str]) -> tuple[str, float, float, int]:
         final = library.FrFileQueryNFrame(file) - 1
         library.FrFileQueryGTime(start, file, 0)
         library.FrFileQueryGTime(last, file, final)
-        step = library.FrFileQueryDt(file, 0) / library.FrFileQueryChanVectorLength(
-            file, found[0], 0
-        )
         duration = float(last - start) + library.FrFileQueryDt(file, final)
-        return found[0], float(start), step, round(duration / step)
+    if (channel := found[0]) not in steps:
+        steps[channel] = _frames(path, channel, os.stat(path).st_mtime_ns)[0].deltaT
+    return channel, float(start), steps[channel], round(duration / steps[channel])
 
 
-@lru_cache(maxsize=1)
-def _frames(path: str, channel: str, _stamp: int) -> list[tuple[float, FloatArray]]:
-    """A frame is compressed as a whole, so the file in hand is kept."""
+@lru_cache(maxsize=2)
+def _frames(path: str, channel: str, _stamp: int) -> list[Any]:
+    """A frame is compressed as a whole, so the two files that a block can straddle are kept."""
     with _frame_library(path) as library:
-        import lal
-
-        file, pieces = _open(library, path), []
-        single = library.FrFileQueryChanType(file, channel, 0) == lal.S_TYPE_CODE
-        reader = library.FrFileReadREAL4TimeSeries if single else library.FrFileReadREAL8TimeSeries
-        for index in range(library.FrFileQueryNFrame(file)):
-            series = reader(file, channel, index)
-            pieces.append((float(series.epoch), series.data.data))
-        return pieces
+        file = _open(library, path)
+        frames = range(library.FrFileQueryNFrame(file))
+        try:
+            return [library.FrFileReadREAL8TimeSeries(file, channel, k) for k in frames]
+        except RuntimeError:  # asking for the type first would decompress the frame twice
+            return [library.FrFileReadREAL4TimeSeries(file, channel, k) for k in frames]
 
 
 def read(path: str, channel: str, first: int, stop: int, rate: float) -> FloatArray:
     """Samples first to stop − 1, counted from GPS 0; NaN between frames."""
     samples = np.full(stop - first, np.nan)
-    for start, data in _frames(path, channel, os.stat(path).st_mtime_ns):
-        origin = round(start * rate)
+    for series in _frames(path, channel, os.stat(path).st_mtime_ns):
+        if abs(series.deltaT * rate - 1) > 1e-9:
+            raise InputError(
+                f"{path}: {channel} is sampled at {1 / series.deltaT:g} Hz here, "
+                f"but at {rate:g} Hz in another file"
+            )
+        origin, data = round(float(series.epoch) * rate), series.data.data
         low, high = max(first, origin), min(stop, origin + data.size)
         if low < high:
             samples[low - first : high - first] = data[low - origin : high - origin]

@@ -1,0 +1,39 @@
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import cwduo
+from cwduo.pipeline.settings import load_settings
+
+ROOT = cwduo.snakefile().parent
+
+
+# cluster.md needs a Slurm, so .ci/check-slurm runs it.
+@pytest.mark.parametrize("page", ["tutorial", "pulsars", "strain", "python"])
+def test_the_commands_and_code_of_a_page_run(page, tmp_path):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    command = [sys.executable, ROOT / ".ci/run_page.py", ROOT / f"docs/{page}.md"]
+    done = subprocess.run(command, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr[-3000:]
+
+
+def test_links_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md"), ROOT / "config/README.md"]:
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            file = page.parent / target if target else page
+            assert file.exists(), (page, target)
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", file.read_text().lower(), re.M)
+                assert anchor in [re.sub(r"[^\w -]", "", t).replace(" ", "-") for t in titles], (page, anchor)
+
+
+def test_every_config_key_is_documented():
+    words = set(re.findall(r"\w+", (ROOT / "docs/config.md").read_text()))
+    sections = [load_settings({}, use_folder=False)]
+    for section in sections:
+        assert section.keys() <= words
+        sections += [value for value in section.values() if isinstance(value, dict)]
