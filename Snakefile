@@ -3,7 +3,8 @@
 from snakemake.utils import min_version
 
 from cwduo.pipeline import rules as plan
-from cwduo.pipeline.rules import fingerprint, needs
+from cwduo.pipeline.fingerprint import fingerprint
+from cwduo.pipeline.rules import needs
 from cwduo.pipeline.settings import load_settings
 
 min_version("9.27")

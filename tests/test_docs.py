@@ -17,7 +17,9 @@ ROOT = cwduo.snakefile().parent
 def test_the_commands_and_code_of_a_page_run(page, tmp_path):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     command = [sys.executable, ROOT / ".ci/run_page.py", ROOT / f"docs/{page}.md"]
-    done = subprocess.run(command, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True)
+    done = subprocess.run(
+        command, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stderr[-3000:]
 
 
@@ -28,7 +30,10 @@ def test_links_lead_somewhere():
             assert file.exists(), (page, target)
             if anchor:
                 titles = re.findall(r"^#+ (.*)", file.read_text().lower(), re.M)
-                assert anchor in [re.sub(r"[^\w -]", "", t).replace(" ", "-") for t in titles], (page, anchor)
+                assert anchor in [re.sub(r"[^\w -]", "", t).replace(" ", "-") for t in titles], (
+                    page,
+                    anchor,
+                )
 
 
 def test_every_config_key_is_documented():

@@ -87,6 +87,7 @@ def test_a_sigma_column_weights_the_samples(par, write, rng):
         (ROWS.replace("12000", "5"), "H1:2:", "not a GPS time"),
         ("".join(ROWS.splitlines(keepends=True)[:2]), "H1:2:", "2 usable samples"),
         (ROWS, "", "does not name its detector"),
+        ("%% --heterodyne-flag 0\n" + ROWS, "H1:2:", "coarse heterodyne"),
         (ROWS, "Z9:2:", "unknown detector 'Z9'"),
         (ROWS, "H1:3:", "must be 1 or 2"),
         (HEADER + ROWS, "L1:1:", "holds harmonic 2, not 1"),

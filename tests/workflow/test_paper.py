@@ -84,7 +84,7 @@ def test_editing_a_module_changes_only_the_fingerprints_that_use_it(tmp_path):
     root = cwduo.snakefile().parent
     for part in ("src", "workflow"):
         shutil.copytree(root / part, tmp_path / part)
-    code = "from cwduo.pipeline.rules import fingerprint as f;"
+    code = "from cwduo.pipeline.fingerprint import fingerprint as f;"
     code += "print(*map(f, ['basis', 'inject', 'estimate', 'plot_scatter']))"
 
     def fingerprints():

@@ -9,7 +9,7 @@ rule heterodyne_stretch:
         "results/stretches/{stretch}.sums",
     params:
         stretch=lambda w: plan.catalogue(settings).plan_of(w.stretch),
-        pars=lambda w: plan.catalogue(settings).from_strain(),
+        pars=lambda w: plan.catalogue(settings).from_strain,
         options=settings["heterodyne"],
         segments=lambda w: plan.segment_files(settings),
         stamps=lambda w: plan.stamps(plan.stretch_files(settings, w.stretch)),
@@ -30,13 +30,13 @@ rule merge_stretches:
         parts=lambda w: expand(
             "results/stretches/{name}.sums", name=plan.catalogue(settings).stretches_of(w.detector)
         ),
-        pars=lambda w: plan.tracked(plan.catalogue(settings).from_strain().values()),
+        pars=lambda w: plan.tracked(plan.catalogue(settings).from_strain.values()),
     output:
         directory("results/heterodyned/{detector}"),
     wildcard_constraints:
         detector="[A-Z][0-9]",
     params:
-        pars=lambda w: plan.catalogue(settings).from_strain(),
+        pars=lambda w: plan.catalogue(settings).from_strain,
         allow_unmodelled=settings["heterodyne"]["allow_unmodelled"],
         code=fingerprint("merge"),
     log:

@@ -4,30 +4,28 @@ import hashlib
 import logging
 import os
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
 
 from cwduo import __version__
 from cwduo.analysis.inputs import as_ephemeris
+from cwduo.analysis.merge import Heterodyned, merge_stretches
 from cwduo.analysis.stretches import Stretch, StretchReader, plan_stretches
-from cwduo.bands.stretch import finish, heterodyne_stretch
+from cwduo.bands.stretch import heterodyne_stretch
 from cwduo.errors import InputError
 from cwduo.io import stretch_file
 from cwduo.io.atomic import file_name
 from cwduo.io.columns import read_segments
 from cwduo.io.ephemeris import Ephemeris
-from cwduo.io.heterodyned import write_stream
+from cwduo.io.heterodyned import SUFFIXES
 from cwduo.io.strain import read_header
 from cwduo.io.text import AnyPath
 from cwduo.io.timing_model import read_timing
 from cwduo.sky.timing import Timing
-from cwduo.stream import Stream
 
 log = logging.getLogger("cwduo")
-
-SUFFIXES = {"hdf5": ".hdf5", "text": ".txt.gz"}
 
 
 @dataclass(frozen=True)
@@ -44,15 +42,6 @@ class Settings:
         # Beyond 600 s the antenna pattern would change within one sample.
         if not 1 / 64 <= self.spacing <= 600:
             raise InputError(f"the output spacing is {self.spacing} s; it must be 1/64 to 600")
-
-
-@dataclass(frozen=True)
-class Heterodyned:
-    """The files written, the bands skipped, and what could not be used, each with its reason."""
-
-    files: list[Path] = field(default_factory=list)
-    skipped: list[str] = field(default_factory=list)
-    failed: list[str] = field(default_factory=list)
 
 
 def load_timing(pulsar: Ephemeris, allow_unmodelled: bool) -> Timing:
@@ -84,49 +73,6 @@ def process_stretch(
     stretch_file.write_stretch(output, sums, record | {"settings": asdict(settings)})
 
 
-def merge_stretches(
-    paths: Sequence[AnyPath], pulsars: Sequence[Ephemeris], targets: Sequence[Path], suffix: str
-) -> list[Heterodyned]:
-    """Join one detector's stretches. Each pulsar's files start with its target path."""
-    records = [stretch_file.read_record(path) for path in paths]
-    detector, settings = records[0]["detector"], records[0]["settings"]
-    provenance = settings | {"strain": [path for record in records for path in record["strain"]]}
-    rows = stretch_file.pulsar_sums(paths, len(pulsars), sum(r["samples"] for r in records))
-    outcomes = []
-    for pulsar, target, (numbers, sums) in zip(pulsars, targets, rows, strict=True):
-        outcomes.append(outcome := Heterodyned())
-        for column, harmonic in enumerate(settings["harmonics"]):
-            band = f"{pulsar.name} {detector} harmonic {harmonic}"
-            shares = [sums[name][column] for name in ("signal", "coverage", "variance")]
-            times, data, sigma = finish(numbers, shares, settings["spacing"])
-            if (outside := sums["out_of_band"][column]).any():
-                frequency, nyquist = (
-                    harmonic * (pulsar.f0 or 0),
-                    records[outside.argmax()]["rate"] / 2,
-                )
-                cause = (
-                    f"not below the Nyquist frequency, {nyquist:g} Hz"
-                    if frequency > 2
-                    else "too low"
-                )
-                where = "" if not times.size else " in part of the data"
-                outcome.skipped.append(f"{band} is skipped{where}: {frequency:.1f} Hz is {cause}")
-            elif not times.size:
-                outcome.failed.append(
-                    f"{band}: no usable data for a sample every {settings['spacing']:g} s; "
-                    "check the flags and segments, or shorten the spacing"
-                )
-            if times.size:
-                path = target.with_name(f"{target.name}_{detector}_{harmonic}{suffix}")
-                gated = {"gated_seconds": float(sums["gated_seconds"][column].sum())}
-                stream = Stream(detector, harmonic, times, data, sigma, source=band)
-                write_stream(
-                    path, stream, pulsar, spacing=settings["spacing"], provenance=provenance | gated
-                )
-                outcome.files.append(path)
-    return outcomes
-
-
 def _catalogue(
     pars: Sequence[Ephemeris | AnyPath], allow_unmodelled: bool, failed: list[str]
 ) -> list[tuple[Ephemeris, Timing]]:
@@ -151,12 +97,28 @@ def _catalogue(
     return list(catalogue.values())
 
 
-def _stretch_key(stretch: Stretch, timings: Sequence[Timing], settings: Settings) -> str:
-    """Changes whenever the stored sums of a stretch would."""
-    paths = [file.path for file in stretch.files] + list(settings.segments)
-    stamps = [(os.path.abspath(p), os.stat(p).st_size, os.stat(p).st_mtime_ns) for p in paths]
-    identity = __version__, stretch, timings, settings, stamps
-    return hashlib.sha256(repr(identity).encode()).hexdigest()[:16]
+def _digest(*values: object) -> str:
+    return hashlib.sha256(repr(values).encode()).hexdigest()[:12]
+
+
+def _stored_stretches(
+    stretches: Sequence[Stretch], timings: Sequence[Timing], settings: Settings, store: Path
+) -> dict[str, list[Path]]:
+    """Each detector's files of sums. A name changes whenever the content would."""
+    catalogue, by_detector = _digest(__version__, timings, settings), dict[str, list[Path]]()
+    for number, stretch in enumerate(stretches, 1):
+        inputs = [file.path for file in stretch.files] + list(settings.segments)
+        stamps = [(os.path.abspath(p), os.stat(p).st_size, os.stat(p).st_mtime_ns) for p in inputs]
+        path = store / f"{stretch.name}-{catalogue}-{_digest(stretch, stamps)}.sums"
+        state = "done before" if path.exists() else f"{stretch.end - stretch.start:.0f} s"
+        log.info(f"stretch {number} of {len(stretches)}: {stretch.name}, {state}")
+        if not path.exists():
+            process_stretch(stretch, timings, settings, path)
+        # Sums of another catalogue stay: a second run may be using the same folder.
+        for outdated in set(store.glob(f"{stretch.name}-{catalogue}-*.sums")) - {path}:
+            outdated.unlink(missing_ok=True)
+        by_detector.setdefault(stretch.files[0].detector, []).append(path)
+    return by_detector
 
 
 def heterodyne(
@@ -197,16 +159,7 @@ def heterodyne(
         raise InputError("\n".join(result.failed) or "give at least one pulsar and one strain file")
 
     pulsars, timings = zip(*catalogue, strict=True)
-    store, by_detector = Path(out, ".stretches"), dict[str, list[Path]]()
-    for number, stretch in enumerate(stretches, 1):
-        path = store / f"{stretch.name}-{_stretch_key(stretch, timings, settings)}.sums"
-        state = "done before" if path.exists() else f"{stretch.end - stretch.start:.0f} s"
-        log.info(f"stretch {number} of {len(stretches)}: {stretch.name}, {state}")
-        if not path.exists():
-            process_stretch(stretch, timings, settings, path)
-        for outdated in set(store.glob(f"{stretch.name}-*.sums")) - {path}:
-            outdated.unlink()
-        by_detector.setdefault(stretch.files[0].detector, []).append(path)
+    by_detector = _stored_stretches(stretches, timings, settings, Path(out, ".stretches"))
     targets = [Path(out, file_name(pulsar.name)) for pulsar in pulsars]
     for paths in by_detector.values():
         for outcome in merge_stretches(paths, pulsars, targets, SUFFIXES[format]):

@@ -18,6 +18,7 @@ from cwduo.io.timing_model import read_timing
 from cwduo.sky.detectors import GPS_RANGE
 from cwduo.stream import Stream, join
 
+_TABLES = (("name", "par"), ("pulsar", "file"), ("name", "ra", "dec"))
 _POSITION_LINE = re.compile(
     r"^[ \t\"]*(?:RAJ?|DECJ?|ELONG|LAMBDA|F0|PSR[JB]?)\W+\w*[0-9]", re.I | re.M
 )
@@ -100,11 +101,10 @@ def inspect(path: AnyPath, channels: list[str]) -> dict[str, Any]:
     if hdf5.is_hdf5(path):
         return _heterodyned(path)
     head, name = read_text(path, LARGE_TEXT_BYTES)[:100_000], str(path).lower()
+    for line in re.findall(r"^[^#%\n]+", head.lower(), re.MULTILINE)[:20]:
+        for columns in _TABLES:
+            if set(columns) <= set(re.findall(r"\w+", line)) and not name.endswith(".par"):
+                return {"kind": "table", "rows": [row.cells for row in read_table(path, columns)]}
     if name.endswith(".par") or _POSITION_LINE.search(head):
         return _ephemeris(path)
-    if re.search(
-        r"^[^#%\n]*\bname\b[ \"]*[\t,;]|^[^#%\n]*\bpulsar\b[ \"]*[\t,;]", head, re.I | re.M
-    ):
-        key = "pulsar" if re.search(r"\bpulsar\b[ \"]*[\t,;]", head, re.I) else "name"
-        return {"kind": "table", "rows": [row.cells for row in read_table(path, (key,))]}
     return _columns(path)

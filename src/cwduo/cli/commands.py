@@ -49,8 +49,8 @@ def heterodyne(arguments: Namespace) -> None:
 
 
 def simulate(arguments: Namespace) -> None:
-    from cwduo.analysis.heterodyne import SUFFIXES
     from cwduo.analysis.inputs import as_stream
+    from cwduo.io.heterodyned import SUFFIXES
 
     parameters = {}
     for setting in arguments.set:

@@ -9,10 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cwduo.arrays import FloatArray
-from cwduo.inference.projection import Projection, measured
-
-# Stands in for infinity: the variance is then known to a part in a million.
-_KNOWN_VARIANCE_DOF = 1e13
+from cwduo.inference.projection import KNOWN_VARIANCE_DOF, Projection, measured
 
 
 @dataclass(frozen=True)
@@ -42,7 +39,7 @@ def equivalent_chi2(two_f: FloatArray, dof: FloatArray) -> FloatArray:
 
     In noise, 2F/(2F + dof) follows Beta(2, dof/2).
     """
-    dof = np.minimum(dof, _KNOWN_VARIANCE_DOF)
+    dof = np.minimum(dof, KNOWN_VARIANCE_DOF)
     depth = dof / 2 * np.log1p(two_f / dof) - np.log1p(dof / 2 * two_f / (two_f + dof))
     depth = np.maximum(depth, 1e-300)
     half = depth + np.sqrt(2 * depth)
@@ -60,7 +57,7 @@ def two_f(projection: Projection) -> Detection:
 
 def f_sigma(projection: Projection) -> Detection:
     """The paper's F_σ = F_1σ + F_2σ. The p-value is exact for one harmonic, and as n → ∞."""
-    each, dof = projection.two_f(), np.minimum(projection.dof, _KNOWN_VARIANCE_DOF)
+    each, dof = projection.two_f(), np.minimum(projection.dof, KNOWN_VARIANCE_DOF)
     statistic = ((dof + 4) * each / (dof + each)).sum(axis=-1) / 2
     if len(measured(projection)) == 1:
         return Detection(statistic, two_f(projection).ln_p_value)
@@ -69,7 +66,7 @@ def f_sigma(projection: Projection) -> Detection:
 
 def likelihood_ratio(projection: Projection) -> Detection:
     """LR_1 + LR_2. The p-value has Bartlett's correction, so its error is of order 1/n²."""
-    dof = np.minimum(projection.dof, _KNOWN_VARIANCE_DOF)
+    dof = np.minimum(projection.dof, KNOWN_VARIANCE_DOF)
     logarithm = np.log1p(projection.two_f() / dof)
     corrected = ((dof + 1) * logarithm).sum(axis=-1)
     return Detection(

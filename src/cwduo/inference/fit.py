@@ -9,6 +9,7 @@ from cwduo.errors import InputError
 from cwduo.inference.fisher import equilibrate, weighted_product
 from cwduo.inference.projection import Projection, flatten, measured
 from cwduo.model import Model
+from cwduo.model.polarisation import MAX_COS_IOTA
 
 _LOCAL_STEPS = 100
 
@@ -54,7 +55,7 @@ def _descend(model: Model, projection: Projection) -> FloatArray:
         matrix += damping[active, None, None] * np.eye(here.shape[-1])
         gradient = weighted_product(jacobian, data.weight, residual) / scale[..., None]
         trial = here + np.linalg.solve(matrix, gradient)[..., 0] / scale
-        trial[:, cos_iota] = np.clip(trial[:, cos_iota], -1 + 1e-10, 1 - 1e-10)
+        trial[:, cos_iota] = np.clip(trial[:, cos_iota], -MAX_COS_IOTA, MAX_COS_IOTA)
         fall = value[active] - data.least_squares(model.amplitudes(trial))
         better = fall > 0
         parameters[active[better]] = trial[better]

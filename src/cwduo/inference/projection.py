@@ -9,6 +9,9 @@ import numpy as np
 from cwduo.arrays import ComplexArray, FloatArray
 from cwduo.model.snr import snr_squared
 
+#: Stands in for infinite degrees of freedom: the variance is then known to a part in a million.
+KNOWN_VARIANCE_DOF = 1e13
+
 
 @dataclass(frozen=True)
 class Projection:

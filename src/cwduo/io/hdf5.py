@@ -40,9 +40,3 @@ def reading(path: AnyPath) -> Iterator[Any]:
 
 def as_text(value: Any) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
-
-
-def check_version(path: AnyPath, found: Any, known: int) -> None:
-    """Refuse a stored file from a later release rather than misread it."""
-    if int(found) > known:
-        raise InputError(f"{path}: format version {found} is newer than this cwduo reads ({known})")

@@ -18,9 +18,11 @@ from cwduo.io.columns import read_columns
 from cwduo.io.ephemeris import Ephemeris, parse_ephemeris
 from cwduo.io.limits import STREAM_SAMPLES
 from cwduo.io.text import AnyPath
+from cwduo.io.versions import check_version
 from cwduo.stream import Stream
 
 FORMAT_VERSION = 1
+SUFFIXES = {"hdf5": ".hdf5", "text": ".txt.gz"}
 _DATASET = "HeterodynedData"
 # Text has no place for weights, so it leaves out samples that are much noisier than the rest.
 _TEXT_SIGMA_LIMIT = 2**0.5
@@ -55,7 +57,9 @@ def _read_text(path: AnyPath) -> Contents:
         _header_value(path, columns.comments, flag, number)
         for flag in ("freq-factor", "cwduo-format", "cwduo-ra", "cwduo-dec")
     )
-    hdf5.check_version(path, float(version or 1), FORMAT_VERSION)
+    check_version(path, float(version or 1), FORMAT_VERSION)
+    if _header_value(path, columns.comments, "heterodyne-flag", number) == "0":
+        raise InputError(f"{path}: it is a coarse heterodyne, which still has its Doppler shift")
     return Contents(
         times,
         real + 1j * imaginary,
@@ -87,7 +91,7 @@ def _read_hdf5(path: AnyPath) -> Contents:
             hint = "; it is strain, so heterodyne it first" if "strain" in file else ""
             raise InputError(f"{path}: there is no {_DATASET} dataset{hint}")
         dataset, attributes = file[_DATASET], file[_DATASET].attrs
-        hdf5.check_version(path, file.attrs.get("cwduo_format_version", 1), FORMAT_VERSION)
+        check_version(path, file.attrs.get("cwduo_format_version", 1), FORMAT_VERSION)
         if not 0 < dataset.size <= STREAM_SAMPLES or dataset.ndim != 1:
             raise InputError(f"{path}: {dataset.size} samples; it needs 1 to {STREAM_SAMPLES}")
         names = [name for name in ("RelativeSigma", f"{_DATASET}Sigmas") if name in file]

@@ -11,6 +11,7 @@ from cwduo.bands.stretch import StretchSums
 from cwduo.io import hdf5
 from cwduo.io.atomic import replacing
 from cwduo.io.text import AnyPath
+from cwduo.io.versions import check_version
 
 FORMAT_VERSION = 1
 _ARRAYS = [field.name for field in fields(StretchSums)][1:]
@@ -30,7 +31,7 @@ def write_stretch(path: AnyPath, sums: StretchSums, record: dict[str, Any]) -> N
 
 def read_record(path: AnyPath) -> dict[str, Any]:
     with hdf5.reading(path) as file:
-        hdf5.check_version(path, file.attrs["cwduo_format_version"], FORMAT_VERSION)
+        check_version(path, file.attrs["cwduo_format_version"], FORMAT_VERSION)
         return json.loads(file["record"][()]) | {"samples": file["signal"].shape[-1]}
 
 

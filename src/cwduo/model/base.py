@@ -7,21 +7,11 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cwduo.arrays import Array, BoolArray, ComplexArray, FloatArray
+from cwduo.arrays import Array, BoolArray, ComplexArray, FloatArray, stack
 from cwduo.model.polarisation import polarisation, polarisation_slopes
 
 # Within this angle of an edge, a fitted amplitude is inflated tenfold or more.
 EDGE_ANGLE = 0.1
-
-
-def columns(parameters: ArrayLike) -> FloatArray:
-    """Move the parameter axis to the front, for unpacking."""
-    return np.moveaxis(np.asarray(parameters, dtype=float), -1, 0)
-
-
-def stack(*values: ArrayLike) -> Array:
-    """Broadcast values and join them along a new last axis."""
-    return np.stack(np.broadcast_arrays(*values), axis=-1)
 
 
 def wrap(angle: Array, period: float, centre: Array | float) -> FloatArray:

@@ -5,8 +5,8 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cwduo.arrays import Array, BoolArray, ComplexArray, FloatArray
-from cwduo.model.base import EDGE_ANGLE, Model, columns, stack
+from cwduo.arrays import Array, BoolArray, ComplexArray, FloatArray, columns, stack
+from cwduo.model.base import EDGE_ANGLE, Model
 from cwduo.model.polarisation import best_amplitudes, invert_harmonic_2, match
 
 

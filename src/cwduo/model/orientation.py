@@ -10,14 +10,13 @@ import numpy as np
 from numba import njit
 
 from cwduo.arrays import Array, ComplexArray, FloatArray
+from cwduo.model.polarisation import MAX_COS_IOTA
 from cwduo.model.snr import condition_number
 
 _GRID_SIZE = 24
 _MAX_REFINEMENT = 16
 # The grid samples a peak to better than this fraction of the best gain.
 _PEAK_MARGIN = 0.12
-# Z_1 is unbounded at |cos ι| = 1, so a fit on that edge stops just short of it.
-_MAX_COS_IOTA = 1 - 1e-10
 _TINY = 1e-30
 _FAST = {"contract", "reassoc", "arcp", "nsz", "nnan", "ninf"}
 
@@ -259,4 +258,4 @@ def best_orientation(
         _search(z[chosen].copy("C"), data[chosen].copy("C"), _grid(size), size, locked, out)
         angles[:, chosen] = out
     cos_iota, psi = angles.reshape(2, *shape)
-    return np.clip(cos_iota, -_MAX_COS_IOTA, _MAX_COS_IOTA), psi
+    return np.clip(cos_iota, -MAX_COS_IOTA, MAX_COS_IOTA), psi

@@ -6,9 +6,10 @@ Arrays of amplitudes are (..., 2, 2): harmonic 1 and 2, then the coefficients of
 import numpy as np
 
 from cwduo.arrays import Array, ComplexArray, FloatArray
+from cwduo.model.snr import snr_squared
 
-# Mean of |u_l|² over an isotropic orientation.
-MEAN_SQUARE = np.array([1 / 5, 4 / 5])
+# Z_1 is unbounded at |cos ι| = 1, so a fit on that edge stops just short of it.
+MAX_COS_IOTA = 1 - 1e-10
 
 
 def _rotated(plus: Array, cross: Array, psi: Array) -> ComplexArray:
@@ -52,15 +53,10 @@ def match(
     At this orientation the best Z_l is their ratio, and it lowers LS by |y_l|².
     """
     u = polarisation(cos_iota, psi)
-    u_a, u_b = u[..., 0], u[..., 1]
     pull = np.einsum("...ij,...j->...i", weight, z)
-    norm = (
-        weight[..., 0, 0] * (u_a.real**2 + u_a.imag**2)
-        + weight[..., 1, 1] * (u_b.real**2 + u_b.imag**2)
-        + 2 * weight[..., 0, 1] * (u_a.real * u_b.real + u_a.imag * u_b.imag)
-    )
-    sensitivity = np.sqrt(np.maximum(norm, 1e-200))
-    return (u_a.conj() * pull[..., 0] + u_b.conj() * pull[..., 1]) / sensitivity, sensitivity
+    sensitivity = np.sqrt(np.maximum(snr_squared(u, weight), 1e-200))
+    overlap = u[..., 0].conj() * pull[..., 0] + u[..., 1].conj() * pull[..., 1]
+    return overlap / sensitivity, sensitivity
 
 
 def best_amplitudes(

@@ -3,9 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cwduo.arrays import ComplexArray, FloatArray
-from cwduo.model.base import stack
-from cwduo.model.polarisation import MEAN_SQUARE
+from cwduo.arrays import ComplexArray, FloatArray, stack
+
+# Mean of |u_l|² over an isotropic orientation.
+_MEAN_SQUARE = np.array([1 / 5, 4 / 5])
 
 
 def snr_squared(z: ComplexArray, weight: FloatArray) -> FloatArray:
@@ -21,7 +22,7 @@ def snr_squared(z: ComplexArray, weight: FloatArray) -> FloatArray:
 
 def mean_sensitivity(weight: FloatArray) -> FloatArray:
     """Root-mean-square ρ_l/|Z_l| over cos ι and ψ, as (..., 2), for weight (..., 2, 2, 2)."""
-    return np.sqrt(MEAN_SQUARE * np.trace(weight, axis1=-2, axis2=-1) / 2)
+    return np.sqrt(_MEAN_SQUARE * np.trace(weight, axis1=-2, axis2=-1) / 2)
 
 
 def mean_snr_squared(h0: ArrayLike, h1: ArrayLike) -> FloatArray:

@@ -5,8 +5,8 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cwduo.arrays import Array, ComplexArray, FloatArray
-from cwduo.model.base import Model, columns, stack
+from cwduo.arrays import Array, ComplexArray, FloatArray, columns, stack
+from cwduo.model.base import Model
 from cwduo.model.polarisation import invert_harmonic_2
 
 

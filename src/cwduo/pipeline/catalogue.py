@@ -4,7 +4,7 @@ import glob
 import json
 import os
 from dataclasses import astuple, dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +42,7 @@ class Catalogue:
     stretches: dict[str, Stretch]
     problems: list[str]
 
+    @cached_property
     def from_strain(self) -> dict[str, str]:
         """The ephemerides of the pulsars that have no heterodyned data of their own."""
         return {
@@ -59,7 +60,7 @@ class Catalogue:
         return {"files": [list(astuple(file)) for file in stretch.files], "start": stretch.start}
 
     def detectors_for(self, key: str) -> list[str]:
-        if key not in self.from_strain():
+        if key not in self.from_strain:
             return []
         return sorted({stretch.files[0].detector for stretch in self.stretches.values()})
 

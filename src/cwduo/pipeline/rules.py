@@ -1,21 +1,14 @@
-"""Small helpers for the rule files. They import no numerical library, so parsing stays quick."""
+"""What the rules need from the settings. No numerical library is imported, so parsing is quick."""
 
-import hashlib
 import os
-import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 from cwduo.errors import InputError
-from cwduo.pipeline.project import snakefile
 from cwduo.pipeline.settings import user_file
-
-_PACKAGE = Path(__file__).resolve().parents[1]
-_IMPORT = re.compile(r"from cwduo\.([\w.]+) import (\([^)]*\)|.*)")
 
 #: Each Monte Carlo figure's model and parameters.
 SCATTER_FIGURES = {
@@ -42,33 +35,6 @@ PULSAR_FILES = [
 ]
 CATEGORIES = {"claims": "The paper", "pulsars": "Pulsars"}
 _NOT_INJECTED = {"triaxial": ("h1", "lambda", "theta"), "biaxial": ("h1", "lambda")}
-
-
-def _module_file(module: str) -> Path | None:
-    path = _PACKAGE.joinpath(*module.split("."))
-    return next((p for p in (path.with_suffix(".py"), path / "__init__.py") if p.is_file()), None)
-
-
-@cache
-def _imported(path: Path) -> list[Path]:
-    names = []
-    for module, members in _IMPORT.findall(path.read_text(encoding="utf-8")):
-        names += [module, *(f"{module}.{member}" for member in re.findall(r"\w+", members))]
-    return [file for name in names if (file := _module_file(name))]
-
-
-@cache
-def fingerprint(script: str, *modules: str) -> str:
-    """A hash of a script and of all our code that it imports, so that an edit reruns its rule."""
-    waiting = [snakefile().parent / "workflow" / "scripts" / f"{script}.py"]
-    waiting += [file for module in modules if (file := _module_file(module))]
-    seen = set()
-    while waiting:
-        if (path := waiting.pop()) not in seen:
-            seen.add(path)
-            waiting += _imported(path)
-    digests = sorted(hashlib.sha256(path.read_bytes()).digest() for path in seen)
-    return hashlib.sha256(b"".join(digests)).hexdigest()[:16]
 
 
 def needs(*, megabytes: int, minutes: int) -> dict[str, Callable[..., int]]:
@@ -181,7 +147,7 @@ def segment_files(settings: Mapping[str, Any]) -> list[str]:
 def stretch_files(settings: Mapping[str, Any], name: str) -> list[str]:
     """Everything that the job of one stretch reads."""
     strain = [file.path for file in catalogue(settings).stretches[name].files]
-    return [*strain, *catalogue(settings).from_strain().values(), *segment_files(settings)]
+    return [*strain, *catalogue(settings).from_strain.values(), *segment_files(settings)]
 
 
 def forecast_files(settings: Mapping[str, Any]) -> list[str]:

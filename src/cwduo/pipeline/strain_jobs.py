@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from cwduo.analysis.heterodyne import Settings, load_timing, merge_stretches, process_stretch
+from cwduo.analysis.heterodyne import Settings, load_timing, process_stretch
+from cwduo.analysis.merge import merge_stretches
 from cwduo.analysis.stretches import Stretch
 from cwduo.errors import InputError
 from cwduo.io.atomic import to_json, write_text

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cwduo.arrays import ComplexArray, FloatArray
-from cwduo.inference.projection import Projection
+from cwduo.inference.projection import KNOWN_VARIANCE_DOF, Projection
 from cwduo.model import Model
 from cwduo.model.snr import snr_squared
 
@@ -34,7 +34,7 @@ def observe(
     spread = np.divide(1, np.sqrt(np.abs(values)), out=np.zeros(values.shape), where=values > 0)
     root = vectors * spread[..., None, :]
     estimate = z + root[..., 0] * noise[..., :1] + root[..., 1] * noise[..., 1:]
-    freedom = np.minimum(dof, 1e13)
+    freedom = np.minimum(dof, KNOWN_VARIANCE_DOF)
     variance = rng.chisquare(freedom, estimate.shape[:-1]) / freedom
     return Projection(estimate, weight / variance[..., None, None], np.asarray(dof))
 
