@@ -46,6 +46,7 @@ def test_however_it_was_saved(form, load):
         ("models: [triaxial, cubic]\n", "models.1: 'cubic' is not one of"),
         ("seeds: [1, 1]\n", "seeds: .* non-unique"),
         ("fit: local\nFit: global\n", "line 2: fit is set twice"),
+        ("realisations 10\nfit: local\n", "not valid YAML"),
         ("snrs: [1, 2\n", "not valid YAML"),
         ("realisations: 1e12\n", "greater than the maximum of 1000000"),
         (f"snrs: {list(range(1, 900))}\nseeds: {list(range(100))}\n", "the limit is 100000"),

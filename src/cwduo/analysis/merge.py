@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from cwduo.bands.stretch import finish
 from cwduo.io import stretch_file
 from cwduo.io.ephemeris import Ephemeris
@@ -34,16 +36,16 @@ def merge_stretches(
     records = [stretch_file.read_record(path) for path in paths]
     detector, settings = records[0]["detector"], records[0]["settings"]
     provenance = settings | {"strain": [path for record in records for path in record["strain"]]}
-    rows = stretch_file.pulsar_sums(paths, len(pulsars), sum(r["samples"] for r in records))
+    numbers = np.concatenate([record["samples"] for record in records])
+    bands = stretch_file.band_shares(paths, numbers.size, Path(paths[0]).parent)
     outcomes = []
-    for pulsar, target, (numbers, sums) in zip(pulsars, targets, rows, strict=True):
+    for row, (pulsar, target) in enumerate(zip(pulsars, targets, strict=True)):
         outcomes.append(outcome := Heterodyned())
         for column, harmonic in enumerate(settings["harmonics"]):
             band = f"{pulsar.name} {detector} harmonic {harmonic}"
-            shares = [sums[name][column] for name in ("signal", "coverage", "variance")]
-            times, data, sigma = finish(numbers, shares, settings["spacing"])
-            if (outside := sums["out_of_band"][column]).any():
-                cause = _out_of_band(harmonic * (pulsar.f0 or 0), records[outside.argmax()]["rate"])
+            times, data, sigma = finish(numbers, next(bands), settings["spacing"])
+            if outside := [r["rate"] for r in records if r["out_of_band"][row, column]]:
+                cause = _out_of_band(harmonic * (pulsar.f0 or 0), outside[0])
                 where = " in part of the data" if times.size else ""
                 outcome.skipped.append(f"{band} is skipped{where}: {cause}")
             elif not times.size:
@@ -53,7 +55,7 @@ def merge_stretches(
                 )
             if times.size:
                 path = target.with_name(f"{target.name}_{detector}_{harmonic}{suffix}")
-                gated = {"gated_seconds": float(sums["gated_seconds"][column].sum())}
+                gated = {"gated_seconds": sum(r["gated_seconds"][row, column] for r in records)}
                 stream = Stream(detector, harmonic, times, data, sigma, source=band)
                 write_stream(
                     path, stream, pulsar, spacing=settings["spacing"], provenance=provenance | gated

@@ -28,7 +28,7 @@ _RELIABLE_SNR = 8.0
 # Fisher's errors count as reliable if within this factor of the posterior's central 68 %.
 _RELIABLE_FACTOR = 1.25
 _EVIDENCE_ODDS = 100.0
-_NOISE_DRAWS = 1200
+_NOISE_DRAWS = 600
 
 
 def describe_model(model: Model, projection: Projection, posterior: Posterior) -> dict[str, Any]:

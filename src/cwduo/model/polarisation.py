@@ -14,7 +14,8 @@ MAX_COS_IOTA = 1 - 1e-10
 
 def _rotated(plus: Array, cross: Array, psi: Array) -> ComplexArray:
     cos, sin = np.cos(2 * psi)[..., None], np.sin(2 * psi)[..., None]
-    return np.stack([plus * cos + 1j * cross * sin, plus * sin - 1j * cross * cos], axis=-1)
+    parts = np.stack([plus * cos, cross * sin, plus * sin, -cross * cos], axis=-1)
+    return np.ascontiguousarray(parts, dtype=float).view(complex)
 
 
 def polarisation(cos_iota: Array, psi: Array) -> ComplexArray:

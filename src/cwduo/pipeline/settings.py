@@ -1,6 +1,7 @@
 """The workflow's config: our defaults, the folder's file and the command line, checked."""
 
 import difflib
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,8 @@ from cwduo.pipeline.project import snakefile
 
 CONFIG = "config/config.yaml"
 _MOST_VALUES, _DEEPEST = 50_000, 8
+# YAML, or a slip in it such as `realisations 10`, which must not be dropped in silence.
+_NOT_A_TITLE = re.compile(r"[:={\[]|^\s*- |^\s*[a-z_]+\s+\S+\s*$")
 _WORDS = {"true": True, "yes": True, "false": False, "no": False}
 
 
@@ -22,7 +25,7 @@ def _parse(path: Path) -> tuple[Any, dict[tuple[Any, ...], int]]:
     """A file's values, as strings that the schema will type, and the line of each key."""
     lines = decode(read_bytes(path, CONFIG_BYTES), path).expandtabs(2).split("\n")
     for number, line in enumerate(lines):  # blank out a title
-        if ":" in line.partition("#")[0] or line.lstrip().startswith(("{", "[", "- ")):
+        if _NOT_A_TITLE.search(line.partition("#")[0]):
             lines[:number] = [""] * number
             break
     places: dict[tuple[Any, ...], int] = {}

@@ -28,27 +28,10 @@ _MOST_LABELS = 20
 
 def _stream(axes: Any, title: str, points: Any, start: float) -> None:
     days, size, sigma, outlier = (points[0] - start) / 86400, points[1], points[2], points[3] > 0
-    axes.semilogy(
-        days[~outlier],
-        size[~outlier],
-        ".",
-        color="0.72",
-        ms=1,
-        mew=0,
-        rasterized=True,
-        label="$|B|$",
-    )
-    axes.plot(days, sigma, ".", color=BLUE, ms=1.5, mew=0, rasterized=True, label=r"noise $\sigma$")
-    axes.plot(
-        days[outlier],
-        size[outlier],
-        ".",
-        color=RED,
-        ms=2.5,
-        mew=0,
-        rasterized=True,
-        label="set aside",
-    )
+    dots = {"marker": ".", "ls": "none", "mew": 0, "rasterized": True}
+    axes.semilogy(days[~outlier], size[~outlier], color="0.72", ms=1.3, label="$|B|$", **dots)
+    axes.plot(days, sigma, color=BLUE, ms=1.5, label=r"noise $\sigma$", **dots)
+    axes.plot(days[outlier], size[outlier], color=RED, ms=2.5, label="set aside", **dots)
     axes.set_ylim(bottom=sigma.min() / 5)
     axes.yaxis.set_minor_formatter(NullFormatter())
     axes.set(title=title, ylabel="strain")
