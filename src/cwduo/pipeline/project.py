@@ -32,6 +32,10 @@ def initialise(folder: Path) -> Iterator[tuple[Path, bool]]:
 
 
 def _command(options: Sequence[str]) -> list[str]:
+    # A default in our profile would override that of a cluster's.
+    sets_cores = ("-c", "-j", "-e", "--cores", "--jobs", "--profile", "--executor")
+    if not any(o.startswith(sets_cores) for o in options) and "SNAKEMAKE_PROFILE" not in os.environ:
+        options = ["--cores", "all", *options]
     # The environment need not be activated: jobs find its programs all the same.
     os.environ["PATH"] = os.pathsep.join(
         [str(Path(sys.executable).parent), os.environ.get("PATH", os.defpath)]
