@@ -15,8 +15,8 @@ class Stream:
     """B(t): the strain times exp(−i·harmonic·φ), averaged about the GPS times.
 
     relative_sigma says how noisy each sample is against the others; its scale does not matter.
-    position is the (ra, dec) that the data were heterodyned for, where the file says. source names
-    the data in messages, and set_aside counts samples dropped on reading, by cause.
+    position (ra, dec) and pulsar (a name) say what the data were heterodyned for, where the file
+    does. source names the data in messages; set_aside counts samples dropped on reading, by cause.
     """
 
     detector: str
@@ -26,6 +26,7 @@ class Stream:
     relative_sigma: FloatArray | None = None
     source: str = field(default="stream", kw_only=True)
     position: tuple[float, float] | None = field(default=None, kw_only=True)
+    pulsar: str | None = field(default=None, kw_only=True)
     set_aside: dict[str, int] = field(default_factory=dict, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -98,6 +99,10 @@ def join(streams: Sequence[Stream]) -> Stream:
     repeats = np.diff(starts, append=times.size)
     differing = np.abs(np.diff(data)) > 1e-5 * np.abs(data[1:])
     counts["conflicting"] = int(np.count_nonzero(differing & (steps == 0)))
+    if counts["conflicting"] > starts.size / 2:
+        raise InputError(
+            f"{source}: most times appear twice with other values; are these two streams?"
+        )
     counts["repeated"] = times.size - starts.size - counts["conflicting"]
     for stream in streams:
         for cause, count in stream.set_aside.items():

@@ -151,6 +151,7 @@ def test_warnings(par):
     assert warnings(loud) == ""
     assert "detectors disagree" in warnings([loud[0], silent[1]])
     assert "near the bound" in warnings(loud, priors=cwduo.Priors(h0_max=5e-25))
+    assert "header names J9999+99" in warnings(replace(loud[0], pulsar="J9999+99"))
     assert "ill-conditioned" in warnings(
         cwduo.simulate(par, "biaxial", SOURCE, detectors=["H1"], duration=900)
     )
@@ -173,6 +174,8 @@ def test_data_cannot_count_twice_or_for_another_pulsar(par, write):
     assert cwduo.search(par, [stream, stream])["two_f"] == cwduo.search(par, stream)["two_f"]
     with pytest.raises(cwduo.InputError, match="count twice"):
         cwduo.search(par, [stream, replace(stream, times=stream.times + 7)])
+    with pytest.raises(cwduo.InputError, match="two streams"):
+        cwduo.search(par, [stream, replace(stream, data=stream.data[::-1])])
     with pytest.raises(cwduo.InputError, match="same samples"):
         cwduo.search(par, [stream, replace(stream, harmonic=1)])
     with pytest.raises(cwduo.InputError, match="heterodyned for a source"):

@@ -53,6 +53,18 @@ def test_names(key):
     assert parse(f"{PLACE}{key} B0531+21.a\n").name == "B0531+21.a"
 
 
+@pytest.mark.parametrize(
+    ("line", "name"),
+    [
+        ("PSRJ J0030+0451  lzb+00", "J0030+0451"),
+        ('"NAME";"Crab pulsar";', "Crab pulsar"),
+        ("NAME =1+1 <b a=1>$(x;y)", "=1+1 <b a=1>$(x;y)"),
+    ],
+)
+def test_a_name_is_kept_as_written(line, name):
+    assert parse(PLACE + line).name == name
+
+
 def test_ecliptic_position_matches_astropy():
     expected = SkyCoord(286.86, 32.32, unit="deg", frame=BarycentricMeanEcliptic()).icrs
     found = parse("ELONG 286.86\nELAT 32.32\n")

@@ -84,7 +84,7 @@ def search(
         "upper_limits": limits,
         "upper_limit_errors": limit_errors,
         "astrophysics": None,
-        "warnings": cautions(parts) + warnings,
+        "warnings": cautions(pulsar, parts) + warnings,
     }
     if 1 in harmonics:
         result["harmonic_1"] = models.harmonic_1_evidence(posteriors)

@@ -80,12 +80,15 @@ def describe(part: Reduced) -> dict[str, Any]:
     }
 
 
-def cautions(parts: Sequence[Reduced]) -> list[str]:
+def cautions(pulsar: Ephemeris, parts: Sequence[Reduced]) -> list[str]:
     """What a user should know about the data before trusting the result."""
     found = []
     for part in parts:
         stream, noise = part.stream, part.noise
         name = f"{stream.detector} harmonic {stream.harmonic}"
+        # Only a warning, since a pulsar can have several names.
+        if stream.pulsar and stream.pulsar.upper().lstrip("JB") not in pulsar.text.upper():
+            found.append(f"{name}: its header names {stream.pulsar}, and the ephemeris does not")
         if (share := noise.outliers.mean()) > _MANY_OUTLIERS:
             found.append(f"{name}: {share:.0%} of the samples are outliers")
         if count := stream.set_aside.get("conflicting"):

@@ -198,12 +198,22 @@ def _distance(entries: Entries) -> float | None:
     return None
 
 
+def _name(entries: Entries, text: str) -> str | None:
+    """A catalogue name without the reference that psrcat puts after it; any other as written."""
+    entry = next((e for key in NAMES for e in entries.by_key.get(key, ()) if e.words), None)
+    if entry is None:
+        return None
+    if re.fullmatch(r"[JB]?[0-9]{4}[+-][0-9]{2,4}\w*", entry.words[0], re.IGNORECASE):
+        return entry.words[0]
+    line = text.split("\n")[entry.line - 1].partition("#")[0]
+    return re.sub(r'^\W*\w+"?\s*(?:[,;]|=\s)?', "", line).strip(' \t,;"')
+
+
 def parse_ephemeris(text: str, source: str) -> Ephemeris:
     entries = Entries(text, source)
     ra, dec = position(entries)
     f0, f1, *_ = [*map(float, spin(entries, highest=1)), None, None]
-    names = (entry.words for key in NAMES for entry in entries.by_key.get(key, ()) if entry.words)
-    name = " ".join(next(names, (Path(source).stem,)))
+    name = _name(entries, text) or Path(source).stem
     units, assumed = time_units(entries), "UNITS" not in entries
     return Ephemeris(name, ra, dec, f0, f1, units, assumed, _distance(entries), source, text)
 

@@ -38,6 +38,7 @@ class Contents:
     detector: str | None
     harmonic: float | None
     position: tuple[float, float] | None
+    pulsar: str | None = None
 
 
 def _header_value(path: AnyPath, comments: str, flag: str, pattern: str) -> str | None:
@@ -67,6 +68,7 @@ def _read_text(path: AnyPath) -> Contents:
         _header_value(path, columns.comments, "ifo", r"\w+"),
         float(harmonic) if harmonic else None,
         (float(ra), float(dec)) if ra and dec else None,
+        _header_value(path, columns.comments, "pulsar", r"\S+"),
     )
 
 
@@ -134,6 +136,7 @@ def read_stream(path: AnyPath, detector: str | None = None, harmonic: int | None
         found.sigma,
         source=str(path),
         position=found.position,
+        pulsar=found.pulsar,
     )
 
 

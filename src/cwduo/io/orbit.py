@@ -79,6 +79,7 @@ def read_orbit(
 ) -> tuple[Orbit | None, list[str]]:
     """The orbit, if any, and its unmodelled terms. Keys that it does not read stay unasked."""
     if (name := (entries.word("BINARY") or "").upper()) == "":
+        entries.asked.add("EDOT")  # to psrcat, the spin-down power
         return None, []
     unmodelled = []
     family = _FAMILY.get(name, "ELL1" if "TASC" in entries else "DD")
