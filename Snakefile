@@ -4,10 +4,12 @@ from snakemake.utils import min_version
 
 from cwduo.pipeline import rules as plan
 from cwduo.pipeline.fingerprint import fingerprint
+from cwduo.pipeline.project import make_interpreter_shell_safe
 from cwduo.pipeline.rules import needs
 from cwduo.pipeline.settings import load_settings
 
 min_version("9.27")
+make_interpreter_shell_safe()
 
 with plan.reported_plainly():
     settings = load_settings(config, use_folder=workflow.modifier.is_main_snakefile())

@@ -54,7 +54,7 @@ def test_htcondor_submit_descriptions(tmp_path):
     assert len(submitted) == 3 * 4  # 80 jobs in four groups, each tried three times
     for description in submitted:
         assert description["MY.AcctGroup"] == '"ligo.dev.o4.cw.targeted.bayesian"'
-        assert description["executable"] == sys.executable
+        assert (tmp_path / description["executable"]).samefile(sys.executable)
         assert "PATH" in description["getenv"].split(",")
         assert int(description["request_disk"]) >= 512 * 1024
         assert int(description["request_cpus"]) <= 2

@@ -1,8 +1,11 @@
 """Finding the workflow, starting a project folder, and running Snakemake in it."""
 
 import os
+import shlex
 import sys
+import zlib
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from cwduo.errors import InputError
@@ -29,6 +32,18 @@ def initialise(folder: Path) -> Iterator[tuple[Path, bool]]:
         if fresh := not os.path.lexists(target):
             write_text(target, (snakefile().parent / name).read_text(encoding="utf-8"))
         yield target, fresh
+
+
+def make_interpreter_shell_safe() -> None:
+    """Snakemake starts scripts with Python's path unquoted, so give it one with no spaces."""
+    if shlex.quote(sys.executable) == sys.executable:
+        return
+    environment = os.path.realpath(sys.prefix)
+    link = Path(".snakemake", f"python-{zlib.crc32(os.fsencode(environment)):08x}")
+    link.parent.mkdir(exist_ok=True)
+    with suppress(FileExistsError):
+        link.symlink_to(environment)
+    sys.executable = str(link / os.path.relpath(sys.executable, sys.prefix))
 
 
 def _command(options: Sequence[str]) -> list[str]:

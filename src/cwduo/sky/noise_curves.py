@@ -1,7 +1,9 @@
 """Amplitude spectral densities: LALSuite's curves, or a table."""
 
+import os
 from dataclasses import dataclass
 from functools import lru_cache
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,12 +38,21 @@ class NoiseCurve:
         return np.exp(np.interp(np.log(frequency), np.log(self.frequencies), np.log(self.values)))
 
 
+def _point_lal_at_its_tables(package_file: str) -> None:
+    """The wheel's own search for them fails if its path has a space."""
+    folder = Path(package_file).parents[1] / "_lalsuite" / "data"
+    searched = [entry for entry in os.environ.get("LAL_DATA_PATH", "").split(":") if entry]
+    if folder.is_dir() and str(folder) not in searched:
+        os.environ["LAL_DATA_PATH"] = ":".join([*searched, str(folder)])
+
+
 @lru_cache
 def lal_curve(name: str) -> NoiseCurve | None:
     """The curve that LALSuite calls SimNoisePSD<name>, in any letter case; None if it has none."""
     import lal
     import lalsimulation
 
+    _point_lal_at_its_tables(lalsimulation.__file__)
     known = {attribute.lower(): attribute for attribute in dir(lalsimulation)}
     function = getattr(lalsimulation, known.get(f"simnoisepsd{name.lower()}", ""), None)
     if not name or function is None:
