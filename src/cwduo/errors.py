@@ -3,3 +3,7 @@
 
 class InputError(ValueError):
     """A file or setting cannot be used. The message names the file, the place and the cause."""
+
+    def printed(self) -> str:
+        """The message as the command line and the workflow show it."""
+        return "\n".join(f"cwduo: error: {line}" for line in str(self).split("\n"))

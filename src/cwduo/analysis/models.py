@@ -8,7 +8,7 @@ import numpy as np
 
 from cwduo.inference import detection, marginals
 from cwduo.inference.fisher import fisher
-from cwduo.inference.fit import fit
+from cwduo.inference.fit import can_measure, fit
 from cwduo.inference.posterior import (
     DETECTION_POINTS,
     Posterior,
@@ -18,7 +18,7 @@ from cwduo.inference.posterior import (
     mean_odds,
 )
 from cwduo.inference.priors import Priors
-from cwduo.inference.projection import Projection, measured
+from cwduo.inference.projection import Projection
 from cwduo.model import MODELS, Model
 from cwduo.simulation import false_alarms
 from cwduo.simulation.draws import generator
@@ -58,7 +58,7 @@ def posteriors_of(projection: Projection, priors: Priors) -> dict[str, Posterior
     return {
         name: integrate(model, projection, priors)
         for name, model in MODELS.items()
-        if name == "general" or set(model.harmonics) <= set(measured(projection))
+        if name == "general" or can_measure(model, projection)
     }
 
 

@@ -10,7 +10,8 @@ from cwduo import __version__
 from cwduo.analysis import models
 from cwduo.analysis.astrophysics import derived_limits, distance_of
 from cwduo.analysis.inputs import Data, as_ephemeris, as_list, as_stream, gather
-from cwduo.analysis.streams import cautions, describe, joint, reduce, significance
+from cwduo.analysis.streams import Reduced, cautions, describe, joint, reduce, significance
+from cwduo.inference.fit import can_measure
 from cwduo.inference.priors import Priors, with_bounds
 from cwduo.inference.projection import measured
 from cwduo.io.atomic import checksum
@@ -39,9 +40,15 @@ def search(
     Each item of `data` is a Stream, a path, or a string "DETECTOR:HARMONIC:PATH". distance is in
     kpc; without it, DIST or PX of the ephemeris is used.
     """
-    pulsar = as_ephemeris(par)
+    return search_with_noise(as_ephemeris(par), as_list(data), priors, distance)[0]
+
+
+def search_with_noise(
+    pulsar: Ephemeris, data: Sequence[Data], priors: Priors | None, distance: float | None
+) -> tuple[dict[str, Any], list[Reduced]]:
+    """The result of `search`, and each stream with the noise that was found in it."""
     kiloparsecs = distance_of(pulsar, distance)
-    pieces = [as_stream(item) for item in as_list(data)]
+    pieces = [as_stream(item) for item in data]
     parts = [reduce(pulsar, stream) for stream in gather(pulsar, pieces)]
     projection = joint(parts)
     harmonics = measured(projection)
@@ -51,7 +58,7 @@ def search(
     described = {
         name: models.describe_model(model, projection, posteriors[name])
         for name, model in MODELS.items()
-        if set(model.harmonics) <= set(harmonics)
+        if can_measure(model, projection)
     }
     odds = {name: entry["ln_odds"] for name, entry in described.items()}
     limits, limit_errors, warnings = models.upper_limits(posteriors, priors, harmonics)
@@ -92,4 +99,4 @@ def search(
         result["any_signal"] = models.any_signal(projection, priors, list(odds.values()))
     if "h0" in limits and kiloparsecs and (pulsar.f0 or distance):
         result["astrophysics"] = derived_limits(pulsar, limits["h0"], kiloparsecs)
-    return result
+    return result, parts

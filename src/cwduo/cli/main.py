@@ -27,8 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         return getattr(commands, arguments.command)(arguments) or 0
     except InputError as error:
-        for line in str(error).split("\n"):
-            print(f"cwduo: error: {line}", file=sys.stderr)
+        print(error.printed(), file=sys.stderr)
     except MemoryError:
         print("cwduo: error: there is not enough memory for this input", file=sys.stderr)
     except BrokenPipeError:

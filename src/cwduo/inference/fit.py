@@ -23,9 +23,14 @@ class Fit:
     at_edge: BoolArray
 
 
+def can_measure(model: Model, projection: Projection) -> bool:
+    """Whether there are data for every harmonic that the model emits."""
+    return set(model.harmonics) <= set(measured(projection))
+
+
 def fit(model: Model, projection: Projection, *, method: str = "global") -> Fit:
     """Minimise LS: its `global` minimum, or the `local` one that the paper's recipe reaches."""
-    if not set(model.harmonics) <= set(measured(projection)):
+    if not can_measure(model, projection):
         raise InputError(f"the {model.name} model needs data for harmonics {model.harmonics}")
     if not (np.isfinite(projection.z).all() and np.isfinite(projection.weight).all()):
         raise InputError("the projection holds values that are not finite")

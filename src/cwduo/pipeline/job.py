@@ -28,11 +28,7 @@ def job(snakemake: Any) -> Iterator[None]:
             yield
         except InputError as error:
             for stream in (log, console):
-                print(
-                    *(f"cwduo: error: {line}" for line in str(error).split("\n")),
-                    sep="\n",
-                    file=stream,
-                )
+                print(error.printed(), file=stream)
             sys.exit(1)
         except Exception:
             traceback.print_exc(file=log)

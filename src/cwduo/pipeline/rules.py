@@ -113,7 +113,7 @@ def reported_plainly() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        print(f"cwduo: error: {error}", file=sys.stderr, flush=True)
+        print(error.printed(), file=sys.stderr, flush=True)
         os._exit(1)
 
 

@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from cwduo.analysis.inputs import gather
-from cwduo.analysis.search import FORMAT_VERSION, search
-from cwduo.analysis.streams import reduce
+from cwduo.analysis.search import FORMAT_VERSION, search_with_noise
+from cwduo.analysis.streams import Reduced
 from cwduo.errors import InputError
 from cwduo.inference.priors import Priors
 from cwduo.io.arrays_file import write_arrays
 from cwduo.io.atomic import to_json, write_text
-from cwduo.io.ephemeris import Ephemeris, read_ephemeris
+from cwduo.io.ephemeris import read_ephemeris
 from cwduo.io.heterodyned import read_stream
 from cwduo.pipeline.job import located
 from cwduo.stream import Stream
@@ -41,11 +40,11 @@ def _priors(numbers: Mapping[str, float]) -> Priors:
     return Priors(**given)
 
 
-def _thinned(pulsar: Ephemeris, streams: Sequence[Stream]) -> dict[str, Any]:
+def _thinned(parts: Sequence[Reduced]) -> dict[str, Any]:
     """What the page draws of each stream: every outlier, and an even choice of the rest."""
     drawn = {}
-    for stream in gather(pulsar, streams):
-        noise = reduce(pulsar, stream).noise
+    for part in parts:
+        stream, noise = part.stream, part.noise
         chosen = noise.outliers.copy()
         chosen[:: 1 + chosen.size // _POINTS_DRAWN] = True
         rows = np.array(
@@ -73,9 +72,11 @@ def search_job(
             for e in row["data"]
         ]
         numbers = row["numbers"]
-        result = search(pulsar, streams, priors=_priors(numbers), distance=numbers.get("distance"))
+        result, parts = search_with_noise(
+            pulsar, streams, _priors(numbers), numbers.get("distance")
+        )
         result["warnings"] += notes
-        result["pulsar"]["name"], drawn = row["name"], _thinned(pulsar, streams)
+        result["pulsar"]["name"], drawn = row["name"], _thinned(parts)
     except InputError as error:
         print(f"{row['name']}: {error}")
         result = {
