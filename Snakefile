@@ -4,12 +4,13 @@ from snakemake.utils import min_version
 
 from cwduo.pipeline import rules as plan
 from cwduo.pipeline.fingerprint import fingerprint
-from cwduo.pipeline.project import make_interpreter_shell_safe
+from cwduo.pipeline.project import make_clone_importable, make_interpreter_shell_safe
 from cwduo.pipeline.rules import needs
 from cwduo.pipeline.settings import load_settings
 
 min_version("9.27")
 make_interpreter_shell_safe()
+make_clone_importable()
 
 with plan.reported_plainly():
     settings = load_settings(config, use_folder=workflow.modifier.is_main_snakefile())
@@ -20,11 +21,7 @@ rule paper:
     default_target: True
     localrule: True
     input:
-        expand("results/figures/{name}.{form}", name=plan.paper_figures(settings), form=["pdf", "png"]),
-        "results/tables/summary.tsv",
-        "results/tables/claims.tsv",
-        "results/report/claims.html",
-        "results/report/provenance.html",
+        plan.paper_files(settings),
 
 
 include: "workflow/rules/monte_carlo.smk"
@@ -32,4 +29,5 @@ include: "workflow/rules/figures.smk"
 include: "workflow/rules/studies.smk"
 include: "workflow/rules/strain.smk"
 include: "workflow/rules/pulsars.smk"
+include: "workflow/rules/narrowband.smk"
 include: "workflow/rules/report.smk"

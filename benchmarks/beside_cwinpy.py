@@ -43,9 +43,7 @@ def cwinpy(*arguments: object) -> tuple[float, Any]:
 
 
 def search(folder: Path) -> dict[str, Any]:
-    par, *data = examples(
-        folder, "PULSAR08.par", "fine-H1-PULSAR08.txt.gz", "fine-L1-PULSAR08.txt.gz"
-    )
+    par, *data = examples("PULSAR08.par", "fine-H1-PULSAR08.txt.gz", "fine-L1-PULSAR08.txt.gz")
     ours = median_run(lambda _: [*CWDUO, "search", "--json", "--par", par, "--data", *data])
     result = json.loads(ours.output)
     peer_seconds, theirs = cwinpy(

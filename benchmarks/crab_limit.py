@@ -42,7 +42,7 @@ def block_weights(data: Array, lengths: list[int], kept: Array) -> Array:
 
 
 def main(folder: Path) -> None:
-    par, *files = examples(folder, "J0534+2200.par", "O1_Crab_H1.txt.gz", "O1_Crab_L1.txt.gz")
+    par, *files = examples("J0534+2200.par", "O1_Crab_H1.txt.gz", "O1_Crab_L1.txt.gz")
     pulsar, steps = cwduo.read_ephemeris(par), {}
     for path, lengths in zip(files, cwinpy("blocks", par, *files)[1], strict=True):
         stream = cwduo.read_stream(path)

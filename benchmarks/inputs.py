@@ -8,12 +8,12 @@ import lalframe
 import numpy as np
 
 import cwduo
+from cwduo.archive.examples import EXAMPLES, pinned
 from cwduo.arrays import FloatArray
-from cwduo.io.timing_model import read_timing
-from cwduo.pipeline.examples import fetch
 from cwduo.pipeline.settings import load_settings
 from cwduo.simulation.basis import basis_functions
-from cwduo.sky.phase import PhaseTrack
+from cwduo.timing.phase import PhaseTrack
+from cwduo.timing.read import read_timing
 
 ROOT = Path(__file__).resolve().parents[1]
 SETTINGS = load_settings({}, use_folder=False)
@@ -24,17 +24,11 @@ def paper_basis() -> FloatArray:
     return basis_functions(SETTINGS["pulsar"], SETTINGS["detector"], SETTINGS["data"])
 
 
-def examples(folder: Path, *names: str) -> list[Path]:
+def examples(*names: str) -> list[Path]:
     """Public O1 files: from beside the clone if there, else downloaded."""
     local = ROOT.parent / "shared" / "data"
-    for name in names:
-        fetch(
-            name,
-            folder / name,
-            SETTINGS["pulsars"]["examples_url"],
-            str(local) if local.is_dir() else None,
-        )
-    return [folder / name for name in names]
+    folder = str(local) if local.is_dir() else None
+    return [pinned(name, *EXAMPLES[name], folder=folder) for name in names]
 
 
 def write_pulsars(folder: Path, count: int) -> list[Path]:
@@ -49,7 +43,7 @@ def write_pulsars(folder: Path, count: int) -> list[Path]:
     return sorted(folder.glob("*.par"))
 
 
-def write_strain(folder: Path, number: int, loud: list[Path]) -> Path:
+def write_strain(folder: Path, number: int, loud: list[Path], *, gzip: bool = False) -> Path:
     """One GWOSC file of white noise, with both harmonics of the `loud` pulsars far above it."""
     start = START + number * FILE_SECONDS
     strain = np.random.default_rng(number).standard_normal((FILE_SECONDS // 16, 16 * RATE)) * 1e-24
@@ -60,7 +54,8 @@ def write_strain(folder: Path, number: int, loud: list[Path]) -> Path:
             piece += 1e-22 * (np.cos(angle + 0.3) + 2 * np.cos(2 * angle - 1.1))
     path = folder / f"H-H1_GWOSC_4KHZ_R1-{start}-{FILE_SECONDS}.hdf5"
     with h5py.File(path, "w") as file:
-        file.create_dataset("strain/Strain", data=strain.ravel()).attrs.update(
+        options = {"compression": "gzip", "chunks": True} if gzip else {}
+        file.create_dataset("strain/Strain", data=strain.ravel(), **options).attrs.update(
             Xstart=start, Xspacing=1 / RATE, Xunits="second", Yunits="", Npoints=strain.size
         )
         file["meta/Detector"], file["meta/GPSstart"], file["meta/Duration"] = (

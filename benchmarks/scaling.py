@@ -10,14 +10,14 @@ from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
+from cwduo.analysis.heterodyne import Settings
+from cwduo.analysis.stretches import STRETCH_SECONDS
+from cwduo.io.stretch_file import write_stretch
 from inputs import RATE, SETTINGS, START, paper_basis, write_pulsars, write_strain
 from measure import CWDUO, run, use_one_core
 
-from cwduo.analysis.heterodyne import Settings
-from cwduo.analysis.stretches import STRETCH_SECONDS
 from cwduo.bands.stretch import StretchSums
 from cwduo.io.arrays_file import write_arrays
-from cwduo.io.stretch_file import write_stretch
 
 Case = tuple[str, Callable[[int], Sequence[object]]]
 

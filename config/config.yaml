@@ -42,6 +42,10 @@ heterodyne:                 # for the strain in the data table
   veto: []                  # flags that must not be set
   segments: []              # files of GPS start and end; empty means all times
   allow_unmodelled: false   # go on although the ephemeris has terms that we do not model
+  mirror: null              # a copy of GWOSC's archive, for the rows that name a run
+  scratch: 2                # GB of downloaded strain that one job may hold
+narrowband:                 # for the pulsars that ask for it in their table
+  templates_per_job: 1e10   # about five minutes
 
 # ---- Beyond the paper (target: studies) ----
 studies:
@@ -72,3 +76,10 @@ studies:
       - {detector: H1, curve: aLIGODesignSensitivityP1200087}
       - {detector: L1, curve: aLIGODesignSensitivityP1200087}
       - {detector: V1, curve: AdVDesignSensitivityP1200087}
+  lines:
+    shares: [0, 0.01, 0.04, 0.2, 1]   # of the band's noise power, in a line on the pulsar's track
+    days: 30
+    draws: 100              # for each share, kind of line and network
+  gain:
+    snrs: [5, 6, 7, 8, 9, 10, 11]
+    trials: 200             # scans at each SNR

@@ -14,3 +14,5 @@ studies:
     population_snrs: [8, 20]
   detection: {snrs: [2, 4, 6], trials: 300, noise_draws: 2000}
   coverage: {snrs: [0, 20], injections: 100, points: 1024}
+  lines: {shares: [0, 0.2], days: 5, draws: 8}
+  gain: {snrs: [6, 10], trials: 10}

@@ -1,4 +1,5 @@
 # For `--software-deployment-method conda`. Jobs import cwduo from Snakemake's own installation.
+# Snakemake copies this file alone, so it repeats the pins of requirements.txt; a test compares them.
 channels:
   - conda-forge
   - nodefaults
@@ -6,4 +7,25 @@ dependencies:
   - python>=3.11
   - pip
   - pip:
-      - -r requirements.txt
+      - astropy==8.0.3
+      - astropy-iers-data==0.2026.12.14.0.39.43
+      - corner==2.3.0
+      - deflate==0.9.0
+      - finufft==2.6.0
+      - gwosc==0.8.3
+      - h5py==3.16.0
+      - jsonschema==4.26.0
+      - lalsuite==8.0.2
+      - matplotlib==3.11.2
+      - numba==0.68.1
+      - numpy==2.4.6 ; python_full_version < '3.12'
+      - numpy==2.5.5 ; python_full_version >= '3.12'
+      - pandas==3.1.2
+      - pooch==1.9.0
+      - pyyaml==6.0.5
+      - requests==2.34.2
+      - scipy==1.17.1 ; python_full_version < '3.12'
+      - scipy==1.18.1 ; python_full_version >= '3.12'
+      - snakemake==9.27.2
+      - solar-system-ephemerides==1.2.0
+      - tqdm==4.70.2

@@ -1,14 +1,22 @@
+import os
 from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import settings
 
+from cwduo.archive.examples import EXAMPLES
+
 settings.register_profile("quick", max_examples=60, derandomize=True, deadline=None, database=None)
 settings.register_profile("fuzz", max_examples=10_000, deadline=2000)
 settings.load_profile("quick")
 
-SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
+# No test may reach a real host, or touch the user's own cache.
+os.environ["GWOSC_SERVER_URL"] = os.environ["CWDUO_EXAMPLES_URL"] = "unset://"
+os.environ["NO_PROXY"] = os.environ["no_proxy"] = "127.0.0.1"
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared" / "data"
 
 
 @pytest.fixture(scope="session")
@@ -16,6 +24,20 @@ def shared():
     if not SHARED.is_dir():
         pytest.skip("the real LIGO data in ../shared/data are absent")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def examples():
+    """The O1 examples: beside the clone, or where `.ci/run` has fetched them."""
+    for folder in (SHARED / "heterodyned", ROOT / "resources/examples"):
+        if all((folder / name).exists() for name in EXAMPLES):
+            return folder
+    pytest.skip("the examples are neither in ../shared/data nor fetched to resources/examples")
+
+
+@pytest.fixture(autouse=True)
+def own_cache(tmp_path_factory, monkeypatch):
+    monkeypatch.setenv("CWDUO_CACHE", str(tmp_path_factory.mktemp("cache")))
 
 
 @pytest.fixture

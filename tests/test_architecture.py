@@ -5,23 +5,11 @@ import cwduo
 
 PACKAGE = Path(cwduo.__file__).parent
 LAYERS = [
-    "arrays",
-    "errors",
-    "startup",
-    "model",
-    "sky",
-    "stream",
-    "inference",
-    "simulation",
-    "bands",
-    "io",
-    "analysis",
-    "studies",
-    "plots",
-    "pipeline",
-    "cli",
-    "__main__",
-]
+    "arrays", "errors", "limits", "startup", "caveats", "records", "spans", "progress", "parallel",
+    "text", "model", "sky", "timing", "stream", "inference", "simulation", "bands", "scanning",
+    "io", "archive", "store", "reduction", "analysis", "paper", "studies", "plots", "results",
+    "pipeline", "cli", "__main__",
+]  # fmt: skip
 
 
 def test_imports_point_one_way():
@@ -29,7 +17,8 @@ def test_imports_point_one_way():
         layer, text = path.relative_to(PACKAGE).parts[0].removesuffix(".py"), path.read_text()
         for imported in re.findall(r"from cwduo\.(\w+)", text):
             assert LAYERS.index(imported) <= LAYERS.index(layer), path
-        assert layer == "sky" or not re.search(r"^\s*import lal", text, re.M), path
+        may_use_lal = layer in ("sky", "timing") or path.name == "frames.py"
+        assert may_use_lal or not re.search(r"^\s*import lal", text, re.M), path
 
 
 def test_every_public_name_loads_and_is_documented():

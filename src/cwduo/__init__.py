@@ -7,12 +7,11 @@ use, so that the command line starts at once.
 from importlib import import_module
 from typing import Any
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 _PUBLIC = {
     "analysis.forecast": ("forecast",),
-    "analysis.heterodyne": ("heterodyne",),
-    "analysis.search": ("search",),
+    "reduction.heterodyne": ("heterodyne",),
     "analysis.simulate": ("simulate",),
     "analysis.streams": ("project",),
     "errors": ("InputError",),
@@ -22,11 +21,15 @@ _PUBLIC = {
     "inference.priors": ("Priors",),
     "inference.projection": ("Projection",),
     "inference.real_series": ("Sums",),
-    "io.ephemeris": ("read_ephemeris",),
+    "timing.ephemeris": ("read_ephemeris",),
     "io.heterodyned": ("read_stream", "write_stream"),
     "model": ("MODELS",),
     "model.snr": ("snr_squared", "mean_snr_squared", "mean_snr_squared_biaxial"),
+    "archive.examples": ("example",),
     "pipeline.project": ("snakefile",),
+    "results.narrowband": ("narrowband", "NarrowbandResult"),
+    "results.search": ("search", "SearchResult"),
+    "results.table": ("write_results_table",),
     "sky.detectors": ("antenna_patterns",),
     "stream": ("Stream",),
 }

@@ -1,4 +1,4 @@
-"""The one exception that users are meant to see."""
+"""The exceptions that users are meant to see."""
 
 
 class InputError(ValueError):
@@ -7,3 +7,7 @@ class InputError(ValueError):
     def printed(self) -> str:
         """The message as the command line and the workflow show it."""
         return "\n".join(f"cwduo: error: {line}" for line in str(self).split("\n"))
+
+
+class StorageError(InputError):
+    """Nothing more can be written, so going on with other inputs is pointless."""

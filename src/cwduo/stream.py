@@ -6,8 +6,26 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from cwduo.arrays import Array, ComplexArray, FloatArray
+from cwduo.caveats import Caveat, distinct
 from cwduo.errors import InputError
 from cwduo.sky.detectors import GPS_RANGE, detector_name
+from cwduo.timing.model import Timing
+
+
+@dataclass(frozen=True)
+class MadeWith:
+    """The phase that was taken out of a stream: the model as resolved, and the text behind it.
+
+    filter made the samples: "average", our "meyer", or "none" for a simulation. left_out lists the
+    terms of the text that the model lacks. A model that is not `binding` is only a note, as in a
+    text file: the stream is taken as it is.
+    """
+
+    timing: Timing
+    par: str
+    filter: str = "average"
+    left_out: tuple[str, ...] = ()
+    binding: bool = True
 
 
 @dataclass(frozen=True)
@@ -17,6 +35,7 @@ class Stream:
     relative_sigma says how noisy each sample is against the others; its scale does not matter.
     position (ra, dec) and pulsar (a name) say what the data were heterodyned for, where the file
     does. source names the data in messages; set_aside counts samples dropped on reading, by cause.
+    made_with is its timing model, where that is known, and caveats are the doubts about it so far.
     """
 
     detector: str
@@ -28,6 +47,8 @@ class Stream:
     position: tuple[float, float] | None = field(default=None, kw_only=True)
     pulsar: str | None = field(default=None, kw_only=True)
     set_aside: dict[str, int] = field(default_factory=dict, kw_only=True)
+    made_with: MadeWith | None = field(default=None, kw_only=True, repr=False)
+    caveats: tuple[Caveat, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         try:
@@ -63,6 +84,10 @@ class Stream:
         return np.asarray(self.relative_sigma, dtype=float)
 
     @property
+    def label(self) -> str:
+        return f"{self.detector} harmonic {self.harmonic}"
+
+    @property
     def spacing(self) -> float:
         """The usual time between samples."""
         steps = np.diff(np.unique(self.times))
@@ -70,7 +95,7 @@ class Stream:
 
 
 def join(streams: Sequence[Stream]) -> Stream:
-    """One stream in time order from pieces of it, without zeros or repeated times."""
+    """One stream in time order from pieces at one phase, without zeros or repeated times."""
     first, source = streams[0], " + ".join(dict.fromkeys(s.source for s in streams))
     times, data = (
         np.concatenate([s.times for s in streams]),
@@ -114,4 +139,5 @@ def join(streams: Sequence[Stream]) -> Stream:
         relative_sigma=np.add.reduceat(sigma, starts) / repeats,
         source=source,
         set_aside=counts,
+        caveats=distinct(caveat for stream in streams for caveat in stream.caveats),
     )

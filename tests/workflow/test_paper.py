@@ -93,7 +93,7 @@ def test_editing_a_module_changes_only_the_fingerprints_that_use_it(tmp_path):
     for module, changed in {
         "plots/style": [3],
         "inference/fit": [2],
-        "sky/phase": [0],
+        "timing/phase": [0],
         "model/polarisation": [1, 2],
     }.items():
         before = fingerprints()

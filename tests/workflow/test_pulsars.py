@@ -10,8 +10,8 @@ from support.pulsars import ISOLATED, TIGHT_BINARY
 from support.strain_files import white_noise, write_gwosc
 
 import cwduo
+from cwduo.archive.examples import EXAMPLES, pinned
 from cwduo.io.tables import read_results
-from cwduo.pipeline.examples import EXAMPLES, fetch
 
 SOURCE = {"h0": 2e-24, "theta": 0.7, "cos_iota": 0.3, "psi": 0.4, "phi0": 1.0}
 MARKUP = "=1+1 <script>alert(1)</script> $(touch pwned) $\\frac$ {x}"
@@ -33,18 +33,19 @@ def table(folder):
 
 def test_downloads_and_local_copies_are_verified(server, write, tmp_path):
     write("origin/data/good", "content"), write("origin/data/bad", "tampered")
-    known = dict.fromkeys(("good", "bad", "gone"), ("data", hashlib.sha256(b"content").hexdigest()))
+    digest = hashlib.sha256(b"content").hexdigest()
     for folder in (None, tmp_path / "origin"):
-        fetch("good", tmp_path / "out/good", server, folder, known)
+        assert pinned("good", "data", digest, server, folder).read_text() == "content"
         for name, message in (("bad", "checksum"), ("gone", "download failed|does not hold")):
             with pytest.raises(cwduo.InputError, match=message):
-                fetch(name, tmp_path / "out" / name, server, folder, known)
-        assert [path.read_text() for path in (tmp_path / "out").iterdir()] == ["content"]
+                pinned(name, "data", digest, server, folder)
+    (tmp_path / "origin/data/good").unlink()
+    assert pinned("good", "data", digest, server).read_text() == "content"  # once for a user
 
 
-def test_the_shipped_tables(shared, server, write, tmp_path):
+def test_the_shipped_tables(examples, server, write, tmp_path):
     for name, (place, _) in EXAMPLES.items():
-        write(f"origin/{place}/{name}", (shared / "heterodyned" / name).read_bytes())
+        write(f"origin/{place}/{name}", (examples / name).read_bytes())
     run(configure(tmp_path, {"pulsars": {"examples_url": server}}), "pulsars")
     found = table(tmp_path)
     assert found.preferred_model.tolist() == ["triaxial", "triaxial", "noise"]
@@ -87,9 +88,8 @@ def test_a_bad_pulsar_costs_the_others_nothing_and_markup_stays_text(write, tmp_
 
     run(tmp_path, verb="report")
     report = (tmp_path / "report.html").read_text()
-    assert all(
-        name in report for name in ("fig05_noise_variance", "claims", "limits.png", "provenance")
-    )
+    assert all(name in report for name in ("pulsars.html", "limits.png", "provenance"))
+    assert not (tmp_path / "results/injections").exists()  # nobody waits for the paper
     assert "<script>alert" not in report + (tmp_path / "results/report/pulsars.html").read_text()
     assert not list(tmp_path.rglob("pwned"))
 

@@ -24,12 +24,11 @@ rule search_pulsar:
     """Search one pulsar. Bad input gives a result that says why."""
     input:
         files=lambda w: plan.tracked(plan.catalogue(settings).pulsars[w.pulsar].files()),
-        folders=lambda w: expand(
-            "results/heterodyned/{name}", name=plan.catalogue(settings).detectors_for(w.pulsar)
-        ),
+        indices=lambda w: plan.indices(settings, w.pulsar),
     output:
         result="results/pulsars/{pulsar}/result.json",
         samples="results/pulsars/{pulsar}/samples.npz",
+        spectrum="results/pulsars/{pulsar}/spectrum.npz",
     params:
         row=lambda w: vars(plan.catalogue(settings).pulsars[w.pulsar]),
         stamps=lambda w: plan.stamps(plan.catalogue(settings).pulsars[w.pulsar].files()),
@@ -45,10 +44,11 @@ rule search_pulsar:
 
 
 rule pulsar_page:
-    """The data, noise level and posteriors of one pulsar."""
+    """The data, checks and posteriors of one pulsar."""
     input:
         result="results/pulsars/{pulsar}/result.json",
         samples="results/pulsars/{pulsar}/samples.npz",
+        spectrum="results/pulsars/{pulsar}/spectrum.npz",
     output:
         "results/pulsars/{pulsar}/page.pdf",
         report(
@@ -73,15 +73,17 @@ rule pulsar_table:
     """A row for each pulsar."""
     localrule: True
     input:
-        lambda w: expand("results/pulsars/{name}/result.json", name=plan.catalogue(settings).pulsars),
+        results=lambda w: plan.pulsar_results(settings),
+        scans=lambda w: plan.pulsar_results(settings, narrowband=True),
+        receipts=lambda w: plan.receipts(settings),
     output:
-        "results/tables/pulsars.tsv",
+        multiext("results/tables/pulsars", ".tsv", ".tex", ".ecsv"),
     params:
         code=fingerprint("pulsar_table"),
     log:
         "logs/pulsar_table.log",
     resources:
-        **needs(megabytes=100, minutes=5),
+        **needs(megabytes=400, minutes=5),
     conda:
         "../../envs/cwduo.yaml"
     script:
@@ -102,9 +104,9 @@ rule limits_figure:
             labels={"result": "limits"},
         ),
     params:
-        module="pulsars",
+        module="limits",
         function="limits",
-        code=fingerprint("plot", "plots.pulsars"),
+        code=fingerprint("plot", "plots.limits"),
     log:
         "logs/limits_figure.log",
     resources:
@@ -119,16 +121,17 @@ rule pulsars:
     """Everything about the pulsars; it then fails if any input was bad, and names it."""
     localrule: True
     input:
-        results=lambda w: expand("results/pulsars/{name}/result.json", name=plan.catalogue(settings).pulsars),
-        pages=lambda w: expand("results/pulsars/{name}/page.png", name=plan.catalogue(settings).pulsars),
-        rest=plan.PULSAR_FILES,
+        results=lambda w: plan.pulsar_results(settings),
+        scans=lambda w: plan.pulsar_results(settings, narrowband=True),
+        receipts=lambda w: plan.receipts(settings),
+        rest=lambda w: plan.pulsar_files(settings),
     params:
         problems=lambda w: plan.catalogue(settings).problems,
         code=fingerprint("check_pulsars"),
     log:
         "logs/pulsars.log",
     resources:
-        **needs(megabytes=100, minutes=5),
+        **needs(megabytes=400, minutes=5),
     conda:
         "../../envs/cwduo.yaml"
     script:

@@ -17,7 +17,7 @@ rule table_page:
             labels={"result": "{table} (table)"},
         ),
     wildcard_constraints:
-        table="claims|pulsars|threshold|detection|coverage|forecast",
+        table="claims|pulsars|threshold|detection|coverage|forecast|lines|gain",
     params:
         code=fingerprint("table_page"),
     log:
@@ -74,8 +74,7 @@ rule provenance_page:
 
 
 rule reported:
-    """The paper, and the studies and pulsars if they were built before."""
+    """What `cwduo report` builds."""
     localrule: True
     input:
-        rules.paper.input,
-        lambda w: plan.built_files(settings),
+        lambda w: plan.reported_files(settings),

@@ -1,14 +1,15 @@
 # From strain to heterodyned streams: a job for each stretch of time, then a merge.
+# The data are in results/heterodyned/{detector}, of which Snakemake owns only the index.
 
 
 rule heterodyne_stretch:
-    """Both harmonics of every pulsar, from one stretch of strain."""
+    """Add one stretch of strain to the store, for every pulsar that lacks it."""
     input:
         lambda w: plan.tracked(plan.stretch_files(settings, w.stretch)),
     output:
-        "results/stretches/{stretch}.sums",
+        "results/stretches/{stretch}.json",
     params:
-        stretch=lambda w: plan.catalogue(settings).plan_of(w.stretch),
+        stretch=lambda w: vars(plan.catalogue(settings).strain.stretches[w.stretch]),
         pars=lambda w: plan.catalogue(settings).from_strain,
         options=settings["heterodyne"],
         segments=lambda w: plan.segment_files(settings),
@@ -17,7 +18,10 @@ rule heterodyne_stretch:
     log:
         "logs/heterodyne/{stretch}.log",
     resources:
-        **needs(megabytes=1500, minutes=15),
+        **needs(
+            megabytes=lambda w: plan.catalogue(settings).strain.stretches[w.stretch].megabytes,
+            minutes=15,
+        ),
     conda:
         "../../envs/cwduo.yaml"
     script:
@@ -25,19 +29,18 @@ rule heterodyne_stretch:
 
 
 rule merge_stretches:
-    """Join the stretches of one detector into a file for each pulsar and harmonic."""
+    """Write one detector's file for each pulsar and harmonic from the store."""
     input:
-        parts=lambda w: expand(
-            "results/stretches/{name}.sums", name=plan.catalogue(settings).stretches_of(w.detector)
-        ),
+        parts=lambda w: plan.receipts(settings, w.detector),
         pars=lambda w: plan.tracked(plan.catalogue(settings).from_strain.values()),
     output:
-        directory("results/heterodyned/{detector}"),
+        "results/heterodyned/{detector}/index.json",
     wildcard_constraints:
         detector="[A-Z][0-9]",
     params:
         pars=lambda w: plan.catalogue(settings).from_strain,
-        allow_unmodelled=settings["heterodyne"]["allow_unmodelled"],
+        options=settings["heterodyne"],
+        stamps=lambda w: plan.stamps(plan.catalogue(settings).from_strain.values()),
         code=fingerprint("merge"),
     log:
         "logs/merge/{detector}.log",

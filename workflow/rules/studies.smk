@@ -1,4 +1,4 @@
-# The four questions that the paper leaves open. Each study is a target.
+# The questions that the paper leaves open. Each study is a target.
 
 
 rule study:
@@ -20,6 +20,25 @@ rule study:
         "../../envs/cwduo.yaml"
     script:
         "../scripts/study.py"
+
+
+rule data_study:
+    """A study that searches whole simulated streams."""
+    output:
+        "results/tables/{study}.tsv",
+    wildcard_constraints:
+        study="lines|gain",
+    params:
+        settings=lambda w: plan.study_settings(settings, w.study),
+        code=lambda w: fingerprint("data_study", f"studies.{w.study}"),
+    log:
+        "logs/studies/{study}.log",
+    resources:
+        **needs(megabytes=600, minutes=30),
+    conda:
+        "../../envs/cwduo.yaml"
+    script:
+        "../scripts/data_study.py"
 
 
 rule forecast_table:
@@ -84,7 +103,7 @@ for study in plan.STUDY_FIGURES:
 
 
 rule studies:
-    """All four studies."""
+    """All the studies."""
     localrule: True
     input:
         plan.study_files(plan.STUDY_FIGURES),

@@ -64,6 +64,13 @@ properties:
       veto: *texts
       segments: *texts
       allow_unmodelled: {type: boolean}
+      mirror: {type: [string, "null"], default: null}
+      scratch: {type: number, exclusiveMinimum: 0, maximum: 1.0e+6, default: 2}
+  narrowband:
+    <<: *section
+    default: {}
+    properties:
+      templates_per_job: {type: number, minimum: 1.0e+4, maximum: 1.0e+12, default: 1.0e+10}
   studies:
     <<: *section
     properties:
@@ -104,3 +111,16 @@ properties:
               <<: *section
               required: [detector, curve]
               properties: {detector: *detector, curve: *text}
+      lines:
+        <<: *section
+        default: {}
+        properties:
+          shares: {<<: *set, items: {type: number, minimum: 0, maximum: 100}, default: [0, 0.01, 0.04, 0.2, 1]}
+          days: {type: number, minimum: 1, maximum: 365, default: 30}
+          draws: {<<: *count, default: 100}
+      gain:
+        <<: *section
+        default: {}
+        properties:
+          snrs: {<<: *snrs, default: [5, 6, 7, 8, 9, 10, 11]}
+          trials: {<<: *count, default: 200}

@@ -1,6 +1,6 @@
 from cwduo.io.tables import write_table
+from cwduo.paper.aggregate import aggregate
 from cwduo.pipeline.job import job
-from cwduo.studies.aggregate import aggregate
 
 with job(snakemake):
     files = snakemake.input.injections, snakemake.input.estimates

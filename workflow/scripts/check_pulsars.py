@@ -1,5 +1,7 @@
 from cwduo.pipeline.job import job
 from cwduo.pipeline.pulsar_table import require_success
+from cwduo.pipeline.strain_jobs import unfinished
 
 with job(snakemake):
-    require_success(snakemake.input.results, snakemake.params.problems)
+    problems = [*snakemake.params.problems, *unfinished(snakemake.input.receipts)]
+    require_success([*snakemake.input.results, *snakemake.input.scans], problems)

@@ -1,7 +1,7 @@
 from cwduo.io.arrays_file import read_arrays
 from cwduo.io.tables import read_results, write_table
+from cwduo.paper.claims import claim_rows
 from cwduo.pipeline.job import job
-from cwduo.studies.claims import claim_rows
 
 with job(snakemake):
     tables = [read_results(snakemake.input[name]) for name in ("summary", "noise", "noise_ratio")]

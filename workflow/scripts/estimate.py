@@ -1,5 +1,5 @@
+from cwduo.paper.estimate import estimate
 from cwduo.pipeline.job import job
-from cwduo.studies.estimate import estimate
 
 with job(snakemake):
     estimate(

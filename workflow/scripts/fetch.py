@@ -1,12 +1,9 @@
-from pathlib import Path
-
-from cwduo.pipeline.examples import fetch
+from cwduo.archive.examples import EXAMPLES, injection_files, pinned
+from cwduo.io.atomic import write_bytes
 from cwduo.pipeline.job import job
 
 with job(snakemake):
-    fetch(
-        snakemake.wildcards.name,
-        Path(snakemake.output[0]),
-        snakemake.params.url,
-        snakemake.params.folder,
-    )
+    name, params = snakemake.wildcards.name, snakemake.params
+    place, digest = (EXAMPLES | injection_files())[name]
+    source = pinned(name.rpartition("/")[2], place, digest, params.url, params.folder)
+    write_bytes(snakemake.output[0], source.read_bytes())

@@ -1,5 +1,5 @@
+from cwduo.paper.inject import inject
 from cwduo.pipeline.job import job
-from cwduo.studies.inject import inject
 
 with job(snakemake):
     point, params = snakemake.wildcards, snakemake.params

@@ -1,12 +1,13 @@
-from cwduo.io.arrays_file import read_arrays
+from cwduo.analysis.findings import Findings
 from cwduo.pipeline.job import job
-from cwduo.pipeline.pulsar_table import read_result
-from cwduo.plots.pulsars import page
+from cwduo.pipeline.pulsar_table import read_drawn, read_result
+from cwduo.plots.pulsars import failure, page
 from cwduo.plots.style import save
 
 with job(snakemake):
-    result = read_result(snakemake.input.result)
-    save(
-        page(result["pulsar"]["name"], result, read_arrays(snakemake.input.samples)),
-        snakemake.output,
-    )
+    found = read_result(snakemake.input.result, Findings)
+    if isinstance(found, Findings):
+        figure = page(found, read_drawn(snakemake.input.samples, snakemake.input.spectrum))
+    else:
+        figure = failure(found.name, found.message)
+    save(figure, snakemake.output)

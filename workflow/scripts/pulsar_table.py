@@ -1,6 +1,5 @@
-from cwduo.io.tables import write_table
 from cwduo.pipeline.job import job
-from cwduo.pipeline.pulsar_table import table_row
+from cwduo.pipeline.pulsar_table import write_tables
 
 with job(snakemake):
-    write_table(snakemake.output[0], map(table_row, snakemake.input))
+    write_tables(snakemake.input.results, snakemake.input.scans, snakemake.output)

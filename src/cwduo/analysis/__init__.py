@@ -1,1 +1,1 @@
-"""What users run on their own data: search, simulate, heterodyne and forecast."""
+"""What users run on heterodyned data: search, narrowband, simulate and forecast."""

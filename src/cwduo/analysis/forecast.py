@@ -7,18 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from cwduo.analysis.astrophysics import distance_of, spin_down_limit
-from cwduo.analysis.inputs import as_ephemeris
+from cwduo.analysis.astrophysics import distance_of, distance_source, intrinsic_f1, spin_down_limit
 from cwduo.arrays import FloatArray
 from cwduo.errors import InputError
 from cwduo.inference.fisher import fisher
 from cwduo.io.columns import read_noise_curve
-from cwduo.io.ephemeris import Ephemeris
-from cwduo.io.text import AnyPath
 from cwduo.model import MODELS
 from cwduo.model.snr import mean_sensitivity
 from cwduo.sky.detectors import daily_mean_products
 from cwduo.sky.noise_curves import ADVANCED_LIGO, ADVANCED_VIRGO, NoiseCurve
+from cwduo.text import AnyPath
+from cwduo.timing.ephemeris import Ephemeris, as_ephemeris
 
 FORMAT_VERSION = 1
 DESIGN_NETWORK = {"H1": ADVANCED_LIGO, "L1": ADVANCED_LIGO, "V1": ADVANCED_VIRGO}
@@ -81,16 +80,23 @@ def forecast(
     pulsar, network = as_ephemeris(par), network or DESIGN_NETWORK
     if not 1 <= days <= 1e5:
         raise InputError(f"the observing time is {days} days; it must be 1 to 100000")
+    source = distance_source(pulsar, distance)
     if (distance := distance_of(pulsar, distance)) is None:
-        raise InputError(f"{pulsar.source}: it has no DIST or PX; give a distance in kpc")
-    if pulsar.f0 is None or (limit := spin_down_limit(pulsar.f0, pulsar.f1, distance)) is None:
-        raise InputError(f"{pulsar.source}: the spin-down limit needs F0 and a negative F1")
+        raise InputError(f"{pulsar.source}: it has no DIST or PX above 3σ; give a distance in kpc")
+    f1 = intrinsic_f1(pulsar, distance)
+    if pulsar.f0 is None or (limit := spin_down_limit(pulsar.f0, f1, distance)) is None:
+        raise InputError(
+            f"{pulsar.source}: the spin-down limit needs F0 and a negative F1, once proper motion "
+            "and Galactic acceleration are taken out"
+        )
     curves = [(detector, read_noise_curve(curve)) for detector, curve in network.items()]
     return {
         "format_version": FORMAT_VERSION,
         "name": pulsar.name,
         "f0": pulsar.f0,
         "distance_kpc": distance,
+        "distance_source": source,
+        "f1_intrinsic": f1,
         "days": days,
         "network": {detector: str(curve) for detector, curve in network.items()},
         "spin_down_limit": limit,

@@ -3,39 +3,66 @@
 import math
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
+from cwduo.analysis.phases import at_phase, common_model
 from cwduo.errors import InputError
-from cwduo.io.ephemeris import Ephemeris, read_ephemeris
 from cwduo.io.heterodyned import read_stream
-from cwduo.io.text import AnyPath
+from cwduo.io.stream_model import made_with_ephemeris
 from cwduo.stream import Stream, join
+from cwduo.text import AnyPath
+from cwduo.timing.ephemeris import Ephemeris, as_ephemeris
 
 Data = Stream | AnyPath
+Par = Ephemeris | AnyPath
 
 # Far above any timing error, and far below the angle between two pulsars outside a cluster.
 _SAME_SOURCE_RADIANS = 1e-3
 
 
-def as_ephemeris(par: Ephemeris | AnyPath) -> Ephemeris:
-    return par if isinstance(par, Ephemeris) else read_ephemeris(par)
-
-
-def as_stream(data: Data) -> Stream:
-    """A Stream as it is, or read from FILE or DETECTOR:HARMONIC:FILE."""
+def _as_stream(data: Data, made_with: Ephemeris | None, stage: str | None) -> Stream:
     if isinstance(data, Stream):
-        return data
+        own = data.made_with
+        if made_with is None or (own is not None and own.binding):
+            return data
+        return replace(
+            data, made_with=made_with_ephemeris(made_with, own.filter if own else "average")
+        )
     labelled = re.fullmatch(r"([^:/\\]*):([^:/\\]*):(.+)", data) if isinstance(data, str) else None
     if not labelled or os.path.exists(data):
-        return read_stream(data)
+        return read_stream(data, made_with=made_with, stage=stage)
     detector, harmonic, path = labelled.groups()
     if harmonic.strip() not in ("1", "2", "1.0", "2.0"):
         raise InputError(f"{path}: the harmonic is given as {harmonic!r}; it must be 1 or 2")
-    return read_stream(os.path.expanduser(path), detector, int(float(harmonic)))
+    path = os.path.expanduser(path)
+    return read_stream(path, detector, int(float(harmonic)), made_with=made_with, stage=stage)
 
 
-def gather(pulsar: Ephemeris, pieces: Iterable[Stream]) -> list[Stream]:
-    """One tidy stream for each detector and harmonic."""
+def as_streams(
+    data: Data | Iterable[Data],
+    made_with: Par | Sequence[Par] | None = None,
+    stage: str | None = None,
+) -> list[Stream]:
+    """Streams as they are, or read from FILE or DETECTOR:HARMONIC:FILE.
+
+    made_with is one ephemeris for all that have no model, or one for each item.
+    """
+    items = [data] if isinstance(data, Stream | str | os.PathLike) else list(data)
+    given = [made_with] if isinstance(made_with, Ephemeris | str | os.PathLike) else made_with
+    models: list[Ephemeris | None] = [as_ephemeris(par) for par in given or ()] or [None]
+    if len(models) not in (1, len(items)):
+        raise InputError(
+            f"--made-with is given {len(models)} times for {len(items)} streams; give it once, or "
+            "once for each"
+        )
+    models *= len(items) // len(models)
+    return [_as_stream(item, model, stage) for item, model in zip(items, models, strict=True)]
+
+
+def gather(pulsar: Ephemeris, pieces: Sequence[Stream]) -> list[Stream]:
+    """One tidy stream for each detector and harmonic, all at the phase of the ephemeris."""
+    target = common_model(pulsar, pieces)
     groups: dict[tuple[int, str], list[Stream]] = {}
     for piece in pieces:
         if piece.position is not None:
@@ -46,7 +73,7 @@ def gather(pulsar: Ephemeris, pieces: Iterable[Stream]) -> list[Stream]:
                     f"{piece.source}: it was heterodyned for a source {math.degrees(apart):.3g}° "
                     f"from the one in {pulsar.source}"
                 )
-        groups.setdefault((piece.harmonic, piece.detector), []).append(piece)
+        groups.setdefault((piece.harmonic, piece.detector), []).append(at_phase(piece, target))
     if not groups:
         raise InputError(f"{pulsar.source}: no data were given for it")
     streams = [join(groups[key]) for key in sorted(groups)]
@@ -58,7 +85,3 @@ def gather(pulsar: Ephemeris, pieces: Iterable[Stream]) -> list[Stream]:
                 f"and as {stream.detector}:{stream.harmonic}"
             )
     return streams
-
-
-def as_list(data: Data | Iterable[Data]) -> list[Data]:
-    return [data] if isinstance(data, Stream | str | os.PathLike) else list(data)

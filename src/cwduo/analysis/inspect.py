@@ -9,14 +9,16 @@ from cwduo.analysis.simulate import injected_parameters
 from cwduo.errors import InputError
 from cwduo.io import hdf5, strain
 from cwduo.io.columns import read_columns, read_noise_curve, read_segments
-from cwduo.io.ephemeris import read_ephemeris
 from cwduo.io.heterodyned import read_contents
-from cwduo.io.limits import LARGE_TEXT_BYTES
+from cwduo.io.stream_model import made_with_ephemeris
 from cwduo.io.tables import read_table
-from cwduo.io.text import AnyPath, read_text
-from cwduo.io.timing_model import read_timing
+from cwduo.limits import LARGE_TEXT_BYTES
+from cwduo.records import to_plain
 from cwduo.sky.detectors import GPS_RANGE
 from cwduo.stream import Stream, join
+from cwduo.text import AnyPath, read_bytes, read_text
+from cwduo.timing.ephemeris import read_ephemeris
+from cwduo.timing.read import read_timing
 
 _TABLES = (("name", "par"), ("pulsar", "file"), ("name", "ra", "dec"))
 _POSITION_LINE = re.compile(
@@ -30,14 +32,14 @@ def _ephemeris(path: AnyPath) -> dict[str, Any]:
     found = {"kind": "ephemeris"} | {key: getattr(pulsar, key) for key in keys}
     found["distance_kpc"] = pulsar.distance
     try:
-        timing, unmodelled = read_timing(pulsar)
+        timing, _ = read_timing(pulsar)
         return found | {
             "spin_derivatives": [float(value) for value in timing.spin[1:]],
             "solar_system": timing.solar_system,
             "binary": timing.orbit.model if timing.orbit else None,
             "glitches": len(timing.glitches),
             "wave_terms": len(timing.waves.terms),
-            "unmodelled": unmodelled,
+            "unmodelled": list(made_with_ephemeris(pulsar, "none").left_out),
             "injection": injected_parameters(pulsar),
             "timing_error": None,
         }
@@ -60,21 +62,26 @@ def _heterodyned(path: AnyPath) -> dict[str, Any]:
         "has_sigma": found.sigma is not None,
         "median_modulus": float(np.median(np.abs(stream.data))),
         "set_aside": stream.set_aside,
+        "stage": found.stage,
+        "names_its_model": bool(found.par or found.made_with),
+        "caveats": to_plain(found.caveats),
     }
 
 
 def _strain(path: AnyPath, channels: list[str]) -> dict[str, Any]:
-    header = strain.read_header(path, channels, {})
-    keys = ("detector", "channel", "rate", "start", "end")
+    header, *others = strain.read_headers(path, channels, {})
+    keys, flags = ("detector", "channel", "rate", "start", "end"), strain.flags(header)
+    totals = {name: int(np.sum(state & flags.get("DATA", True))) for name, state in flags.items()}
     return (
         {"kind": "strain"}
         | {key: getattr(header, key) for key in keys}
-        | {"seconds_with_flag": strain.flag_totals(header)}
+        | {"seconds_with_flag": totals, "other_channels": [other.channel for other in others]}
     )
 
 
 def _columns(path: AnyPath) -> dict[str, Any]:
-    values = read_columns(path, (2, 3, 4), "heterodyned data, segments or a noise curve").values
+    meaning = "heterodyned data, segments or a noise curve"
+    values = read_columns(path, (2, 3, 4), meaning, padded=True).values
     if (values[:, 1] >= GPS_RANGE[0]).all():
         segments = read_segments(path)
         span = {"start": float(segments.min()), "end": float(segments.max())}
@@ -98,7 +105,7 @@ def inspect(path: AnyPath, channels: list[str]) -> dict[str, Any]:
     """The kind of a file, told from its content, and what was read from it."""
     if strain.is_strain(path):
         return _strain(path, channels)
-    if hdf5.is_hdf5(path):
+    if hdf5.is_hdf5(path) or read_bytes(path, LARGE_TEXT_BYTES).startswith(b"%% File created"):
         return _heterodyned(path)
     head, name = read_text(path, LARGE_TEXT_BYTES)[:100_000], str(path).lower()
     for line in re.findall(r"^[^#%\n]+", head.lower(), re.MULTILINE)[:20]:

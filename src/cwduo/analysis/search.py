@@ -1,102 +1,186 @@
-"""The search: an ephemeris and heterodyned data in, one result out."""
+"""The search: an ephemeris and heterodyned data in, its findings out."""
 
 import hashlib
 import os
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import Any
+
+import numpy as np
 
 from cwduo import __version__
-from cwduo.analysis import models
+from cwduo.analysis import checks, doubts, findings, models
 from cwduo.analysis.astrophysics import derived_limits, distance_of
-from cwduo.analysis.inputs import Data, as_ephemeris, as_list, as_stream, gather
-from cwduo.analysis.streams import Reduced, cautions, describe, joint, reduce, significance
+from cwduo.analysis.inputs import gather
+from cwduo.analysis.phases import common_model
+from cwduo.analysis.streams import Reduced, joint, reduce, split, thinned, without_jumps
+from cwduo.arrays import FloatArray
+from cwduo.caveats import Caveat
+from cwduo.inference.agreement import after_trials
 from cwduo.inference.fit import can_measure
 from cwduo.inference.priors import Priors, with_bounds
 from cwduo.inference.projection import measured
 from cwduo.io.atomic import checksum
-from cwduo.io.ephemeris import Ephemeris
-from cwduo.io.text import AnyPath
 from cwduo.model import MODELS
+from cwduo.simulation.draws import generator
+from cwduo.stream import Stream
+from cwduo.timing.ephemeris import Ephemeris
 
-FORMAT_VERSION = 1
+# A page resolves no more samples of a stream, or offsets on each side, than these.
+_POINTS_DRAWN, _OFFSETS_DRAWN = 5000, 1000
+# The first fit of the jumps takes the lost signal for noise; the second has the right weights.
+_JUMP_PASSES = 2
 
 
-def _record(source: str, content: bytes) -> dict[str, str]:
-    """The checksum of a file, or of data that exist only in memory."""
-    digest = checksum(source) if os.path.isfile(source) else hashlib.sha256(content).hexdigest()
-    return {"path": source, "sha256": digest}
+def provenance(pulsar: Ephemeris, pieces: Sequence[Stream]) -> list[findings.Input]:
+    """The checksum of each file, or of data that exist only in memory."""
+    contents = [(pulsar.source, pulsar.text.encode())]
+    contents += [(piece.source, piece.data.tobytes()) for piece in pieces]
+    return [
+        findings.Input(
+            source, checksum(source) if os.path.isfile(source) else hashlib.sha256(data).hexdigest()
+        )
+        for source, data in contents
+    ]
 
 
-def search(
-    par: Ephemeris | AnyPath,
-    data: Data | Sequence[Data],
-    *,
+def identity(pulsar: Ephemeris) -> findings.Pulsar:
+    return findings.Pulsar(pulsar.name, pulsar.ra, pulsar.dec, pulsar.f0, pulsar.units)
+
+
+def _describe(
+    part: Reduced, background: findings.StreamOffSource, ln_trials: float
+) -> findings.StreamSummary:
+    stream, noise = part.stream, part.noise
+    outliers = int(noise.outliers.sum())
+    typical = part.level.ratio / np.mean(1 / noise.variance[~noise.outliers])
+    return findings.StreamSummary(
+        detector=stream.detector,
+        harmonic=stream.harmonic,
+        start=float(stream.times[0]),
+        end=float(stream.times[-1]),
+        samples_used=stream.times.size - outliers,
+        set_aside={"outliers": outliers, **stream.set_aside},
+        noise_asd=float(np.sqrt(4 * stream.spacing * typical)),
+        noise_window=noise.window,
+        background=background,
+        **asdict(checks.significance([part], ln_trials)),
+    )
+
+
+def _drawn(parts: Sequence[Reduced]) -> findings.Drawn:
+    traces = {}
+    for part in parts:
+        stream, noise = part.stream, part.noise
+        chosen = noise.outliers.copy()
+        chosen[:: 1 + chosen.size // _POINTS_DRAWN] = True
+        rows = (stream.times, np.abs(stream.data), np.sqrt(noise.variance), noise.outliers)
+        traces[stream.label] = findings.Trace(*(row[chosen].tolist() for row in rows))
+    reach = min(_OFFSETS_DRAWN, *(part.offsets.reach for part in parts))
+    whole, off_source = checks.spectrum(parts, reach)
+    offsets = np.arange(-reach, reach + 1) * parts[0].step
+    return findings.Drawn(traces, offsets.tolist(), whole.tolist(), off_source.tolist())
+
+
+def _reduce_across(
+    pulsar: Ephemeris, streams: list[Stream], cuts: FloatArray
+) -> tuple[list[Reduced], FloatArray]:
+    """The streams with the best jumps at `cuts` taken out, and those jumps."""
+    parts, jumps = reduce(pulsar, streams), np.zeros(cuts.size + 1)
+    for _ in range(_JUMP_PASSES if cuts.size else 0):
+        jumps = (jumps + split(parts, cuts).best_jumps()) % (2 * np.pi)
+        parts = reduce(pulsar, [without_jumps(stream, cuts, jumps) for stream in streams])
+    return parts, jumps
+
+
+def find(
+    pulsar: Ephemeris,
+    pieces: Sequence[Stream],
     priors: Priors | None = None,
     distance: float | None = None,
-) -> dict[str, Any]:
-    """Search heterodyned data for one pulsar. The result is what `cwduo search --json` prints.
-
-    Each item of `data` is a Stream, a path, or a string "DETECTOR:HARMONIC:PATH". distance is in
-    kpc; without it, DIST or PX of the ephemeris is used.
-    """
-    return search_with_noise(as_ephemeris(par), as_list(data), priors, distance)[0]
-
-
-def search_with_noise(
-    pulsar: Ephemeris, data: Sequence[Data], priors: Priors | None, distance: float | None
-) -> tuple[dict[str, Any], list[Reduced]]:
-    """The result of `search`, and each stream with the noise that was found in it."""
+    *,
+    free_glitch_phases: bool = False,
+    notes: Sequence[Caveat] = (),
+) -> tuple[findings.Findings, findings.Drawn]:
+    """`notes` are further caveats of the caller's."""
     kiloparsecs = distance_of(pulsar, distance)
-    pieces = [as_stream(item) for item in data]
-    parts = [reduce(pulsar, stream) for stream in gather(pulsar, pieces)]
-    projection = joint(parts)
-    harmonics = measured(projection)
+    streams, model = [thinned(s) for s in gather(pulsar, pieces)], common_model(pulsar, pieces)
+    glitches = doubts.glitch_times(model, streams)
+    cuts = glitches if free_glitch_phases else np.empty(0)
+    parts, jumps = _reduce_across(pulsar, streams, cuts)
+    projection, likelihood = joint(parts), split(parts, cuts)
+    harmonics, detectors = measured(projection), checks.by_detector(parts)
     priors = with_bounds(priors or Priors(), projection)
 
-    posteriors = models.posteriors_of(projection, priors)
+    posteriors = models.posteriors_of(likelihood, priors)
     described = {
-        name: models.describe_model(model, projection, posteriors[name])
-        for name, model in MODELS.items()
-        if can_measure(model, projection)
+        name: models.describe_model(MODELS[name], projection, posterior)
+        for name, posterior in posteriors.items()
+        if can_measure(MODELS[name], projection)
     }
-    odds = {name: entry["ln_odds"] for name, entry in described.items()}
-    limits, limit_errors, warnings = models.upper_limits(posteriors, priors, harmonics)
-    result = {
-        "format_version": FORMAT_VERSION,
-        "cwduo_version": __version__,
-        "pulsar": {key: getattr(pulsar, key) for key in ("name", "ra", "dec", "f0", "units")},
-        "inputs": [_record(pulsar.source, pulsar.text.encode())]
-        + [_record(piece.source, piece.data.tobytes()) for piece in pieces],
-        "settings": {
-            "priors": asdict(priors),
-            "limit_level": models.LIMIT_LEVEL,
-            "distance_kpc": kiloparsecs,
-        },
-        **significance(parts),
-        "harmonics": {
-            str(harmonic): significance([p for p in parts if p.stream.harmonic == harmonic])
-            for harmonic in harmonics
-        },
-        "detectors": {
-            detector: significance([p for p in parts if p.stream.detector == detector])
-            for detector in sorted({part.stream.detector for part in parts})
-        },
-        "streams": [describe(part) for part in parts],
-        "models": described,
-        "ln_odds": models.pairwise_odds(odds),
-        "preferred_model": max(["noise", *odds], key=lambda n: odds.get(n, 0.0)) if odds else None,
-        "any_signal": None,
-        "harmonic_1": None,
-        "upper_limits": limits,
-        "upper_limit_errors": limit_errors,
-        "astrophysics": None,
-        "warnings": cautions(pulsar, parts) + warnings,
+    odds = {name: entry.ln_odds for name, entry in described.items()}
+    preferred, rivals = models.preference(odds)
+    limits, limit_errors = models.upper_limits(posteriors, harmonics)
+
+    ln_trials = likelihood.ln_trials(generator(0))
+    together = checks.significance(parts, ln_trials)
+    by_harmonic = {
+        str(k): checks.significance([p for p in parts if p.stream.harmonic == k], ln_trials)
+        for k in harmonics
     }
+    tests = [together, *by_harmonic.values()] if len(harmonics) > 1 else [together]
+    trials = len(tests) * (doubts.fitted_trials(pulsar) or 1)
+    p_value = after_trials(min(test.p_value for test in tests), trials)
+    caveats = [
+        *doubts.of_data(pulsar, [(part.stream, part.noise) for part in parts]),
+        *checks.disturbances(parts, p_value < checks.CANDIDATE_P),
+        *doubts.of_phase(pulsar, model, streams),
+        *doubts.of_glitches(pulsar, glitches[cuts.size :], "See --free-glitch-phases"),
+        *models.doubts(posteriors, limits, priors),
+        *notes,
+    ]
+    verdict, reasons = checks.verdict(p_value, checks.CANDIDATE_P, caveats, len(detectors))
+    background, first, any_signal = checks.background(parts), None, None
     if 1 in harmonics:
-        result["harmonic_1"] = models.harmonic_1_evidence(posteriors)
+        of_first = [part for part in parts if part.stream.harmonic == 1]
+        disturbed = any(checks.disturbances(of_first, significant=True))
+        first = models.harmonic_1_evidence(likelihood, posteriors, priors, disturbed)
     if len(harmonics) == 2:
-        result["any_signal"] = models.any_signal(projection, priors, list(odds.values()))
-    if "h0" in limits and kiloparsecs and (pulsar.f0 or distance):
-        result["astrophysics"] = derived_limits(pulsar, limits["h0"], kiloparsecs)
-    return result, parts
+        any_signal = models.any_signal(projection, priors, [*odds.values()], plain=not cuts.size)
+    each = {name: split(group, cuts) for name, group in detectors.items()}
+    found = findings.Findings(
+        **asdict(together),
+        format_version=findings.FORMAT_VERSION,
+        cwduo_version=__version__,
+        pulsar=identity(pulsar),
+        inputs=provenance(pulsar, pieces),
+        settings=findings.Settings(priors, models.LIMIT_LEVEL, kiloparsecs, free_glitch_phases),
+        verdict=verdict,
+        verdict_reasons=reasons,
+        harmonics=by_harmonic,
+        detectors={name: checks.significance(g, ln_trials) for name, g in detectors.items()},
+        streams=[
+            _describe(*pair, ln_trials) for pair in zip(parts, background.streams, strict=True)
+        ],
+        background=background,
+        coherence=models.coherence(each, posteriors, priors, checks.detector_agreement(parts)),
+        growth=checks.growth(parts),
+        models=described,
+        ln_odds=models.pairwise_odds(odds),
+        preferred_model=preferred,
+        indistinguishable_from=rivals,
+        any_signal=any_signal,
+        harmonic_1=first,
+        upper_limits=limits,
+        upper_limit_errors=limit_errors,
+        upper_limit_labels={key: models.limit_label(key, priors) for key in limits},
+        astrophysics=derived_limits(pulsar, limits.get("h0"), distance),
+        glitch_phases=list(map(findings.GlitchPhase, cuts.tolist(), jumps[1:].tolist())),
+        likelihood=findings.StoredLikelihood(
+            likelihood.pulls.view(float).ravel().tolist(),
+            likelihood.weights.ravel().tolist(),
+            [min(dof, 1e300) for dof in likelihood.dof.tolist()],
+        ),
+        caveats=caveats,
+        warnings=[caveat.message for caveat in caveats],
+    )
+    return found, _drawn(parts)

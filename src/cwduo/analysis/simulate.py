@@ -6,16 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from cwduo.analysis.inputs import Data, as_ephemeris, as_list, as_stream, gather
+from cwduo.analysis.inputs import Data, as_streams, gather
+from cwduo.analysis.phases import own_model
 from cwduo.errors import InputError
-from cwduo.io.ephemeris import Entries, Ephemeris
-from cwduo.io.limits import STREAM_SAMPLES
-from cwduo.io.text import AnyPath
+from cwduo.limits import STREAM_SAMPLES
 from cwduo.model import MODELS
 from cwduo.model.general import PHYSICAL_PARAMETERS
 from cwduo.simulation.draws import generator
 from cwduo.sky.detectors import antenna_patterns, detector_name
 from cwduo.stream import Stream
+from cwduo.text import AnyPath
+from cwduo.timing.entries import Entries
+from cwduo.timing.ephemeris import Ephemeris, as_ephemeris
 
 
 def injected_parameters(pulsar: Ephemeris) -> dict[str, float]:
@@ -77,7 +79,7 @@ def simulate(
     values = source_values(model, parameters or {}, pulsar)
     z = MODELS[model].amplitudes(MODELS[model].pack(values))
     if add_to is not None:
-        streams = gather(pulsar, map(as_stream, as_list(add_to)))
+        streams = gather(pulsar, as_streams(add_to))
     else:
         levels = np.atleast_1d(np.asarray(asd, dtype=float))
         if levels.size > 2 or not np.all((levels >= 0) & (levels < 1e20)) or seed < 0:
@@ -98,6 +100,7 @@ def simulate(
             + z[s.harmonic - 1] @ antenna_patterns(s.detector, pulsar.ra, pulsar.dec, s.times) / 2,
             source=f"simulated {s.detector} harmonic {s.harmonic}",
             position=(pulsar.ra, pulsar.dec),
+            made_with=s.made_with if s.made_with and s.made_with.binding else own_model(pulsar)[0],
         )
         for s in streams
     ]

@@ -1,115 +1,120 @@
-"""From streams to Projections, with an account of each stream's noise."""
+"""From streams to weighted samples and Projections, with each stream's noise measured."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cwduo.analysis.inputs import Data, as_ephemeris, as_list, as_stream, gather
+from cwduo.analysis.inputs import Data, as_streams, gather
+from cwduo.arrays import FloatArray
+from cwduo.bands.lines import loud_lines
+from cwduo.bands.rephase import thin
 from cwduo.errors import InputError
-from cwduo.inference import detection
+from cwduo.inference import background
+from cwduo.inference.background import Level, Offsets, Samples
+from cwduo.inference.likelihood import Likelihood
 from cwduo.inference.local_noise import LOUDEST_TWO_F, MIN_SAMPLES, NoiseFit, fit_stream
 from cwduo.inference.projection import Projection, combine, one_harmonic
-from cwduo.io.ephemeris import Ephemeris
-from cwduo.io.text import AnyPath
-from cwduo.model.snr import condition_number
+from cwduo.model.snr import snr_squared
 from cwduo.sky.detectors import antenna_patterns
 from cwduo.stream import Stream
+from cwduo.text import AnyPath
+from cwduo.timing.ephemeris import Ephemeris, as_ephemeris
 
-_ILL_CONDITIONED = 300.0
-_DISAGREEMENT = 1e-3
-_MANY_OUTLIERS = 0.05
-# White noise exceeds this many deviations of its lag-one correlation once in two million streams.
-_CORRELATED = 5.0
+# Seconds. A wider band holds nothing of the signal, only more lines.
+_SEARCH_SPACING = 60.0
+# Thinning stops at this many samples, which measure the noise to 6 %.
+_FEWEST_THINNED = 256
+# Offsets stay within this share of the sample rate, where any filter is still flat.
+_FLAT_BAND = 0.25
+# Below this duty cycle, offsets one over the span apart would all be much the same.
+_LEAST_DUTY = 0.05
 
 
 @dataclass(frozen=True)
 class Reduced:
+    """samples and offsets are weighted by the samples' own variance; level then corrects it."""
+
     stream: Stream
     noise: NoiseFit
+    samples: Samples
+    offsets: Offsets
+    step: float
+    level: Level
 
     @property
     def projection(self) -> Projection:
-        return one_harmonic(self.stream.harmonic, self.noise.z, self.noise.weight, self.noise.dof)
+        dof = min(self.noise.dof, self.level.dof)
+        weight = self.noise.weight / self.level.ratio
+        return one_harmonic(self.stream.harmonic, self.noise.z, weight, dof)
 
 
-def reduce(pulsar: Ephemeris, stream: Stream) -> Reduced:
+def is_noise_free(noise: NoiseFit) -> bool:
+    return bool(snr_squared(noise.z, noise.weight) > 0.99 * LOUDEST_TWO_F)
+
+
+def weigh(pulsar: Ephemeris, stream: Stream, *, clean: bool) -> tuple[NoiseFit, Samples]:
+    """Fit a stream's noise; if `clean`, after taking out the loud lines away from zero."""
     if stream.times.size < MIN_SAMPLES:
         raise InputError(
             f"{stream.source}: {stream.times.size} usable samples; the noise needs {MIN_SAMPLES}"
         )
     antenna = antenna_patterns(stream.detector, pulsar.ra, pulsar.dec, stream.times)
-    return Reduced(stream, fit_stream(stream.data, antenna, stream.sigma))
+    data, noise = stream.data, fit_stream(stream.data, antenna, stream.sigma)
+    if clean and not is_noise_free(noise):
+        # A line has one amplitude in quiet and noisy samples, so these are not weighted.
+        residual = np.where(noise.outliers, 0, data - noise.z @ antenna / 2)
+        if (lines := loud_lines(stream.times, residual, stream.spacing)).any():
+            data = data - lines
+            noise = fit_stream(data, antenna, stream.sigma)
+    return noise, Samples(stream.times, antenna / 2, ~noise.outliers / noise.variance, data)
+
+
+def thinned(stream: Stream) -> Stream:
+    step = stream.spacing
+    spacing = min(_SEARCH_SPACING, step * (stream.times.size // _FEWEST_THINNED))
+    return thin(stream, spacing) if spacing >= 2 * step > 0 else stream
+
+
+def reduce(pulsar: Ephemeris, streams: Sequence[Stream]) -> list[Reduced]:
+    """All streams share one grid of offsets, so that their backgrounds can be added."""
+    weighed = [weigh(pulsar, stream, clean=True) for stream in streams]
+    origin = min(stream.times[0] for stream in streams)
+    span = max(stream.times[-1] + stream.spacing for stream in streams) - origin
+    step = 1 / min(span, max(s.times.size * s.spacing for s in streams) / _LEAST_DUTY)
+    parts = []
+    for stream, (noise, samples) in zip(streams, weighed, strict=True):
+        reach = int(min(background.MOST_OFFSETS, _FLAT_BAND / stream.spacing / step))
+        offsets = background.transform(samples, noise.z, origin, step, max(reach, 1))
+        level, on_source = Level(1.0, np.inf, offsets.reach), snr_squared(noise.z, noise.weight)
+        if not is_noise_free(noise):
+            level = background.local_level(offsets, float(on_source))
+            level = background.sidereal_level(samples, noise.z, level, float(on_source))
+        parts.append(Reduced(stream, noise, samples, offsets, step, level))
+    return parts
 
 
 def joint(parts: Sequence[Reduced]) -> Projection:
     return combine([part.projection for part in parts])
 
 
+def split(parts: Sequence[Reduced], cuts: FloatArray) -> Likelihood:
+    """The sums of the data in each stretch of time between GPS `cuts`."""
+    pulls, weights = np.zeros((cuts.size + 1, 2, 2), complex), np.zeros((cuts.size + 1, 2, 2, 2))
+    for part in parts:
+        ends = [0, *np.searchsorted(part.samples.times, cuts), None]
+        for k, stretch in enumerate(map(slice, ends, ends[1:])):
+            pulls[k, part.stream.harmonic - 1] += part.samples.pull(stretch) / part.level.ratio
+            weights[k, part.stream.harmonic - 1] += part.samples.weight(stretch) / part.level.ratio
+    return Likelihood(pulls, weights, joint(parts).dof)
+
+
+def without_jumps(stream: Stream, cuts: FloatArray, jumps: FloatArray) -> Stream:
+    turn = np.exp(-1j * stream.harmonic * jumps[np.searchsorted(cuts, stream.times, "right")])
+    return replace(stream, data=stream.data * turn)
+
+
 def project(par: Ephemeris | AnyPath, data: Data | Sequence[Data]) -> Projection:
     """Reduce heterodyned data to one Projection, as `search` does before any fit."""
     pulsar = as_ephemeris(par)
-    return joint([reduce(pulsar, s) for s in gather(pulsar, map(as_stream, as_list(data)))])
-
-
-def significance(parts: Sequence[Reduced]) -> dict[str, Any]:
-    found = detection.two_f(joint(parts))
-    return {
-        "two_f": float(found.statistic),
-        "degrees_of_freedom": 4 * len({part.stream.harmonic for part in parts}),
-        "p_value": float(found.p_value),
-        "log10_p_value": float(found.ln_p_value / np.log(10)),
-    }
-
-
-def describe(part: Reduced) -> dict[str, Any]:
-    stream, noise = part.stream, part.noise
-    outliers = int(noise.outliers.sum())
-    typical = 1 / np.mean(1 / noise.variance[~noise.outliers])
-    return {
-        "detector": stream.detector,
-        "harmonic": stream.harmonic,
-        "start": float(stream.times[0]),
-        "end": float(stream.times[-1]),
-        "samples_used": stream.times.size - outliers,
-        "set_aside": {"outliers": outliers, **stream.set_aside},
-        "noise_asd": float(np.sqrt(4 * stream.spacing * typical)),
-        "noise_window": noise.window,
-        **significance([part]),
-    }
-
-
-def cautions(pulsar: Ephemeris, parts: Sequence[Reduced]) -> list[str]:
-    """What a user should know about the data before trusting the result."""
-    found = []
-    for part in parts:
-        stream, noise = part.stream, part.noise
-        name = f"{stream.detector} harmonic {stream.harmonic}"
-        # Only a warning, since a pulsar can have several names.
-        if stream.pulsar and stream.pulsar.upper().lstrip("JB") not in pulsar.text.upper():
-            found.append(f"{name}: its header names {stream.pulsar}, and the ephemeris does not")
-        if (share := noise.outliers.mean()) > _MANY_OUTLIERS:
-            found.append(f"{name}: {share:.0%} of the samples are outliers")
-        if count := stream.set_aside.get("conflicting"):
-            found.append(f"{name}: {count} repeated times have other values; they were averaged")
-        if part.projection.two_f().sum() > 0.99 * LOUDEST_TWO_F:
-            found.append(f"{name}: there is next to no noise, so 2F, errors and odds are capped")
-        elif noise.correlation > max(0.05, _CORRELATED / np.sqrt(2 * stream.times.size)):
-            found.append(
-                f"{name}: neighbouring residuals are correlated ({noise.correlation:.2f}), from a "
-                "line, a wrong phase or oversampling; p-values and errors may be too small"
-            )
-    for harmonic in sorted({part.stream.harmonic for part in parts}):
-        group = [part for part in parts if part.stream.harmonic == harmonic]
-        together = joint(group)
-        if (number := condition_number(together.weight).max()) > _ILL_CONDITIONED:
-            found.append(
-                f"harmonic {harmonic}: Γ is ill-conditioned (condition number {number:.2g}); "
-                "there is too little data to separate the two polarisations"
-            )
-        if len(group) > 1:
-            chance = detection.disagreement([part.projection for part in group], together)
-            if chance < _DISAGREEMENT:
-                found.append(f"harmonic {harmonic}: the detectors disagree (p = {chance:.1g})")
-    return found
+    return joint(reduce(pulsar, [thinned(s) for s in gather(pulsar, as_streams(data))]))

@@ -1,15 +1,16 @@
 """One Fourier transform of a block of strain, and the bands that are cut from it."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from cwduo.arrays import Array, BoolArray, ComplexArray, FloatArray, IntArray
 from cwduo.bands.windows import FILTER_REACH, apply_taper, output_filter, rise, runs, taper
-from cwduo.sky.phase import PhaseTrack
+from cwduo.timing.phase import PhaseTrack
 
 #: Seconds. A block yields its core; the pads absorb the tapers and the filters' ringing.
 CORE, PAD = 448, 32
@@ -20,6 +21,12 @@ _ROLL_OFF = 1.125
 # In Gaussian noise this is 6.5σ: a transient that adds as much variance as its gate costs.
 _GATE_DEVIATIONS = 12.0
 _ZERO_RUN = 8
+# Points of all the bands that are worked on together; they then stay in the processor's cache.
+_POINTS_AT_ONCE = 2**16
+# Output samples in one dense tile of the filter, which is otherwise nearly all zeros.
+_TILE = 32
+# Bands are in single precision, so the spectrum is scaled until its peak is about this power of 2.
+_PEAK_EXPONENT = 30
 
 
 def usable(strain: FloatArray) -> BoolArray:
@@ -42,37 +49,53 @@ class _Grid:
         whole, rest = divmod(origin, spacing)
         below, lag = np.divmod((rest + self.seconds[self.core]) / spacing - 0.5, 1)
         self.first_output = int(whole + below[0]) + 1 - FILTER_REACH
-        self._starts = np.flatnonzero(np.diff(below, prepend=-np.inf))
-        shifts = np.arange(1 - FILTER_REACH, FILTER_REACH + 1)[:, None]
-        self._targets = (np.arange(self._starts.size) + shifts - shifts[0]).ravel()
-        self._per_output = rate * spacing
-        self._filter = output_filter(lag - shifts) / self._per_output
+        cells, shifts = (below - below[0]).astype(int), np.arange(2 * FILTER_REACH)
+        self._outputs, self._per_output = cells[-1] + shifts.size, rate * spacing
+        taps = output_filter(np.subtract.outer(lag, shifts + 1.0 - FILTER_REACH)) / self._per_output
+        self._tiles = []
+        for first in range(0, cells[-1] + 1, _TILE):
+            part = slice(*np.searchsorted(cells, [first, first + _TILE]))
+            columns = cells[part, None] - first + shifts
+            tile = np.zeros((len(columns), columns[-1, -1] + 1), np.float32)
+            np.put_along_axis(tile, columns, taps[part], axis=1)
+            self._tiles.append((part, slice(first, first + tile.shape[1]), tile))
         self.ungated = self.coverage_and_variance(self.weight[self.core])
 
-    def _sums(self, terms: FloatArray) -> Array:
-        return np.bincount(self._targets, np.add.reduceat(terms, self._starts, axis=1).ravel())
-
-    def average(self, values: ComplexArray) -> ComplexArray:
-        """Sums of the core's values under the filter of each output sample."""
-        return self._sums(self._filter * values.real) + 1j * self._sums(self._filter * values.imag)
+    def filtered(self, values: FloatArray, *, squared: bool = False) -> FloatArray:
+        """Sums of the core's values (..., points) under the filter of each output sample."""
+        sums = np.zeros((*values.shape[:-1], self._outputs))
+        for points, outputs, tile in self._tiles:
+            sums[..., outputs] += values[..., points] @ (tile * tile if squared else tile)
+        return sums
 
     def coverage_and_variance(self, weight: FloatArray) -> tuple[FloatArray, FloatArray]:
-        terms = self._filter * weight
-        return self._sums(terms), self._sums(terms**2) * self._per_output
+        return self.filtered(weight), self.filtered(weight**2, squared=True) * self._per_output
 
 
 @dataclass(frozen=True)
 class BandSums:
-    """A block's share of the output samples from number `first` on. Shares of blocks add up.
+    """A block's share of the output samples from number `first` on, for the bands in `rows`.
 
-    signal/coverage is the sample; variance/coverage² is its variance against a full one.
+    Shares of blocks add up. signal/coverage is the sample; variance/coverage² is its variance
+    against a full one. These are (rows, samples).
     """
 
+    rows: IntArray
     first: int
     signal: ComplexArray
     coverage: FloatArray
     variance: FloatArray
-    gated_seconds: float
+    gated_seconds: FloatArray
+
+
+@dataclass(frozen=True)
+class Wave:
+    """One harmonic of one pulsar, which stays between two frequencies during a block."""
+
+    track: PhaseTrack
+    harmonic: int
+    low: float
+    high: float
 
 
 class Block:
@@ -84,58 +107,85 @@ class Block:
         """`strain` is overwritten."""
         segments = runs(good)
         apply_taper(strain, segments, rate)
-        self._spectrum = np.fft.rfft(strain, norm="forward")
+        parts = np.fft.rfft(strain, norm="forward").view(float)
+        self._unit = 2.0 ** (math.frexp(max(parts.max(), -parts.min()))[1] - _PEAK_EXPONENT)
+        parts /= self._unit
+        self._spectrum = parts.astype(np.float32).view(np.complex64)
+        self._spectrum[0] = 0
         self._segments, self._origin, self._spacing = segments / rate, origin, spacing
         self._grids: dict[int, _Grid] = {}
 
-    def _band(self, low: float, high: float) -> tuple[ComplexArray, float, _Grid]:
-        """The analytic signal of a band at a low rate, with its centre frequency and its grid."""
-        flat = (high - low) / 2 + max(MARGIN, 1 / self._spacing)
-        rate, offsets, gain = _band_shape(math.ceil(16 * flat) / 16)
-        centre = round((low + high) / 2 * LENGTH)
-        bins = centre + offsets
-        band = self._spectrum.take(bins, mode="clip") * gain
-        band[(bins <= 0) | (bins >= self._spectrum.size)] = 0
-        if rate not in self._grids:
-            self._grids[rate] = _Grid(rate, self._segments, self._origin, self._spacing)
-        return np.fft.ifft(band, norm="forward"), centre / LENGTH, self._grids[rate]
+    def _series(self, waves: Sequence[Wave], flats: FloatArray) -> tuple[ComplexArray, IntArray]:
+        """The analytic signal of each band at a low rate, and the bin that is its zero."""
+        gains = np.array([_band_gain(flat) for flat in flats.tolist()])
+        size, spectrum = gains.shape[1], self._spectrum
+        firsts = np.array([round((w.low + w.high) / 2 * LENGTH) for w in waves]) - size // 2
+        padding = max(0, -firsts.min(), firsts.max() + size - spectrum.size)
+        spectrum = np.pad(spectrum, padding) if padding else spectrum
+        bands = sliding_window_view(spectrum, size)[firsts + padding]
+        bands *= gains
+        # With its usual norm NumPy keeps to single precision.
+        return np.fft.ifft(bands, out=bands), firsts
 
-    def cut(
-        self, track: PhaseTrack, harmonics: Iterable[int], spin_range: tuple[float, float]
-    ) -> Iterator[BandSums]:
-        """Heterodyne each harmonic of one pulsar."""
-        spin_turns: dict[int, FloatArray] = {}
-        for harmonic in harmonics:
-            series, centre, grid = self._band(harmonic * spin_range[0], harmonic * spin_range[1])
-            seconds, weight = grid.seconds[grid.core], grid.weight[grid.core]
-            if grid.rate not in spin_turns:
-                spin_turns[grid.rate] = track.turns(seconds)
-            turns = harmonic * spin_turns[grid.rate] - centre * seconds
-            heterodyned = series[grid.core] * np.exp(-2j * np.pi * (turns - np.rint(turns)))
-            if (gate := _gate(np.abs(series), grid)) is None:
-                yield BandSums(grid.first_output, grid.average(heterodyned), *grid.ungated, 0.0)
-            else:
-                signal, lost = grid.average(heterodyned * gate), weight @ (1 - gate) / grid.rate
-                shares = grid.coverage_and_variance(weight * gate)
-                yield BandSums(grid.first_output, signal, *shares, float(lost))
+    def _cut(
+        self, waves: Sequence[Wave], flats: FloatArray, rows: IntArray, grid: _Grid
+    ) -> BandSums:
+        series, firsts = self._series(waves, flats)
+        seconds, weight = grid.seconds[grid.core], grid.weight[grid.core]
+        tracks = {id(wave.track): wave.track for wave in waves}
+        spin = {k: t.turns(seconds + (self._origin - t.origin)) for k, t in tracks.items()}
+        turns = np.outer(firsts / LENGTH, seconds)
+        for own, wave in zip(turns, waves, strict=True):
+            own -= wave.harmonic * spin[id(wave.track)]
+        turns -= np.rint(turns)
+        angles = turns.astype(np.float32) * np.float32(2 * np.pi)
+        cos, sin, core = np.cos(angles), np.sin(angles), series[:, grid.core]
+        parts = np.array([core.real * cos - core.imag * sin, core.real * sin + core.imag * cos])
+        coverage, variance = (np.tile(share, (len(waves), 1)) for share in grid.ungated)
+        lost = np.zeros(len(waves))
+        for row, gate in _gates(np.abs(series), grid):
+            parts[:, row] *= gate
+            coverage[row], variance[row] = grid.coverage_and_variance(weight * gate)
+            lost[row] = weight @ (1 - gate) / grid.rate
+        real, imaginary = grid.filtered(parts) * (self._unit * series.shape[1])
+        return BandSums(rows, grid.first_output, real + 1j * imaginary, coverage, variance, lost)
+
+    def cut(self, waves: Sequence[Wave]) -> Iterator[BandSums]:
+        """Heterodyne the waves, many at a time."""
+        swings = np.array([wave.high - wave.low for wave in waves])
+        flats = np.ceil(16 * (swings / 2 + max(MARGIN, 1 / self._spacing))) / 16
+        rates = np.array([_band_rate(flat) for flat in flats.tolist()], dtype=int)
+        for rate in sorted(set(rates.tolist())):
+            if rate not in self._grids:
+                self._grids[rate] = _Grid(rate, self._segments, self._origin, self._spacing)
+            chosen, count = np.flatnonzero(rates == rate), max(_POINTS_AT_ONCE // rate // LENGTH, 1)
+            for rows in np.split(chosen, range(count, chosen.size, count)):
+                yield self._cut([waves[k] for k in rows], flats[rows], rows, self._grids[rate])
+
+
+def _band_rate(flat: float) -> int:
+    return 2 ** math.ceil(math.log2(2 * (flat + _ROLL_OFF)))
 
 
 @lru_cache(maxsize=64)
-def _band_shape(flat: float) -> tuple[int, IntArray, FloatArray]:
-    """For a band that is flat to ±`flat` Hz: its sample rate, its bins and their gains."""
-    rate = 2 ** math.ceil(math.log2(2 * (flat + _ROLL_OFF)))
-    offsets = np.fft.ifftshift(np.arange(-rate * LENGTH // 2, rate * LENGTH // 2))
-    return rate, offsets, rise((flat + _ROLL_OFF - np.abs(offsets) / LENGTH) / _ROLL_OFF)
+def _band_gain(flat: float) -> FloatArray:
+    """The gain at each bin of a band that is flat to ±`flat` Hz."""
+    half = _band_rate(flat) * LENGTH // 2
+    distance = np.abs(np.arange(-half, half)) / LENGTH
+    return rise((flat + _ROLL_OFF - distance) / _ROLL_OFF).astype(np.float32)
 
 
-def _gate(size: FloatArray, grid: _Grid) -> FloatArray | None:
-    """A weight over the core that is 0 during loud transients in this band; None without any."""
-    level = size[grid.weight > 0.5]
-    if level.size < 4 * grid.rate:
-        return None
-    middle = level.size // 2
-    median = np.partition(level, middle)[middle]
+def _gates(sizes: FloatArray, grid: _Grid) -> Iterator[tuple[int, FloatArray]]:
+    """For each band with loud transients: its row, and a weight over the core that is 0 in them."""
+    levels: Array = np.compress(grid.weight > 0.5, sizes, axis=1)
+    if levels.shape[1] < 4 * grid.rate:
+        return
+    middle = levels.shape[1] // 2
+    levels.partition(middle)
+    median = levels[:, middle].copy()
     # About a strong line or signal the modulus is steady, so the spread stays that of the noise.
-    deviation = np.partition(np.abs(level - median), middle)[middle]
-    loud = size > median + max(_GATE_DEVIATIONS * deviation, 0.1 * median)
-    return taper(runs(~loud) / grid.rate, grid.seconds[grid.core]) if loud.any() else None
+    levels = np.abs(levels - median[:, None])
+    levels.partition(middle)
+    limits = median + np.maximum(_GATE_DEVIATIONS * levels[:, middle], 0.1 * median)
+    for row in np.flatnonzero(sizes.max(axis=1) > limits).tolist():
+        yield row, taper(runs(sizes[row] <= limits[row]) / grid.rate, grid.seconds[grid.core])

@@ -1,29 +1,32 @@
 """Heterodyning a stretch of time, block by block, for a whole catalogue."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from cwduo.arrays import Array, BoolArray, ComplexArray, FloatArray
-from cwduo.bands.block import CORE, LENGTH, MARGIN, PAD, Block, usable
-from cwduo.bands.windows import FILTER_REACH
-from cwduo.sky.phase import PhaseTrack
-from cwduo.sky.timing import Timing
+from cwduo.bands.block import CORE, LENGTH, MARGIN, PAD, Block, Wave
+from cwduo.bands.windows import FILTER_REACH, LEAST_COVERAGE
+from cwduo.errors import InputError
+from cwduo.timing.model import Timing
+from cwduo.timing.phase import PhaseTrack
 
 #: Gives LENGTH seconds of strain from a GPS second, and which of its samples may be used.
 Reader = Callable[[int], tuple[FloatArray, BoolArray]]
 
-# A sample with less than this share of its window in good data is dropped.
-_LEAST_COVERAGE = 0.25
+# Blocks that share one track of each pulsar's phase: those of one file of GWOSC's.
+_BLOCKS_ON_A_TRACK = 11
+# Seconds. Tracks start at multiples of this, so their nodes do not depend on where files do.
+_TRACK_GRID = 512
 
 
 @dataclass(frozen=True)
 class StretchSums:
-    """BandSums of many blocks. Arrays are (pulsars, harmonics, samples), from sample `first`.
+    """BandSums of many blocks. Arrays are (bands, samples), from sample `first`.
 
-    gated_seconds and out_of_band are (pulsars, harmonics).
+    gated_seconds and out_of_band are (bands,). errors names the bands that have no phase here.
     """
 
     first: int
@@ -32,6 +35,34 @@ class StretchSums:
     variance: FloatArray
     gated_seconds: FloatArray
     out_of_band: BoolArray
+    errors: dict[int, str]
+
+
+def _waves(
+    bands: Sequence[tuple[Timing, int]], detector: str, blocks: range, errors: dict[int, str]
+) -> Iterator[dict[int, Wave]]:
+    """The wave of each band, by its row, in each block in turn."""
+    for start in blocks[::_BLOCKS_ON_A_TRACK]:
+        origins = np.arange(start, min(start + _BLOCKS_ON_A_TRACK, blocks.stop)) * CORE - PAD
+        origin = int(origins[0]) // _TRACK_GRID * _TRACK_GRID
+        duration = int(origins[-1]) + LENGTH - origin
+        cells = (origins[:, None] - origin) // PAD + np.arange(LENGTH // PAD)
+        tracks: dict[int, tuple[PhaseTrack, FloatArray]] = {}
+        found: list[dict[int, Wave]] = [{} for _ in origins]
+        for row, (timing, harmonic) in enumerate(bands):
+            try:
+                if id(timing) not in tracks:
+                    track = PhaseTrack(timing, detector, origin, duration)
+                    lows, highs = track.frequency_ranges(duration, PAD)
+                    ends = np.stack([lows[cells].min(axis=1), highs[cells].max(axis=1)], axis=-1)
+                    tracks[id(timing)] = track, ends
+            except InputError as error:
+                errors[row] = str(error)
+                continue
+            track, ends = tracks[id(timing)]
+            for waves, (low, high) in zip(found, (harmonic * ends).tolist(), strict=True):
+                waves[row] = Wave(track, harmonic, low, high)
+        yield from found
 
 
 def heterodyne_stretch(
@@ -39,50 +70,36 @@ def heterodyne_stretch(
     detector: str,
     rate: float,
     span: tuple[float, float],
-    timings: Sequence[Timing],
-    harmonics: Sequence[int],
+    bands: Sequence[tuple[Timing, int]],
     spacing: float,
 ) -> StretchSums:
     """Blocks lie on a fixed grid of GPS time, so a result does not depend on where files end."""
     blocks = range(int(span[0] // CORE), math.ceil(span[1] / CORE))
     first = math.floor(blocks.start * CORE / spacing) - FILTER_REACH - 1
-    size = math.ceil(blocks.stop * CORE / spacing) + FILTER_REACH + 2 - first
-    bands = (len(timings), len(harmonics))
-    sums = StretchSums(
-        first,
-        np.zeros((*bands, size), dtype=complex),
-        np.zeros((*bands, size)),
-        np.zeros((*bands, size)),
-        np.zeros(bands),
-        np.zeros(bands, dtype=bool),
-    )
-    for number in blocks:
+    shape = len(bands), math.ceil(blocks.stop * CORE / spacing) + FILTER_REACH + 2 - first
+    shares = np.zeros(shape, dtype=complex), np.zeros(shape), np.zeros(shape)
+    sums = StretchSums(first, *shares, np.zeros(len(bands)), np.zeros(len(bands), bool), {})
+    for number, waves in zip(blocks, _waves(bands, detector, blocks, sums.errors), strict=True):
         origin = number * CORE - PAD
         strain, good = read(origin)
-        good &= usable(strain)
         if not good[round(PAD * rate) : round((PAD + CORE) * rate)].any():
             continue
-        block = Block(strain, good, origin, rate, spacing)
-        for row, timing in enumerate(timings):
-            track = PhaseTrack(timing, detector, origin, LENGTH)
-            low, high = track.frequency_range(LENGTH)
-            inside = [k for k in harmonics if k * low > MARGIN and k * high < rate / 2 - MARGIN]
-            sums.out_of_band[row] |= [k not in inside for k in harmonics]
-            for harmonic, part in zip(inside, block.cut(track, inside, (low, high)), strict=True):
-                column = harmonics.index(harmonic)
-                at = row, column, slice(part.first - first, part.first - first + part.signal.size)
-                sums.signal[at] += part.signal
-                sums.coverage[at] += part.coverage
-                sums.variance[at] += part.variance
-                sums.gated_seconds[row, column] += part.gated_seconds
+        inside = {k: w for k, w in waves.items() if w.low > MARGIN and w.high < rate / 2 - MARGIN}
+        sums.out_of_band[list(waves.keys() - inside.keys())] = True
+        rows = np.array(list(inside), dtype=int)
+        for part in Block(strain, good, origin, rate, spacing).cut(list(inside.values())):
+            samples = slice(part.first - first, part.first - first + part.signal.shape[1])
+            sums.signal[rows[part.rows], samples] += part.signal
+            sums.coverage[rows[part.rows], samples] += part.coverage
+            sums.variance[rows[part.rows], samples] += part.variance
+            sums.gated_seconds[rows[part.rows]] += part.gated_seconds
     return sums
 
 
-def finish(numbers: Array, shares: Sequence[Array], spacing: float) -> tuple[Array, Array, Array]:
-    """Times, samples and relative σ of one band, from its signal, coverage and variance."""
+def finish(numbers: Array, shares: Array, spacing: float) -> tuple[Array, Array, Array]:
+    """Times, samples and relative σ of one band, from rows of signal (2), coverage and variance."""
     numbers, index = np.unique(numbers, return_inverse=True)
-    parts = shares[0].real, shares[0].imag, *shares[1:]
-    real, imaginary, coverage, variance = (np.bincount(index, part) for part in parts)
-    kept = coverage >= _LEAST_COVERAGE
+    real, imaginary, coverage, variance = (np.bincount(index, part) for part in shares.T)
+    kept = coverage >= LEAST_COVERAGE
     data = (real + 1j * imaginary)[kept] / coverage[kept]
     return (numbers[kept] + 0.5) * spacing, data, np.sqrt(variance[kept]) / coverage[kept]

@@ -11,6 +11,8 @@ TAPER_SECONDS = 6.0
 _KAISER_BETA = 12.0
 #: The output filter reaches this many output samples to each side.
 FILTER_REACH = 5
+#: A sample with less than this share of its window in good data is dropped.
+LEAST_COVERAGE = 0.25
 _TABLE_STEPS = 4096
 
 
@@ -55,11 +57,18 @@ def apply_taper(strain: FloatArray, segments: IntArray, rate: float) -> None:
     strain[done:] = 0
 
 
+def filter_gain(name: str, cycles: FloatArray) -> FloatArray:
+    """What a filter keeps of a wave that turns by `cycles`, up to 1, from sample to sample."""
+    if name == "meyer":
+        return np.cos(np.pi / 2 * cycles**2 * (3 - 2 * np.abs(cycles)))
+    return np.sinc(cycles) if name == "average" else np.ones(np.shape(cycles))
+
+
 @cache
 def _filter_table() -> tuple[FloatArray, FloatArray]:
     lag = np.linspace(0, FILTER_REACH, FILTER_REACH * _TABLE_STEPS + 1)
     frequency = (np.arange(48) + 0.5) / 48
-    gain = np.cos(np.pi / 2 * frequency**2 * (3 - 2 * frequency))
+    gain = filter_gain("meyer", frequency)
     values = 2 * np.cos(2 * np.pi * np.outer(lag, frequency)) @ gain / frequency.size
     return lag, values * rise((FILTER_REACH - lag) / 2)
 

@@ -15,6 +15,17 @@ def _spacing_from_rate(text: str) -> float:
         raise argparse.ArgumentTypeError(f"{text!r} is not a rate such as 4 or 1/60") from None
 
 
+def _bytes(text: str) -> float:
+    found = re.fullmatch(r"\s*([0-9.]+(?:e\+?[0-9]+)?)\s*(?:([kmgt])(i?))?(b?)\s*", text.lower())
+    try:
+        size, prefix, binary, unit = (found or re.match("", "")).groups()  # type: ignore[union-attr]
+        if not (prefix or unit):  # nobody means under 10 kB, or over 10 TB
+            return float(size) * (1e9 if float(size) < 1e4 else 1)
+        return float(size) * (1024 if binary else 1000) ** " kmgt".index(prefix or " ")
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a size such as 2GB or 500MB") from None
+
+
 def _command(commands: Any, name: str, summary: str, example: str) -> argparse.ArgumentParser:
     parser = commands.add_parser(
         name,
@@ -58,14 +69,7 @@ def _output(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _search(commands: Any) -> None:
-    parser = _command(
-        commands,
-        "search",
-        "search heterodyned data for one pulsar",
-        "--par crab.par --data H1:2:crab_H1.txt.gz --data crab_L1_2.hdf5 --distance 2",
-    )
-    _pulsar(parser, distance=True)
+def _streams(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--data",
         action="extend",
@@ -74,8 +78,56 @@ def _search(commands: Any) -> None:
         metavar="[DET:HARMONIC:]FILE",
         help="heterodyned text or HDF5; the prefix is needed if the file does not say",
     )
+    _many(parser, "--made-with", "PAR", "the ephemeris of text streams; once, or once for each")
+    parser.add_argument(
+        "--stage",
+        choices=("coarse", "fine"),
+        help="for a file that does not say if it is barycentred",
+    )
+
+
+def _cores(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--cores", type=int, metavar="N", help="default: all")
+
+
+def _narrowband(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "narrowband",
+        "scan both harmonics over small offsets from the spin",
+        "--par crab.par --data bands/J0534+2200_*.hdf5 --df0 1e-3 --out crab-scan",
+    )
+    _pulsar(parser, distance=False)
+    _streams(parser)
+    box = parser.add_argument_group(
+        "half-widths", "by default a part in a thousand of each, cut to what the streams hold"
+    )
+    box.add_argument("--df0", type=float, metavar="HZ", help="in the spin frequency")
+    box.add_argument("--df1", type=float, metavar="HZ_PER_S", help="in its derivative")
+    box.add_argument("--df2", type=float, metavar="HZ_PER_S2", help="in its second derivative")
+    _cores(parser)
+    _json(parser)
+    parser.add_argument("--out", metavar="DIR", help="write result.json, two_f.png and best.par")
+
+
+def _search(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "search",
+        "search heterodyned data for one pulsar",
+        "--par crab.par --data H1:2:crab_H1.txt.gz --data crab_L1_2.hdf5 --distance 2",
+    )
+    _pulsar(parser, distance=True)
+    _streams(parser)
     _json(parser)
     parser.add_argument("--out", metavar="FILE", help="also write the JSON to a file")
+    parser.add_argument("--samples", metavar="FILE", help="write posterior draws: .csv or .hdf5")
+    parser.add_argument(
+        "--plot", metavar="FILE", help="draw the posterior, data and checks: .png or .pdf"
+    )
+    parser.add_argument(
+        "--free-glitch-phases", action="store_true", help="let the phase jump at each glitch"
+    )
     priors = parser.add_argument_group("priors", "flat in amplitude; by default up to SNR 100")
     for name in ("h0", "c21", "c22"):
         priors.add_argument(f"--{name}-max", type=float, metavar="STRAIN", help=f"bound on {name}")
@@ -93,12 +145,28 @@ def _heterodyne(commands: Any) -> None:
         commands,
         "heterodyne",
         "cut each pulsar's bands from strain",
-        "--par pulsars/ --require CBC_CAT1 --out bands strain/*.hdf5",
+        "--par pulsars/ --require CBC_CAT1 --out bands strain/*.hdf5\n"
+        "  cwduo heterodyne --run O3a --detector H1 --detector L1 --par pulsars/ --out bands",
     )
-    parser.add_argument("files", nargs="+", metavar="FILE", help="GWOSC HDF5 or GWF strain")
-    _many(parser, "--par", "PATH", "an ephemeris, or a folder of .par files", required=True)
+    parser.add_argument("files", nargs="*", metavar="FILE", help="HDF5 or GWF strain, or folders")
+    _many(
+        parser, "--par", "PATH", "an ephemeris, a folder of them, or injections:O3", required=True
+    )
+    _many(parser, "--detector", "DET", "default: all that have strain")
+    parser.add_argument("--start", type=float, metavar="GPS", help="use no earlier data")
+    parser.add_argument("--end", type=float, metavar="GPS", help="use no later data")
+    run = parser.add_argument_group("an observing run", "in place of files")
+    run.add_argument(
+        "--run", metavar="NAME", help="such as O3a; its files are fetched, then deleted"
+    )
+    run.add_argument("--mirror", metavar="DIR", help="read them from a copy of the archive")
+    run.add_argument(
+        "--scratch", type=_bytes, default=2e9, metavar="SIZE", help="most strain on disk (2GB)"
+    )
+    parser.add_argument("--dry-run", action="store_true", help="only say what is left to do")
+    _cores(parser)
     _output(parser)
-    _many(parser, "--channel", "NAME", "the channel of GWF files; one for each detector")
+    _many(parser, "--channel", "NAME", "the channel of the strain, with or without its detector")
     _many(parser, "--require", "FLAG", "use only seconds with this flag set; DATA always")
     _many(parser, "--veto", "FLAG", "use only seconds with this flag unset")
     _many(parser, "--segments", "FILE", "use only times in this list of GPS start and end")
@@ -145,6 +213,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"cwduo {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     _search(commands)
+    _narrowband(commands)
     _heterodyne(commands)
     _simulate(commands)
 
@@ -172,10 +241,10 @@ def build_parser() -> argparse.ArgumentParser:
         "build the paper, or other targets, here",
         "--cores 2 paper studies pulsars",
     )
-    run.usage = "cwduo run [--cores N] [TARGET ...] [any option of Snakemake]"
-    report = _command(
-        commands, "report", "build the paper and report all results in HTML", "--cores 2"
-    )
+    run.usage = "cwduo run [--cores N] [--verbose] [TARGET ...] [any option of Snakemake]"
+    report = _command(commands, "report", "report the project's results in HTML", "--cores 2")
     report.usage = "cwduo report [--out FILE] [--cores N] [any option of Snakemake]"
     report.add_argument("--out", default="report.html", metavar="FILE", help="default: report.html")
+    for command in (run, report):
+        command.add_argument("--verbose", action="store_true", help="show Snakemake's own log")
     return parser

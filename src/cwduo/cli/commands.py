@@ -10,46 +10,72 @@ import cwduo
 from cwduo.cli import printing
 from cwduo.errors import InputError
 from cwduo.io.atomic import file_name, to_json, write_text
-from cwduo.io.text import parse_number
+from cwduo.text import parse_number
 
 
 def _show(arguments: Namespace, result: dict[str, Any], as_text: Callable[[Any], str]) -> None:
     print(to_json(result) if arguments.json else printing.printable(as_text(result)), end="")
 
 
+def _options(arguments: Namespace, *names: str) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in names}
+
+
 def search(arguments: Namespace) -> None:
+    from cwduo.io import samples
+
     priors = cwduo.Priors(
-        **{name: getattr(arguments, name) for name in ("h0_max", "c21_max", "c22_max")},
+        **_options(arguments, "h0_max", "c21_max", "c22_max"),
         iota=arguments.iota and tuple(arguments.iota),
         psi=arguments.psi and tuple(arguments.psi),
         mirror_iota=not arguments.no_mirror_iota,
     )
-    result = cwduo.search(arguments.par, arguments.data, priors=priors, distance=arguments.distance)
+    if arguments.samples:
+        samples.check_name(arguments.samples)
+    if arguments.plot and Path(arguments.plot).suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"{arguments.plot}: the name of a plot must end in .png, .pdf or .svg")
+    options = _options(arguments, "distance", "made_with", "stage", "free_glitch_phases")
+    result = cwduo.search(arguments.par, arguments.data, priors=priors, **options)
     if arguments.out:
         write_text(arguments.out, to_json(result))
-    _show(arguments, result, printing.search)
+    if arguments.samples:
+        samples.write_samples(arguments.samples, result.all_samples())
+    if arguments.plot:
+        result.plot(arguments.plot)
+    _show(arguments, result, cwduo.SearchResult.summary)
+
+
+def narrowband(arguments: Namespace) -> None:
+    options = _options(arguments, "df0", "df1", "df2", "made_with", "stage", "cores", "out")
+    result = cwduo.narrowband(arguments.par, arguments.data, progress=True, **options)
+    _show(arguments, result, cwduo.NarrowbandResult.summary)
 
 
 def heterodyne(arguments: Namespace) -> None:
-    names = ("spacing", "require", "veto", "segments", "format", "allow_unmodelled")
     result = cwduo.heterodyne(
         arguments.par,
         arguments.files,
         arguments.out,
         harmonics=arguments.harmonic or (1, 2),
         channels=arguments.channel,
-        **{name: getattr(arguments, name) for name in names},
+        detectors=arguments.detector,
+        progress=True,
+        **_options(
+            arguments, "spacing", "require", "veto", "segments", "format", "allow_unmodelled"
+        ),
+        **_options(arguments, "run", "start", "end", "mirror", "scratch", "cores", "dry_run"),
     )
-    for path in result.files:
-        print(path)
-    for reason in result.skipped:
-        print(f"cwduo: {reason}", file=sys.stderr)
-    if result.failed or not result.files:
+    for line in result.detectors if arguments.dry_run else result.files:
+        print(line)
+    notes = result.skipped + [f"warning: {c.message} [{c.kind}]" for c in result.caveats]
+    for note in notes + ([] if arguments.dry_run else result.detectors):
+        print(printing.printable(f"cwduo: {note}"), file=sys.stderr)
+    if result.failed or not (result.files or arguments.dry_run):
         raise InputError("\n".join(result.failed) or "every band was skipped")
 
 
 def simulate(arguments: Namespace) -> None:
-    from cwduo.analysis.inputs import as_stream
+    from cwduo.analysis.inputs import as_streams
     from cwduo.io.heterodyned import SUFFIXES
 
     parameters = {}
@@ -58,7 +84,7 @@ def simulate(arguments: Namespace) -> None:
         if (value := parse_number(word.strip().replace("\u2212", "-"))) is None:
             raise InputError(f"--set {setting}: write NAME=NUMBER")
         parameters[name.strip()] = float(value)
-    pulsar, real = cwduo.read_ephemeris(arguments.par), list(map(as_stream, arguments.add_to))
+    pulsar, real = cwduo.read_ephemeris(arguments.par), as_streams(arguments.add_to)
     streams = cwduo.simulate(
         pulsar,
         arguments.model,
@@ -67,7 +93,7 @@ def simulate(arguments: Namespace) -> None:
         detectors=arguments.detector or ("H1", "L1"),
         harmonics=arguments.harmonic or (1, 2),
         duration=arguments.days * 86400,
-        **{name: getattr(arguments, name) for name in ("asd", "start", "spacing", "seed")},
+        **_options(arguments, "asd", "start", "spacing", "seed"),
     )
     stem, suffix = Path(arguments.out, file_name(pulsar.name)), SUFFIXES[arguments.format]
     paths = [Path(f"{stem}_{s.detector}_{s.harmonic}{suffix}") for s in streams]
@@ -106,12 +132,12 @@ def init(arguments: Namespace) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from cwduo.pipeline.project import run_snakemake
+    from cwduo.pipeline.launch import run_snakemake
 
-    return run_snakemake(arguments.rest)
+    return run_snakemake(arguments.rest, arguments.verbose)
 
 
 def report(arguments: Namespace) -> int:
-    from cwduo.pipeline.project import make_report
+    from cwduo.pipeline.launch import make_report
 
-    return make_report(Path(arguments.out), arguments.rest)
+    return make_report(Path(arguments.out), arguments.rest, arguments.verbose)

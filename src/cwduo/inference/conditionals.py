@@ -10,8 +10,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from cwduo.arrays import Array, ComplexArray, FloatArray
-from cwduo.inference.quadrature import Logistic, split
+from cwduo.inference.quadrature import LOGISTIC_SCALE, Logistic, split
 from cwduo.model.biaxial import phase_factors
+
+# These shape only where the points go. They set the error of the result, and never its value.
+# Widths² that join the integral's limits for weak and loud signals: over a phase, and over a bound.
+_PHASE_SPREAD, _BOUND_SPREAD = 1.3, 0.6
+# What opens the density of a phase out to the whole circle as the signal vanishes.
+_PHASE_OPENING = 0.35
+# No branch of a mixture gets a smaller share of the points, lest its weights be huge.
+_LEAST_SHARE = 0.02
+# The prior's spike at zero matters out to this SNR, and takes at most this share of the points.
+_SPIKE_REACH, _SPIKE_SHARE = 2.0, 0.8
 
 
 @dataclass(frozen=True)
@@ -25,7 +35,8 @@ class FreeAmplitudes:
         for harmonic, bound in self.bounds.items():
             size, reach = np.abs(y[..., harmonic - 1]), bound * sensitivity[..., harmonic - 1]
             r = np.minimum(size, reach)
-            spread = (1 + 1.3 * r * size) * (1 + 0.6 * reach**2 + (reach * (size - r)) ** 2)
+            spread = 1 + _BOUND_SPREAD * reach**2 + (reach * (size - r)) ** 2
+            spread *= 1 + _PHASE_SPREAD * r * size
             total += r * size - r**2 / 2 - np.log(spread) / 2
         return total
 
@@ -36,7 +47,8 @@ class FreeAmplitudes:
             size, reach = np.abs(snr), bound * scale
             r, r_density = Logistic.about(size - size / (2 + 2 * size**2), 0, reach).draw(u[k])
             tightness = np.maximum(r * size, 1e-6)
-            turn = Logistic(0.0, 0.6 / np.sqrt(tightness) + 0.35 / tightness, -np.pi, np.pi)
+            width = LOGISTIC_SCALE / np.sqrt(tightness) + _PHASE_OPENING / tightness
+            turn = Logistic(0.0, width, -np.pi, np.pi)
             offset, offset_density = turn.draw(u[2 + k])
             amplitudes[..., harmonic - 1] = r / scale * np.exp(1j * (np.angle(snr) + offset))
             ln_weight += r * size * np.cos(offset) - r**2 / 2
@@ -73,7 +85,7 @@ class LockedAmplitudes:
         reach = self._first_reach(np.minimum(m2 + 1, top / 2), sensitivity)
         r1 = np.minimum(m1, reach)
         gain = r1 * (2 * m1 - r1) + r2 * (2 * m2 - r2)
-        width = (1 + gain) * (1 + 0.6 * reach**2) * (1 + m2) * (1 + top)
+        width = (1 + gain) * (1 + _BOUND_SPREAD * reach**2) * (1 + m2) * (1 + top)
         return (gain - np.log(width)) / 2
 
     def _draw_offset(self, y: ComplexArray, u: Array) -> tuple[Array, Array]:
@@ -87,7 +99,7 @@ class LockedAmplitudes:
         curvature = np.maximum(2 * m2**2 - second + (2 * m1**2 - first) / 4, 0)
         width = 0.5 / np.sqrt(0.25 + curvature + 0.5 * np.sqrt(second))
         chance = 1 / (1 + np.exp(np.minimum(twin_m1**2 - m1**2, 0) / 2))
-        chance = np.minimum(chance, 0.98)
+        chance = np.minimum(chance, 1 - _LEAST_SHARE)
         at_best, u = split(u, chance)
         offset = np.where(at_best, best, np.pi - best)
         offset = offset + 2 * np.arctan(width * np.tan(np.pi * (u - 0.5)))
@@ -101,15 +113,15 @@ class LockedAmplitudes:
     def _draw_second(self, m2: Array, knee: Array, top: Array, u: Array) -> tuple[Array, Array]:
         """r_2, from its likelihood's peak or from the prior's spike at zero."""
         peak = Logistic.about(m2, -top, top)
-        span = np.arcsinh(np.sqrt(np.minimum(top, 2.0) / knee))
+        span = np.arcsinh(np.sqrt(np.minimum(top, _SPIKE_REACH) / knee))
         spike_mass = np.exp(-(m2**2) / 2) * span * (1 + np.abs(m2))
-        chance = np.clip(spike_mass / (1 + spike_mass), 0.02, 0.8)
+        chance = np.clip(spike_mass / (1 + spike_mass), _LEAST_SHARE, _SPIKE_SHARE)
         in_spike, u = split(u, chance)
         spike = np.sign(u - 0.5) * knee * np.sinh(span * (2 * u - 1)) ** 2
         r2 = np.where(in_spike, spike, peak.draw(u)[0])
         r2 = np.where(np.abs(r2) > 1e-30, r2, 1e-30)
         size = np.abs(r2)
-        spike_density = (size <= 2.0) / (4 * span * np.sqrt(size * (size + knee)))
+        spike_density = (size <= _SPIKE_REACH) / (4 * span * np.sqrt(size * (size + knee)))
         return r2, chance * spike_density + (1 - chance) * peak.density(r2)
 
     def draw(self, y: ComplexArray, sensitivity: FloatArray, u: Array) -> tuple[Array, Array]:

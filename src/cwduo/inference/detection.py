@@ -11,6 +11,11 @@ from numpy.typing import ArrayLike
 from cwduo.arrays import FloatArray
 from cwduo.inference.projection import KNOWN_VARIANCE_DOF, Projection, measured
 
+#: A smaller p-value underflows, and is given as this bound.
+SMALLEST_P = 1e-300
+# From its start, Newton's method reaches rounding error in this many steps.
+_NEWTON_STEPS = 6
+
 
 @dataclass(frozen=True)
 class Detection:
@@ -27,11 +32,11 @@ class Detection:
 def ln_chi2_tail(value: ArrayLike, dof: int) -> FloatArray:
     """ln P(χ² > value), for an even number of degrees of freedom."""
     half = np.asarray(value, dtype=float) / 2
-    term, rest = np.ones_like(half), np.zeros_like(half)
+    ln_half, ln_term, total = np.log(np.maximum(half, 1e-300)), 0.0, np.zeros_like(half)
     for order in range(1, dof // 2):
-        term = term * half / order
-        rest = rest + term
-    return np.minimum(np.log1p(rest) - half, 0.0)
+        ln_term = ln_term + ln_half - np.log(order)
+        total = np.logaddexp(total, ln_term)
+    return np.minimum(total - half, 0.0)
 
 
 def equivalent_chi2(two_f: FloatArray, dof: FloatArray) -> FloatArray:
@@ -43,7 +48,7 @@ def equivalent_chi2(two_f: FloatArray, dof: FloatArray) -> FloatArray:
     depth = dof / 2 * np.log1p(two_f / dof) - np.log1p(dof / 2 * two_f / (two_f + dof))
     depth = np.maximum(depth, 1e-300)
     half = depth + np.sqrt(2 * depth)
-    for _ in range(6):  # Newton's method on half − ln(1 + half) = depth
+    for _ in range(_NEWTON_STEPS):  # on half − ln(1 + half) = depth
         half = half - (half - np.log1p(half) - depth) * (1 + half) / np.maximum(half, 1e-6)
     return 2 * np.maximum(half, 0.0)
 
@@ -72,12 +77,3 @@ def likelihood_ratio(projection: Projection) -> Detection:
     return Detection(
         ((dof + 4) * logarithm).sum(axis=-1), ln_chi2_tail(corrected, 4 * len(measured(projection)))
     )
-
-
-def disagreement(parts: list[Projection], joint: Projection) -> FloatArray:
-    """The p-value of the scatter among two or more independent estimates of one harmonic."""
-    scatter = sum(
-        equivalent_chi2(Projection(part.z - joint.z, part.weight, part.dof).two_f(), part.dof)
-        for part in parts
-    )
-    return np.exp(ln_chi2_tail(np.sum(scatter, axis=-1), 4 * (len(parts) - 1)))

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from cwduo.arrays import BoolArray, ComplexArray, FloatArray
 from cwduo.model import Model
 
+# On a unit diagonal, a smaller eigenvalue is lost in rounding.
 _SINGULAR_BELOW = 1e-13
 
 

@@ -11,7 +11,12 @@ from cwduo.inference.projection import Projection, flatten, measured
 from cwduo.model import Model
 from cwduo.model.polarisation import MAX_COS_IOTA
 
+# Fits that need more steps are creeping along an edge, where LS no longer changes.
 _LOCAL_STEPS = 100
+# Marquardt's customary damping: its start, and its factors after a good and a bad step.
+_FIRST_DAMPING, _AFTER_GAIN, _AFTER_LOSS = 1e-3, 0.2, 10.0
+# A relative change in LS that moves no parameter by a thousandth of its error.
+_CONVERGED = 1e-8
 
 
 @dataclass(frozen=True)
@@ -49,7 +54,7 @@ def _descend(model: Model, projection: Projection) -> FloatArray:
     """Levenberg–Marquardt from the paper's closed forms, on all draws at once."""
     parameters = model._closed_form_start(projection.z, projection.weight)
     value = projection.least_squares(model.amplitudes(parameters))
-    damping = np.full(len(value), 1e-3)
+    damping = np.full(len(value), _FIRST_DAMPING)
     active = np.arange(len(value))
     cos_iota = model.parameters.index("cos_iota")
     for _ in range(_LOCAL_STEPS):
@@ -65,8 +70,9 @@ def _descend(model: Model, projection: Projection) -> FloatArray:
         better = fall > 0
         parameters[active[better]] = trial[better]
         value[active[better]] -= fall[better]
-        damping[active] = np.maximum(damping[active] * np.where(better, 0.2, 10.0), 1e-12)
-        active = active[np.abs(fall) > 1e-8 * (1 + value[active])]
+        factor = np.where(better, _AFTER_GAIN, _AFTER_LOSS)
+        damping[active] = np.maximum(damping[active] * factor, 1e-12)
+        active = active[np.abs(fall) > _CONVERGED * (1 + value[active])]
         if not active.size:
             break
     return parameters

@@ -12,14 +12,26 @@ import numpy as np
 from cwduo.arrays import BoolArray, ComplexArray, FloatArray
 from cwduo.inference.projection import solve
 
+#: Two complex amplitudes are fitted, and the variance needs a few samples more.
 MIN_SAMPLES = 5
 # Gaussian noise exceeds this multiple of its mean power once in three million samples.
 OUTLIER_POWER = 15.0
 #: Noise-free data are given the noise for this 2F; beyond it, rounding would rule the likelihood.
 LOUDEST_TWO_F = 1e13
+# Samples: enough for a median good to a quarter, and few enough to follow a step in the noise.
 _MEDIAN_BLOCK = 32
+# The median's own error needs this much room before it may call a sample an outlier.
+_MEDIAN_LENIENCE = 1.5
+# Neighbours on each side. With fewer, the scatter of the weights costs more than drift does.
 _SHORTEST_SIDE = 8
-_PASSES = 4
+# A window with fewer kept samples than this takes the level of the whole stream.
+_FEWEST_NEIGHBOURS = 4
+# In ln likelihood. A constant level gives exact p-values, so it yields only to clear drift.
+_STEADY_BONUS = 3.0
+# Fit and noise settle in three passes, and the window is chosen anew in the first two.
+_PASSES, _CHOOSING_PASSES = 4, 2
+# Text files carry about seven digits; this relative power keeps noise-free data finite.
+_ROUNDING_POWER = 1e-16
 
 
 @dataclass(frozen=True)
@@ -27,7 +39,7 @@ class NoiseFit:
     """ẑ (2,), Γ (2, 2) and the noise behind them.
 
     variance (n,) is that of the real part of each sample. window counts the neighbours that it
-    was estimated from. correlation is that of each residual with the next; white noise has none.
+    was estimated from.
     """
 
     z: ComplexArray
@@ -36,7 +48,6 @@ class NoiseFit:
     variance: FloatArray
     outliers: BoolArray
     window: int
-    correlation: float
 
 
 def _robust_level(power: FloatArray) -> FloatArray:
@@ -58,13 +69,15 @@ def _neighbour_means(power: FloatArray, kept: BoolArray, only: int | None) -> di
     before[:, 1:] = np.stack([power * kept, kept])[:, :-1]
     after[:, :-1] = np.stack([power * kept, kept])[:, 1:]
     overall, means, side = power[kept].mean(), {}, 1
-    while 8 * side <= power.size and (only is None or side < only):
+    while _SHORTEST_SIDE * side <= power.size and (only is None or side < only):
         before[:, side:] += before[:, :-side]
         after[:, :-side] += after[:, side:]
         side *= 2
         if side >= _SHORTEST_SIDE and only in (None, side):
             total, count = before + after
-            means[side] = np.where(count >= 4, total / np.maximum(count, 1), overall)
+            means[side] = np.where(
+                count >= _FEWEST_NEIGHBOURS, total / np.maximum(count, 1), overall
+            )
     return means
 
 
@@ -76,7 +89,7 @@ def _local_level(power: FloatArray, kept: BoolArray, side: int | None) -> tuple[
     if side is None:
         # The window that best predicts each sample's power from the others.
         cost = {k: (np.log(level) + power / level)[kept].sum() for k, level in levels.items()}
-        cost[0] -= 3  # a constant level gives exact p-values, so it yields only to clear drift
+        cost[0] -= _STEADY_BONUS
         side = min(cost, key=lambda k: cost[k])
     return side, levels[side]
 
@@ -86,11 +99,10 @@ def fit_stream(data: ComplexArray, antenna: FloatArray, relative_sigma: FloatArr
     unit = np.median(np.abs(data / relative_sigma))
     data, basis = data / (unit * relative_sigma), antenna / (2 * relative_sigma)
     power, side = np.abs(data) ** 2, None
-    # Text files carry about seven digits; this keeps noise-free data finite.
-    floor = 1e-16
+    floor = _ROUNDING_POWER
     for number in range(_PASSES):
-        kept = power <= 1.5 * OUTLIER_POWER * _robust_level(power + floor)
-        side, level = _local_level(power + floor, kept, side if number > 1 else None)
+        kept = power <= _MEDIAN_LENIENCE * OUTLIER_POWER * _robust_level(power + floor)
+        side, level = _local_level(power + floor, kept, None if number < _CHOOSING_PASSES else side)
         kept &= power <= OUTLIER_POWER * level
         weights = 2 * kept / level
         gram = (basis * weights) @ basis.T
@@ -103,7 +115,5 @@ def fit_stream(data: ComplexArray, antenna: FloatArray, relative_sigma: FloatArr
     scale = max(scale, np.vdot(z, gram @ z).real / LOUDEST_TWO_F)
     variance = level * scale / 2 * (unit * relative_sigma) ** 2
     window = 2 * side if side else data.size
-    white = residual * np.sqrt(weights)
-    correlation = np.vdot(white[:-1], white[1:]).real / (weights @ (power + floor))
     weight, dof = gram / scale / unit**2, 2 * effective - 4
-    return NoiseFit(z * unit, weight, dof, variance, ~kept, window, float(correlation))
+    return NoiseFit(z * unit, weight, dof, variance, ~kept, window)

@@ -14,10 +14,15 @@ from cwduo.model import Model
 from cwduo.model.polarisation import match
 from cwduo.model.snr import condition_number
 
+#: Enough for limits to 0.5 % and ln odds to 0.01, in a tenth of a second.
 FULL_POINTS = 2**17
 #: Enough for the odds as a detection statistic: near a threshold they are good to a few per cent.
 DETECTION_POINTS = 2**8
+# As many as stay in the processor's cache.
 _POINTS_AT_ONCE = 2**14
+# The grid that steers the angles should cost less than the points themselves. Under 8 cells a side
+# it misses peaks, and beyond 96 the error no longer falls.
+_POINTS_PER_CELL, _FEWEST_CELLS, _MOST_CELLS = 2.25, 8, 96
 
 
 @dataclass(frozen=True)
@@ -56,11 +61,19 @@ def _conditional(
 
 
 def integrate(
-    model: Model, projection: Projection, priors: Priors, *, points: int = FULL_POINTS
+    model: Model,
+    projection: Projection,
+    priors: Priors,
+    *,
+    points: int = FULL_POINTS,
+    cube: FloatArray | None = None,
 ) -> Posterior:
-    """The posterior of each draw in a Projection, under priors whose bounds are set."""
+    """The posterior of each draw in a Projection, under priors whose bounds are set.
+
+    cube (6, points) or (6, draws, points) replaces the quadrature's points in the unit cube.
+    """
     conditional = _conditional(model, measured(projection), priors)
-    data, u = flatten(projection), halton(points)
+    data, u = flatten(projection), halton(points) if cube is None else cube
     z, weight = data.z[:, None], data.weight[:, None]
 
     def ln_guide(iota: FloatArray, psi: FloatArray) -> FloatArray:
@@ -68,16 +81,16 @@ def integrate(
         return conditional.ln_guide(*overlap) + ln_angle_prior(priors, iota, psi)
 
     sharpness = (data.two_f().sum(axis=-1) + 1) * condition_number(data.weight).max(axis=-1)
-    cells = int(np.clip(np.sqrt(points) / 1.5, 8, 96))
+    cells = int(np.clip(np.sqrt(points / _POINTS_PER_CELL), _FEWEST_CELLS, _MOST_CELLS))
     iota, psi, density = place_angles(
         ln_guide, sharpness + narrowest_angle(priors) ** -2, cells, u[:2]
     )
     cos_iota, ln_weight = np.cos(iota), ln_angle_prior(priors, iota, psi) - np.log(density)
     amplitudes = np.empty((*iota.shape, 2), dtype=complex)
-    for start in range(0, points, _POINTS_AT_ONCE):  # in pieces that stay in the processor's cache
+    for start in range(0, points, _POINTS_AT_ONCE):
         part = np.s_[:, start : start + _POINTS_AT_ONCE]
         overlap = match(z, weight, cos_iota[part], psi[part])
-        amplitudes[part], ln_part = conditional.draw(*overlap, u[2:][part])
+        amplitudes[part], ln_part = conditional.draw(*overlap, u[2:, ..., part[1]])
         ln_weight[part] += ln_part
 
     peak = ln_weight.max(axis=-1, keepdims=True)

@@ -10,7 +10,9 @@ from cwduo.errors import InputError
 from cwduo.inference.projection import Projection
 from cwduo.model.snr import mean_sensitivity
 
+# Far above any limit, so that the bound does not shape it, yet not so far as to sink the odds.
 _BOUND_SNR = 100.0
+# A loud signal's amplitude can be a few times its root-mean-square estimate.
 _HEADROOM = 10.0
 # Noise passes this 2F five times in a million, so it all but never moves a bound.
 _LOUD_TWO_F = 30.0
@@ -51,7 +53,8 @@ class Priors:
 def with_bounds(priors: Priors, projection: Projection) -> Priors:
     """Fill the missing bounds, for the harmonics that one Projection has.
 
-    A bound is the amplitude of mean SNR 100, raised to ten times that of a loud signal.
+    A bound is the amplitude of mean SNR 100, raised to ten times that of a loud signal. h0 and
+    2·C22 are one amplitude, so their bounds move together unless both are given.
     """
     sensitivity = mean_sensitivity(projection.weight)
     unit = np.divide(1, sensitivity, out=np.zeros(2), where=sensitivity > 0)
@@ -61,8 +64,9 @@ def with_bounds(priors: Priors, projection: Projection) -> Priors:
         filled["c21_max"] = max(_BOUND_SNR * unit[0], _HEADROOM * g1)
     if unit[1]:
         g2 = max(g2, unit[1])
-        filled["h0_max"] = max(_BOUND_SNR * unit[1], _HEADROOM * (g1**2 + g2**2) / g2)
-        filled["c22_max"] = max(_BOUND_SNR * unit[1], _HEADROOM * g2) / 2
+        usual = max(_BOUND_SNR * unit[1], _HEADROOM * (g1**2 + g2**2) / g2)
+        filled["h0_max"] = priors.h0_max or 2 * (priors.c22_max or usual / 2)
+        filled["c22_max"] = filled["h0_max"] / 2
     missing = {name: float(v) for name, v in filled.items() if getattr(priors, name) is None}
     return replace(priors, **missing)  # type: ignore[arg-type]
 

@@ -8,7 +8,20 @@ import numpy as np
 
 from cwduo.arrays import Array, FloatArray, IntArray
 
+# Each zoom sharpens the density this much, which narrows a peak by less than the grid refines.
 _COOLING = 6.0
+# The last zoom sees the density to this power, so that the grid still covers its tails.
+_LAST_POWER = 0.4
+# Zooming stops once a cell is a fraction of the narrowest peak: its width² over this.
+_RESOLUTION = 20
+# The share of a new grid's edges that follow the mass; the rest stay where they were.
+_CROWDING = 0.7
+# Points follow the density, its fourth root and no density in these shares, which bounds weights.
+_SHARP, _BROAD, _FLAT, _BROAD_POWER = 0.85, 0.12, 0.03, 0.25
+#: The scale of the logistic density that is closest to a unit Gaussian.
+LOGISTIC_SCALE = 0.6
+# A Gaussian cut off d from its peak falls as exp(−d·x); this keeps the stand-in the wider.
+_TAIL_STEEPNESS = 0.7
 
 
 @lru_cache(maxsize=4)
@@ -36,7 +49,8 @@ class Logistic:
     def about(cls, peak: Array, low: Array | float, high: Array | float) -> "Logistic":
         """A stand-in for a unit Gaussian at `peak`, which may lie outside the interval."""
         centre = np.clip(peak, low, high)
-        return cls(centre, 0.6 / np.maximum(1, 0.7 * np.abs(peak - centre)), low, high)
+        steepness = np.maximum(1, _TAIL_STEEPNESS * np.abs(peak - centre))
+        return cls(centre, LOGISTIC_SCALE / steepness, low, high)
 
     def _ends(self) -> tuple[Array, Array]:
         low, high = (np.tanh((e - self.centre) / (2 * self.scale)) for e in (self.low, self.high))
@@ -81,7 +95,8 @@ def _regrid(edges: FloatArray, mass: FloatArray) -> FloatArray:
     """Edges that crowd where the mass is, and keep enough of the old ones to cover the tails."""
     cells = mass.shape[-1]
     quantiles = np.arange(1, cells) / cells
-    cell, inside = _invert(0.7 * mass + 0.3 / cells, np.arange(len(mass))[:, None], quantiles)
+    blend = _CROWDING * mass + (1 - _CROWDING) / cells
+    cell, inside = _invert(blend, np.arange(len(mass))[:, None], quantiles)
     return np.concatenate([edges[:, :1], _locate(edges, cell, inside)[0], edges[:, -1:]], axis=-1)
 
 
@@ -109,15 +124,15 @@ def place_angles(
         return [mass / mass.sum(axis=(1, 2), keepdims=True) for mass in masses]
 
     # Each draw takes its own number of steps, so its result does not depend on the batch.
-    steps = np.ceil(np.log(np.maximum(sharpness * 20 / cells**2, 1)) / np.log(_COOLING))
+    steps = np.ceil(np.log(np.maximum(sharpness * _RESOLUTION / cells**2, 1)) / np.log(_COOLING))
     for step in range(int(steps.max()), 0, -1):
-        (mass,) = cell_masses(0.4 / _COOLING ** (step - 1))
+        (mass,) = cell_masses(_LAST_POWER / _COOLING ** (step - 1))
         active = (steps >= step)[:, None]
         iota_edges = np.where(active, _regrid(iota_edges, mass.sum(axis=2)), iota_edges)
         psi_edges = np.where(active, _regrid(psi_edges, mass.sum(axis=1)), psi_edges)
 
-    sharp, broad = cell_masses(1.0, 0.25)
-    mass = 0.85 * sharp + 0.12 * broad + 0.03 / cells**2
+    sharp, broad = cell_masses(1.0, _BROAD_POWER)
+    mass = _SHARP * sharp + _BROAD * broad + _FLAT / cells**2
     by_row, draws = mass.sum(axis=2), np.arange(batch)[:, None]
     row, inside_row = _invert(by_row, draws, u[0])
     column, inside_column = _invert(mass / by_row[..., None], draws * cells + row, u[1])

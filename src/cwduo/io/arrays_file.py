@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from cwduo.io.atomic import replacing
-from cwduo.io.text import AnyPath
 from cwduo.io.versions import check_version
+from cwduo.text import AnyPath
 
 FORMAT_VERSION = 1
 

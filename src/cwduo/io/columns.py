@@ -8,11 +8,11 @@ import numpy as np
 
 from cwduo.arrays import FloatArray
 from cwduo.errors import InputError
-from cwduo.io.limits import LARGE_TEXT_BYTES, STREAM_SAMPLES
-from cwduo.io.text import AnyPath, parse_number, read_text, shown
+from cwduo.limits import LARGE_TEXT_BYTES, STREAM_SAMPLES
 from cwduo.sky.noise_curves import NoiseCurve, lal_curve
+from cwduo.text import FAILED_CELL, AnyPath, parse_number, read_text, shown
 
-_COMMENT = re.compile(r"[#%].*")
+_COMMENT = re.compile(rf"(?!{FAILED_CELL})[#%].*")
 _NOT_FINITE = {"nan", "inf", "infinity"}
 _MAX_TITLE_LINES = 20
 
@@ -51,6 +51,8 @@ def _is_numeric(word: str) -> bool:
 
 def _is_title(words: list[str]) -> bool:
     """Mostly words. A damaged first row must not pass for a title, though "Run 2" does."""
+    if any(re.match(FAILED_CELL, word) for word in words):
+        return False
     numbers = [word for word in words if _is_numeric(word) or re.fullmatch(r"[0-9.]{9,}", word)]
     is_label = words[0] not in numbers and all(re.fullmatch(r"[0-9]{1,4}", n) for n in numbers)
     return is_label or 2 * len(numbers) < len(words)
@@ -83,10 +85,15 @@ def _with_spaces(text: str, path: AnyPath) -> str:
     return text.replace(",", "." if comma else " ").replace(";", " ").replace('"', " ")
 
 
-def read_columns(path: AnyPath, widths: tuple[int, ...], meaning: str) -> Columns:
-    """Finite numbers, in one of the given numbers of columns; `meaning` names them in errors."""
+def read_columns(
+    path: AnyPath, widths: tuple[int, ...], meaning: str, *, padded: bool = False
+) -> Columns:
+    """Numbers, in one of the given numbers of columns; `meaning` names them in errors.
+
+    They are finite, unless the file may be `padded` with infinities.
+    """
     text = read_text(path, LARGE_TEXT_BYTES)
-    comments = "\n".join(_COMMENT.findall(text, 0, 2**20))
+    comments = "\n".join(_COMMENT.findall(text))
     if text.count("\n") > STREAM_SAMPLES:
         raise InputError(f"{path}: it has more than the limit of {STREAM_SAMPLES} lines")
     body = _with_spaces(_without_titles(_COMMENT.sub("", text)), path)
@@ -105,12 +112,12 @@ def read_columns(path: AnyPath, widths: tuple[int, ...], meaning: str) -> Column
     except ValueError:
         raise _bad_row(path, body, width) from None
     columns = Columns(values, comments, str(path), body)
-    finite = np.isfinite(values).all(axis=1)
+    finite = (np.isfinite(values) | (padded & np.isposinf(values))).all(axis=1)
     if not finite.all():
         raise columns.error(int(np.argmin(finite)), "a value is not finite")
     # A cut through the last number usually takes its exponent.
-    others = np.abs(values[:-1, -1]).max(initial=0)
-    if not ends_cleanly and 0 < 1e6 * others < abs(values[-1, -1]):
+    others = np.abs(values[:-1, -1]).max(initial=0, where=np.isfinite(values[:-1, -1]))
+    if not ends_cleanly and 0 < 1e6 * others < abs(values[-1, -1]) < np.inf:
         raise columns.error(len(values) - 1, "the last number is cut short; the file is truncated")
     return columns
 
@@ -142,13 +149,22 @@ def read_noise_curve(name_or_path: AnyPath) -> NoiseCurve:
     name = str(name_or_path)
     if name.isalnum() and (curve := lal_curve(name)):
         return curve
-    columns = read_columns(name_or_path, (2,), "frequency and amplitude spectral density")
-    if (wrong := (columns.values <= 0).any(axis=1) & (columns.values[:, 0] != 0)).any():
-        raise columns.error(int(np.argmax(wrong)), "frequency and density must be positive")
+    meaning = "frequency and amplitude spectral density"
+    columns = read_columns(name_or_path, (2,), meaning, padded=True)
+    frequency, density = columns.values.T
+    defined = (density != 0) & np.isfinite(density) & (frequency != 0)
+    # Rows of 0 or inf at the ends are padding, and lie outside the curve.
+    inside = np.logical_or.accumulate(defined) & np.logical_or.accumulate(defined[::-1])[::-1]
+    if (
+        wrong := inside & ~(defined & (density > 0) & (frequency > 0) & (frequency < np.inf))
+    ).any():
+        raise columns.error(
+            int(np.argmax(wrong)), "frequency and density must be positive and finite"
+        )
     steps = np.diff(columns.values[:, 0])
     if (back := steps * np.sum(np.sign(steps)) < 0).any():
         raise columns.error(int(np.argmax(back)) + 1, "the frequencies are out of order")
-    frequencies, values = np.unique(columns.values[columns.values[:, 0] > 0], axis=0).T
+    frequencies, values = np.unique(columns.values[inside], axis=0).T
     if frequencies.size < 2:
         raise InputError(f"{name}: a noise curve needs two frequencies or more")
     is_power = np.median(values) < 1e-32

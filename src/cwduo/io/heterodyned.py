@@ -1,124 +1,33 @@
-"""Heterodyned data on disk: LAL's text, and CWInPy's HDF5 layout, which ours extends."""
+"""Reading and writing streams, in whichever format."""
 
 import gzip
-import io
-import re
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from cwduo import __version__
-from cwduo.arrays import ComplexArray, FloatArray
+from cwduo.caveats import Caveat
 from cwduo.errors import InputError
-from cwduo.io import hdf5
-from cwduo.io.atomic import replacing, to_json
-from cwduo.io.columns import read_columns
-from cwduo.io.ephemeris import Ephemeris, parse_ephemeris
-from cwduo.io.limits import STREAM_SAMPLES
-from cwduo.io.text import AnyPath
-from cwduo.io.versions import check_version
-from cwduo.stream import Stream
+from cwduo.io import hdf5, stream_hdf5, stream_text
+from cwduo.io.atomic import to_json, write_bytes
+from cwduo.io.stream_contents import Contents
+from cwduo.io.stream_model import made_with_ephemeris, resolve
+from cwduo.stream import MadeWith, Stream
+from cwduo.text import AnyPath
+from cwduo.timing.ephemeris import Ephemeris, as_ephemeris, parse_ephemeris
+from cwduo.timing.other_readers import text_for_lal
+from cwduo.timing.read import gives_phase
 
-FORMAT_VERSION = 1
 SUFFIXES = {"hdf5": ".hdf5", "text": ".txt.gz"}
-_DATASET = "HeterodynedData"
-# Text has no place for weights, so it leaves out samples that are much noisier than the rest.
-_TEXT_SIGMA_LIMIT = 2**0.5
-
-
-@dataclass(frozen=True)
-class Contents:
-    """What a file holds; it may not name its detector, harmonic or pulsar."""
-
-    times: FloatArray
-    data: ComplexArray
-    sigma: FloatArray | None
-    detector: str | None
-    harmonic: float | None
-    position: tuple[float, float] | None
-    pulsar: str | None = None
-
-
-def _header_value(path: AnyPath, comments: str, flag: str, pattern: str) -> str | None:
-    found = re.findall(rf"--{flag}[ =]+({pattern})", comments, re.IGNORECASE)
-    if len({word.upper().removesuffix(".0") for word in found}) > 1:
-        raise InputError(
-            f"{path}: its headers disagree on --{flag}: {', '.join(sorted(set(found)))}"
-        )
-    return found[0] if found else None
-
-
-def _read_text(path: AnyPath) -> Contents:
-    columns = read_columns(path, (3, 4), "GPS time, real, imaginary and optionally σ")
-    times, real, imaginary, *sigma = columns.values.T
-    number = r"[-+]?[0-9]+(?:\.[0-9]*)?"
-    harmonic, version, ra, dec = (
-        _header_value(path, columns.comments, flag, number)
-        for flag in ("freq-factor", "cwduo-format", "cwduo-ra", "cwduo-dec")
-    )
-    check_version(path, float(version or 1), FORMAT_VERSION)
-    if _header_value(path, columns.comments, "heterodyne-flag", number) == "0":
-        raise InputError(f"{path}: it is a coarse heterodyne, which still has its Doppler shift")
-    return Contents(
-        times,
-        real + 1j * imaginary,
-        sigma[0] if sigma else None,
-        _header_value(path, columns.comments, "ifo", r"\w+"),
-        float(harmonic) if harmonic else None,
-        (float(ra), float(dec)) if ra and dec else None,
-        _header_value(path, columns.comments, "pulsar", r"\S+"),
-    )
-
-
-def _sample_times(path: AnyPath, file: Any) -> FloatArray:
-    attributes, size = file[_DATASET].attrs, file[_DATASET].size
-    if f"{_DATASET}Times" in file:
-        return np.asarray(file[f"{_DATASET}Times"][: size + 1], dtype=float)
-    step = float(attributes["dt"] if "dt" in attributes else attributes["dx"])
-    if f"{_DATASET}TimeSegments" not in file:
-        return float(attributes["x0"]) + step * np.arange(size)
-    first, last = np.asarray(file[f"{_DATASET}TimeSegments"][: size + 1], dtype=float).T
-    counts = np.rint((last - first) / step) + 1 if step > 0 else np.zeros(1)
-    if counts.sum() != size or counts.min() < 1:
-        raise InputError(f"{path}: its time segments do not add up to its {size} samples")
-    origins = first - step * (np.cumsum(counts) - counts)
-    return np.repeat(origins, counts.astype(int)) + step * np.arange(size)
-
-
-def _read_hdf5(path: AnyPath) -> Contents:
-    with hdf5.reading(path) as file:
-        if _DATASET not in file:
-            hint = "; it is strain, so heterodyne it first" if "strain" in file else ""
-            raise InputError(f"{path}: there is no {_DATASET} dataset{hint}")
-        dataset, attributes = file[_DATASET], file[_DATASET].attrs
-        check_version(path, file.attrs.get("cwduo_format_version", 1), FORMAT_VERSION)
-        if not 0 < dataset.size <= STREAM_SAMPLES or dataset.ndim != 1:
-            raise InputError(f"{path}: {dataset.size} samples; it needs 1 to {STREAM_SAMPLES}")
-        names = [name for name in ("RelativeSigma", f"{_DATASET}Sigmas") if name in file]
-        try:
-            pulsar = parse_ephemeris(hdf5.as_text(attributes.get("par", "")), str(path))
-            position = (pulsar.ra, pulsar.dec)
-        except InputError:  # the attribute is optional, and old files hold a path in it
-            position = None
-        return Contents(
-            _sample_times(path, file),
-            np.asarray(dataset[()], dtype=complex),
-            np.asarray(file[names[0]][: dataset.size + 1], dtype=float) if names else None,
-            hdf5.as_text(attributes["detector"]) if "detector" in attributes else None,
-            float(attributes["freqfactor"]) if "freqfactor" in attributes else None,
-            position,
-        )
 
 
 def read_contents(path: AnyPath) -> Contents:
-    return _read_hdf5(path) if hdf5.is_hdf5(path) else _read_text(path)
+    return stream_hdf5.read(path) if hdf5.is_hdf5(path) else stream_text.read(path)
 
 
-def read_stream(path: AnyPath, detector: str | None = None, harmonic: int | None = None) -> Stream:
-    """Read LAL text or HDF5. The detector and harmonic are needed if the file lacks them."""
-    found = read_contents(path)
+def _labels(
+    path: AnyPath, found: Contents, detector: str | None, harmonic: int | None
+) -> tuple[str, Any]:
     if detector and found.detector and detector.strip().upper() != found.detector.upper():
         raise InputError(f"{path}: it holds data of detector {found.detector}, not {detector}")
     if harmonic is not None and found.harmonic not in (None, harmonic):
@@ -128,50 +37,74 @@ def read_stream(path: AnyPath, detector: str | None = None, harmonic: int | None
         raise InputError(
             f"{path}: it does not name its detector and harmonic; give them, as in H1:2:FILE"
         )
+    return name, factor
+
+
+def _model(
+    path: str, found: Contents, stored: Ephemeris | None, given: Ephemeris | None, stage: str | None
+) -> tuple[MadeWith | None, tuple[Caveat, ...]]:
+    if found.made_with and (found.made_with.binding or not found.made_with.timing.barycentred):
+        return replace(found.made_with, binding=True), ()
+    if stored is not None and gives_phase(stored):
+        try:
+            return resolve(found, stored, path, stage)
+        except InputError as error:
+            if given is None and found.stage != "coarse":
+                doubt = f"its own ephemeris cannot be used, so it is taken as it is ({error})"
+                return None, (Caveat("unknown-phase", f"{path}: {doubt}"),)
+    if given is not None:
+        return resolve(found, given, path, stage)
+    if "coarse" in (found.stage, stage):
+        raise InputError(
+            f"{path}: it is a coarse heterodyne, which still has its Doppler shift; to complete "
+            "it, give the ephemeris that it was made with (--made-with)"
+        )
+    return found.made_with, ()
+
+
+def read_stream(
+    path: AnyPath,
+    detector: str | None = None,
+    harmonic: int | None = None,
+    *,
+    made_with: Ephemeris | AnyPath | None = None,
+    stage: str | None = None,
+) -> Stream:
+    """Read LAL's text or binary, or HDF5. The other arguments supply what the file does not say.
+
+    made_with is the ephemeris that it was heterodyned with; stage is "coarse" or "fine".
+    """
+    found, stored = read_contents(path), None
+    name, factor = _labels(path, found, detector, harmonic)
+    with suppress(InputError):  # the attribute is optional, and old files hold a path in it
+        stored = parse_ephemeris(found.par, str(path))
+    given = None if made_with is None else as_ephemeris(made_with)
+    model, caveats = _model(str(path), replace(found, harmonic=factor), stored, given, stage)
+    source = stored or given
     return Stream(
         name,
-        int(factor) if factor in (1, 2) else factor,  # type: ignore[arg-type]
+        factor,
         found.times,
         found.data,
         found.sigma,
         source=str(path),
-        position=found.position,
+        position=found.position or ((source.ra, source.dec) if source else None),
         pulsar=found.pulsar,
+        made_with=model,
+        caveats=found.caveats + caveats,
     )
 
 
-def _write_hdf5(path: Path, stream: Stream, pulsar: Ephemeris, step: float, record: str) -> None:
-    import h5py
-
-    breaks = np.flatnonzero(np.abs(np.diff(stream.times) - step) > 1e-6)
-    runs = stream.times[np.stack([np.r_[0, breaks + 1], np.r_[breaks, -1]], axis=-1)]
-    with h5py.File(path, "w") as file:
-        file.attrs.update(cwduo_format_version=FORMAT_VERSION, cwduo_version=__version__)
-        file.attrs.update(pulsar=pulsar.name, provenance=record)
-        file.create_dataset(_DATASET, data=stream.data).attrs.update(
-            detector=stream.detector,
-            freqfactor=float(stream.harmonic),
-            par=pulsar.text,
-            x0=stream.times[0],
-            dt=step,
-            cwinpy_version="unknown",  # CWInPy's reader requires the attribute
-        )
-        file[f"{_DATASET}TimeSegments"] = runs
-        file["RelativeSigma"] = stream.sigma
-
-
-def _as_text(stream: Stream, pulsar: Ephemeris) -> bytes:
-    sigma = stream.sigma
-    rows = np.stack([stream.times, stream.data.real, stream.data.imag], axis=-1)
-    header = (
-        f"cwduo {__version__} --cwduo-format {FORMAT_VERSION} --ifo {stream.detector} "
-        f"--freq-factor {stream.harmonic}.0 --cwduo-ra {pulsar.ra:.12f} "
-        f"--cwduo-dec {pulsar.dec:.12f}\nGPS time\tReal\tImag"
-    )
-    buffer = io.BytesIO()
-    kept = rows[sigma <= _TEXT_SIGMA_LIMIT * np.median(sigma)]
-    np.savetxt(buffer, kept, fmt="%.6f\t%.12e\t%.12e", header=header, comments="%% ")
-    return buffer.getvalue()
+def _with_model(stream: Stream, pulsar: Ephemeris) -> tuple[Stream, Ephemeris]:
+    """Data that know their phase keep it. The rest, and simulations, take the caller's word."""
+    own = stream.made_with
+    if own is not None and own.binding and own.filter != "none":
+        return stream, pulsar if own.par == pulsar.text else parse_ephemeris(own.par, stream.source)
+    try:
+        model = made_with_ephemeris(pulsar, own.filter if own else "average")
+    except InputError:  # only a position
+        return replace(stream, made_with=None), pulsar
+    return replace(stream, made_with=model), pulsar
 
 
 def write_stream(
@@ -182,12 +115,15 @@ def write_stream(
     spacing: float | None = None,
     provenance: dict[str, Any] | None = None,
 ) -> None:
-    """Write HDF5 if the name ends in .hdf5 or .h5, else LAL text, gzipped if it ends in .gz."""
-    with replacing(path) as temporary:
-        if temporary.suffix in (".hdf5", ".h5"):
-            step = spacing or stream.spacing or 60.0
-            _write_hdf5(temporary, stream, pulsar, step, to_json(provenance or {}))
-        else:
-            text = _as_text(stream, pulsar)
-            zipped = temporary.suffix == ".gz"
-            temporary.write_bytes(gzip.compress(text, 6, mtime=0) if zipped else text)
+    """Write HDF5 if the name ends in .hdf5 or .h5, else LAL text, gzipped if it ends in .gz.
+
+    `pulsar` is what the stream was heterodyned with, unless it carries a model of its own.
+    """
+    stream, made_for = _with_model(stream, pulsar)
+    suffix = Path(path).suffix
+    if suffix in (".hdf5", ".h5"):
+        step, record = spacing or stream.spacing or 60.0, to_json(provenance or {}, indent=None)
+        stream_hdf5.write(path, stream, pulsar.name, text_for_lal(made_for), step, record)
+    else:
+        text = stream_text.as_bytes(stream, (made_for.ra, made_for.dec))
+        write_bytes(path, gzip.compress(text, 6, mtime=0) if suffix == ".gz" else text)

@@ -4,6 +4,7 @@ import csv
 import difflib
 import io
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,8 +12,8 @@ from typing import Any
 
 from cwduo.errors import InputError
 from cwduo.io.atomic import write_text
-from cwduo.io.limits import TABLE_BYTES, TABLE_LINES
-from cwduo.io.text import AnyPath, parse_number, read_text, shown
+from cwduo.limits import TABLE_BYTES, TABLE_LINES
+from cwduo.text import FAILED_CELL, AnyPath, parse_number, read_text, shown
 
 # A spreadsheet would run a cell that starts with one of these as a formula.
 FORMULA_STARTS = ("=", "+", "-", "@")
@@ -32,6 +33,8 @@ class Row:
     def text(self, column: str) -> str:
         if column not in self.cells:
             raise self.error(f"{column} is empty")
+        if re.match(FAILED_CELL, self.cells[column]):
+            raise self.error(f"{column} is {shown(self.cells[column])}, a spreadsheet's error")
         return self.cells[column]
 
     def number(self, column: str) -> float | None:
@@ -82,7 +85,7 @@ def read_table(path: AnyPath, required: Sequence[str], optional: Sequence[str] =
 
     rows = []
     for number, line in enumerate(lines[top + 1 :], top + 2):
-        if line.lstrip().startswith("#"):
+        if line.lstrip().startswith("#") and not re.match(FAILED_CELL, line.lstrip()):
             continue
         try:
             reader = csv.reader(

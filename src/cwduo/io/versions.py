@@ -3,7 +3,7 @@
 from typing import Any
 
 from cwduo.errors import InputError
-from cwduo.io.text import AnyPath
+from cwduo.text import AnyPath
 
 
 def check_version(path: AnyPath, found: Any, known: int) -> None:

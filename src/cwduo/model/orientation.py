@@ -6,6 +6,9 @@ Newton's method climbs each. All compiled code is in this file, because Numba's 
 notice edits to functions that it inlined from another.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from numba import njit
 
@@ -20,8 +23,14 @@ _PEAK_MARGIN = 0.12
 _TINY = 1e-30
 _FAST = {"contract", "reassoc", "arcp", "nsz", "nnan", "ninf"}
 
-_compiled = njit(cache=True, fastmath=_FAST, error_model="numpy")
 _inlined = njit(inline="always", fastmath=_FAST, error_model="numpy")
+
+
+def _compiled(function: Callable[..., Any]) -> Any:
+    try:
+        return njit(function, cache=True, fastmath=_FAST, error_model="numpy")
+    except RuntimeError:  # no folder can be written, so each process compiles for itself
+        return njit(function, fastmath=_FAST, error_model="numpy")
 
 
 @_inlined

@@ -8,10 +8,12 @@ from pathlib import Path
 from cwduo.pipeline.project import snakefile
 
 _PACKAGE = Path(__file__).resolve().parents[1]
-_IMPORT = re.compile(r"from cwduo\.([\w.]+) import (\([^)]*\)|.*)")
+_IMPORT = re.compile(r"from cwduo\.?([\w.]*) import (\([^)]*\)|.*)")
 
 
 def _module_file(module: str) -> Path | None:
+    if not module:  # the package's own file holds only names
+        return None
     path = _PACKAGE.joinpath(*module.split("."))
     return next((p for p in (path.with_suffix(".py"), path / "__init__.py") if p.is_file()), None)
 

@@ -1,14 +1,12 @@
-"""Finding the workflow, starting a project folder, and running Snakemake in it."""
+"""Finding the workflow, and starting a project folder."""
 
 import os
 import shlex
 import sys
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-
-from cwduo.errors import InputError
 
 _COPIED = (
     "config/config.yaml", "config/pulsars.tsv", "config/data.tsv", "config/forecast.tsv",
@@ -46,46 +44,10 @@ def make_interpreter_shell_safe() -> None:
     sys.executable = str(link / os.path.relpath(sys.executable, sys.prefix))
 
 
-def _command(options: Sequence[str]) -> list[str]:
-    # A default in our profile would override that of a cluster's.
-    sets_cores = ("-c", "-j", "-e", "--cores", "--jobs", "--profile", "--executor")
-    if not any(o.startswith(sets_cores) for o in options) and "SNAKEMAKE_PROFILE" not in os.environ:
-        options = ["--cores", "all", *options]
-    # The environment need not be activated: jobs find its programs all the same.
-    os.environ["PATH"] = os.pathsep.join(
-        [str(Path(sys.executable).parent), os.environ.get("PATH", os.defpath)]
-    )
-    # Snakemake loads every executor plugin, and HTCondor's complains wherever there is no pool.
-    return [
-        sys.executable,
-        "-Wignore:The environment variable CONDOR_CONFIG",
-        "-m",
-        "snakemake",
-        "--snakefile",
-        str(snakefile()),
-        *options,
-    ]
-
-
-def run_snakemake(options: Sequence[str]) -> int:
-    """Become Snakemake, so that signals reach it directly."""
-    command = _command(options)
-    os.execv(command[0], command)
-
-
-def make_report(output: Path, options: Sequence[str]) -> int:
-    """Bring the paper, and whatever else was built, up to date; then write one HTML file."""
-    import subprocess
-
-    from cwduo.io.atomic import replacing
-
-    if output.suffix != ".html":
-        raise InputError(f"{output}: the name of the report must end in .html")
-    command = _command(["reported", *options])
-    if status := subprocess.call(command):
-        return status
-    with replacing(output.absolute()) as temporary:
-        if subprocess.call([*command, "--report", str(temporary)]):
-            raise InputError(f"{output}: Snakemake could not write the report; see above")
-    print(output)
-    return 0
+def make_clone_importable() -> None:
+    """A job's conda environment finds an installed cwduo by itself, but not a clone's."""
+    if (source := snakefile().parent / "src").is_dir():
+        paths = os.environ.get("PYTHONPATH", "").split(os.pathsep)
+        os.environ["PYTHONPATH"] = os.pathsep.join(
+            dict.fromkeys(filter(None, [*paths, str(source)]))
+        )

@@ -1,4 +1,4 @@
-"""Tables and provenance as pages of the report. Every cell is escaped."""
+"""Tables and provenance as pages of the report."""
 
 import html
 import json
@@ -12,28 +12,21 @@ import yaml
 
 from cwduo import __version__
 from cwduo.io.tables import read_results
+from cwduo.results.page import of_pulsars, page, sortable
 
 #: The version of the workflow's tables, whose columns are read by name.
 TABLE_FORMAT_VERSION = 1
 _PACKAGES = ("numpy", "scipy", "numba", "lalsuite", "astropy-iers-data", "matplotlib", "snakemake")
-_STYLE = (
-    "body{font:14px sans-serif;margin:1em}table{border-collapse:collapse}"
-    "td,th{border-bottom:1px solid #ccc;padding:4px 8px;text-align:left;vertical-align:top}"
-)
-
-
-def _page(title: str, body: str) -> str:
-    head = f'<meta charset="utf-8"><title>{html.escape(title)}</title><style>{_STYLE}</style>'
-    body = f"<h2>{html.escape(title)}</h2>{body}"
-    return f"<!doctype html><html><head>{head}</head><body>{body}</body></html>\n"
+_UNITS = {"f0": "Hz", "distance_kpc": "kpc", "theta": "rad", "sigma_theta": "rad"}
 
 
 def table_page(title: str, path: str) -> str:
-    table = read_results(path).dropna(axis="columns", how="all")
-    return _page(
-        title,
-        table.to_html(index=False, na_rep="", border=0, float_format="{:.4g}".format, escape=True),
-    )
+    table = read_results(path)
+    rows = table.astype(object).where(table.notna(), None).to_dict("records")
+    if title == "Pulsars":
+        return of_pulsars(rows)
+    units = {name: _UNITS.get(name, "strain" if "h0" in name else "") for name in table}
+    return page(title, sortable(rows, units, {}))
 
 
 def provenance(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -45,4 +38,4 @@ def provenance(settings: Mapping[str, Any]) -> dict[str, Any]:
 def provenance_page(path: str) -> str:
     record = json.loads(Path(path).read_text(encoding="utf-8"))
     text = yaml.safe_dump(record, allow_unicode=True, sort_keys=False, default_flow_style=None)
-    return _page("Versions and config", f"<pre>{html.escape(text)}</pre>")
+    return page("Versions and config", f"<pre>{html.escape(text)}</pre>")

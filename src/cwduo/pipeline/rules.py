@@ -1,9 +1,12 @@
 """What the rules need from the settings. No numerical library is imported, so parsing is quick."""
 
+import json
 import os
 import sys
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -26,22 +29,29 @@ STUDY_FIGURES = {
     "detection": ("detection", "detection_gain"),
     "coverage": ("coverage", "coverage_prior"),
     "forecast": ("forecast",),
+    "lines": ("lines",),
+    "gain": ("gain",),
 }
 PULSAR_FILES = [
     "results/tables/pulsars.tsv",
+    "results/tables/pulsars.tex",
+    "results/tables/pulsars.ecsv",
     "results/figures/limits.png",
     "results/report/pulsars.html",
     "results/report/provenance.html",
 ]
 CATEGORIES = {"claims": "The paper", "pulsars": "Pulsars"}
+# Bytes. A smaller file is known by its content, and a larger one by its size and dates.
+_SMALL_FILE = 2**18
 _NOT_INJECTED = {"triaxial": ("h1", "lambda", "theta"), "biaxial": ("h1", "lambda")}
 
 
-def needs(*, megabytes: int, minutes: int) -> dict[str, Callable[..., int]]:
+def needs(*, megabytes: int | Callable[[Any], int], minutes: int) -> dict[str, Callable[..., int]]:
     """A rule's resources, which double with each retry. HTCondor has its own name for memory."""
 
-    def growing(first: int) -> Callable[..., int]:
-        return lambda wildcards, attempt: first * 2 ** (attempt - 1)
+    def growing(first: int | Callable[[Any], int]) -> Callable[..., int]:
+        of_job = first if callable(first) else lambda wildcards: first
+        return lambda wildcards, attempt: of_job(wildcards) * 2 ** (attempt - 1)
 
     memory = growing(megabytes)
     return {"mem_mb": memory, "htcondor_request_mem_mb": memory, "runtime": growing(minutes)}
@@ -54,6 +64,19 @@ def paper_figures(settings: Mapping[str, Any]) -> list[str]:
     return sorted(
         names + [k for k, (model, _) in SCATTER_FIGURES.items() if model in settings["models"]]
     )
+
+
+def paper_files(settings: Mapping[str, Any]) -> list[str]:
+    figures = [
+        f"figures/{name}.{form}" for name in paper_figures(settings) for form in ("pdf", "png")
+    ]
+    rest = [
+        "tables/summary.tsv",
+        "tables/claims.tsv",
+        "report/claims.html",
+        "report/provenance.html",
+    ]
+    return [f"results/{name}" for name in figures + rest]
 
 
 def injected(settings: Mapping[str, Any], model: str) -> dict[str, float]:
@@ -88,15 +111,23 @@ def study_files(studies: Iterable[str]) -> list[str]:
     return files
 
 
-def built_files(settings: Mapping[str, Any]) -> list[str]:
-    """The outputs of the targets that have been built in this folder."""
+def pulsar_files(settings: Mapping[str, Any]) -> list[str]:
+    pulsars = catalogue(settings).pulsars
+    pages = [f"results/pulsars/{key}/page.png" for key in pulsars]
+    scans = [f"results/narrowband/{key}/two_f.png" for key, p in pulsars.items() if p.narrowband]
+    return [*PULSAR_FILES, *pages, *scans]
+
+
+def reported_files(settings: Mapping[str, Any]) -> list[str]:
+    """What the project has: all that was built in it, and its own pulsars. Else the paper."""
     files = study_files(s for s in STUDY_FIGURES if Path(f"results/tables/{s}.tsv").exists())
-    if Path(PULSAR_FILES[0]).exists():
-        files += [
-            *PULSAR_FILES,
-            *(f"results/pulsars/{k}/page.png" for k in catalogue(settings).pulsars),
-        ]
-    return files
+    table = Path(user_file(settings["pulsars"]["table"]))
+    is_own = table.is_file() and any(p.is_users for p in catalogue(settings).pulsars.values())
+    if is_own or Path(PULSAR_FILES[0]).exists():
+        files += pulsar_files(settings)
+    if not files or Path("results/injections").exists():
+        files += paper_files(settings)
+    return [*files, "results/report/provenance.html"]
 
 
 def catalogue(settings: Mapping[str, Any]) -> Any:
@@ -104,7 +135,8 @@ def catalogue(settings: Mapping[str, Any]) -> Any:
     from cwduo.pipeline.catalogue import read_catalogue
 
     with reported_plainly():
-        return read_catalogue(*(user_file(settings["pulsars"][key]) for key in ("table", "data")))
+        tables = (user_file(settings["pulsars"][key]) for key in ("table", "data"))
+        return read_catalogue(*tables, settings["heterodyne"]["mirror"])
 
 
 @contextmanager
@@ -134,10 +166,21 @@ def tracked(paths: Iterable[str]) -> list[str]:
     return [path for path in paths if "{" not in path]
 
 
-def stamps(paths: Iterable[str]) -> list[tuple[int, int]]:
-    """The size and time of the other files, as a param that reruns the rule when they change."""
-    found = (os.stat(path) for path in paths if "{" in path and os.path.exists(path))
-    return [(status.st_size, status.st_mtime_ns) for status in found]
+@cache
+def _stamp(path: str) -> object:
+    if not os.path.isfile(path):
+        return None
+    status = os.stat(path)
+    if status.st_size < _SMALL_FILE:
+        with suppress(OSError):
+            return zlib.crc32(Path(path).read_bytes())
+    return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+
+
+def stamps(paths: Iterable[str]) -> str:
+    """A param that reruns a rule when a user's file changes. Snakemake sees only a newer date."""
+    found = [_stamp(path) for path in paths if os.path.isabs(path)]
+    return f"{zlib.crc32(repr(found).encode()):08x}"
 
 
 def segment_files(settings: Mapping[str, Any]) -> list[str]:
@@ -146,8 +189,32 @@ def segment_files(settings: Mapping[str, Any]) -> list[str]:
 
 def stretch_files(settings: Mapping[str, Any], name: str) -> list[str]:
     """Everything that the job of one stretch reads."""
-    strain = [file.path for file in catalogue(settings).stretches[name].files]
+    strain = catalogue(settings).strain.stretches[name].paths
     return [*strain, *catalogue(settings).from_strain.values(), *segment_files(settings)]
+
+
+def receipts(settings: Mapping[str, Any], detector: str | None = None) -> list[str]:
+    """What the jobs of the stretches leave, if any pulsar needs them."""
+    stretches = catalogue(settings).strain.stretches if catalogue(settings).from_strain else {}
+    chosen = (name for name, s in stretches.items() if detector in (None, s.detector))
+    return [f"results/stretches/{name}.json" for name in chosen]
+
+
+def indices(settings: Mapping[str, Any], key: str) -> list[str]:
+    found = catalogue(settings)
+    detectors = found.strain.detectors if key in found.from_strain else []
+    return [f"results/heterodyned/{detector}/index.json" for detector in detectors]
+
+
+def pulsar_results(settings: Mapping[str, Any], *, narrowband: bool = False) -> list[str]:
+    folder = "narrowband" if narrowband else "pulsars"
+    chosen = (k for k, p in catalogue(settings).pulsars.items() if p.narrowband or not narrowband)
+    return [f"results/{folder}/{key}/result.json" for key in chosen]
+
+
+def scan_parts(plan: str, key: str) -> list[str]:
+    count = json.loads(Path(plan).read_text(encoding="utf-8"))["parts"]
+    return [f"results/narrowband/{key}/parts/{k}of{count}.npz" for k in range(count)]
 
 
 def forecast_files(settings: Mapping[str, Any]) -> list[str]:

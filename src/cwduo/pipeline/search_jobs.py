@@ -2,36 +2,61 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cwduo.analysis.search import FORMAT_VERSION, search_with_noise
-from cwduo.analysis.streams import Reduced
+from cwduo.analysis.findings import FORMAT_VERSION
+from cwduo.analysis.search import find
+from cwduo.caveats import Caveat
 from cwduo.errors import InputError
 from cwduo.inference.priors import Priors
 from cwduo.io.arrays_file import write_arrays
 from cwduo.io.atomic import to_json, write_text
-from cwduo.io.ephemeris import read_ephemeris
 from cwduo.io.heterodyned import read_stream
 from cwduo.pipeline.job import located
+from cwduo.results.search import SearchResult
 from cwduo.stream import Stream
+from cwduo.timing.ephemeris import Ephemeris, read_ephemeris
 
-_POINTS_DRAWN = 30_000
 
-
-def _from_strain(key: str, folders: Sequence[str]) -> tuple[list[Stream], list[str]]:
+def _from_strain(key: str, indices: Sequence[str]) -> tuple[list[Stream], list[Caveat]]:
     streams, notes = [], []
-    for folder in map(Path, folders):
-        entry = json.loads((folder / "index.json").read_text())["pulsars"][key]
+    for path in map(Path, indices):
+        index = json.loads(path.read_text(encoding="utf-8"))
+        entry = index["pulsars"][key]
         if "error" in entry:
             raise InputError(entry["error"])
-        streams += [read_stream(folder / name) for name in entry["files"]]
+        streams += [read_stream(path.with_name(name)) for name in entry["files"]]
         notes += entry["notes"]
+        if problems := index["problems"]:
+            notes.append(f"{len(problems)} file(s) of strain are left out, such as {problems[0]}")
     if notes and not streams:
         raise InputError("; ".join(notes))
-    return streams, notes
+    return streams, [Caveat("missing-data", note) for note in notes]
+
+
+def inputs_of(
+    key: str, row: Mapping[str, Any], files: Sequence[str], indices: Sequence[str]
+) -> tuple[Ephemeris, list[Stream], list[Caveat]]:
+    """A row's pulsar, its streams, and notes on what they lack."""
+    if row["error"]:
+        raise InputError(row["error"])
+    pulsar = read_ephemeris(located(row["par"], files))
+    streams, notes = _from_strain(key, indices)
+    for entry in row["data"]:
+        made_with = entry["made_with"] and located(entry["made_with"], files)
+        labels = located(entry["path"], files), entry["detector"], entry["harmonic"]
+        streams.append(read_stream(*labels, made_with=made_with, stage=entry["stage"]))
+    return pulsar, streams, notes
+
+
+def write_failure(path: str | Path, name: str, error: InputError) -> None:
+    print(f"{name}: {error}")
+    record = {"format_version": FORMAT_VERSION, "pulsar": {"name": name}, "error": str(error)}
+    write_text(path, to_json(record))
 
 
 def _priors(numbers: Mapping[str, float]) -> Priors:
@@ -40,50 +65,37 @@ def _priors(numbers: Mapping[str, float]) -> Priors:
     return Priors(**given)
 
 
-def _thinned(parts: Sequence[Reduced]) -> dict[str, Any]:
-    """What the page draws of each stream: every outlier, and an even choice of the rest."""
-    drawn = {}
-    for part in parts:
-        stream, noise = part.stream, part.noise
-        chosen = noise.outliers.copy()
-        chosen[:: 1 + chosen.size // _POINTS_DRAWN] = True
-        rows = np.array(
-            [stream.times, np.abs(stream.data), np.sqrt(noise.variance), noise.outliers]
-        )
-        drawn[f"{stream.detector}, harmonic {stream.harmonic}"] = rows[:, chosen]
-    return drawn
-
-
 def search_job(
     key: str,
     row: Mapping[str, Any],
     files: Sequence[str],
-    folders: Sequence[str],
+    indices: Sequence[str],
     result_path: str,
     samples_path: str,
+    spectrum_path: str,
 ) -> None:
     try:
-        if row["error"]:
-            raise InputError(row["error"])
-        pulsar = read_ephemeris(located(row["par"], files))
-        streams, notes = _from_strain(key, folders)
-        streams += [
-            read_stream(located(e["path"], files), e["detector"], e["harmonic"])
-            for e in row["data"]
-        ]
-        numbers = row["numbers"]
-        result, parts = search_with_noise(
-            pulsar, streams, _priors(numbers), numbers.get("distance")
+        pulsar, streams, notes = inputs_of(key, row, files, indices)
+        numbers, free = row["numbers"], row["free_glitch_phases"]
+        found, drawn = find(
+            pulsar,
+            streams,
+            _priors(numbers),
+            numbers.get("distance"),
+            free_glitch_phases=free,
+            notes=notes,
         )
-        result["warnings"] += notes
-        result["pulsar"]["name"], drawn = row["name"], _thinned(parts)
     except InputError as error:
-        print(f"{row['name']}: {error}")
-        result = {
-            "format_version": FORMAT_VERSION,
-            "pulsar": {"name": row["name"]},
-            "error": str(error),
-        }
-        drawn = {}
-    write_text(result_path, to_json(result))
-    write_arrays(samples_path, **drawn)
+        write_failure(result_path, row["name"], error)
+        write_arrays(samples_path)
+        write_arrays(spectrum_path)
+        return
+    found = replace(found, pulsar=replace(found.pulsar, name=row["name"]))
+    write_text(result_path, to_json(SearchResult(found)))
+    traces = {
+        label.replace(" harmonic", ", harmonic"): np.array(list(vars(trace).values()))
+        for label, trace in drawn.traces.items()
+    }
+    spectrum = np.array([drawn.offsets, drawn.two_f])
+    write_arrays(samples_path, **traces)
+    write_arrays(spectrum_path, spectrum=spectrum, off_source=drawn.off_source)

@@ -1,5 +1,6 @@
 """The workflow's config: our defaults, the folder's file and the command line, checked."""
 
+import copy
 import difflib
 import re
 from collections.abc import Mapping
@@ -10,9 +11,9 @@ import jsonschema
 import yaml
 
 from cwduo.errors import InputError
-from cwduo.io.limits import CONFIG_BYTES, GRID_JOBS, SERIES_SAMPLES
-from cwduo.io.text import decode, parse_number, read_bytes
+from cwduo.limits import CONFIG_BYTES, GRID_JOBS, SERIES_SAMPLES
 from cwduo.pipeline.project import snakefile
+from cwduo.text import decode, parse_number, read_bytes
 
 CONFIG = "config/config.yaml"
 _MOST_VALUES, _DEEPEST = 50_000, 8
@@ -144,9 +145,14 @@ def load_settings(overrides: Mapping[str, Any], *, use_folder: bool = True) -> d
     return settings
 
 
-def _check_complete(settings: Mapping[str, Any], schema: Mapping[str, Any], prefix: str) -> None:
-    """In a clone the folder's file is the defaults, so a deleted key has no fallback."""
+def _check_complete(settings: dict[str, Any], schema: Mapping[str, Any], prefix: str) -> None:
+    """In a clone the folder's file is the defaults, so a deleted key has no fallback.
+
+    Keys that a released config lacks have theirs in the schema.
+    """
     for key, part in schema["properties"].items():
+        if "default" in part:
+            settings.setdefault(key, copy.deepcopy(part["default"]))
         if key not in settings:
             raise InputError(f"{CONFIG}: {prefix}{key}: the key is missing")
         if "properties" in part:

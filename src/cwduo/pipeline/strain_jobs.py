@@ -1,30 +1,41 @@
-"""Heterodyning in the workflow: a job for each stretch, and a merge for each detector."""
+"""Heterodyning in the workflow: a job for each stretch, and a merge for each detector.
 
+The jobs add to the detector's store, and leave Snakemake only a receipt. So nothing that Snakemake
+deletes or redoes can cost stored data.
+"""
+
+import json
 import logging
+import shutil
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from cwduo.analysis.heterodyne import Settings, load_timing, process_stretch
-from cwduo.analysis.merge import merge_stretches
-from cwduo.analysis.stretches import Stretch
+from cwduo.archive.download import Scratch
 from cwduo.errors import InputError
 from cwduo.io.atomic import to_json, write_text
-from cwduo.io.ephemeris import Ephemeris, read_ephemeris
-from cwduo.io.strain import StrainFile
-from cwduo.sky.timing import Timing
+from cwduo.pipeline.strain_plan import StretchPlan
+from cwduo.reduction.heterodyne import selection_of
+from cwduo.reduction.plan import Planner
+from cwduo.reduction.running import Runner
+from cwduo.reduction.targets import as_target
+from cwduo.store.database import FOLDER, Store, locked
+from cwduo.store.holdings import Holdings
+from cwduo.store.records import Settings, Target
+from cwduo.store.streams import write_streams
+from cwduo.store.takeover import take_over
 
 FORMAT_VERSION = 1
 
 
-def _load(
-    pars: Mapping[str, str], allow_unmodelled: bool
-) -> tuple[dict[str, tuple[Ephemeris, Timing]], dict[str, str]]:
-    usable, errors = {}, {}
+def _targets(
+    pars: Mapping[str, str], span: tuple[float, float], options: Mapping[str, Any]
+) -> tuple[list[Target], dict[str, str]]:
+    usable, errors = [], {}
     for key, path in pars.items():
         try:
-            pulsar = read_ephemeris(path)
-            usable[key] = pulsar, load_timing(pulsar, allow_unmodelled)
+            usable.append(as_target(path, span, options["allow_unmodelled"], key))
         except InputError as error:
             errors[key] = str(error).replace(
                 "use --allow-unmodelled", "set heterodyne.allow_unmodelled"
@@ -33,32 +44,73 @@ def _load(
     return usable, errors
 
 
+def _opened(folder: Path, options: Mapping[str, Any]) -> Store:
+    settings = Settings(options["spacing"], tuple(options["require"]), tuple(options["veto"]))
+    return Store(folder, folder.name, settings)
+
+
+def _read(path: str | Path) -> Any:
+    return json.loads(Path(path).read_text(encoding="utf-8"))
+
+
 def heterodyne_job(
-    plan: Mapping[str, Any],
+    values: Mapping[str, Any],
     pars: Mapping[str, str],
     options: Mapping[str, Any],
     segments: Sequence[str],
-    output: str,
+    receipt: Path,
 ) -> None:
-    stretch = Stretch(tuple(StrainFile(*values) for values in plan["files"]), plan["start"])
-    flags = tuple(options["require"]), tuple(options["veto"])
-    settings = Settings(
-        tuple(sorted(options["harmonics"])), options["spacing"], *flags, tuple(segments)
-    )
-    usable, _ = _load(pars, options["allow_unmodelled"])
-    process_stretch(stretch, [timing for _, timing in usable.values()], settings, output)
+    plan = StretchPlan(**values)
+    folder, strains = receipt.parents[1] / "heterodyned" / plan.detector, plan.strains
+    selection = selection_of(plan.window[0], plan.window[1], segments)
+    span = max(plan.start, selection.start), min(max(s.end for s in strains), selection.end)
+    (targets, _), place = _targets(pars, span, options), folder / FOLDER / f"scratch-{receipt.stem}"
+    with closing(_opened(folder, options)) as store:
+        with locked(folder):
+            take_over(store, targets, options["harmonics"])
+        bands = [(target, k) for target in targets for k in sorted(options["harmonics"])]
+        jobs = [
+            job for job in Planner(Holdings(store), bands, selection).jobs(strains) if job.tasks
+        ]
+        scratch = Scratch(place, 1e9 * options["scratch"], (job.strain.name for job in jobs))
+        runner = Runner({plan.detector: store}, scratch, ())
+        runner.run(jobs, 1, lambda files: None)
+    shutil.rmtree(place, ignore_errors=True)
+    record = {"format_version": FORMAT_VERSION, "span": span, "problems": runner.problems}
+    write_text(receipt, to_json(record))
 
 
 def merge_job(
-    parts: Sequence[str], pars: Mapping[str, str], allow_unmodelled: bool, folder: Path
+    receipts: Sequence[str], pars: Mapping[str, str], options: Mapping[str, Any], index: Path
 ) -> None:
     """Write the streams, and an index of what became of each pulsar."""
-    usable, errors = _load(pars, allow_unmodelled)
-    index: dict[str, Any] = {key: {"error": error} for key, error in errors.items()}
-    pulsars, targets = [pulsar for pulsar, _ in usable.values()], [folder / key for key in usable]
-    for key, outcome in zip(usable, merge_stretches(parts, pulsars, targets, ".hdf5"), strict=True):
-        index[key] = {
-            "files": [path.name for path in outcome.files],
-            "notes": outcome.skipped + outcome.failed,
+    records = list(map(_read, receipts))
+    with locked(index.parent), closing(_opened(index.parent, options)) as store:
+        times = [time for record in records for time in record["span"]]
+        times += [end for _, unit in store.units().values() for end in unit.spans[[0, -1], [0, 1]]]
+        targets, errors = _targets(
+            pars, (min(times, default=1e9), max(times, default=1e9)), options
+        )
+        take_over(store, targets, options["harmonics"])
+        outcomes = write_streams(Holdings(store), targets, sorted(options["harmonics"]), ".hdf5")
+    pulsars: dict[str, Any] = {key: {"error": error} for key, error in errors.items()}
+    for key, outcome in outcomes.items():
+        lacking = [] if outcome.files else [f"{index.parent}: there is no stream of this pulsar"]
+        pulsars[key] = {
+            "files": outcome.files,
+            "notes": outcome.skipped + outcome.failed or lacking,
         }
-    write_text(folder / "index.json", to_json({"format_version": FORMAT_VERSION, "pulsars": index}))
+    problems = list(dict.fromkeys(text for record in records for text in record["problems"]))
+    write_text(
+        index, to_json({"format_version": FORMAT_VERSION, "pulsars": pulsars, "problems": problems})
+    )
+
+
+def unfinished(receipts: Sequence[str]) -> list[str]:
+    """What the jobs could not read. Their receipts are removed, so the next run tries again."""
+    problems = []
+    for path in receipts:
+        if found := _read(path)["problems"]:
+            problems += found
+            Path(path).unlink()
+    return list(dict.fromkeys(problems))

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from cwduo.io.atomic import replacing
-from cwduo.io.text import AnyPath
+from cwduo.text import AnyPath
 
 BLUE, RED, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, GREY, BLACK = "#CC79A7", "#56B4E9", "#777777", "#000000"

@@ -9,8 +9,8 @@ import numpy as np
 from cwduo.arrays import FloatArray
 from cwduo.errors import InputError
 from cwduo.sky.detectors import SIDEREAL_DAY, antenna_patterns
-from cwduo.sky.phase import PhaseTrack
-from cwduo.sky.timing import Timing
+from cwduo.timing.model import Timing
+from cwduo.timing.phase import PhaseTrack
 
 
 def basis_functions(

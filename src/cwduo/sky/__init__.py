@@ -1,1 +1,1 @@
-"""Detectors, barycentring, pulsar phase and noise curves. Only this package imports LAL."""
+"""Detectors, their calibrated bands and their noise curves."""

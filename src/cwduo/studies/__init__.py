@@ -1,1 +1,1 @@
-"""The paper's Monte Carlo and claims, and the four studies that go beyond it."""
+"""The studies that go beyond the paper."""

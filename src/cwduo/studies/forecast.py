@@ -5,9 +5,9 @@ from typing import Any
 
 from cwduo.analysis.forecast import forecast
 from cwduo.errors import InputError
-from cwduo.io.ephemeris import Ephemeris, parse_angle
 from cwduo.io.tables import Row, read_table
-from cwduo.io.text import AnyPath
+from cwduo.text import AnyPath
+from cwduo.timing.ephemeris import Ephemeris, parse_angle
 
 _NUMBERS = ("f0", "f1", "distance")
 
@@ -20,12 +20,13 @@ def _pulsar(row: Row) -> Ephemeris:
     place = f"{row.source}, line {row.line}"
     if f0 is None or f0 <= 0 or distance is None or distance <= 0:
         raise InputError(f"{place}: f0 and distance must be positive")
-    return Ephemeris(row.text("name"), ra, dec, f0, f1, "TDB", False, distance, place, "")
+    motion = f"PMRA {row.number('proper_motion') or 0}"  # only its size matters here
+    return Ephemeris(row.text("name"), ra, dec, f0, f1, "TDB", False, distance, place, motion)
 
 
 def rows(table: AnyPath, network: Mapping[str, AnyPath], days: float) -> list[dict[str, Any]]:
     found = []
-    for row in read_table(table, ("name", "ra", "dec", *_NUMBERS)):
+    for row in read_table(table, ("name", "ra", "dec", *_NUMBERS), ("proper_motion",)):
         result = forecast(_pulsar(row), network=network, days=days)
         pulsar = {key: result[key] for key in ("name", "f0", "distance_kpc")}
         found += [pulsar | entry for entry in result["rows"]]

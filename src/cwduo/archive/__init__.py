@@ -1,0 +1,1 @@
+"""Finding and fetching public files: the strain of a run, examples and injections."""

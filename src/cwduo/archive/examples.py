@@ -1,0 +1,137 @@
+"""Public files from CWInPy's repository at a pinned commit: O1 examples and hardware injections.
+
+Each is verified by its checksum, and fetched once for a user.
+"""
+
+import hashlib
+import json
+import os
+import re
+import tempfile
+from functools import cache
+from pathlib import Path
+
+from cwduo.errors import InputError
+from cwduo.io.atomic import checksum, write_bytes
+
+ORIGIN = "https://raw.githubusercontent.com/cwinpy/cwinpy/2cbb5be"
+_TIMEOUT = 60.0
+_INJECTION, _CRAB = "docs/pe/data", "docs/comparisons/scripts/data"
+_OUTLIERS = "cwinpy/test/data/peutils"
+
+#: File name → its folder at the origin, and its SHA-256.
+EXAMPLES = {
+    "J0534+2200.par": (_CRAB, "67914ff2a12dadb900fca86420566afabdb3a15294aeabc5d8b6a5fc9ab04ed2"),
+    "O1_Crab_H1.txt.gz": (
+        _CRAB,
+        "64e585ac1cd2fbae337b7a30b6b063c5f943f39bc97197045efe8032d9c21136",
+    ),
+    "O1_Crab_L1.txt.gz": (
+        _CRAB,
+        "8548bdd4c512069d835bbc9660252a1b6499d304e0dac3ce77d35be013e0d04c",
+    ),
+    "PULSAR03.par": (
+        f"{_OUTLIERS}/pulsars",
+        "b7f3870927f47dc8aae37cbe13830334903fbd5493ad341323434a0c058e8c9b",
+    ),
+    "PULSAR08.par": (
+        _INJECTION,
+        "a31bdfa336b0f80780695a6d2a4ce507680146dcce68b075d6684c2aa13476f2",
+    ),
+    "fine-H1-PULSAR08.txt.gz": (
+        _INJECTION,
+        "f9bb4150ee8c49caedd1a54d2c69d5791392dae4a010d927301179698b6cde66",
+    ),
+    "fine-L1-PULSAR08.txt.gz": (
+        _INJECTION,
+        "f010808f1774051c8842749fa0145508c8659c0f313cd359d1547e06b80e54e8",
+    ),
+    "heterodyne_JPULSAR03_H1_2_1129136736-1137253524.hdf5": (
+        f"{_OUTLIERS}/data/H1",
+        "0254b7c3fb3cfffd33b614412c88faf031090494ecbc77abdc7eabd1afa03589",
+    ),
+    "heterodyne_JPULSAR03_L1_2_1126164689-1137250767.hdf5": (
+        f"{_OUTLIERS}/data/L1",
+        "9103bc5009f771a8dbe2994f6d9e7fb2ffe5834d00a29f0968df005a914d477f",
+    ),
+}
+
+
+def cache_folder() -> Path:
+    """The user's own; a passing one where the home folder is read-only."""
+    import pooch
+
+    folder = Path(os.environ.get("CWDUO_CACHE") or pooch.os_cache("cwduo"))
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    return folder if os.access(nearest, os.W_OK) else Path(_passing_folder().name)
+
+
+@cache
+def _passing_folder() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="cwduo-")
+
+
+def _download(address: str, digest: str) -> bytes:
+    import requests
+
+    try:
+        (reply := requests.get(address, timeout=_TIMEOUT)).raise_for_status()
+    except OSError as error:
+        raise InputError(
+            f"{address}: the download failed ({type(error).__name__}); without a network, set "
+            "pulsars.examples_folder or CWDUO_EXAMPLES_FOLDER"
+        ) from None
+    if hashlib.sha256(reply.content).hexdigest() != digest:
+        raise InputError(f"{address}: the download does not match its checksum")
+    return reply.content
+
+
+def pinned(
+    name: str, place: str, digest: str, url: str | None = None, folder: str | None = None
+) -> Path:
+    """A verified file: from `folder` if one is named, else from the user's cache or from `url`."""
+    if folder := folder or os.environ.get("CWDUO_EXAMPLES_FOLDER"):
+        if not (found := sorted(Path(folder).expanduser().rglob(name))):
+            raise InputError(f"{folder}: the folder of examples does not hold {name}")
+        if (source := next((path for path in found if checksum(path) == digest), None)) is None:
+            raise InputError(f"{found[0]}: its checksum is not that of the example")
+        return source
+    kept = cache_folder() / digest[:16] / name
+    if not (kept.is_file() and checksum(kept) == digest):
+        origin = url if url and url != ORIGIN else os.environ.get("CWDUO_EXAMPLES_URL", ORIGIN)
+        write_bytes(kept, _download(f"{origin.rstrip('/')}/{place}/{name}", digest))
+    return kept
+
+
+def example(name: str) -> Path:
+    """The path of a public LIGO O1 file, such as "PULSAR08.par"; it is fetched on first use."""
+    if name not in EXAMPLES:
+        raise InputError(f"there is no example {name!r}; they are {', '.join(EXAMPLES)}")
+    return pinned(name, *EXAMPLES[name])
+
+
+@cache
+def injection_files() -> dict[str, tuple[str, str]]:
+    """RUN/NAME.par → its folder at the origin, and its SHA-256."""
+    runs = json.loads(Path(__file__).with_name("injections.json").read_text(encoding="utf-8"))
+    return {
+        f"{run}/{name}.par": (f"cwinpy/pkg_data/{run}/hw_inj", digest)
+        for run, pulsars in runs.items()
+        for name, digest in pulsars.items()
+    }
+
+
+def injection_names(choice: str) -> list[str]:
+    """The keys of `injection_files` for RUN or RUN/PULSARnn. The parts of a run share theirs."""
+    run, _, name = choice.strip().upper().removesuffix(".PAR").partition("/")
+    start = f"{re.sub('(?<=[0-9])[ABC]$', '', run)}/{name and name + '.'}"
+    if not (found := [key for key in injection_files() if key.startswith(start)]):
+        runs = ", ".join(dict.fromkeys(key.partition("/")[0] for key in injection_files()))
+        raise InputError(
+            f"injections:{choice}: there are none; write one of {runs}, or O3/PULSAR03"
+        )
+    return found
+
+
+def injections(choice: str) -> list[Path]:
+    return [pinned(Path(key).name, *injection_files()[key]) for key in injection_names(choice)]

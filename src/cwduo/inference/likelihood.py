@@ -1,0 +1,148 @@
+"""The likelihood of a search: one Projection, or several stretches whose phases are free.
+
+Between stretches the rotation jumps by an unknown angle α, which harmonic l sees l times.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cwduo.arrays import ComplexArray, FloatArray
+from cwduo.inference.background import whitener
+from cwduo.inference.detection import ln_chi2_tail, two_f
+from cwduo.inference.posterior import Posterior, integrate
+from cwduo.inference.priors import Priors
+from cwduo.inference.projection import Projection, measured, solve
+from cwduo.inference.quadrature import halton
+from cwduo.model import Model
+
+_HARMONICS = np.array([1, 2])
+# Points of the posterior for each draw of the jumps; fewer would not find a loud signal's peak.
+_POINTS_PER_DRAW = 512
+# The jumps are drawn from the square root of their likelihood, and this share of them anywhere.
+_UNIFORM_SHARE = 0.1
+_SWEEPS = 6
+_NOISE_DIRECTIONS = 2000
+
+
+def _gain(white: ComplexArray, others: ComplexArray, angles: FloatArray) -> FloatArray:
+    """The part of 2F (..., angles) that depends on a stretch's jump, given the others' sum."""
+    overlap = (others.conj() * white).sum(axis=-1)
+    return 2 * (overlap @ np.exp(-1j * np.outer(_HARMONICS, angles))).real
+
+
+def _turned(pulls: ComplexArray, jumps: FloatArray) -> ComplexArray:
+    """pulls (..., 2, 2) with jumps (...) taken out."""
+    return pulls * np.exp(-1j * jumps[..., None, None] * _HARMONICS[:, None])
+
+
+def _best_jumps(white: ComplexArray, nodes: int) -> FloatArray:
+    """The jumps (..., stretches) that maximise 2F of whitened pulls (..., stretches, 2, 2)."""
+    angles, jumps = 2 * np.pi * np.arange(nodes) / nodes, np.zeros(white.shape[:-2])
+    placed = np.zeros_like(white)
+    for _ in range(_SWEEPS):
+        for k in range(white.shape[-3]):
+            own = white[..., k, :, :]
+            others = placed.sum(axis=-3) - placed[..., k, :, :]
+            jumps[..., k] = angles[_gain(own, others, angles).argmax(axis=-1)]
+            placed[..., k, :, :] = _turned(own, jumps[..., k])
+    return (jumps - jumps[..., :1]) % (2 * np.pi)
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """Γ·ẑ (stretches, 2, 2) and Γ (stretches, 2, 2, 2) in order of time, and dof (2,)."""
+
+    pulls: ComplexArray
+    weights: FloatArray
+    dof: FloatArray
+
+    def at(self, jumps: FloatArray) -> Projection:
+        """The Projection for given jumps (..., stretches)."""
+        weight = self.weights.sum(axis=0)
+        return Projection(solve(weight, _turned(self.pulls, jumps).sum(axis=-3)), weight, self.dof)
+
+    @property
+    def projection(self) -> Projection:
+        return self.at(np.zeros(len(self.pulls)))
+
+    def only(self, harmonic: int) -> "Likelihood":
+        kept = np.equal(_HARMONICS, harmonic)[:, None]
+        return Likelihood(self.pulls * kept, self.weights * kept[..., None], self.dof)
+
+    def _whitened(self, weight: FloatArray) -> ComplexArray:
+        return np.einsum("lij,klj->kli", whitener(weight), self.pulls)
+
+    def _nodes(self) -> int:
+        """Enough to resolve a jump, whose error is about 1/SNR."""
+        loudest = np.abs(self._whitened(self.weights.sum(axis=0))).sum()
+        return int(np.clip(32 * loudest, 512, 2**15))
+
+    def best_jumps(self) -> FloatArray:
+        return _best_jumps(self._whitened(self.weights.sum(axis=0)), self._nodes())
+
+    def _draw_jumps(self, u: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Jumps for quantiles u (draws, stretches), and the ln of the prior over their density.
+
+        Each stretch is placed against those before it, the most sensitive first.
+        """
+        order = np.argsort(-np.trace(self.weights, axis1=-2, axis2=-1).sum(axis=-1))
+        nodes, draws = self._nodes(), np.arange(len(u))
+        angles = 2 * np.pi * (np.arange(nodes) + 0.5) / nodes
+        jumps, ln_ratio = np.zeros(u.shape), np.zeros(len(u))
+        for count, k in enumerate(order[1:], 1):
+            white = self._whitened(self.weights[order[: count + 1]].sum(axis=0))
+            others = _turned(white, jumps)[:, order[:count]].sum(axis=1)
+            gain = _gain(white[k], others, angles) / 4
+            mass = np.exp(gain - gain.max(axis=1, keepdims=True))
+            mass = (1 - _UNIFORM_SHARE) * mass / mass.sum(axis=1)[:, None] + _UNIFORM_SHARE / nodes
+            ends = np.cumsum(mass, axis=1)
+            cell = np.minimum((ends < u[:, count, None]).sum(axis=1), nodes - 1)
+            inside = (ends[draws, cell] - u[:, count]) / mass[draws, cell]
+            jumps[:, k] = 2 * np.pi * (cell + 1 - inside) / nodes
+            ln_ratio -= np.log(mass[draws, cell] * nodes)
+        return jumps - jumps[:, :1], ln_ratio
+
+    def posterior(
+        self, model: Model, priors: Priors, points: int, rng: np.random.Generator | None = None
+    ) -> Posterior:
+        """With the jumps integrated out. `rng` gives random points in place of the quadrature's."""
+        cube = halton(points) if rng is None else rng.uniform(1e-12, 1, (6, points))
+        if len(self.pulls) == 1:
+            return integrate(model, self.projection, priors, points=points, cube=cube)
+        draws = points // _POINTS_PER_DRAW
+        # Multiples of these irrational numbers fill a cube of any dimension evenly.
+        steps = 2 ** (np.arange(len(self.pulls)) / len(self.pulls)) * (5**0.5 - 1) / 2
+        u = (0.5 + np.outer(np.arange(draws), steps) + (rng.random(steps.size) if rng else 0)) % 1
+        jumps, ln_ratio = self._draw_jumps(u)
+        cube = cube.reshape(6, draws, -1)
+        each = integrate(model, self.at(jumps), priors, points=_POINTS_PER_DRAW, cube=cube)
+        total = np.logaddexp.reduce(ln_share := each.ln_odds + ln_ratio)
+        weights = (each.weights * np.exp(ln_share - total)[:, None]).ravel()
+        amplitudes, odds = each.amplitudes.reshape(-1, 2), total - np.log(draws)
+        return Posterior(each.cos_iota.ravel(), each.psi.ravel(), amplitudes, weights, odds)
+
+    def ln_trials(self, rng: np.random.Generator) -> float:
+        """ln of the factor by which fitting the jumps has lowered the p-value of `projection`.
+
+        2F grows with the square of the noise, so only the noise's direction need be drawn.
+        """
+        if len(self.pulls) == 1:
+            return 0.0
+        found = two_f(self.projection)
+        values, vectors = np.linalg.eigh(self.weights)
+        used = values > 1e-12 * values[..., -1:]
+        noise = (
+            rng.standard_normal((_NOISE_DIRECTIONS, *used.shape, 2)).view(complex)[..., 0] * used
+        )
+        roots = vectors * np.sqrt(values * used)[..., None, :]
+        white = np.einsum("lij,kljm,nklm->nkli", whitener(self.weights.sum(axis=0)), roots, noise)
+        best = _turned(white, _best_jumps(white, 64)).sum(axis=1)
+        share = (np.abs(best) ** 2).sum(axis=(1, 2)) / (np.abs(noise) ** 2).sum(axis=(1, 2, 3))
+        tails = ln_chi2_tail(found.statistic / share, 2 * int(used.sum()))
+        drawn = np.logaddexp.reduce(tails) - np.log(_NOISE_DIRECTIONS)
+        # Far out the draws miss the best directions; there each jump is one more degree of freedom.
+        dof = 4 * len(measured(self.projection))
+        fixed = ln_chi2_tail(found.statistic, dof)
+        far = (ln_chi2_tail(found.statistic, dof + 2 * (len(self.pulls) - 1)) + fixed) / 2
+        return float(max(drawn, far) - fixed)

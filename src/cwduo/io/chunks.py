@@ -1,0 +1,49 @@
+"""Gzipped HDF5 datasets, inflated by libdeflate, which is faster than the zlib inside HDF5."""
+
+from typing import Any
+
+import deflate
+import numpy as np
+
+from cwduo.arrays import FloatArray
+
+_GZIP, _SHUFFLE, _FLETCHER = 1, 2, 3
+# The checksum that follows a chunk is not needed: gzip has its own.
+_KNOWN_FILTERS = ([_GZIP], [_GZIP, _FLETCHER], [_SHUFFLE, _GZIP], [_SHUFFLE, _GZIP, _FLETCHER])
+
+
+class ChunkReader:
+    """Slices of a dataset with one axis. HDF5 itself reads whatever is unusual or damaged."""
+
+    def __init__(self, dataset: Any) -> None:
+        self._dataset, self._id, self._type = dataset, dataset.id, dataset.dtype
+        options = self._id.get_create_plist()
+        self._filters = [options.get_filter(k)[0] for k in range(options.get_nfilters())]
+        self._size = dataset.chunks[0] if self._filters in _KNOWN_FILTERS else 0
+        self._last: tuple[int, FloatArray] = (-1, np.empty(0))
+
+    def _chunk(self, start: int) -> FloatArray:
+        try:
+            skipped, packed = self._id.read_direct_chunk((start,))
+            packed = packed[:-4] if _FLETCHER in self._filters else packed
+            raw = deflate.zlib_decompress(packed, self._size * self._type.itemsize)
+        except (deflate.DeflateError, RuntimeError, OSError, ValueError, MemoryError):
+            skipped = True
+        if skipped:
+            return self._dataset[start : start + self._size]
+        if _SHUFFLE in self._filters:
+            planes = np.frombuffer(raw, np.uint8).reshape(self._type.itemsize, -1)
+            return np.ascontiguousarray(planes.T).view(self._type).ravel()
+        return np.frombuffer(raw, self._type)
+
+    def fill(self, samples: FloatArray, first: int) -> None:
+        """Copy the values from index `first` on."""
+        stop = first + samples.size
+        if not self._size:
+            self._dataset.read_direct(samples, np.s_[first:stop])
+            return
+        for start in range(first - first % self._size, stop, self._size):
+            if self._last[0] != start:
+                self._last = start, self._chunk(start)
+            low, high = max(first, start), min(stop, start + self._size)
+            samples[low - first : high - first] = self._last[1][low - start : high - start]

@@ -1,0 +1,122 @@
+"""GWF frame files, through LALFrame."""
+
+import os
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import numpy as np
+
+from cwduo.arrays import FloatArray, IntArray
+from cwduo.errors import InputError
+
+# LAL decompresses a frame as a whole. The last one is kept, and let go before the next is read.
+_held: dict[tuple[str, str, int, int], Any] = {}
+
+
+@contextmanager
+def _frame_library(path: str) -> Iterator[Any]:
+    """LALFrame, with its many lines of complaint turned into one error."""
+    import lalframe
+
+    sys.stderr.flush()
+    saved = os.dup(2)
+    try:
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+        yield lalframe
+    except RuntimeError as error:
+        raise InputError(f"{path}: the frame file is truncated or damaged ({error})") from None
+    finally:
+        os.dup2(saved, 2)
+        os.close(saved)
+
+
+def _open(library: Any, path: str) -> Any:
+    return library.FrFileOpenURL(os.path.abspath(path))
+
+
+def channels(path: str) -> list[str]:
+    with _frame_library(path) as library:
+        file = library.FrameUFrFileOpen(path, "r")
+        # LAL reports these failures by a null pointer alone, and crashes if it is used.
+        if file is None or (contents := library.FrameUFrTOCRead(file)) is None:
+            raise RuntimeError("it has no table of contents")
+        return [
+            getattr(library, f"FrameUFrTOCQuery{kind}Name")(contents, index)
+            for kind in ("Proc", "Adc", "Sim")
+            for index in range(getattr(library, f"FrameUFrTOCQuery{kind}N")(contents))
+        ]
+
+
+def frame_spans(path: str) -> list[tuple[float, float]]:
+    """The GPS start and end of each frame."""
+    with _frame_library(path) as library:
+        import lal
+
+        file, start, found = _open(library, path), lal.LIGOTimeGPS(0), []
+        for index in range(library.FrFileQueryNFrame(file)):
+            library.FrFileQueryGTime(start, file, index)
+            found.append((float(start), float(start) + library.FrFileQueryDt(file, index)))
+        if not found:
+            raise RuntimeError("it has no frame")
+    return found
+
+
+def _read(path: str, channel: str, index: int, kinds: tuple[str, ...]) -> Any:
+    with _frame_library(path) as library:
+        file = _open(library, path)
+        for kind in kinds[:-1]:  # asking for the type first would decompress the frame twice
+            with suppress(RuntimeError):
+                return getattr(library, f"FrFileRead{kind}TimeSeries")(file, channel, index)
+        return getattr(library, f"FrFileRead{kinds[-1]}TimeSeries")(file, channel, index)
+
+
+def _series(path: str, channel: str, index: int) -> Any:
+    key = (path, channel, index, os.stat(path).st_ctime_ns)
+    if (series := _held.get(key)) is None:
+        release()
+        series = _held[key] = _read(path, channel, index, ("REAL8", "REAL4"))
+    return series
+
+
+def release() -> None:
+    _held.clear()
+
+
+def time_step(path: str, channel: str) -> float:
+    return float(_series(path, channel, 0).deltaT)
+
+
+def fill(samples: FloatArray, first: int, rate: float, path: str, channel: str, index: int) -> None:
+    """Copy what one frame holds of the samples from number `first` on, counted from GPS 0."""
+    series = _series(path, channel, index)
+    if abs(series.deltaT * rate - 1) > 1e-9:
+        raise InputError(
+            f"{path}: {channel} is sampled at {1 / series.deltaT:g} Hz here, "
+            f"but at {rate:g} Hz in another file; give it in a call of its own"
+        )
+    origin, data = round(float(series.epoch) * rate), series.data.data
+    low, high = max(first, origin), min(first + samples.size, origin + data.size)
+    if low < high:
+        samples[low - first : high - first] = data[low - origin : high - origin]
+
+
+def mask(path: str, channel: str) -> tuple[dict[str, int], IntArray]:
+    """The bit of each flag that GWOSC names in a mask's unit, and its value in each second."""
+    spans = frame_spans(path)
+    with _frame_library(path) as library:
+        file = library.FrameUFrFileOpen(path, "r")
+        if (stored := library.FrameUFrChanRead(file, channel, 0)) is None:
+            raise RuntimeError(f"{channel} cannot be read")
+        unit = library.FrameUFrChanVectorQueryUnitY(stored) or ""
+    values = np.zeros(int(np.ceil(spans[-1][1] - spans[0][0])), np.int64)
+    for index, (start, _) in enumerate(spans):
+        series = _read(path, channel, index, ("INT4", "UINT4", "INT8", "UINT8", "REAL4", "REAL8"))
+        if series.deltaT != 1:
+            raise InputError(f"{path}: {channel} does not have one value a second")
+        part = values[round(start - spans[0][0]) :][: series.data.length]
+        part[:] = np.nan_to_num(series.data.data[: part.size])
+    return {name.upper(): int(bit) for bit, name in re.findall(r"(\d+):(\w+)", unit)}, values

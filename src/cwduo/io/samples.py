@@ -1,0 +1,31 @@
+"""Posterior draws on disk, one row a draw."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cwduo.errors import InputError
+from cwduo.io import hdf5
+from cwduo.io.atomic import write_text
+from cwduo.text import AnyPath
+
+FORMAT_VERSION = 1
+
+
+def check_name(path: AnyPath) -> None:
+    if Path(path).suffix.lower() not in (".csv", ".hdf5", ".h5"):
+        raise InputError(f"{path}: the name of a file of samples must end in .csv, .hdf5 or .h5")
+
+
+def write_samples(path: AnyPath, table: Any) -> None:
+    """CSV, or HDF5 with one compound dataset `samples`, which astropy's Table reads."""
+    check_name(path)
+    if Path(path).suffix.lower() == ".csv":
+        write_text(path, table.to_csv(index=False))
+        return
+    columns = [table[name].to_numpy("S" if name == "model" else float) for name in table]
+    rows = np.asarray(
+        np.rec.fromarrays(columns, [(n, c.dtype) for n, c in zip(table, columns, strict=True)])
+    )
+    hdf5.write(path, {"samples": (rows, {})}, {"cwduo_format_version": FORMAT_VERSION})

@@ -1,0 +1,155 @@
+"""`cwduo run` and `cwduo report`: Snakemake behind one progress bar."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import TextIO
+
+from cwduo.errors import InputError
+from cwduo.pipeline.project import snakefile
+from cwduo.progress import progress
+
+LOG = Path("logs/snakemake.log")
+# With these, Snakemake's own words are what the user asked for, or it works in another folder.
+_OWN_OUTPUT = re.compile(
+    r"-[a-z]*n[a-z]*|-[qhvlSDtd]|--(?:dry-?run|quiet|lint|list.*|(?:detailed-)?summary|unlock|touch"
+    r"|(?:d3)?dag|(?:rule|file)graph|print-compilation|delete-.*|cleanup-.*|report|archive|directory"
+    r"|containerize|debug.*|edit-notebook|generate-unit-tests|version)(?:=.*)?"
+)
+_SHOWN_FILES, _SHOWN_JOBS, _SHOWN_LINES = 8, 5, 15
+
+
+def _command(options: Sequence[str]) -> list[str]:
+    # A default in our profile would override that of a cluster's.
+    sets_cores = ("-c", "-j", "-e", "--cores", "--jobs", "--profile", "--executor")
+    if not any(o.startswith(sets_cores) for o in options) and "SNAKEMAKE_PROFILE" not in os.environ:
+        options = (
+            [*options, "--cores", "all"] if "--" not in options else ["--cores", "all", *options]
+        )
+    # The environment need not be activated: jobs find its programs all the same.
+    os.environ["PATH"] = os.pathsep.join(
+        [str(Path(sys.executable).parent), os.environ.get("PATH", os.defpath)]
+    )
+    # Snakemake loads every executor plugin, and HTCondor's complains wherever there is no pool.
+    quiet = "-Wignore:The environment variable CONDOR_CONFIG"
+    return [sys.executable, quiet, "-m", "snakemake", "--snakefile", str(snakefile()), *options]
+
+
+def _copied(lines: Iterable[str], log: TextIO) -> Iterator[str]:
+    for line in lines:
+        log.write(line)
+        yield line
+
+
+def _quietly(command: Sequence[str], title: str, *, append: bool = False) -> int:
+    try:
+        LOG.parent.mkdir(exist_ok=True)
+        log = LOG.open("a" if append else "w", encoding="utf-8", buffering=1)
+    except OSError as error:
+        raise InputError(f"{LOG}: cannot be written ({error.strerror})") from None
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with log, subprocess.Popen(command, encoding="utf-8", errors="replace", **pipes) as child:  # type: ignore[call-overload]
+        # Ctrl-C reaches Snakemake by itself, and it needs time to stop its jobs.
+        before = {
+            signal.SIGINT: signal.signal(signal.SIGINT, lambda *_: None),
+            signal.SIGTERM: signal.signal(signal.SIGTERM, lambda *_: child.terminate()),
+        }
+        lines, done, total = _copied(child.stdout, log), 0, 0
+        for line in lines:
+            if found := re.fullmatch(r"total +([0-9]+)\s*", line):
+                total = int(found[1])
+                break
+        with progress(total, title, "jobs", total > 0) as advance:
+            for line in lines:
+                if found := re.match(r"([0-9]+) of ([0-9]+) steps", line):
+                    advance(int(found[1]) - done, int(found[2]))
+                    done = int(found[1])
+        for number, handler in before.items():
+            signal.signal(number, handler)
+    return int(child.returncode)
+
+
+def _tail(text: str) -> list[str]:
+    return [f"  {line}" for line in text.strip().splitlines()[-_SHOWN_LINES:]]
+
+
+def _why_it_failed(text: str) -> Iterable[str]:
+    # A group's error lists its rules, indented.
+    heading = r"^(?:Error in | +)rule (\w+):\n((?: +(?!rule )\S.*\n)+)"
+    errors = "".join(re.findall(r"^Error in (?:rule|group) .*\n(?: .*\n)+", text, re.MULTILINE))
+    blocks = re.findall(heading, errors, re.MULTILINE)
+    logs = ((rule, re.search(r"log: (.*?)(?:, | \(check log)", block)) for rule, block in blocks)
+    failed = list(dict.fromkeys((rule, found[1]) for rule, found in logs if found))
+    for rule, path in failed[:_SHOWN_JOBS]:
+        yield f"cwduo: the job {rule} failed; its log is {path}"
+        own = ""
+        with suppress(OSError):
+            own = Path(path).read_text(encoding="utf-8", errors="replace")
+        yield from re.findall(r"^cwduo: error: .*", own, re.MULTILINE) or _tail(own or text)
+    if len(failed) > _SHOWN_JOBS:
+        yield f"cwduo: and {len(failed) - _SHOWN_JOBS} more jobs failed"
+    if not failed:
+        yield from re.findall(r"^cwduo: error: .*", text, re.MULTILINE) or _tail(text)
+    yield f"cwduo: Snakemake's log is {LOG}"
+
+
+def _what_was_made(since: float) -> Iterable[str]:
+    for kind in ("tables", "figures", "report", "heterodyned", "pulsars", "narrowband"):
+        files = (
+            p for p in Path("results", kind).rglob("*") if p.is_file() and ".store" not in p.parts
+        )
+        if made := sorted(path for path in files if path.stat().st_mtime >= since):
+            is_short = len(made) <= _SHOWN_FILES and kind in ("tables", "figures", "report")
+            listed = ", ".join(path.name for path in made) if is_short else f"{len(made)} files"
+            yield f"made in results/{kind}: {listed}"
+
+
+def _build(command: Sequence[str]) -> int:
+    started = time.time() - 0.01
+    status = _quietly(command, "building")
+    text, made = LOG.read_text(encoding="utf-8"), list(_what_was_made(started))
+    nothing = (
+        "nothing to do: all results are up to date"
+        if "Nothing to be done" in text
+        else "done; see results/"
+    )
+    print(
+        "\n".join(made or [nothing] * (status == 0)),
+        flush=True,
+        end="\n" * bool(made or not status),
+    )
+    if status:
+        print("\n".join(_why_it_failed(text)), file=sys.stderr)
+    return status if status >= 0 else 128 - status
+
+
+def run_snakemake(options: Sequence[str], verbose: bool) -> int:
+    command = _command(options)
+    if verbose or any(map(_OWN_OUTPUT.fullmatch, options)):
+        os.execv(command[0], command)  # so that signals reach it directly
+    return _build(command)
+
+
+def make_report(output: Path, options: Sequence[str], verbose: bool) -> int:
+    """Bring what the project has up to date; then write one HTML file."""
+    from cwduo.io.atomic import replacing
+
+    if output.suffix != ".html":
+        raise InputError(f"{output}: the name of the report must end in .html")
+    command = _command(["reported", *options])
+    verbose = verbose or any(map(_OWN_OUTPUT.fullmatch, options))
+    if status := subprocess.call(command) if verbose else _build(command):
+        return status
+    with replacing(output.absolute()) as temporary:
+        command += ["--report", str(temporary)]
+        if subprocess.call(command) if verbose else _quietly(command, "report", append=True):
+            where = "above" if verbose else LOG
+            raise InputError(f"{output}: Snakemake could not write the report; see {where}")
+    print(output)
+    return 0

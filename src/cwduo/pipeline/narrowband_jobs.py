@@ -1,0 +1,65 @@
+"""A narrowband scan in the workflow: size the box, scan its parts, and conclude."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from cwduo.analysis.box import Box, Widths, prepare
+from cwduo.caveats import Caveat
+from cwduo.errors import InputError
+from cwduo.io.arrays_file import read_arrays, write_arrays
+from cwduo.io.atomic import to_json, write_text
+from cwduo.pipeline.search_jobs import inputs_of, write_failure
+from cwduo.results.narrowband import NarrowbandResult
+from cwduo.scanning.scan import Maps, scan
+from cwduo.stream import Stream
+
+FORMAT_VERSION = 1
+Inputs = tuple[str, Mapping[str, Any], Sequence[str], Sequence[str]]
+
+
+def _box(inputs: Inputs) -> tuple[Box, list[Stream], list[Caveat]]:
+    pulsar, streams, notes = inputs_of(*inputs)
+    return prepare(pulsar, streams, Widths(**inputs[1]["widths"])), streams, notes
+
+
+def plan_job(inputs: Inputs, templates_per_job: float, output: str) -> None:
+    try:
+        templates = _box(inputs)[0].grid.templates
+        plan: dict[str, Any] = {
+            "templates": templates,
+            "parts": math.ceil(templates / templates_per_job),
+        }
+    except InputError as error:
+        plan = {"parts": 0, "error": str(error)}
+    write_text(output, to_json({"format_version": FORMAT_VERSION, "row": inputs[1]} | plan))
+
+
+def scan_job(inputs: Inputs, part: tuple[int, int], cores: int, output: str) -> None:
+    box = _box(inputs)[0]
+    write_arrays(output, **vars(scan(box.bands, box.layout, cores, part)))
+
+
+def conclude_job(
+    key: str, files: Sequence[str], indices: Sequence[str], parts: Sequence[str], folder: Path
+) -> None:
+    """The row comes from the plan: the params of a reported rule must hold no text of a user's."""
+    plan = json.loads((folder / "plan.json").read_text(encoding="utf-8"))
+    name = plan["row"]["name"]
+    if cause := plan.get("error"):
+        from cwduo.plots.pulsars import failure
+        from cwduo.plots.style import save
+
+        write_failure(folder / "result.json", name, InputError(cause))
+        write_text(folder / "best.par", "# The scan failed; result.json says why.\n")
+        save(failure(name, cause), [folder / "two_f.png"])
+        return
+    box, streams, notes = _box((key, plan["row"], files, indices))
+    maps = Maps.empty(box.layout.cells, box.layout.picture)
+    for path in parts:
+        maps.absorb(Maps(**read_arrays(path)))
+    box = replace(box, pulsar=replace(box.pulsar, name=name))
+    NarrowbandResult(box, maps, streams, notes).save(folder)

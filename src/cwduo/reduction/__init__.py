@@ -1,0 +1,1 @@
+"""From strain, on disk or in an archive, into the store: what is left to do, and doing it."""

@@ -1,0 +1,1 @@
+"""What users get back: results that print, draw, sample and save themselves, and their tables."""

@@ -1,0 +1,78 @@
+"""The columns of the table of results, and what each kind of caveat means in a footnote."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Column:
+    """unit is as Astropy spells it; "strain" marks a dimensionless amplitude."""
+
+    meaning: str
+    unit: str = ""
+    kind: type = float
+
+
+COLUMNS = {
+    "name": Column("pulsar", kind=str),
+    "status": Column("ok, or failed", kind=str),
+    "f0": Column("spin frequency", "Hz"),
+    "two_f": Column("2F of all data"),
+    "p_value": Column("its p-value; 1e-300 is a bound"),
+    "two_f_1": Column("2F of harmonic 1"),
+    "p_value_1": Column("its p-value"),
+    "two_f_2": Column("2F of harmonic 2"),
+    "p_value_2": Column("its p-value"),
+    "p_value_odds": Column("p-value of the odds of any signal"),
+    "preferred_model": Column("model of the highest odds", kind=str),
+    "ln_odds_triaxial": Column("ln odds against noise"),
+    "ln_odds_biaxial": Column("ln odds against noise"),
+    "ln_odds_general": Column("ln odds against noise"),
+    "ln_odds_harmonic_1": Column("ln odds of emission at the spin frequency"),
+    "harmonic_1_evidence": Column("whether those odds are decisive", kind=bool),
+    "h0_95": Column("95 % limit on h0, triaxial model", "strain"),
+    "c21_95": Column("95 % limit on C21, general model", "strain"),
+    "c22_95": Column("95 % limit on C22, general model", "strain"),
+    "c21_prior_max": Column("bound of the flat prior on C21", "strain"),
+    "distance_kpc": Column("distance", "kpc"),
+    "ellipticity_95": Column("95 % limit on the ellipticity, for 1e38 kg m2"),
+    "q22_95": Column("95 % limit on the mass quadrupole", "kg m2"),
+    "spin_down_limit": Column("h0 at the intrinsic spin-down", "strain"),
+    "spin_down_ratio": Column("h0_95 over the spin-down limit"),
+    "message": Column("the caveats in full, or why the search failed", kind=str),
+    "verdict": Column("none, candidate or disturbed", kind=str),
+    "p_value_after_trials": Column("p_value, allowing for the number of pulsars searched"),
+    "p_value_odds_is_bound": Column("whether p_value_odds is only a bound", kind=bool),
+    "indistinguishable_from": Column("models that the data do not tell from it", kind=str),
+    "h0_prior_max": Column("bound of the flat prior on h0", "strain"),
+    "angle_priors": Column("priors on iota and psi behind the limits", kind=str),
+    "h0_expected": Column("median h0_95 in this noise", "strain"),
+    "c21_expected": Column("median c21_95 in this noise", "strain"),
+    "distance_source": Column("where the distance came from", kind=str),
+    "caveats": Column("kinds of caveat", kind=str),
+    "narrowband_verdict": Column("verdict of the narrowband scan", kind=str),
+    "narrowband_two_f": Column("its best 2F"),
+    "narrowband_p_value": Column("its p-value after the scan's trials"),
+    "narrowband_h0_95": Column("95 % limit on h0 anywhere in its box", "strain"),
+}
+
+FOOTNOTES = {
+    "ambiguous-stage": "the data do not say whether they were barycentred",
+    "assumed-units": "the ephemeris does not state its units, and TCB was assumed",
+    "data-quality": "many samples are outliers, or times repeat with other values",
+    "disturbed": "the data are not Gaussian noise plus one steady signal",
+    "ephemeris-precision": "the stated uncertainties of the ephemeris allow the phase to slip",
+    "ephemeris-range": "the data lie where the ephemeris does not give the phase",
+    "excluded-band": "lines exclude part of the narrowband box",
+    "fitted-phase": "the phase was fitted to these data",
+    "glitch": "the data hold a glitch, across which the radio phase was assumed",
+    "missing-data": "a band or some strain was left out",
+    "noise-free": "the data have next to no noise",
+    "numerical-error": "the posterior is less accurate than usual",
+    "other-pulsar": "the data name another pulsar than the ephemeris does",
+    "prior-bound": "a limit is near the bound of its prior",
+    "rephased": "the data were brought to this ephemeris from another",
+    "too-little-data": "there is too little data to separate the polarisations",
+    "uncalibrated-band": "a harmonic lies where the strain is not calibrated",
+    "unknown-phase": "the phase that was taken out of the data could not be checked",
+    "unmodelled-term": "the ephemeris has a term that the phase model lacks",
+}
