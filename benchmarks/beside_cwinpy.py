@@ -1,4 +1,4 @@
-"""The rows `search` and `heterodyne`: whole commands, beside CWInPy."""
+"""The rows `search`, `search_dual` and `heterodyne`: whole commands, beside CWInPy."""
 
 import json
 import subprocess
@@ -64,6 +64,40 @@ def search(folder: Path) -> dict[str, Any]:
     }
 
 
+def search_dual(folder: Path) -> dict[str, Any]:
+    """A star of the general model, at SNR 10 and 15, in ten days of two detectors' noise."""
+    (par,) = write_pulsars(folder, 1)
+    source = {"h0": 3e-25, "h1": 1e-25, "theta": 0.6, "lambda": 0.4, "phi0": 1.0}
+    streams = cwduo.simulate(par, "general", source | {"cos_iota": 0.3, "psi": 0.7}, start=START)
+    data = [folder / f"{stream.detector}_{stream.harmonic}.txt" for stream in streams]
+    for path, stream in zip(data, streams, strict=True):
+        cwduo.write_stream(path, stream, cwduo.read_ephemeris(par))
+    command = [*CWDUO, "search", "--out", folder / "ours.json", "--par", par, "--data", *data]
+    run(command)  # fills Numba's cache, as `_peer_python` fills CWInPy's
+    ours, result = median_run(lambda _: command), cwduo.SearchResult.load(folder / "ours.json")
+    priors, draws = result.settings.priors, result.samples("general", 100_000)
+    peer_seconds, theirs = cwinpy("search_dual", folder, priors.c21_max, priors.c22_max, par, *data)
+    for k, letter in enumerate("GH", 1):
+        amplitude = -(draws[f"{letter}1"] + 1j * draws[f"{letter}2"]) / k
+        draws[f"c2{k}"], draws[f"phi2{k}"] = np.abs(amplitude), np.angle(amplitude) % (2 * np.pi)
+    posterior = theirs["posterior"].items()
+    offsets = {name: (draws[name].mean() - mean) / std for name, (mean, std) in posterior}
+    widths = {name: draws[name].std() / std for name, (_, std) in posterior}
+    limits = {name: result.upper_limits[name] / limit for name, limit in theirs["limits"].items()}
+    return {
+        "seconds": ours.seconds,
+        "peer_seconds": peer_seconds,
+        "agree": max(map(abs, offsets.values())) < 0.5
+        and all(abs(ratio - 1) < 0.1 for ratio in widths.values())
+        and all(abs(ratio - 1) < 0.05 for ratio in limits.values()),
+        "offsets_in_deviations": offsets,
+        "deviation_over_peer": widths,
+        "limit_over_peer": limits,
+        "ln_odds": result.models["general"].ln_odds,
+        "peer_ln_odds": theirs["ln_odds"],
+    }
+
+
 def heterodyne(folder: Path) -> dict[str, Any]:
     pars = write_pulsars(folder / "pars", 10)
     strain = as_frame(write_strain(folder, 0, pars))
@@ -71,6 +105,7 @@ def heterodyne(folder: Path) -> dict[str, Any]:
         lambda k: [
             *CWDUO,
             "heterodyne",
+            "--cores=1",
             "--par",
             folder / "pars",
             "--out",
@@ -90,9 +125,11 @@ def heterodyne(folder: Path) -> dict[str, Any]:
         float(np.abs(part).max())
         for part in (np.abs(np.hstack(ratios)) - 1, np.angle(np.hstack(ratios)))
     )
-    _, ((times, real, imaginary),) = cwinpy("read", mine.source)
-    readable = times == mine.times.tolist() and np.array_equal(
-        np.add(real, 1j * np.array(imaginary)), mine.data
+    _, ((times, real, imaginary, barycentred),) = cwinpy("read", mine.source)
+    readable = (
+        barycentred
+        and times == mine.times.tolist()
+        and np.array_equal(np.add(real, 1j * np.array(imaginary)), mine.data)
     )
     return {
         "seconds": ours.seconds,

@@ -46,7 +46,7 @@ def main(folder: Path) -> None:
     pulsar, steps = cwduo.read_ephemeris(par), {}
     for path, lengths in zip(files, cwinpy("blocks", par, *files)[1], strict=True):
         stream = cwduo.read_stream(path)
-        noise = reduce(pulsar, stream).noise
+        noise = reduce(pulsar, [stream])[0].noise
         antenna = cwduo.antenna_patterns(stream.detector, pulsar.ra, pulsar.dec, stream.times)
         kept = ~noise.outliers
         for label, weights in {

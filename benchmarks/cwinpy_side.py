@@ -28,6 +28,31 @@ def search(folder: str, h0_max: str, par: str, hanford: str, livingston: str) ->
     return {"posterior": found, "h0_95": samples["h0"].quantile(0.95), "samples": len(samples)}
 
 
+def search_dual(folder: str, c21_max: str, c22_max: str, par: str, *files: str) -> dict:
+    """files are H1's harmonics 1 and 2, then L1's."""
+    import numpy as np
+    from bilby.core.prior import PriorDict, Sine, Uniform
+    from cwinpy.pe import pe
+
+    bounds = {"c21": float(c21_max), "c22": float(c22_max), "psi": np.pi / 2}
+    bounds |= dict.fromkeys(("phi21", "phi22"), 2 * np.pi)
+    priors = {name: Uniform(0, bound, name) for name, bound in bounds.items()}
+    result = pe(
+        par_file=par,
+        data_file_1f={"H1": files[0], "L1": files[2]},
+        data_file_2f={"H1": files[1], "L1": files[3]},
+        prior=PriorDict(priors | {"iota": Sine(name="iota")}),
+        outdir=folder,
+        label="run",
+    ).result
+    samples = result.posterior.assign(cos_iota=np.cos(result.posterior["iota"]))
+    return {
+        "posterior": {k: [samples[k].mean(), samples[k].std()] for k in (*bounds, "cos_iota")},
+        "limits": {name: samples[name].quantile(0.95) for name in ("c21", "c22")},
+        "ln_odds": result.log_bayes_factor,
+    }
+
+
 def heterodyne(folder: str, strain: str, start: str, end: str, *pars: str) -> dict:
     from cwinpy.heterodyne import Heterodyne
 
@@ -71,9 +96,26 @@ def read(*paths: str) -> list:
     from cwinpy import HeterodynedData
 
     streams = (HeterodynedData(path, remove_outliers=False) for path in paths)
-    return [[s.times.value.tolist(), s.data.real.tolist(), s.data.imag.tolist()] for s in streams]
+    return [
+        [s.times.value.tolist(), s.data.real.tolist(), s.data.imag.tolist(), bool(s.include_ssb)]
+        for s in streams
+    ]
+
+
+def likelihood(parameters: str, *paths: str) -> float:
+    """CWInPy's ln likelihood ratio of a triaxial signal, from nothing but files that cwduo wrote."""
+    from bilby.core.prior import PriorDict, Uniform
+    from cwinpy import HeterodynedData, MultiHeterodynedData, TargetedPulsarLikelihood
+
+    values = json.loads(parameters)
+    priors = PriorDict({name: Uniform(-10, 10, name) for name in values})
+    found = TargetedPulsarLikelihood(MultiHeterodynedData([*map(HeterodynedData, paths)]), priors)
+    found.parameters = values
+    return found.log_likelihood() - found.noise_log_likelihood()
 
 
 if __name__ == "__main__":
-    task = {f.__name__: f for f in (search, heterodyne, blocks, read)}[sys.argv[1]]
+    task = {f.__name__: f for f in (search, search_dual, heterodyne, blocks, read, likelihood)}[
+        sys.argv[1]
+    ]
     print("\n" + json.dumps(task(*sys.argv[2:])))

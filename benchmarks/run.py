@@ -12,12 +12,17 @@ from typing import Any
 
 from measure import use_one_core
 
-FLOORS = {"fit": 50, "simulate": 0.67, "search": 30, "heterodyne": 20}
+FLOORS = {
+    "fit": 50, "simulate": 0.67, "search": 100, "search_dual": 50, "heterodyne": 50,
+    "narrowband": 5, "catalogue": 0.5,
+}  # fmt: skip
 
 
 def measure_row(name: str) -> dict[str, Any]:
     """A ratio is given only if the peer ran and the answers agree."""
     import beside_cwinpy
+    import beside_lalpulsar
+    import catalogue
     import in_process
 
     from cwduo import InputError
@@ -26,7 +31,10 @@ def measure_row(name: str) -> dict[str, Any]:
     try:
         with tempfile.TemporaryDirectory() as folder:
             inside = getattr(in_process, name, None)
-            row = inside() if inside else getattr(beside_cwinpy, name)(Path(folder))
+            outside = {"narrowband": beside_lalpulsar, "catalogue": catalogue}.get(
+                name, beside_cwinpy
+            )
+            row = inside() if inside else getattr(outside, name)(Path(folder))
     except (RuntimeError, InputError, OSError) as error:
         return {"ratio": None, "floor": FLOORS[name], "reason": str(error)}
     if not row["agree"]:

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from support.lal_peer import heterodyned_signal
+from support.pulsars import ISOLATED
 from support.sources import WEIGHT
 
 import cwduo
@@ -30,9 +31,12 @@ CWINPY = {
 
 
 @pytest.mark.parametrize("name", CWINPY)
-def test_hardware_injections_match_cwinpy(shared, name):
-    folder = shared / "heterodyned"
-    result = cwduo.search(folder / f"{name}.par", sorted(folder.glob(f"*[-_]*{name}*")))
+def test_hardware_injections_match_cwinpy(examples, write, name):
+    """CWInPy keeps the phase that the files were made with, as a position alone does here."""
+    lines = (examples / f"{name}.par").read_text().splitlines(keepends=True)
+    place = write("place.par", "".join(line for line in lines if line.startswith(("RA", "DEC"))))
+    result = cwduo.search(place, sorted(examples.glob(f"*[-_]*{name}*")))
+    assert result.verdict == "candidate"
     model = result["models"]["triaxial"]
     for parameter, (mean, deviation) in CWINPY[name].items():
         assert model["estimate"][parameter] == pytest.approx(mean, abs=deviation)
@@ -43,9 +47,10 @@ def test_hardware_injections_match_cwinpy(shared, name):
     assert (result["streams"][0]["set_aside"]["outliers"] > 100) == (name == "PULSAR03")
 
 
-def test_the_crab_gives_no_detection_and_the_published_limit(shared):
-    folder = shared / "heterodyned"
-    result = cwduo.search(folder / "J0534+2200.par", sorted(folder.glob("O1_Crab*")), distance=2)
+def test_the_crab_gives_no_detection_and_the_published_limit(examples):
+    files = sorted(examples.glob("O1_Crab*"))
+    result = cwduo.search(examples / "J0534+2200.par", files, distance=2)
+    assert (result.verdict, result["caveats"]) == ("none", [])
     assert result["p_value"] > 0.05
     assert result["preferred_model"] == "noise"
     limit, star = result["upper_limits"]["h0"], result["astrophysics"]
@@ -70,11 +75,11 @@ def test_the_crab_gives_no_detection_and_the_published_limit(shared):
         ),
     ],
 )
-def test_lalsuite_signal_in_real_noise_comes_back_with_its_model(shared, name, ours, theirs):
+def test_lalsuite_signal_in_real_noise_comes_back_with_its_model(examples, name, ours, theirs):
     """The Crab's noise serves for both harmonics: one month for each."""
-    par, streams = shared / "heterodyned/J0534+2200.par", []
+    par, streams = examples / "J0534+2200.par", []
     for detector in ("H1", "L1"):
-        real = cwduo.read_stream(shared / f"heterodyned/O1_Crab_{detector}.txt.gz")
+        real = cwduo.read_stream(examples / f"O1_Crab_{detector}.txt.gz")
         for harmonic, part in ((1, slice(0, 30_000)), (2, slice(40_000, 70_000))):
             times = real.times[part]
             signal = heterodyned_signal(
@@ -137,11 +142,13 @@ def test_the_p_value_of_the_odds_is_their_rank_in_plain_noise(rng):
     order = np.argsort(-mean_odds(each))
     for rank in (30, 600, 3000):
         found = any_signal(noise[order[rank]], priors, list(each[:, order[rank]]))
-        error = np.hypot(found["p_value_error"], stats.binom.std(6000, rank / 6000) / 6000)
-        assert found["p_value"] == pytest.approx(rank / 6000, abs=4 * error)
+        error = np.hypot(found.p_value_error, stats.binom.std(6000, rank / 6000) / 6000)
+        assert found.p_value == pytest.approx(rank / 6000, abs=4 * error)
 
 
-def test_warnings(par):
+def test_warnings(write):
+    par = write("p.par", ISOLATED + "FINISH 60600\n")
+
     def warnings(streams, **options):
         return " ".join(cwduo.search(par, streams, **options)["warnings"])
 

@@ -8,7 +8,17 @@ from support.strain_files import white_noise, write_gwosc
 import cwduo
 from cwduo.cli.main import main
 
-COMMANDS = ["search", "heterodyne", "simulate", "forecast", "inspect", "init", "run", "report"]
+COMMANDS = [
+    "search",
+    "narrowband",
+    "heterodyne",
+    "simulate",
+    "forecast",
+    "inspect",
+    "init",
+    "run",
+    "report",
+]
 SOURCE = ["--set", "h0=2e-24", "theta=0.7", "cos_iota=-0.3", "psi=0.4", "phi0=1"]
 
 

@@ -64,7 +64,7 @@ def test_at_snr_1000_the_posterior_is_fishers_gaussian(name, rng):
         posterior.parameters(model, best.parameters).T, best.parameters, errors.sigma, strict=True
     ):
         summary = marginals.summarise(values, posterior.weights)
-        assert summary["interval_68"] == pytest.approx(
+        assert summary.interval_68 == pytest.approx(
             [centre - sigma, centre + sigma], abs=0.02 * sigma
         )
     sizes = np.abs(model.harmonic_amplitudes(best.parameters))

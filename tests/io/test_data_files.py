@@ -136,7 +136,7 @@ def test_round_trip(name, par, tmp_path, rng):
 
 @pytest.mark.parametrize("name", ["stream.hdf5", "stream.txt"])
 def test_files_of_format_1_still_open(name):
-    stream = read_stream(Path(__file__).parent / "format_1" / name)
+    stream = read_stream(Path(__file__).parents[1] / "released/format_1" / name)
     assert contents(stream) == (
         "L1",
         1,
@@ -147,7 +147,7 @@ def test_files_of_format_1_still_open(name):
 
 def test_a_newer_format_is_refused(write):
     with pytest.raises(InputError, match="newer than this cwduo"):
-        read_stream(write("s.txt", "%% --cwduo-format 2\n" + HEADER + ROWS))
+        read_stream(write("s.txt", "%% --cwduo-format 3\n" + HEADER + ROWS))
 
 
 def test_a_psd_is_recognised(write):

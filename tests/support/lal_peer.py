@@ -67,3 +67,29 @@ def strain_signal(pulsar, source, detector, start, duration, rate, turns):
         )
         total = total + np.array(simulator.get_strain(rate)[1], dtype=float)
     return total
+
+
+def f_statistic(strain, start, rate, asd, pulsar, epoch, frequencies, seconds=1800):
+    """LALPulsar's 2F of Hanford strain at each wave frequency, with twice the pulsar's F1."""
+    pieces, options = strain.reshape(-1, seconds * rate), lalpulsar.FstatOptionalArgsDefaults
+    options, low = lalpulsar.FstatOptionalArgs(options), int(frequencies.min() - 1) * seconds
+    options.FstatMethod, options.Dterms = lalpulsar.FMETHOD_DEMOD_GENERIC, 64
+    options.assumeSqrtSX = lalpulsar.MultiNoiseFloor()
+    options.assumeSqrtSX.length, options.assumeSqrtSX.sqrtSn[0] = 1, asd
+    sfts = lalpulsar.CreateSFTVector(len(pieces), 3 * seconds)
+    for k, (sft, piece) in enumerate(zip(sfts.data, pieces, strict=True)):
+        sft.name, sft.epoch = "H1", lal.LIGOTimeGPS(start + k * seconds)
+        sft.f0, sft.deltaF = low / seconds, 1 / seconds
+        sft.data.data = (np.fft.rfft(piece)[low : low + 3 * seconds] / rate).astype(np.complex64)
+    with tempfile.TemporaryDirectory() as folder:
+        lalpulsar.WriteSFTVector2NamedFile(sfts, f"{folder}/all.sft", "rectangular", 0, "test")
+        band = frequencies.min() - 0.05, frequencies.max() + 0.05
+        catalogue = lalpulsar.SFTdataFind(f"{folder}/all.sft", None)
+        data = lalpulsar.CreateFstatInput(catalogue, *band, 0, bodies(), options)
+    point, found, values = lalpulsar.PulsarDopplerParams(), lalpulsar.FstatResults(), []
+    point.refTime, point.Alpha, point.Delta = epoch, pulsar.ra, pulsar.dec
+    for frequency in frequencies:
+        point.fkdot[:2] = frequency, 2 * pulsar.f1
+        lalpulsar.ComputeFstat(found, data, point, 1, lalpulsar.FSTATQ_2F)
+        values.append(found.twoF[0])
+    return np.array(values, dtype=float)

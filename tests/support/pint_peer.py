@@ -26,12 +26,9 @@ def _offline():
 
 
 def comparable(text):
-    """Only DE440 is installed for PINT, and radio clocks and arrival times play no part."""
-    text = re.sub(
-        r"(?m)^(EPHEM|CLK|TZR\w+|JUMP|T2E\w+|ECORR|DMX\w*|FD\d|INFO|MODE|CHI2R)\s.*\n", "", text
-    )
-    units = "" if re.search(r"(?m)^UNITS", text) else "UNITS TCB\n"
-    return f"{text}\nEPHEM DE440\n{units}"
+    """Only DE440 is installed for PINT, and radio clocks and noise models play no part."""
+    text = re.sub(r"(?m)^(EPHEM|CLK|JUMP|T2E\w+|ECORR|DMX\w*|FD\d|INFO|MODE)\s.*\n", "", text)
+    return f"{text}\nEPHEM DE440\n"
 
 
 def pint_phase(text, gps):

@@ -116,7 +116,6 @@ def test_errors_name_the_place(text, message):
     "extra",
     [
         "X2DOT 1e-22",
-        "IFUNC1 55000 0.01",
         "WXSIN_0001 1e-4",
         "GLF0_3 1e-6",
         "EPHEM DE118",
@@ -127,12 +126,12 @@ def test_errors_name_the_place(text, message):
 def test_a_term_that_moves_the_phase_is_named_but_stops_no_search(extra):
     pulsar = parse(ISOLATED.replace("EPHEM  DE405\n", "") + extra)
     (term,) = read_timing(pulsar)[1]
-    assert term.startswith(extra.split()[0])
-    assert "line 8" in term
+    assert term.term.startswith(extra.split()[0])
+    assert term.line == 8
 
 
 def test_an_unknown_binary_model_is_named():
-    assert "BINARY = DDGR" in read_timing(parse(TIGHT_BINARY.replace("DD", "DDGR")))[1][0]
+    assert "BINARY = NEW" in read_timing(parse(TIGHT_BINARY.replace("DD", "NEW")))[1][0].term
 
 
 @pytest.mark.parametrize("form", [*ENCODED, "lower case"])

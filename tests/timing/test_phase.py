@@ -18,6 +18,7 @@ TEN_YEARS = np.round(np.linspace(8.6e8, 8.6e8 + 3.156e8, 211))
 ELL1 = "BINARY ELL1\nPB 1.53\nA1 1.9\nTASC 55000.3\nEPS1 2e-5\nEPS2 -1e-5\n"
 KEPLER = "PB 0.32\nA1 2.34\nECC 0.617\nOM 292.5\nT0 55000.9\nOMDOT 4.2\nGAMMA 0.0043\nPBDOT -2.42\n"
 WIDE = "PB 67.8\nA1 32.3\nECC 7e-5\nOM 176\nT0 55003\nPMRA 4.9\nPMDEC -3.9\nPX 0.85\nM2 0.29\n"
+NODES = "".join(f"IFUNC{n} {53500 + 700 * n} {0.003 * (-1) ** n * n} 0\n" for n in range(1, 8))
 CASES = {
     "isolated": FAST,
     "high-order spin-down": FAST + "F2 1e-25\nF3 -1e-33\nF4 2e-41\nF5 1e-49\n",
@@ -43,6 +44,16 @@ CASES = {
     + "GLEP_1 55400\nGLPH_1 0.3\nGLF0_1 2e-5\nGLF1_1 -1e-13\nGLF2_1 1e-22\nGLF0D_1 1e-7\n"
     + "GLTD_1 100\nGLEP_2 56000\nGLF0_2 1e-6\n",
     "waves": FAST + "WAVEEPOCH 55300\nWAVE_OM 0.0015\nWAVE1 -0.02 0.005\nWAVE2 0.006 -0.01\n",
+    "IFUNC, linear": FAST + "SIFUNC 2 0\n" + NODES,
+    "piecewise spin": FAST
+    + "PWEP_1 55500\nPWSTART_1 55200\nPWSTOP_1 56100\nPWPH_1 0.1\nPWF0_1 1e-7\nPWF1_1 1e-15\n"
+    + "PWF2_1 0\n",
+    "ORBWAVE": FAST
+    + ELL1
+    + "ORBWAVE_OM 3.5e-8\nORBWAVE_EPOCH 55500\nORBWAVEC0 1e-4\nORBWAVES0 -2e-4\n"
+    + "ORBWAVEC1 5e-5\nORBWAVES1 3e-5\n",
+    "DDGR": FAST + "BINARY DDGR\n" + KEPLER.split("OMDOT")[0] + "MTOT 2.83\nM2 1.39\n",
+    "ELL1k": FAST + ELL1.replace("ELL1", "ELL1k") + "OMDOT 20\nLNEDOT 0.02\n",
     "TCB": FAST.replace("TDB", "TCB") + "F2 1e-25\nPMRA 20\nPMDEC 9\nPX 2\n",
     "TCB, ELL1": FAST.replace("TDB", "TCB") + ELL1,
 }
@@ -107,6 +118,16 @@ def test_absolute_phase_is_that_of_lalpulsar(units):
     ).data
     difference = (rotational_phase(timing_of(text), "L1", gps) + minus_phase + 0.5) % 1 - 0.5
     assert 2 * np.abs(difference).max() < 1e-3
+
+
+def test_ifunc_steps_take_the_preceding_node():
+    """As PINT's source says that TEMPO2 does. PINT's own code then picks the wrong node."""
+    times = (np.array([53000, 54300, 55000, 57900]) - 44244) * 86400.0
+    turns = [
+        rotational_phase(timing_of(t), "H1", times) for t in (FAST + "SIFUNC 0\n" + NODES, FAST)
+    ]
+    seconds = np.array([-0.003, -0.003, 0.006, 0.018])
+    assert worst_difference(turns[0] - turns[1], 700.123456789 * seconds) < 1e-6
 
 
 def test_spin_phase_keeps_its_digits():

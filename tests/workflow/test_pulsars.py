@@ -116,6 +116,6 @@ def test_strain_is_split_by_time_and_a_new_day_is_processed_alone(write, tmp_pat
         "two_f"
     ] == pytest.approx(direct["two_f"])
 
-    write("b.par", TIGHT_BINARY + "X2DOT 1e-20\n")
+    write("b.par", TIGHT_BINARY + "X2DOT 1e-14\n")
     assert "X2DOT" in run(tmp_path, "pulsars", ok=False)
     assert table(tmp_path).status.tolist() == ["ok", "failed"]

@@ -15,7 +15,9 @@ from cwduo.sky.calibration import band_doubts
 from cwduo.stream import MadeWith, Stream
 from cwduo.timing import validity
 from cwduo.timing.barycentre import emission_offset
+from cwduo.timing.entries import Entries
 from cwduo.timing.ephemeris import Ephemeris, parse_ephemeris
+from cwduo.timing.keys import NAMES
 from cwduo.timing.units import mjd_of_gps
 
 # Beyond this ratio of Γ's eigenvalues, one polarisation is 17 times worse measured than the other.
@@ -55,10 +57,11 @@ def of_phase(pulsar: Ephemeris, model: MadeWith | None, streams: Sequence[Stream
 
 
 def of_data(pulsar: Ephemeris, fitted: Sequence[tuple[Stream, NoiseFit]]) -> Iterator[Caveat]:
+    is_named = any(key in Entries(pulsar.text, pulsar.source) for key in NAMES)
     for stream, noise in fitted:
-        name = stream.label
+        name, other = stream.label, (stream.pulsar or "").upper().lstrip("JB")
         # Only a caveat, since a pulsar can have several names.
-        if stream.pulsar and stream.pulsar.upper().lstrip("JB") not in pulsar.text.upper():
+        if is_named and other not in pulsar.text.upper():
             message = f"{name}: its header names {stream.pulsar}, and the ephemeris does not"
             yield Caveat("other-pulsar", message)
         if (share := noise.outliers.mean()) > _MANY_OUTLIERS:

@@ -53,6 +53,16 @@ class Glitch:
 
 
 @dataclass(frozen=True)
+class SpinPiece:
+    """PINT's piecewise spin: turns and their derivatives at epoch, added from start to stop."""
+
+    epoch: float
+    start: float
+    stop: float
+    terms: tuple[float, ...]
+
+
+@dataclass(frozen=True)
 class Interpolated:
     """IFUNC: seconds of phase at given times. method is SIFUNC: 0 steps, 1 sinc, 2 linear."""
 
@@ -82,6 +92,7 @@ class Timing:
     waves: Waves = field(default_factory=Waves)
     interpolated: Interpolated | None = field(default=None, repr=False)
     dips: tuple[tuple[float, float, float], ...] = field(default=(), repr=False)
+    pieces: tuple[SpinPiece, ...] = field(default=(), repr=False)
     sun_shapiro: bool = field(default=True, repr=False)
     barycentred: bool = field(default=True, repr=False)
     source: str = field(default="the timing model", compare=False, repr=False)

@@ -53,6 +53,10 @@ def _irregular_turns(timing: Timing, origin: int, elapsed: FloatArray) -> FloatA
         for size, time in glitch.decays:
             jump -= size * time * np.expm1(-after / time)
         turns += np.where(since >= 0, jump, 0)
+    for piece in timing.pieces:
+        series = [term / math.factorial(k) for k, term in enumerate(piece.terms)]
+        inside = (origin + elapsed >= piece.start) & (origin + elapsed < piece.stop)
+        turns += inside * polyval(origin - piece.epoch + elapsed, series)
     seconds = wave_sum(timing.waves, origin - timing.waves.epoch + elapsed)
     if timing.interpolated:
         seconds += _interpolate(timing.interpolated, origin + elapsed)
@@ -77,7 +81,8 @@ def _interpolate(table: Interpolated, times: FloatArray) -> FloatArray:
 def pulsar_clock(timing: Timing, origin: int) -> Callable[[FloatArray], FloatArray]:
     """The phase in turns, up to a whole number, against the pulsar's seconds since `origin`."""
     series = _spin_series(timing, origin)
-    if not (timing.glitches or timing.waves.terms or timing.interpolated or timing.dips):
+    noise = timing.waves.terms or timing.interpolated or timing.dips or timing.pieces
+    if not (timing.glitches or noise):
         return lambda elapsed: _horner(elapsed, series)
     return lambda elapsed: _horner(elapsed, series) + _irregular_turns(timing, origin, elapsed)
 

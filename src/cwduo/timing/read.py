@@ -10,7 +10,7 @@ from cwduo.errors import InputError
 from cwduo.timing import ephemeris as par
 from cwduo.timing import omissions
 from cwduo.timing.entries import Entries
-from cwduo.timing.model import Glitch, Interpolated, Omission, Timing, Waves
+from cwduo.timing.model import Glitch, Interpolated, Omission, SpinPiece, Timing, Waves
 from cwduo.timing.read_orbit import read_orbit
 from cwduo.timing.units import DAY, MILLIARCSECOND, YEAR, TimeScale, gps_of_mjd
 
@@ -47,6 +47,17 @@ def _glitches(entries: Entries, scale: TimeScale) -> tuple[Glitch, ...]:
         if any(steps) or decays or entries.number(f"GLEP_{n}"):
             glitches.append(Glitch(float(scale.epoch(f"GLEP_{n}")), tuple(steps), tuple(decays)))
     return tuple(glitches)
+
+
+def _pieces(entries: Entries, scale: TimeScale) -> tuple[SpinPiece, ...]:
+    pieces = []
+    for n in entries.numbered("PWEP_"):
+        dates = [f"PW{key}_{n}" for key in ("EP", "START", "STOP")]
+        if all(key in entries for key in dates):
+            terms = (scale.value(f"PW{k}_{n}", -i) for i, k in enumerate(("PH", "F0", "F1", "F2")))
+            epoch, start, stop = (float(scale.epoch(key)) for key in dates)
+            pieces.append(SpinPiece(epoch, start, stop, tuple(terms)))
+    return tuple(pieces)
 
 
 def _waves(entries: Entries, scale: TimeScale) -> Waves:
@@ -123,6 +134,7 @@ def read_timing(ephemeris: par.Ephemeris) -> tuple[Timing, list[Omission]]:
         waves=_waves(entries, scale),
         interpolated=_interpolated(entries, scale),
         dips=_dips(entries, scale),
+        pieces=_pieces(entries, scale),
         sun_shapiro=not without_sun,
         source=ephemeris.source,
     )

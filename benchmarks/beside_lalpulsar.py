@@ -1,0 +1,103 @@
+"""The row `narrowband`: templates a second, beside LALPulsar's resampling F-statistic."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import lal
+import lalpulsar
+import numpy as np
+import scipy.fft
+from inputs import START, write_pulsars
+from measure import CWDUO, best_time, run
+from solar_system_ephemerides import body_ephemeris_path
+
+import cwduo
+from cwduo.analysis.box import Box, Widths, prepare
+from cwduo.scanning.scan import scan
+
+_DAYS, _SFT_SECONDS, _DETECTORS = 120, 1800, ("H1", "L1")
+_SOURCE = {"h0": 1e-25, "cos_iota": 0.3, "psi": 0.4, "phi0": 1.0}
+_BOX, _PEER_SPIN_DOWNS = Widths(1.5e-3, 2e-12, 0), 40
+
+
+def _resampling(box: Box) -> tuple[float, float]:
+    """LALPulsar's seconds a template on our grid, and its 2F of the signal without noise."""
+    pulsar, (f0, f1) = box.pulsar, map(float, box.timing.spin[:2])
+    step, columns = 2 * box.grid.steps[0], box.grid.shape[0]
+    names = lal.CreateStringVector(*_DETECTORS)
+    options = lalpulsar.FstatOptionalArgs(lalpulsar.FstatOptionalArgsDefaults)
+    stamps = lalpulsar.MakeMultiTimestamps(START, _DAYS * 86400, _SFT_SECONDS, 0, len(_DETECTORS))
+    options.FstatMethod, options.assumeSqrtSX = (
+        lalpulsar.FMETHOD_RESAMP_BEST,
+        lalpulsar.MultiNoiseFloor(),
+    )
+    options.assumeSqrtSX.length, options.assumeSqrtSX.sqrtSn[:2] = 2, 1e-23
+    options.injectSources = lalpulsar.CreatePulsarParamsVector(1)
+    signal, h0, c = options.injectSources.data[0], _SOURCE["h0"], _SOURCE["cos_iota"]
+    signal.Amp.aPlus, signal.Amp.aCross, signal.Amp.psi = (
+        h0 * (1 + c * c) / 2,
+        h0 * c,
+        _SOURCE["psi"],
+    )
+    point = signal.Doppler
+    point.refTime, point.Alpha, point.Delta = START, pulsar.ra, pulsar.dec
+    point.fkdot[:2] = 2 * f0, 2 * f1
+    bodies = [body_ephemeris_path(body, "DE405", string=True) for body in ("earth", "sun")]
+    reach = step * columns / 2 + 2 * f0 * 1.1e-4 + 2 * _BOX.df1 * _DAYS * 86400
+    catalogue = lalpulsar.MultiAddToFakeSFTCatalog(None, names, stamps)
+    ephemeris = lalpulsar.InitBarycenter(*bodies)
+    data = lalpulsar.CreateFstatInput(
+        catalogue, 2 * f0 - reach, 2 * f0 + reach, step, ephemeris, options
+    )
+    template, found = lalpulsar.PulsarDopplerParams(point), lalpulsar.FstatResults()
+    template.fkdot[0] -= step * (columns // 2)
+    # The first call resamples the data, which is set-up.
+    lalpulsar.ComputeFstat(found, data, template, columns, lalpulsar.FSTATQ_2F)
+    two_f = float(found.twoF.max())
+
+    def spin_downs() -> None:
+        for row in range(_PEER_SPIN_DOWNS):
+            template.fkdot[1] = 2 * (f1 + row * box.grid.steps[1])
+            lalpulsar.ComputeFstat(found, data, template, columns, lalpulsar.FSTATQ_2F)
+
+    return best_time(spin_downs, 3) / (_PEER_SPIN_DOWNS * columns), two_f
+
+
+def _billion(folder: Path, par: Path, streams: list[cwduo.Stream]) -> dict[str, Any]:
+    files = [folder / f"{stream.detector}_{stream.harmonic}.hdf5" for stream in streams]
+    for path, stream in zip(files, streams, strict=True):
+        cwduo.write_stream(path, stream, cwduo.read_ephemeris(par))
+    box = ["--df0", 3e-3, "--df1", 2.5e-11, "--cores", 1]
+    done = run([*CWDUO, "narrowband", "--json", "--par", par, *box, "--data", *files])
+    templates = json.loads(done.output)["templates"]
+    return {"templates": templates, "seconds": done.seconds, "peak_mib": done.peak_mib}
+
+
+def narrowband(folder: Path) -> dict[str, Any]:
+    """The ratio is of harmonic 2 alone, which is all that LALPulsar scans."""
+    (par,) = write_pulsars(folder, 1)
+    streams = cwduo.simulate(par, parameters=_SOURCE, start=START, duration=_DAYS * 86400)
+    pulsar, second = cwduo.read_ephemeris(par), [s for s in streams if s.harmonic == 2]
+    box, both = (prepare(pulsar, chosen, _BOX) for chosen in (second, streams))
+    seconds, joint = (
+        best_time(lambda b=b: scan(b.bands, b.layout), 3) / b.grid.templates for b in (box, both)
+    )
+    peer_seconds, peer_two_f = _resampling(box)
+    model = cwduo.MODELS["triaxial"]
+    z = model.amplitudes(model.pack(_SOURCE))[1]
+    ours = float(cwduo.snr_squared(z, box.bands[0].weight))
+    plain = np.zeros((2, scipy.fft.next_fast_len(box.grid.shape[0])), np.complex64)
+    two_ffts = best_time(lambda: scipy.fft.fft(plain), 20) / box.grid.shape[0]
+    return {
+        "seconds": seconds,
+        "peer_seconds": peer_seconds,
+        # Its resampling loses a few per cent of a signal.
+        "agree": abs(peer_two_f / ours - 1) < 0.05,
+        "two_f_over_peer": ours / peer_two_f,
+        "templates_per_second": 1 / seconds,
+        "peer_templates_per_second": 1 / peer_seconds,
+        "both_harmonics_templates_per_second": 1 / joint,
+        "share_of_two_plain_ffts": two_ffts / seconds,
+        "billion": _billion(folder, par, streams),
+    }

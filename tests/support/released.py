@@ -1,0 +1,91 @@
+"""What a release offers, and the inputs of the files that it stored for the tests.
+
+To record a release: put its `src` first on PYTHONPATH, and run this file with a folder to fill.
+"""
+
+import inspect
+import json
+import os
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import yaml
+from support.pulsars import ISOLATED, TIGHT_BINARY
+from support.strain_files import white_noise, write_gwosc
+
+import cwduo
+from cwduo.cli.arguments import build_parser
+
+START, RATE, SECONDS = 1_200_000_000, 256, 1500
+# Format 1 took this for TCB; its marks show that TEMPO wrote it, in TDB.
+OF_TEMPO = ISOLATED.replace("UNITS  TDB\n", "TZRMJD 57000.1\nNTOA 90\n")
+SOURCE = {"h0": 2e-24, "theta": 0.7, "cos_iota": 0.3, "psi": 0.4, "phi0": 1.0}
+
+
+def strain(folder, number):
+    noise = white_noise(np.random.default_rng(number), 1e-23, SECONDS, RATE)
+    return write_gwosc(Path(folder, f"strain{number}.hdf5"), noise, START + 20_000 * number, RATE)
+
+
+def pulsars(folder):
+    Path(folder).mkdir()
+    for name, text in (("tempo", OF_TEMPO), ("binary", TIGHT_BINARY)):
+        Path(folder, f"{name}.par").write_text(text)
+    return folder
+
+
+def keys(value, prefix=""):
+    """The path of every key in nested dictionaries and lists."""
+    if isinstance(value, list):
+        return {key for item in value for key in keys(item, prefix)}
+    items = value.items() if isinstance(value, dict) else ()
+    return {k for key, item in items for k in (prefix + key, *keys(item, f"{prefix}{key}."))}
+
+
+def interface():
+    root, arguments = cwduo.snakefile().parent, {}
+    for name in cwduo.__all__:
+        member = getattr(cwduo, name)
+        is_callable = callable(member) and name != "InputError"
+        arguments[name] = [
+            [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
+            for p in (inspect.signature(member).parameters.values() if is_callable else ())
+        ]
+    commands = build_parser()._subparsers._group_actions[0].choices
+    rules = "".join(
+        path.read_text() for path in [root / "Snakefile", *root.glob("workflow/rules/*")]
+    )
+    return {
+        "arguments": arguments,
+        "flags": sorted(
+            f"{k} {flag}" for k, c in commands.items() for flag in c._option_string_actions
+        ),
+        "config": sorted(keys(yaml.safe_load((root / "config/config.yaml").read_text()))),
+        "rules": sorted(re.findall(r"^(?:rule|checkpoint) (\w+):", rules, re.MULTILINE)),
+    }
+
+
+def record(folder):
+    os.chdir(folder)
+    Path("interface.json").write_text(json.dumps(interface()) + "\n")
+    shutil.copy(cwduo.snakefile().parent / "config/config.yaml", "config.yaml")
+    files = [strain(".", number) for number in (0, 1)]
+    cwduo.heterodyne(pulsars("pars"), files, "store")
+    cwduo.heterodyne("pars/tempo.par", files, "text", harmonics=[2], format="text")
+    # A second batch replaced the streams of the first, whose sums stayed.
+    for file in files:
+        cwduo.heterodyne("pars", file, "overwritten")
+    streams = cwduo.simulate("pars/binary.par", "biaxial", SOURCE, duration=1e5, spacing=600)
+    Path("result.json").write_text(
+        json.dumps(cwduo.search("pars/binary.par", streams, distance=1)) + "\n"
+    )
+    shutil.rmtree("pars"), shutil.rmtree("text/.stretches")
+    for file in files:
+        file.unlink()
+
+
+if __name__ == "__main__":
+    record(sys.argv[1])
