@@ -1,4 +1,4 @@
-"""The row `catalogue`: 300 pulsars from one gzipped file, beside only reading and transforming it."""
+"""The row `catalogue`: 300 pulsars from one gzipped file, beside one read and one FFT."""
 
 from pathlib import Path
 from typing import Any

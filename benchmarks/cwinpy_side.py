@@ -103,7 +103,7 @@ def read(*paths: str) -> list:
 
 
 def likelihood(parameters: str, *paths: str) -> float:
-    """CWInPy's ln likelihood ratio of a triaxial signal, from nothing but files that cwduo wrote."""
+    """CWInPy's ln likelihood ratio of a triaxial signal, from files that cwduo wrote."""
     from bilby.core.prior import PriorDict, Uniform
     from cwinpy import HeterodynedData, MultiHeterodynedData, TargetedPulsarLikelihood
 

@@ -11,6 +11,8 @@ settings.register_profile("quick", max_examples=60, derandomize=True, deadline=N
 settings.register_profile("fuzz", max_examples=10_000, deadline=2000)
 settings.load_profile("quick")
 
+# Parallel workers would otherwise fight over the cores with their own threads.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # No test may reach a real host, or touch the user's own cache.
 os.environ["GWOSC_SERVER_URL"] = os.environ["CWDUO_EXAMPLES_URL"] = "unset://"
 os.environ["NO_PROXY"] = os.environ["no_proxy"] = "127.0.0.1"
@@ -61,3 +63,29 @@ def par(write):
     from support.pulsars import ISOLATED
 
     return write("pulsar.par", ISOLATED)
+
+
+@pytest.fixture(scope="session")
+def archive(tmp_path_factory):
+    """A run of noise: five files of 1024 s for each of two detectors, with a gap."""
+    from support.gwosc_server import archive_name
+    from support.strain_files import white_noise, write_gwosc
+
+    folder, rng = tmp_path_factory.mktemp("archive"), np.random.default_rng(0)
+    for detector in ("H1", "L1"):
+        for start in 1_238_200_000 + 1024 * np.array([0, 1, 2, 5, 6]):
+            path, noise = (
+                folder / archive_name(detector, start, 1024),
+                white_noise(rng, 1e-23, 1024, 256),
+            )
+            write_gwosc(path, noise, start, 256, detector)
+    return folder
+
+
+@pytest.fixture
+def service(archive, monkeypatch):
+    from support.gwosc_server import serving
+
+    with serving(archive) as server:
+        monkeypatch.setenv("GWOSC_SERVER_URL", server.url)
+        yield server

@@ -96,12 +96,17 @@ def test_coherence_matches_a_closed_form():
     assert found.ln_odds == pytest.approx(expected, abs=0.1)
 
 
-def test_agreement_is_uniform_for_one_signal(rng):
-    weights = np.broadcast_to(np.eye(2), (3, 2, 2, 2)) * np.array([1, 4, 9])[:, None, None, None]
-    noise = rng.standard_normal((1000, 3, 2, 4)).view(complex) * np.array([1, 2, 3])[:, None, None]
-    pulls = weights @ np.array([30, 5j]) + noise
-    found = [agreement(each, weights, np.full(2, np.inf)) for each in pulls]
-    assert stats.kstest(found, "uniform").pvalue > 1e-3
+def test_agreement_is_uniform_in_noise_and_forgives_calibration(rng):
+    sizes = np.array([1, 2, 3])[:, None, None]
+    weights = np.broadcast_to(np.eye(2), (3, 2, 2, 2)) * sizes[..., None] ** 2
+    noise = rng.standard_normal((1000, 3, 2, 4)).view(complex) * sizes
+    gains = 1 + 0.05 * rng.standard_normal((1000, 3, 1, 2)).view(complex)
+    quiet, loud = (
+        np.array([agreement(each, weights, np.full(2, np.inf)) for each in pulls])
+        for pulls in (noise, noise + gains * (weights @ np.array([30, 5j])))
+    )
+    assert stats.kstest(quiet, "uniform").pvalue > 1e-3
+    assert np.mean(loud < 0.01) < 0.01
 
 
 @pytest.mark.parametrize(

@@ -141,16 +141,19 @@ def test_a_difference_too_fast_for_the_spacing_is_refused_with_its_size(par, wri
 
 
 @pytest.mark.parametrize(
-    ("right", "old", "new"),
+    ("right", "old", "new", "lost"),
     [
-        (ISOLATED, "31.25317", "31.25567"),
-        (ISOLATED, "04:12:06.1", "04:12:16.1"),
-        (TIGHT_BINARY, "A1 0.6", "A1 0.61"),
-        (GLITCHING, "GLF0_1 2e-4", "GLF0_1 9e-4"),
+        (ISOLATED, "31.25317", "31.25437", 0),
+        (ISOLATED, "31.25317", "31.25567", 0.06),
+        (ISOLATED, "04:12:06.1", "04:12:16.1", 0),
+        (TIGHT_BINARY, "A1 0.6", "A1 0.61", 0),
+        (GLITCHING, "GLF0_1 2e-4", "GLF0_1 9e-4", 0),
     ],
-    ids=["spin", "position", "orbit", "glitch"],
+    ids=["spin", "spin, far out in the band", "position", "orbit", "glitch"],
 )
-def test_a_slightly_wrong_model_loses_nothing(right, old, new, write, tmp_path):
+def test_a_slightly_wrong_model_loses_nothing_unless_it_says_so(
+    right, old, new, lost, write, tmp_path
+):
     par, wrong, seconds = write("r.par", right), write("w.par", right.replace(old, new)), 12_000
     timing, coarse = read_timing(cwduo.read_ephemeris(par))[0], np.arange(seconds * 8 + 1) / 8
     turns = rotational_phase(timing, "H1", START + coarse) - float(timing.spin[0]) * coarse
@@ -165,8 +168,9 @@ def test_a_slightly_wrong_model_loses_nothing(right, old, new, write, tmp_path):
         stream = at_phase(cwduo.read_stream(path), target)
         shape = cwduo.antenna_patterns("H1", timing.ra, timing.dec, stream.times)[0] / stream.sigma
         snrs.append((shape @ (stream.data / stream.sigma)).real / np.linalg.norm(shape))
-    assert "rephased" in {caveat.kind for caveat in stream.caveats}
-    assert snrs[1] / snrs[0] == pytest.approx(1, abs=0.01)
+    (note,) = (caveat.message for caveat in stream.caveats if caveat.kind == "rephased")
+    assert f"cost {lost:.0%} of the SNR" in note if lost else "cost" not in note
+    assert snrs[1] / snrs[0] == pytest.approx(1 - lost, abs=0.01)
 
 
 def test_de200_explains_most_of_the_phase_of_pulsar03(examples):

@@ -1,6 +1,7 @@
 import hashlib
 import http.server
 import json
+import os
 import threading
 from functools import partial
 
@@ -119,3 +120,38 @@ def test_strain_is_split_by_time_and_a_new_day_is_processed_alone(write, tmp_pat
     write("b.par", TIGHT_BINARY + "X2DOT 1e-14\n")
     assert "X2DOT" in run(tmp_path, "pulsars", ok=False)
     assert table(tmp_path).status.tolist() == ["ok", "failed"]
+
+
+def test_a_run_by_name_goes_through_to_the_table(service, write, tmp_path):
+    write("pars/a.par", ISOLATED), write("pars/b.par", TIGHT_BINARY)
+    write("config/pulsars.tsv", "name\tpar\n*\tpars\n")
+    write("config/data.tsv", "pulsar\tfile\n*\trun:O3a\n")
+    target = "results/tables/pulsars.tsv"
+    assert "made in results/tables" in run(tmp_path, target)
+    assert table(tmp_path).status.tolist() == ["ok", "ok"]
+    assert all("ephemeris-range" in kinds for kinds in table(tmp_path).caveats)
+    assert sorted(service.fetched.values()) == [1] * 10
+    assert "nothing to do" in run(tmp_path, target)
+    assert sum(service.fetched.values()) == 10
+
+
+def test_a_replaced_input_with_an_older_date_reruns_and_a_box_splits(write, tmp_path):
+    par = write("a.par", ISOLATED.replace("57000", "60440"))
+    pulsar = cwduo.read_ephemeris(par)
+
+    def put(h0):
+        stream = cwduo.simulate(par, "biaxial", SOURCE | {"h0": h0}, spacing=600)[1]
+        cwduo.write_stream(tmp_path / "s.hdf5", stream, pulsar)
+
+    put(0)
+    write("config/data.tsv", "pulsar\tfile\nA\ts.hdf5\n")
+    write("config/pulsars.tsv", "name\tpar\tnarrowband\tdf0\tdf1\nA\ta.par\tyes\t2e-4\t2e-10\n")
+    run(configure(tmp_path, {"narrowband": {"templates_per_job": 2e5}}), "pulsars")
+    assert table(tmp_path).verdict["A"] == table(tmp_path).narrowband_verdict["A"] == "none"
+    assert (tmp_path / "logs/snakemake.log").read_text().count("rule scan_box:") > 1
+    put(2e-24)
+    os.utime(tmp_path / "s.hdf5", (1e9, 1e9))
+    run(tmp_path, "pulsars")
+    direct = cwduo.narrowband(par, tmp_path / "s.hdf5", df0=2e-4, df1=2e-10)
+    assert table(tmp_path).verdict["A"] == table(tmp_path).narrowband_verdict["A"] == "candidate"
+    assert table(tmp_path).narrowband_two_f["A"] == pytest.approx(direct.best.two_f, rel=1e-5)

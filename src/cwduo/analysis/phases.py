@@ -66,7 +66,8 @@ def at_phase(stream: Stream, target: MadeWith | None) -> Stream:
     factor, turns, hertz = correction(target.timing, own.timing, own.filter, stream, stream.spacing)
     caveats = stream.caveats
     action = "brought to" if own.timing.barycentred else "a coarse heterodyne, completed with"
-    if note := rephased_note(f"{stream.source}: it was {action}", target.timing, turns, hertz):
+    subject = f"{stream.source}: it was {action}"
+    if note := rephased_note(subject, target.timing, factor, turns, hertz):
         caveats = (*(c for c in caveats if c.kind not in validity.KINDS), *note)
     return replace(
         stream,

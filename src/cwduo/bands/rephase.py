@@ -16,6 +16,8 @@ from cwduo.timing.phase import phase_difference
 FASTEST_TURN = 0.45
 # Turns. A smaller change is below the accuracy of the phase itself.
 _WORTH_SAYING = 1e-3
+# Of the SNR. Our filter loses this much at 0.18 turns a sample, and a plain average at 0.08.
+_LOSS_WORTH_SAYING = 0.01
 
 
 def correction(
@@ -47,11 +49,15 @@ def correction(
     return factor, max(float(np.abs(turns - np.rint(turns)).max()), float(drift)), fastest
 
 
-def rephased_note(subject: str, new: Timing, turns: float, hertz: float) -> list[Caveat]:
+def rephased_note(
+    subject: str, new: Timing, factor: ComplexArray, turns: float, hertz: float
+) -> list[Caveat]:
     message = (
         f"{subject} the phase of {new.source}, which moved it by up to {turns:.3g} turns and "
         f"{hertz:.2g} Hz"
     )
+    if (lost := 1 - np.sqrt(np.mean(np.abs(factor) ** -2.0))) > _LOSS_WORTH_SAYING:
+        message += f". Its filter has cost {lost:.0%} of the SNR there, which the limits allow for"
     return [Caveat("rephased", message)] if turns >= _WORTH_SAYING else []
 
 

@@ -114,7 +114,8 @@ class Likelihood:
         # Multiples of these irrational numbers fill a cube of any dimension evenly.
         steps = 2 ** (np.arange(len(self.pulls)) / len(self.pulls)) * (5**0.5 - 1) / 2
         u = (0.5 + np.outer(np.arange(draws), steps) + (rng.random(steps.size) if rng else 0)) % 1
-        jumps, ln_ratio = self._draw_jumps(u)
+        # A triaxial star has no harmonic 1, and so cannot tell a jump from one half a turn larger.
+        jumps, ln_ratio = (self.only(2) if model.harmonics == (2,) else self)._draw_jumps(u)
         cube = cube.reshape(6, draws, -1)
         each = integrate(model, self.at(jumps), priors, points=_POINTS_PER_DRAW, cube=cube)
         total = np.logaddexp.reduce(ln_share := each.ln_odds + ln_ratio)

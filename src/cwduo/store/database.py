@@ -154,8 +154,8 @@ class Store:
                     for v in (theirs, ours)
                 )
                 raise InputError(
-                    "{}: it was made with {} = {}, which cannot be mixed with {}; keep the setting, "
-                    "or use another folder".format(place, name, *shown)
+                    "{}: it was made with {} = {}, which cannot be mixed with {}; keep the "
+                    "setting, or use another folder".format(place, name, *shown)
                 )
 
     def _require_own_settings(self) -> None:

@@ -79,7 +79,7 @@ def _joined(
             values[here, 0], values[here, 1] = signal.real, signal.imag
             values[here, 3] *= np.abs(factor) ** 2
             caveats += rephased_note(
-                f"{stored.label}: stored data were brought to", new, turns, hertz
+                f"{stored.label}: stored data were brought to", new, factor, turns, hertz
             )
     return every, values, caveats
 
