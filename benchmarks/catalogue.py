@@ -1,12 +1,12 @@
 """The row `catalogue`: 300 pulsars from one gzipped file, beside one read and one FFT."""
 
+import sys
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 from inputs import write_pulsars, write_strain
-from measure import CWDUO, best_time, median_run
+from measure import CWDUO, median_run
 
 import cwduo
 
@@ -16,18 +16,15 @@ _INJECTED = 0.5e-22 * np.exp(0.3j), 1e-22 * np.exp(-1.1j)
 
 
 def catalogue(folder: Path) -> dict[str, Any]:
-    """Ours is the whole command: start-up, 300 ephemerides, the store, and 600 files."""
+    """Each side is a whole command; ours has 300 ephemerides, the store and 600 files in it."""
     pars = write_pulsars(folder / "pars", _PULSARS)
     loud = [pars[0], pars[_PULSARS // 2 + 2], pars[-1]]
     strain = write_strain(folder, 0, loud, gzip=True)
 
-    def read_and_transform() -> None:
-        with h5py.File(strain) as file:
-            np.fft.rfft(file["strain/Strain"][()])
-
+    peer = "import h5py, numpy, sys; numpy.fft.rfft(h5py.File(sys.argv[1])['strain/Strain'][()])"
     command = [*CWDUO, "heterodyne", "--cores=1", "--par", folder / "pars", strain, "--out"]
     ours = median_run(lambda k: [*command, folder / f"out{k}"], _REPEATS)
-    peer_seconds = float(np.median([best_time(read_and_transform, 1) for _ in range(_REPEATS)]))
+    peer_seconds = median_run(lambda _: [sys.executable, "-c", peer, strain], _REPEATS).seconds
     errors = [
         abs(np.mean(cwduo.read_stream(folder / f"out0/{par.stem}_H1_{k}.hdf5").data) / value - 1)
         for par in loud

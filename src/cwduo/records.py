@@ -14,8 +14,10 @@ _hints = cache(typing.get_type_hints)
 
 def to_plain(value: Any) -> Any:
     """Dataclasses become dictionaries, tuples lists, and exact fractions text."""
-    if dataclasses.is_dataclass(value):
-        return {f.name: to_plain(getattr(value, f.name)) for f in dataclasses.fields(value)}
+    if value is None or type(value) in (float, int, str, bool):
+        return value
+    if names := getattr(value, "__dataclass_fields__", None):
+        return {name: to_plain(getattr(value, name)) for name in names}
     if isinstance(value, dict):
         return {str(key): to_plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -12,7 +12,7 @@ from support.saved_as import ENCODED
 import cwduo
 from cwduo import InputError, read_stream
 from cwduo.analysis.inspect import inspect
-from cwduo.io import columns
+from cwduo.io import columns, hdf5_writer
 from cwduo.io.atomic import file_name, replacing
 from cwduo.io.tables import read_results, read_table, write_table
 from cwduo.stream import join
@@ -235,3 +235,22 @@ def test_fuzzed_files_are_read_or_get_an_input_error(write, content):
     for read in readers:
         with contextlib.suppress(InputError):
             assert read() is not None
+
+
+@given(
+    st.lists(
+        st.text(st.characters(codec="utf-8", exclude_characters="\0")), min_size=3, max_size=3
+    ),
+    st.integers(1, 5),
+)
+def test_hdf5_reads_back_what_filled_a_kept_blank(tmp_path_factory, texts, size):
+    path, values = (
+        tmp_path_factory.getbasetemp() / "blank.h5",
+        np.arange(size) * (1 + 1j * len(texts[0])),
+    )
+    own = {"long": texts[1] * 300, "short": texts[2], "flag": True, "number": 1.0}
+    hdf5_writer.write(path, {"a": (values, own), "b": (values.real[::-1], {})}, {"top": texts[0]})
+    with h5py.File(path) as file:
+        assert (dict(file.attrs), dict(file["a"].attrs)) == ({"top": texts[0]}, own)
+        assert np.array_equal(file["a"], values)
+        assert np.array_equal(file["b"], values.real[::-1])

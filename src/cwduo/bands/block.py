@@ -9,6 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from cwduo.arrays import Array, BoolArray, ComplexArray, FloatArray, IntArray
+from cwduo.bands.spectrum import single_spectrum
 from cwduo.bands.windows import FILTER_REACH, apply_taper, output_filter, rise, runs, taper
 from cwduo.timing.phase import PhaseTrack
 
@@ -25,7 +26,7 @@ _ZERO_RUN = 8
 _POINTS_AT_ONCE = 2**16
 # Output samples in one dense tile of the filter, which is otherwise nearly all zeros.
 _TILE = 32
-# Bands are in single precision, so the spectrum is scaled until its peak is about this power of 2.
+# Bands are in single precision, so the strain is scaled until its peak is about this power of 2.
 _PEAK_EXPONENT = 30
 
 
@@ -107,10 +108,8 @@ class Block:
         """`strain` is overwritten."""
         segments = runs(good)
         apply_taper(strain, segments, rate)
-        parts = np.fft.rfft(strain, norm="forward").view(float)
-        self._unit = 2.0 ** (math.frexp(max(parts.max(), -parts.min()))[1] - _PEAK_EXPONENT)
-        parts /= self._unit
-        self._spectrum = parts.astype(np.float32).view(np.complex64)
+        self._unit = 2.0 ** (math.frexp(max(strain.max(), -strain.min()))[1] - _PEAK_EXPONENT)
+        self._spectrum = single_spectrum(strain, self._unit)
         self._spectrum[0] = 0
         self._segments, self._origin, self._spacing = segments / rate, origin, spacing
         self._grids: dict[int, _Grid] = {}

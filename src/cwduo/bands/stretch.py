@@ -9,7 +9,7 @@ import numpy as np
 from cwduo.arrays import Array, BoolArray, ComplexArray, FloatArray
 from cwduo.bands.block import CORE, LENGTH, MARGIN, PAD, Block, Wave
 from cwduo.bands.windows import FILTER_REACH, LEAST_COVERAGE
-from cwduo.errors import InputError
+from cwduo.errors import InputError, StorageError
 from cwduo.timing.model import Timing
 from cwduo.timing.phase import PhaseTrack
 
@@ -56,6 +56,8 @@ def _waves(
                     lows, highs = track.frequency_ranges(duration, PAD)
                     ends = np.stack([lows[cells].min(axis=1), highs[cells].max(axis=1)], axis=-1)
                     tracks[id(timing)] = track, ends
+            except StorageError:
+                raise
             except InputError as error:
                 errors[row] = str(error)
                 continue

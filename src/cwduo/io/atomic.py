@@ -31,7 +31,7 @@ def replacing(path: AnyPath) -> Iterator[Path]:
         raise StorageError(f"{path}: cannot be written ({error.strerror or error})") from None
 
 
-def write_bytes(path: AnyPath, content: bytes) -> None:
+def write_bytes(path: AnyPath, content: bytes | bytearray) -> None:
     with replacing(path) as temporary:
         temporary.write_bytes(content)
 

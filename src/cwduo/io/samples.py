@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cwduo.errors import InputError
-from cwduo.io import hdf5
+from cwduo.io import hdf5_writer
 from cwduo.io.atomic import write_text
 from cwduo.text import AnyPath
 
@@ -28,4 +28,4 @@ def write_samples(path: AnyPath, table: Any) -> None:
     rows = np.asarray(
         np.rec.fromarrays(columns, [(n, c.dtype) for n, c in zip(table, columns, strict=True)])
     )
-    hdf5.write(path, {"samples": (rows, {})}, {"cwduo_format_version": FORMAT_VERSION})
+    hdf5_writer.write(path, {"samples": (rows, {})}, {"cwduo_format_version": FORMAT_VERSION})

@@ -11,7 +11,7 @@ import numpy as np
 from cwduo import __version__
 from cwduo.arrays import FloatArray
 from cwduo.errors import InputError
-from cwduo.io import hdf5
+from cwduo.io import hdf5, hdf5_writer
 from cwduo.io.stream_contents import FORMAT_VERSION, Contents, History
 from cwduo.io.versions import check_version
 from cwduo.limits import STREAM_SAMPLES
@@ -113,4 +113,4 @@ def write(path: AnyPath, stream: Stream, name: str, par: str, step: float, recor
         "provenance": record,
         "history": History(stream.made_with, stream.caveats).as_json(),
     }
-    hdf5.write(path, datasets, ours)
+    hdf5_writer.write(path, datasets, ours)

@@ -23,8 +23,8 @@ from cwduo.text import AnyPath
 
 FORMAT_VERSION = 1
 Row = dict[str, Any]
-# The median 95 % limit in Gaussian noise times √(trace Γ), as simulated with the usual priors.
-_EXPECTED = {"c21": (0, 15.0), "h0": (1, 7.0)}
+# The median 95 % limit in Gaussian noise times √(trace Γ), from 200 draws over the sky.
+_EXPECTED = {"c21": (0, 15.0), "h0": (1, 6.3)}
 
 
 @dataclass(frozen=True)

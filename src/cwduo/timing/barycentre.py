@@ -1,8 +1,6 @@
 """Delays from a detector to the solar-system barycentre and to the pulsar, through LALPulsar."""
 
-import gzip
 import importlib.util
-import itertools
 import math
 import tempfile
 from collections.abc import Mapping
@@ -11,12 +9,13 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+import deflate
 import lal
 import lalpulsar
 import numpy as np
 
 from cwduo.arrays import FloatArray
-from cwduo.errors import InputError
+from cwduo.errors import InputError, StorageError
 from cwduo.sky.detectors import site
 from cwduo.timing.earth_rotation import rotation_correction
 from cwduo.timing.model import Orbit, Timing, Waves
@@ -36,29 +35,36 @@ def _table(relative: str) -> Path:
 
 def _excerpt(source: Path, target: Path, start: float, end: float) -> str:
     """Copy the rows that cover a span, as LAL takes a second to parse all forty years."""
-    with gzip.open(source) as file:
-        first, step, count = next(line for line in file if not line.startswith(b"#")).split()
-        skip = max(0, int((start - float(first)) / float(step)) - 2)
-        stop = min(int(count), int((end - float(first)) / float(step)) + 3)
-        # Rows are ten numbers, on one line or several.
-        head = [next(file)]
-        while len(b" ".join(head).split()) < 10:
-            head.append(next(file))
-        lines = itertools.islice(itertools.chain(head, file), skip * len(head), stop * len(head))
-        header = f"{int(float(first) + skip * float(step))} {float(step)} {stop - skip}\n"
-        target.write_bytes(header.encode() + b"".join(lines))
+    text = deflate.gzip_decompress(source.read_bytes())
+    ends = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n")) + 1
+    head = next(k for k, start in enumerate(np.r_[0, ends[:999]]) if text[start] != ord("#"))
+    first, step, count = map(float, text[: ends[head]].splitlines()[-1].split())
+    skip = max(0, int((start - first) / step) - 2)
+    stop = min(int(count), int((end - first) / step) + 3)
+    # Rows are ten numbers, on one line or several.
+    lines = next(n for n in range(1, 11) if len(text[ends[head] : ends[head + n]].split()) >= 10)
+    header = f"{int(first + skip * step)} {step} {stop - skip}\n"
+    target.write_bytes(
+        header.encode() + text[ends[head + skip * lines] : ends[head + stop * lines]]
+    )
     return str(target)
 
 
 @lru_cache(maxsize=16)
 def _bodies(name: str, first_slab: int, last_slab: int) -> Any:
-    with tempfile.TemporaryDirectory() as folder:
-        span = first_slab * _SLAB, (last_slab + 1) * _SLAB
-        files = [
-            _excerpt(_table(f"{body}/{body}00-40-{name}.dat.gz"), Path(folder, body), *span)
-            for body in ("earth", "sun")
-        ]
-        return lalpulsar.InitBarycenter(*files)
+    span = first_slab * _SLAB, (last_slab + 1) * _SLAB
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            files = [
+                _excerpt(_table(f"{body}/{body}00-40-{name}.dat.gz"), Path(folder, body), *span)
+                for body in ("earth", "sun")
+            ]
+            return lalpulsar.InitBarycenter(*files)
+    except OSError as error:
+        raise StorageError(
+            f"the temporary folder cannot be written ({error.strerror}); free some space, or set "
+            "TMPDIR"
+        ) from None
 
 
 @lru_cache(maxsize=1)

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 
 from cwduo.errors import InputError
 from cwduo.text import parse_number, shown
@@ -18,6 +19,23 @@ class Entry:
     words: tuple[str, ...]
 
 
+def _split(line: str) -> list[str]:
+    # A comma after the key separates; otherwise one between digits is a decimal mark.
+    if "," in line and not re.match(r"[^\s,;]+\s*,", line):
+        line = re.sub(r"(?<=[0-9]),(?=[0-9])", ".", line)
+    return re.findall(r"[^\s,;=]+", line)
+
+
+@lru_cache(maxsize=512)  # a catalogue's texts are each read several times
+def _lines(text: str) -> list[Entry]:
+    split = (_split(line.partition("#")[0].replace('"', " ").strip()) for line in text.split("\n"))
+    return [
+        Entry(number, words[0].upper(), tuple(words[1:]))
+        for number, words in enumerate(split, 1)
+        if words and words[0].upper() != "C" and not words[0].startswith("%")
+    ]
+
+
 class Entries:
     """The lines of a file by their standard key. It remembers which keys were asked for."""
 
@@ -25,19 +43,8 @@ class Entries:
         self.source = source
         self.by_key: dict[str, list[Entry]] = {}
         self.asked: set[str] = set()
-        for number, line in enumerate(text.split("\n"), 1):
-            words = self._split(line.partition("#")[0].replace('"', " ").strip())
-            if words and words[0].upper() != "C" and not words[0].startswith("%"):
-                key = words[0].upper()
-                entry = Entry(number, key, tuple(words[1:]))
-                self.by_key.setdefault(ALIASES.get(key, key), []).append(entry)
-
-    @staticmethod
-    def _split(line: str) -> list[str]:
-        # A comma after the key separates; otherwise one between digits is a decimal mark.
-        if not re.match(r"[^\s,;]+\s*,", line):
-            line = re.sub(r"(?<=[0-9]),(?=[0-9])", ".", line)
-        return re.findall(r"[^\s,;=]+", line)
+        for entry in _lines(text):
+            self.by_key.setdefault(ALIASES.get(entry.key, entry.key), []).append(entry)
 
     def __contains__(self, key: str) -> bool:
         return key in self.by_key

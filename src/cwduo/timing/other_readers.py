@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import lru_cache
 
 from cwduo.timing.entries import Entries
 from cwduo.timing.ephemeris import Ephemeris, parse_ephemeris
@@ -62,6 +63,7 @@ def coarse_stage(pulsar: Ephemeris) -> Timing:
     return replace(as_written, barycentred=False, orbit=None, glitches=(), waves=Waves())
 
 
+@lru_cache(maxsize=1)  # both harmonics ask in turn
 def text_for_lal(pulsar: Ephemeris) -> str:
     """The ephemeris with its units spelled out, less the radio lines that stop LAL's reader."""
     kept = r"(?!(?:START|FINISH|EXP[EPTI]\w+|EPHVER|TEMPO1|ECL|SIFUNC|K96|NITS)$)"
