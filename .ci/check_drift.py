@@ -22,6 +22,8 @@ if not (found.index.equals(reference.index) and found.columns.equals(reference.c
 # a thousandth of the scatter; other random numbers would move a result by a thirtieth of it.
 scale = pd.DataFrame(dict.fromkeys(found, reference.width_68))
 scale[["bias", "std", "std_error"]] = reference[["std"] * 3].to_numpy()
+without = ["bias_without_edge_fits", "std_without_edge_fits"]
+scale[without] = reference[without[1:] * 2].to_numpy()
 scale[["realisations", "edge_fits"]] = 1
 drifted = ~((found - reference).abs() <= 1e-3 * scale).all(axis="columns")
 if drifted.any():

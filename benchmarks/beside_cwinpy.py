@@ -42,6 +42,15 @@ def cwinpy(*arguments: object) -> tuple[float, Any]:
     return done.seconds, json.loads(done.output.splitlines()[-1])
 
 
+def _two_f_from_our_files(folder: Path, par: Path, data: list[Path], result: Any) -> float:
+    """Twice CWInPy's ln likelihood ratio at our fit, from HDF5 that we wrote."""
+    copies = [folder / f"ours{k}.hdf5" for k in range(len(data))]
+    for path, copy in zip(data, copies, strict=True):
+        cwduo.write_stream(copy, cwduo.read_stream(path), cwduo.read_ephemeris(par))
+    fit = {k.replace("_", ""): v for k, v in result["models"]["triaxial"]["estimate"].items()}
+    return 2 * cwinpy("likelihood", json.dumps(fit), *copies)[1]
+
+
 def search(folder: Path) -> dict[str, Any]:
     par, *data = examples("PULSAR08.par", "fine-H1-PULSAR08.txt.gz", "fine-L1-PULSAR08.txt.gz")
     ours = median_run(lambda _: [*CWDUO, "search", "--json", "--par", par, "--data", *data])
@@ -55,10 +64,14 @@ def search(folder: Path) -> dict[str, Any]:
         for name, (mean, std) in theirs["posterior"].items()
     }
     limit_ratio = result["upper_limits"]["h0"] / theirs["h0_95"]
+    in_our_files = _two_f_from_our_files(folder, par, data, result) / result["two_f"]
     return {
         "seconds": ours.seconds,
         "peer_seconds": peer_seconds,
-        "agree": max(map(abs, offsets.values())) < 1 and abs(limit_ratio - 1) < 0.05,
+        "agree": max(map(abs, offsets.values())) < 1
+        and abs(limit_ratio - 1) < 0.05
+        and abs(in_our_files - 1) < 0.1,
+        "peer_two_f_in_our_files_over_ours": in_our_files,
         "offsets_in_deviations": offsets,
         "limit_over_peer": limit_ratio,
     }

@@ -2,3 +2,4 @@
 scheduler: greedy        # the solver takes longer than our jobs
 rerun-incomplete: true   # a killed run is resumed
 keep-going: true
+force-use-threads: true  # for the rule `estimate`

@@ -1,12 +1,15 @@
 import os
+import re
 import shutil
 import signal
 import subprocess
 import sys
 import time
+import tomllib
 
 import numpy as np
 import pytest
+import yaml
 from support.project import TINY, command, configure, planned, run
 
 import cwduo
@@ -65,6 +68,10 @@ def test_the_paper_and_studies_end_to_end(tmp_path):
         > 1e-3 / 19
     )
     assert set(tables["threshold"].kind) == {"threshold", "enough", "missed"}
+    unflagged = summary[summary.edge_fits == 0]
+    assert unflagged.std_without_edge_fits.tolist() == unflagged["std"].tolist()
+    assert {"joint", "either"} <= set(tables["gain"].scan)
+    assert tables["lines"].unguarded.max() > tables["lines"].false_alarms.max()
     assert tables["forecast"].name.nunique() == 10
     assert planned(tmp_path, "paper", "studies") == {}
 
@@ -123,6 +130,34 @@ def test_a_wrong_key_is_named_before_any_job(tmp_path):
     output = run(configure(tmp_path, {"injection": {"tehta": 1}}), ok=False)
     assert "injection.tehta: unknown key; did you mean theta?" in output
     assert not (tmp_path / "results").exists()
+
+
+def test_the_conda_environment_stands_alone_with_the_locked_versions():
+    root = cwduo.snakefile().parent
+    pins = yaml.safe_load((root / "envs/cwduo.yaml").read_text())["dependencies"][-1]["pip"]
+    locked = {line.split()[0] for line in (root / "envs/requirements.txt").read_text().splitlines()}
+    assert {pin.split()[0] for pin in pins} <= locked
+    needed = tomllib.loads((root / "pyproject.toml").read_text())["project"]["dependencies"]
+    assert {re.match(r"[\w-]+", name)[0] for name in needed} == {p.split("==")[0] for p in pins}
+
+
+def test_a_read_only_installation_fits_without_a_cache(tmp_path):
+    """Root may write anywhere, so files stand where Numba would make its folders."""
+    package = shutil.copytree(
+        cwduo.snakefile().parent / "src/cwduo",
+        tmp_path / "cwduo",
+        ignore=shutil.ignore_patterns("__pycache__"),
+    )
+    blocked = package / "model/__pycache__"
+    blocked.touch()
+    code = "import cwduo, numpy as n;"
+    code += "data = cwduo.Projection(n.eye(2) + 1j, n.array([n.eye(2)] * 2), n.inf);"
+    code += "print(cwduo.__file__, cwduo.fit(cwduo.MODELS['general'], data).least_squares)"
+    environment = os.environ | dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(blocked))
+    printed = subprocess.check_output(
+        [sys.executable, "-Bc", code], cwd=tmp_path, env=environment, text=True
+    )
+    assert printed.startswith(str(package))
 
 
 def test_lint_is_clean(tmp_path):

@@ -41,23 +41,47 @@ rule inject:
         "../scripts/inject.py"
 
 
-rule estimate:
-    """Fit one model to one batch."""
-    input:
-        "results/injections/{model}/snr{snr}/seed{seed}.npz",
-    output:
-        "results/estimates/{model}/snr{snr}/seed{seed}.npz",
-    params:
-        method=settings["fit"],
-        code=fingerprint("estimate"),
-    log:
-        "logs/estimate/{model}/snr{snr}/seed{seed}.log",
-    resources:
-        **needs(megabytes=400, minutes=1),
-    conda:
-        "../../envs/cwduo.yaml"
-    script:
-        "../scripts/estimate.py"
+# A batch is fitted in milliseconds, and a new process takes most of a second to load Numba. So
+# Snakemake's own threads do it, unless the job runs elsewhere or in an environment of its own.
+if plan.runs_in_threads(workflow):
+
+    rule estimate:
+        """Fit one model to one batch."""
+        input:
+            "results/injections/{model}/snr{snr}/seed{seed}.npz",
+        output:
+            "results/estimates/{model}/snr{snr}/seed{seed}.npz",
+        params:
+            method=settings["fit"],
+            code=fingerprint("estimate"),
+        log:
+            "logs/estimate/{model}/snr{snr}/seed{seed}.log",
+        resources:
+            **needs(megabytes=400, minutes=1),
+        run:
+            from cwduo.paper.estimate import estimate
+
+            estimate(input[0], output[0], wildcards.model, params.method)
+
+else:
+
+    rule estimate:
+        """Fit one model to one batch."""
+        input:
+            "results/injections/{model}/snr{snr}/seed{seed}.npz",
+        output:
+            "results/estimates/{model}/snr{snr}/seed{seed}.npz",
+        params:
+            method=settings["fit"],
+            code=fingerprint("estimate"),
+        log:
+            "logs/estimate/{model}/snr{snr}/seed{seed}.log",
+        resources:
+            **needs(megabytes=400, minutes=1),
+        conda:
+            "../../envs/cwduo.yaml"
+        script:
+            "../scripts/estimate.py"
 
 
 rule aggregate:

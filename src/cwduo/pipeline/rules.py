@@ -46,6 +46,15 @@ _SMALL_FILE = 2**18
 _NOT_INJECTED = {"triaxial": ("h1", "lambda", "theta"), "biaxial": ("h1", "lambda")}
 
 
+def runs_in_threads(workflow: Any) -> bool:
+    """Whether our default profile applies, and jobs share Snakemake's own environment."""
+    own_environment = (
+        workflow.deployment_settings and workflow.deployment_settings.deployment_method
+    )
+    is_first_process = workflow.exec_mode.name == "DEFAULT"
+    return bool(workflow.modifier.is_main_snakefile() and is_first_process and not own_environment)
+
+
 def needs(*, megabytes: int | Callable[[Any], int], minutes: int) -> dict[str, Callable[..., int]]:
     """A rule's resources, which double with each retry. HTCondor has its own name for memory."""
 

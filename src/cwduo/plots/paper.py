@@ -12,6 +12,7 @@ from cwduo.plots.style import (
     BLACK,
     BLUE,
     COLUMN,
+    GREEN,
     GREY,
     ORANGE,
     PAGE,
@@ -86,7 +87,8 @@ def _reach(values: Any, typical: float) -> float:
     return 1.15 * max([typical, *sizes[sizes <= 2.5 * typical]])
 
 
-def _column(upper: Any, lower: Any, rows: Any, parameter: str) -> None:
+def _column(upper: Any, lower: Any, rows: Any, parameter: str, *, trimmed: bool) -> None:
+    """If `trimmed`, the mean and deviation without the edge fits are drawn too."""
     symbol, snr = SYMBOLS[parameter], rows.snr.to_numpy()
     if parameter == "h0":
         scale, labels = (
@@ -116,10 +118,16 @@ def _column(upper: Any, lower: Any, rows: Any, parameter: str) -> None:
         "label": "median, half 68 % width",
     }
 
+    inner_bias, inner_std = (
+        (rows[f"{name}_without_edge_fits"] * scale).to_numpy() if trimmed else np.zeros(snr.size)
+        for name in ("bias", "std")
+    )
     error = std / np.sqrt(rows.realisations.to_numpy())
     reach = _reach(bias, max(np.abs(median).max(), 0.3 * np.median(width)))
     tame = (np.abs(bias) < reach) & (error < reach)
-    shown = np.concatenate([[0], median, (bias - error)[tame], (bias + error)[tame]])
+    shown = np.concatenate(
+        [[0], median, np.nan_to_num(inner_bias), (bias - error)[tame], (bias + error)[tame]]
+    )
     margin = 0.1 * np.ptp(shown)
     upper.axhline(0, color=GREY, lw=0.6)
     _points(upper, snr, bias, error, (shown.min() - margin, shown.max() + margin))
@@ -135,19 +143,32 @@ def _column(upper: Any, lower: Any, rows: Any, parameter: str) -> None:
             lw=1,
             label="Fisher",
         )
-    typical = max(width.max(), np.nan_to_num(fisher[-1], posinf=0))
+    typical = max(width.max(), np.nan_to_num(inner_std).max(), np.nan_to_num(fisher[-1], posinf=0))
     _points(lower, snr, std, std_error, (0, _reach(std, typical)))
     lower.plot(snr, width, **robust)
-    lower.set(xlabel=r"signal-to-noise ratio $\rho$", ylabel=labels[1])
-    lower.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5]))
+    lower.set_ylabel(labels[1])
+    for axes, values in ((upper, inner_bias), (lower, inner_std)) if trimmed else ():
+        axes.plot(snr, values, "s", color=GREEN, ms=2.5, zorder=4, label="without edge fits")
 
 
 def bias_and_deviation(summary: Any, parameters: Sequence[str]) -> Figure:
     """A column for each parameter of one model's summary."""
     wide = len(parameters) > 1
-    figure, axes = panels(2, len(parameters), (PAGE if wide else COLUMN, 4.4), sharex=True)
-    for (upper, lower), parameter in zip(axes.T, parameters, strict=True):
-        _column(upper, lower, summary[summary.parameter == parameter].sort_values("snr"), parameter)
+    # A biaxial h0 grows without bound as θ nears 0, so a few such fits rule its moments.
+    trimmed = (
+        "h0" in parameters and bool(summary.edge_fits.any()) and "theta" in {*summary.parameter}
+    )
+    heights = [1, 1, 0.45][: 2 + trimmed]
+    size = PAGE if wide else COLUMN, 2.2 * sum(heights)
+    figure, axes = panels(len(heights), len(parameters), size, sharex=True, height_ratios=heights)
+    for column, parameter in zip(axes.T, parameters, strict=True):
+        rows = summary[summary.parameter == parameter].sort_values("snr")
+        _column(column[0], column[1], rows, parameter, trimmed=trimmed)
+        if trimmed:
+            column[2].bar(rows.snr, 100 * rows.edge_fits / rows.realisations, 0.6, color=GREEN)
+            column[2].set_ylabel("left out [%]")
+        column[-1].set_xlabel(r"signal-to-noise ratio $\rho$")
+        column[-1].xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5]))
     figure.align_ylabels()
     shared_legend(figure, 4 if wide else 2)
     return figure

@@ -20,12 +20,13 @@ CRITERION = (
 def summarise(
     model: Model, truth: FloatArray, weight: FloatArray, estimates: FloatArray, at_edge: BoolArray
 ) -> list[dict[str, Any]]:
-    """A row for each parameter, from estimates (n, k). Every draw counts, edge fits too."""
+    """A row for each parameter, from estimates (n, k). Edge fits count, except as named."""
     errors, count = model.nearest(estimates, truth) - truth, len(estimates)
     predicted = fisher(model, truth, weight).sigma
     bias, std = errors.mean(axis=0), errors.std(axis=0, ddof=1)
     kurtosis = ((((errors - bias) / std) ** 2) ** 2).mean(axis=0)
     low, median, high = np.quantile(errors, [0.158655, 0.5, 0.841345], axis=0)
+    inside = errors[~at_edge] if count - at_edge.sum() > 1 else np.full((2, truth.size), np.nan)
     return [
         {
             "parameter": name,
@@ -38,6 +39,8 @@ def summarise(
             "width_68": float(high[k] - low[k]),
             "edge_fits": int(at_edge.sum()),
             "std_error": float(std[k] * math.sqrt(max(kurtosis[k] - 1, 0) / (4 * count))),
+            "bias_without_edge_fits": float(inside[:, k].mean()),
+            "std_without_edge_fits": float(inside[:, k].std(ddof=1)),
         }
         for k, name in enumerate(model.parameters)
     ]

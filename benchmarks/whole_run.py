@@ -1,0 +1,130 @@
+"""A simulated observing run, from a service on loopback to a table of limits for 300 pulsars.
+
+./run python benchmarks/whole_run.py [--days 1] [--rate 2048] [--keep DIR]
+"""
+
+import argparse
+import json
+import os
+import sys
+import tempfile
+import threading
+from contextlib import chdir, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from inputs import FILE_SECONDS, ROOT, write_pulsars
+from measure import CWDUO, run
+
+import cwduo
+from cwduo.io.tables import read_results
+from cwduo.timing.phase import PhaseTrack
+from cwduo.timing.read import read_timing
+
+sys.path.insert(0, str(ROOT / "tests"))
+from support.gwosc_server import archive_name, serving
+from support.strain_files import white_noise, write_gwosc
+
+_START, _PULSARS, _INJECTED = 1_238_200_320, 300, (7, 101, 200)
+_SOURCE = {"h0": 1.5e-24, "theta": 0.9, "cos_iota": 0.3, "psi": 0.4, "phi0": 1.0}
+_SCRATCH_FILES = 2.5
+
+
+def _signal(par: Path, detector: str, start: int, rate: int) -> np.ndarray:
+    pulsar, model = cwduo.read_ephemeris(par), cwduo.MODELS["biaxial"]
+    seconds, coarse = np.arange(FILE_SECONDS * rate) / rate, np.arange(FILE_SECONDS + 1.0)
+    track = PhaseTrack(read_timing(pulsar)[0], detector, start, FILE_SECONDS)
+    turn = np.exp(2j * np.pi * (track.turns(seconds) % 1))
+    patterns = cwduo.antenna_patterns(detector, pulsar.ra, pulsar.dec, start + coarse)
+    first, second = (
+        np.interp(seconds, coarse, z @ patterns) for z in model.amplitudes(model.pack(_SOURCE))
+    )
+    return (turn * (first + turn * second)).real
+
+
+def write_archive(folder: Path, pars: list[Path], files: int, rate: int) -> None:
+    folder.mkdir()
+    rng = np.random.default_rng(0)
+    for start in range(_START, _START + files * FILE_SECONDS, FILE_SECONDS):
+        for detector in ("H1", "L1"):
+            strain = white_noise(rng, 1e-23, FILE_SECONDS, rate)
+            for par in pars:
+                strain += _signal(par, detector, start, rate)
+            path = folder / archive_name(detector, start, FILE_SECONDS)
+            write_gwosc(path, strain, start, rate, detector)
+
+
+def _strain_on_disk(folder: Path) -> int:
+    total = 0
+    with suppress(OSError):
+        for path in folder.glob("results/heterodyned/.store/**/*GWOSC*"):
+            total += path.stat().st_size
+    return total
+
+
+def to_limits(folder: Path, scratch: float) -> dict[str, Any]:
+    (folder / "config").mkdir()
+    (folder / "config/pulsars.tsv").write_text("name\tpar\tdistance\n*\tpars\t1\n")
+    (folder / "config/data.tsv").write_text("pulsar\tfile\n*\trun:O3a\n")
+    (folder / "config/config.yaml").write_text(f"heterodyne: {{scratch: {scratch / 1e9}}}\n")
+    sizes, finished = [0], threading.Event()
+
+    def watch() -> None:
+        while not finished.wait(0.1):
+            sizes.append(_strain_on_disk(folder))
+
+    threading.Thread(target=watch, daemon=True).start()
+    with chdir(folder):
+        done = run([*CWDUO, "run", "--cores", 2, "results/tables/pulsars.tsv"])
+    finished.set()
+    table = read_results(folder / "results/tables/pulsars.tsv")
+    return {
+        "seconds": done.seconds,
+        "most_strain_on_disk": max(sizes),
+        "limits": int(table.h0_95.notna().sum()),
+        "verdicts": table.verdict.value_counts().to_dict(),
+        "candidates": table.name[table.verdict == "candidate"].tolist(),
+    }
+
+
+def at_two_lengths(folder: Path, files: int) -> Any:
+    """`heterodyne` of a tenth of the run, and of all of it."""
+    for count in (max(files // 10, 1), files):
+        out, end = folder / f"streams{count}", _START + count * FILE_SECONDS
+        options = ["--run=O3a", f"--end={end}", "--cores=1", "--par", folder / "pars", "--out", out]
+        done = run([*CWDUO, "heterodyne", *options])
+        written = [path.stat().st_size for path in out.rglob("*") if path.is_file()]
+        yield {
+            "strain_files": 2 * count,
+            "seconds": done.seconds,
+            "peak_mib": done.peak_mib,
+            "files_written": len(written),
+            "bytes_written": sum(written),
+        }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--days", type=float, default=1)
+    parser.add_argument("--rate", type=int, default=2048)
+    parser.add_argument("--keep", type=Path, help="work in this new folder, and leave it")
+    arguments = parser.parse_args()
+    files = int(np.ceil(arguments.days * 86400 / FILE_SECONDS))
+    with tempfile.TemporaryDirectory() as passing:
+        folder = (arguments.keep or Path(passing)).absolute()
+        pars = write_pulsars(folder / "pars", _PULSARS)
+        injected = [pars[k] for k in _INJECTED]
+        write_archive(folder / "archive", injected, files, arguments.rate)
+        scratch = _SCRATCH_FILES * 8 * FILE_SECONDS * arguments.rate
+        with serving(folder / "archive") as server:
+            os.environ["GWOSC_SERVER_URL"] = server.url
+            found = {"injected": [par.stem for par in injected], "scratch": scratch}
+            found |= to_limits(folder, scratch)
+            found["most_fetches_of_a_file"] = max(server.fetched.values())
+            found["heterodyne"] = list(at_two_lengths(folder, files))
+    print(json.dumps(found, indent=2))
+
+
+if __name__ == "__main__":
+    main()
