@@ -43,7 +43,7 @@ heterodyne:                 # for the strain in the data table
   segments: []              # files of GPS start and end; empty means all times
   allow_unmodelled: false   # go on although the ephemeris has terms that we do not model
   mirror: null              # a copy of GWOSC's archive, for the rows that name a run
-  scratch: 2                # GB of downloaded strain that one job may hold
+  scratch: 2                # GB of downloaded strain on disk at once
 narrowband:                 # for the pulsars that ask for it in their table
   templates_per_job: 1e10   # about five minutes
 

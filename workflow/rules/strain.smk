@@ -1,6 +1,16 @@
 # From strain to heterodyned streams: a job for each stretch of time, then a merge.
 # The data are in results/heterodyned/{detector}, of which Snakemake owns only the index.
 
+from cwduo.pipeline.strain_plan import download_slots
+
+
+# The jobs on one machine share heterodyne.scratch; those on a cluster do not wait for each other.
+resource_scopes:
+    downloads="local",
+
+
+workflow.register_resource("downloads", download_slots(settings["heterodyne"]["scratch"]))
+
 
 rule heterodyne_stretch:
     """Add one stretch of strain to the store, for every pulsar that lacks it."""
@@ -22,6 +32,7 @@ rule heterodyne_stretch:
             megabytes=lambda w: plan.catalogue(settings).strain.stretches[w.stretch].megabytes,
             minutes=15,
         ),
+        downloads=lambda w: int(plan.catalogue(settings).strain.stretches[w.stretch].downloads),
     conda:
         "../../envs/cwduo.yaml"
     script:

@@ -15,7 +15,7 @@ from typing import Any
 from cwduo.archive.download import Scratch
 from cwduo.errors import InputError
 from cwduo.io.atomic import to_json, write_text
-from cwduo.pipeline.strain_plan import StretchPlan
+from cwduo.pipeline.strain_plan import StretchPlan, download_slots
 from cwduo.reduction.heterodyne import selection_of
 from cwduo.reduction.plan import Planner
 from cwduo.reduction.running import Runner
@@ -72,7 +72,8 @@ def heterodyne_job(
         jobs = [
             job for job in Planner(Holdings(store), bands, selection).jobs(strains) if job.tasks
         ]
-        scratch = Scratch(place, 1e9 * options["scratch"], (job.strain.name for job in jobs))
+        share = 1e9 * options["scratch"] / download_slots(options["scratch"])
+        scratch = Scratch(place, share, (job.strain.name for job in jobs))
         runner = Runner({plan.detector: store}, scratch, ())
         runner.run(jobs, 1, lambda files: None)
     shutil.rmtree(place, ignore_errors=True)

@@ -30,6 +30,13 @@ _STORES = Path("results/heterodyned")
 _BASE_MEMORY, _MEMORY_PER_HZ = 700, 0.03
 # LAL holds a frame compressed, inflated, and as a series.
 _COPIES_OF_A_FRAME = 3.5
+# Gigabytes: three of GWOSC's files, so that two can arrive while one is reduced.
+_SCRATCH_OF_A_JOB = 0.4
+
+
+def download_slots(gigabytes: float) -> int:
+    """How many jobs on one machine share the scratch space."""
+    return max(1, int(gigabytes / _SCRATCH_OF_A_JOB))
 
 
 @dataclass(frozen=True)
@@ -48,6 +55,10 @@ class StretchPlan:
         return (
             [Stretch(local, self.start)] if local else [Listed(*values) for values in self.listed]
         )
+
+    @property
+    def downloads(self) -> bool:
+        return any(Listed(*values).is_remote for values in self.listed)
 
     @property
     def paths(self) -> list[str]:

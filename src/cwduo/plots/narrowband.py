@@ -7,7 +7,7 @@ from matplotlib.ticker import LogFormatter
 
 from cwduo.analysis.narrowband import NarrowbandFindings
 from cwduo.arrays import FloatArray
-from cwduo.plots.style import BLUE, GREY, PAGE, RED, power_of_ten
+from cwduo.plots.style import BLUE, GREY, PAGE, RED, Page, power_of_ten
 
 # Wider pixels, so that a single loud template is not lost between those of the page.
 _COLUMNS = 256
@@ -15,7 +15,7 @@ _COLUMNS = 256
 
 def box_picture(found: NarrowbandFindings, picture: FloatArray) -> Figure:
     """`picture` holds the loudest 2F in each pixel, as (spin-downs, frequencies)."""
-    figure = Figure(figsize=(PAGE, 4.8), layout="constrained")
+    figure = Page(figsize=(PAGE, 4.8), layout="constrained")
     above, axes = figure.subplots(2, 1, sharex=True, height_ratios=(1, 2))
     ends = np.array(found.box.steps[:2]) * found.box.shape[:2] / 2
     across, up = (power_of_ten(end) for end in ends)

@@ -9,7 +9,7 @@ from matplotlib.ticker import NullFormatter
 
 from cwduo.analysis.checks import p_text
 from cwduo.analysis.findings import Drawn, Findings, Growth, Trace
-from cwduo.plots.style import ANGLES, BLACK, BLUE, GREY, PAGE, RED, SYMBOLS, power_of_ten
+from cwduo.plots.style import ANGLES, BLACK, BLUE, GREY, PAGE, RED, SYMBOLS, Page, power_of_ten
 
 _TWO_F = r"$2\mathcal{F}$"
 
@@ -114,7 +114,7 @@ def _corner(figure: Figure, samples: Any, right: float) -> None:
 
 def overview(found: Findings, drawn: Drawn | None, model: str, samples: Any) -> Figure:
     """The corner plot of one model; beside it, the data and the checks, where they were kept."""
-    figure, middle = Figure(figsize=(PAGE * (2 if drawn else 1), PAGE)), 0.5 if drawn else 1.0
+    figure, middle = Page(figsize=(PAGE * (2 if drawn else 1), PAGE)), 0.5 if drawn else 1.0
     _corner(figure, samples, middle)
     figure.suptitle(title(found), parse_math=False, size=13)
     caption = f"posterior of the {model} model\ncontours: 68 % and 95 %"

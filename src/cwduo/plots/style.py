@@ -1,5 +1,6 @@
 """One style for every figure: Okabe and Ito's colour-blind-safe palette, at journal sizes."""
 
+import io
 from collections.abc import Iterable
 from typing import Any
 
@@ -46,11 +47,19 @@ matplotlib.rcParams.update(
 )
 
 
+class Page(Figure):
+    """A Figure that a notebook shows by itself, as it does only those made through pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(buffer := io.BytesIO(), format="png", dpi=100)
+        return buffer.getvalue()
+
+
 def panels(
     rows: int, columns: int, size: tuple[float, float], **options: Any
 ) -> tuple[Figure, Any]:
     """A figure and its (rows, columns) axes."""
-    figure = Figure(figsize=size, layout="constrained")
+    figure = Page(figsize=size, layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
