@@ -8,12 +8,13 @@ import pytest
 
 import cwduo
 from cwduo.pipeline.settings import load_settings
+from cwduo.results.columns import FOOTNOTES
 
 ROOT = cwduo.snakefile().parent
 
 
 # cluster.md needs a Slurm, so .ci/check-slurm runs it.
-@pytest.mark.parametrize("page", ["tutorial", "pulsars", "strain", "python"])
+@pytest.mark.parametrize("page", ["tutorial", "pulsars", "strain", "narrowband", "python"])
 def test_the_commands_and_code_of_a_page_run(page, tmp_path):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     command = [sys.executable, ROOT / ".ci/run_page.py", ROOT / f"docs/{page}.md"]
@@ -34,6 +35,13 @@ def test_links_lead_somewhere():
                     page,
                     anchor,
                 )
+
+
+def test_every_kind_of_caveat_is_explained():
+    source = "".join(path.read_text() for path in (ROOT / "src").rglob("*.py"))
+    assert set(re.findall(r'Caveat\(\s*"([a-z-]+)"', source)) - {"warning"} <= FOOTNOTES.keys()
+    page = (ROOT / "docs/results.md").read_text()
+    assert [kind for kind in FOOTNOTES if f"`{kind}`" not in page] == []
 
 
 def test_every_config_key_is_documented():
