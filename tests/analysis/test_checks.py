@@ -34,14 +34,20 @@ def test_lines_on_the_track_seldom_pass_unflagged():
     assert fooled > 0.1 * draws
 
 
-def test_clean_noise_keeps_its_calibration_and_is_not_called_disturbed():
-    found, flagged = [], 0
+@pytest.mark.parametrize("h0", [0, 2e-25], ids=["noise", "at the threshold"])
+def test_clean_noise_is_left_as_it_is(h0):
+    """Where the level is the samples' own, so are the detection and the limit."""
+    found, flagged, changed = [], 0, 0
     for seed in range(300):
-        parts = reduce(lines.PULSAR, simulated(0, 5, harmonics=[2], spacing=120, seed=seed))
+        parts = reduce(lines.PULSAR, simulated(h0, 5, harmonics=[2], spacing=120, seed=seed))
         found.append(checks.significance(parts).p_value)
         flagged += any(checks.disturbances(parts, found[-1] < checks.CANDIDATE_P))
-    assert flagged < 3
-    assert stats.kstest(found, "uniform").pvalue > 1e-3
+        changed += any(part.level.ratio != 1 for part in parts)
+    assert max(flagged, changed) < 3
+    if h0:
+        assert 0.2 < np.mean(np.less(found, 0.01)) < 0.9
+    else:
+        assert stats.kstest(found, "uniform").pvalue > 1e-3
 
 
 @pytest.mark.parametrize("h0", [4e-25, 4e-22])

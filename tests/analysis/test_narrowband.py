@@ -43,6 +43,7 @@ def test_real_injections_come_back_from_a_wrong_spin(examples, name, tmp_path):
     assert_spin(found.best, pulsar)
     again = cwduo.search(tmp_path / "best.par", files, made_with=par)
     assert again.two_f == pytest.approx(found.best.two_f, rel=1e-3)
+    assert again.phase_trials == pytest.approx(found.best.trials, rel=0.01)
     assert "fitted-phase" in {caveat.kind for caveat in again.caveats}
     assert (tmp_path / "two_f.png").stat().st_size > 10_000
 

@@ -185,6 +185,7 @@ class Findings(Significance):
     settings: Settings
     verdict: str | None = None
     verdict_reasons: list[str] = field(default_factory=list)
+    phase_trials: float = 1.0
     harmonics: dict[str, Significance]
     detectors: dict[str, Significance]
     streams: list[StreamSummary]

@@ -128,8 +128,8 @@ def find(
         for k in harmonics
     }
     tests = [together, *by_harmonic.values()] if len(harmonics) > 1 else [together]
-    trials = len(tests) * (doubts.fitted_trials(pulsar) or 1)
-    p_value = after_trials(min(test.p_value for test in tests), trials)
+    phase_trials = doubts.fitted_trials(pulsar) or 1.0
+    p_value = after_trials(min(test.p_value for test in tests), len(tests) * phase_trials)
     caveats = [
         *doubts.of_data(pulsar, [(part.stream, part.noise) for part in parts]),
         *checks.disturbances(parts, p_value < checks.CANDIDATE_P),
@@ -156,6 +156,7 @@ def find(
         settings=findings.Settings(priors, models.LIMIT_LEVEL, kiloparsecs, free_glitch_phases),
         verdict=verdict,
         verdict_reasons=reasons,
+        phase_trials=phase_trials,
         harmonics=by_harmonic,
         detectors={name: checks.significance(g, ln_trials) for name, g in detectors.items()},
         streams=[

@@ -40,7 +40,7 @@ COLUMNS = {
     "spin_down_ratio": Column("h0_95 over the spin-down limit"),
     "message": Column("the caveats in full, or why the search failed", kind=str),
     "verdict": Column("none, candidate or disturbed", kind=str),
-    "p_value_after_trials": Column("p_value, allowing for the number of pulsars searched"),
+    "p_value_after_trials": Column("p_value, allowing for the pulsars and any fitted phases"),
     "p_value_odds_is_bound": Column("whether p_value_odds is only a bound", kind=bool),
     "indistinguishable_from": Column("models that the data do not tell from it", kind=str),
     "h0_prior_max": Column("bound of the flat prior on h0", "strain"),

@@ -49,7 +49,7 @@ def _row(found: Findings, trials: int) -> Row:
         "f0": found.pulsar.f0,
         "two_f": found.two_f,
         "p_value": found.p_value,
-        "p_value_after_trials": after_trials(found.p_value, trials),
+        "p_value_after_trials": after_trials(found.p_value, trials * found.phase_trials),
         "verdict": found.verdict,
         "preferred_model": found.preferred_model,
         "indistinguishable_from": " ".join(found.indistinguishable_from),
