@@ -78,7 +78,7 @@ def search(folder: Path) -> dict[str, Any]:
 
 
 def search_dual(folder: Path) -> dict[str, Any]:
-    """A star of the general model, at SNR 10 and 15, in ten days of two detectors' noise."""
+    """A star of the general model, at SNR 5 and 6, in ten days of two detectors' noise."""
     (par,) = write_pulsars(folder, 1)
     source = {"h0": 3e-25, "h1": 1e-25, "theta": 0.6, "lambda": 0.4, "phi0": 1.0}
     streams = cwduo.simulate(par, "general", source | {"cos_iota": 0.3, "psi": 0.7}, start=START)
@@ -92,7 +92,9 @@ def search_dual(folder: Path) -> dict[str, Any]:
     peer_seconds, theirs = cwinpy("search_dual", folder, priors.c21_max, priors.c22_max, par, *data)
     for k, letter in enumerate("GH", 1):
         amplitude = -(draws[f"{letter}1"] + 1j * draws[f"{letter}2"]) / k
-        draws[f"c2{k}"], draws[f"phi2{k}"] = np.abs(amplitude), np.angle(amplitude) % (2 * np.pi)
+        centre = theirs["posterior"][f"phi2{k}"][0]
+        draws[f"c2{k}"] = np.abs(amplitude)
+        draws[f"phi2{k}"] = centre + np.angle(amplitude * np.exp(-1j * centre))
     posterior = theirs["posterior"].items()
     offsets = {name: (draws[name].mean() - mean) / std for name, (mean, std) in posterior}
     widths = {name: draws[name].std() / std for name, (_, std) in posterior}
@@ -108,6 +110,7 @@ def search_dual(folder: Path) -> dict[str, Any]:
         "limit_over_peer": limits,
         "ln_odds": result.models["general"].ln_odds,
         "peer_ln_odds": theirs["ln_odds"],
+        "peer_ln_odds_error": theirs["ln_odds_error"],
     }
 
 

@@ -46,10 +46,15 @@ def search_dual(folder: str, c21_max: str, c22_max: str, par: str, *files: str) 
         label="run",
     ).result
     samples = result.posterior.assign(cos_iota=np.cos(result.posterior["iota"]))
+    # One draw beyond the end of a phase's range would otherwise rule its deviation.
+    for name in ("phi21", "phi22"):
+        turns = np.exp(1j * samples[name].to_numpy())
+        samples[name] = np.angle(turns.mean()) + np.angle(turns / turns.mean())
     return {
         "posterior": {k: [samples[k].mean(), samples[k].std()] for k in (*bounds, "cos_iota")},
         "limits": {name: samples[name].quantile(0.95) for name in ("c21", "c22")},
         "ln_odds": result.log_bayes_factor,
+        "ln_odds_error": result.log_evidence_err,
     }
 
 
@@ -105,11 +110,15 @@ def read(*paths: str) -> list:
 def likelihood(parameters: str, *paths: str) -> float:
     """CWInPy's ln likelihood ratio of a triaxial signal, from files that cwduo wrote."""
     from bilby.core.prior import PriorDict, Uniform
-    from cwinpy import HeterodynedData, MultiHeterodynedData, TargetedPulsarLikelihood
+    from cwinpy import HeterodynedData, MultiHeterodynedData
+    from cwinpy.pe.likelihood import TargetedPulsarLikelihood
 
     values = json.loads(parameters)
     priors = PriorDict({name: Uniform(-10, 10, name) for name in values})
-    found = TargetedPulsarLikelihood(MultiHeterodynedData([*map(HeterodynedData, paths)]), priors)
+    data = MultiHeterodynedData()
+    for path in paths:
+        data.add_data(HeterodynedData(path))
+    found = TargetedPulsarLikelihood(data, priors)
     found.parameters = values
     return found.log_likelihood() - found.noise_log_likelihood()
 

@@ -2,9 +2,8 @@
 # Snakemake copies this file alone, so it repeats the pins of requirements.txt; a test compares them.
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
-  - python>=3.11
+  - python>=3.11,<3.14  # a newer one may have no wheels of the pins
   - pip
   - pip:
       - astropy==8.0.3
