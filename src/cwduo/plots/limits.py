@@ -10,10 +10,10 @@ from cwduo.plots.style import BLACK, BLUE, GREEN, GREY, PAGE, RED, panels, share
 
 # With so few pulsars all are named; with more, at most this many.
 _MOST_LABELS = 10
-# The expected limit is drawn as a curve from this many pulsars on, through medians of this many.
-_FOR_A_CURVE, _MEDIAN_OF = 10, 5
+# The expected limit is a curve from this many pulsars on, of medians this near in ln frequency.
+_FOR_A_CURVE, _NEAR = 10, 0.08
 # Places for a label, in points from its pulsar, in order of preference.
-_PLACES = [(x, y * k) for k in (1, 2.2, 3.4) for y in (9, -9) for x in (0, 28, -28)]
+_PLACES = [(x, y * k) for k in (1, 2.2, 3.4, 4.6) for y in (9, -9) for x in (0, 28, -28)]
 
 
 def _named(rows: Any, limit: str) -> Any:
@@ -31,34 +31,33 @@ def _named(rows: Any, limit: str) -> Any:
 
 
 def _label(axes: Any, rows: Any, limit: str, harmonic: int) -> None:
-    """Each name takes the first place that is inside the frame and free of the others."""
+    """Each name takes the place that hides least, inside the frame and free of the others."""
     taken, frame = list[Any](), axes.get_window_extent()
     line = {"arrowstyle": "-", "lw": 0.4, "color": GREY, "shrinkA": 0, "shrinkB": 2}
     backing = {"boxstyle": "square,pad=0.05", "fc": "white", "ec": "none", "alpha": 0.7}
     style = {"size": 7.5, "ha": "center", "va": "center", "parse_math": False, "bbox": backing}
+    marks = axes.transData.transform(np.concatenate([each.get_xydata() for each in axes.lines]))
     for name, f0, value in zip(rows.name, rows.f0, rows[limit], strict=True):
-        point = (harmonic * f0, value)
+        point, free = (harmonic * f0, value), []
         for place in _PLACES:
             text = axes.annotate(name[:20], point, place, textcoords="offset points", **style)
-            box = text.get_window_extent().padded(1)
+            box = text.get_window_extent().padded(2)
             text.remove()
-            if (
-                frame.contains(*box.min)
-                and frame.contains(*box.max)
-                and not box.count_overlaps(taken)
-            ):
-                taken.append(box)
-                axes.annotate(
-                    name[:20], point, place, textcoords="offset points", arrowprops=line, **style
-                )
-                break
+            inside = frame.contains(*box.min) and frame.contains(*box.max)
+            if inside and not box.count_overlaps(taken):
+                free.append((box.count_contains(marks), place, box))
+        if free:
+            _, place, box = min(free, key=lambda option: option[0])
+            taken.append(box)
+            options = {"textcoords": "offset points", "arrowprops": line, "zorder": 6}
+            axes.annotate(name[:20], point, place, **options, **style)
 
 
 def _panel(axes: Any, rows: Any, key: str, harmonic: int) -> None:
     wave, limit = harmonic * rows.f0, rows[f"{key}_95"]
     size, expected = float(np.interp(len(rows), (10, 300), (5, 2.8))), rows[f"{key}_expected"]
     if len(rows) >= _FOR_A_CURVE:
-        curve = expected.rolling(_MEDIAN_OF, center=True, min_periods=1).median()
+        curve = [expected[np.abs(np.log(wave / here)) < _NEAR].median() for here in wave]
         axes.plot(wave, curve, color=BLACK, lw=1, label="expected in noise", zorder=4)
     else:
         axes.plot(wave, expected, "_", color=BLACK, ms=12, label="expected in noise", zorder=4)
@@ -70,10 +69,10 @@ def _panel(axes: Any, rows: Any, key: str, harmonic: int) -> None:
         beaten = rows.spin_down_ratio < 1
         axes.vlines(wave[beaten], limit[beaten], rows.spin_down_limit[beaten], color=GREY, lw=0.4)
     others = ~rows.verdict.isin(["candidate", "disturbed"])
-    for chosen, marker, colour, scale, label in (
-        (others, "o", BLUE, 1.0, "95 % limit"),
-        (rows.verdict == "disturbed", "X", RED, 1.6, "disturbed"),
-        (rows.verdict == "candidate", "*", GREEN, 2.4, "candidate"),
+    for chosen, marker, colour, points, label in (
+        (others, "o", BLUE, size, "95 % limit"),
+        (rows.verdict == "disturbed", "X", RED, 7, "disturbed"),
+        (rows.verdict == "candidate", "*", GREEN, 11, "candidate"),
     ):
         if chosen.any():
             axes.plot(
@@ -81,8 +80,9 @@ def _panel(axes: Any, rows: Any, key: str, harmonic: int) -> None:
                 limit[chosen],
                 marker,
                 color=colour,
-                ms=size * scale,
+                ms=points,
                 mew=0,
+                zorder=3 if marker == "o" else 5,
                 label=label,
             )
     symbol, times = ("$h_0$", "twice") if key == "h0" else ("$C_{21}$", "once")
