@@ -18,7 +18,8 @@ from cwduo.scanning.scan import scan
 
 _DAYS, _SFT_SECONDS, _DETECTORS = 120, 1800, ("H1", "L1")
 _SOURCE = {"h0": 1e-25, "cos_iota": 0.3, "psi": 0.4, "phi0": 1.0}
-_BOX, _PEER_SPIN_DOWNS = Widths(1.5e-3, 2e-12, 0), 40
+# LALPulsar also transforms the Doppler wings, which would cost it dearly in a narrower box.
+_BOX, _SPACING, _PEER_SPIN_DOWNS = Widths(2e-2, 2e-12, 0), 10.0, 4
 
 
 def _resampling(box: Box) -> tuple[float, float]:
@@ -77,11 +78,12 @@ def _billion(folder: Path, par: Path, streams: list[cwduo.Stream]) -> dict[str, 
 def narrowband(folder: Path) -> dict[str, Any]:
     """The ratio is of harmonic 2 alone, which is all that LALPulsar scans."""
     (par,) = write_pulsars(folder, 1)
-    streams = cwduo.simulate(par, parameters=_SOURCE, start=START, duration=_DAYS * 86400)
+    options = {"parameters": _SOURCE, "start": START, "duration": _DAYS * 86400}
+    streams = cwduo.simulate(par, spacing=_SPACING, **options)
     pulsar, second = cwduo.read_ephemeris(par), [s for s in streams if s.harmonic == 2]
     box, both = (prepare(pulsar, chosen, _BOX) for chosen in (second, streams))
     seconds, joint = (
-        best_time(lambda b=b: scan(b.bands, b.layout), 3) / b.grid.templates for b in (box, both)
+        best_time(lambda b=b: scan(b.bands, b.layout), 1) / b.grid.templates for b in (box, both)
     )
     peer_seconds, peer_two_f = _resampling(box)
     model = cwduo.MODELS["triaxial"]
@@ -99,5 +101,5 @@ def narrowband(folder: Path) -> dict[str, Any]:
         "peer_templates_per_second": 1 / peer_seconds,
         "both_harmonics_templates_per_second": 1 / joint,
         "share_of_two_plain_ffts": two_ffts / seconds,
-        "billion": _billion(folder, par, streams),
+        "billion": _billion(folder, par, cwduo.simulate(par, **options)),
     }

@@ -42,6 +42,8 @@ def search_dual(folder: str, c21_max: str, c22_max: str, par: str, *files: str) 
         data_file_1f={"H1": files[0], "L1": files[2]},
         data_file_2f={"H1": files[1], "L1": files[3]},
         prior=PriorDict(priors | {"iota": Sine(name="iota")}),
+        # By default it drops a sample in a thousand of Gaussian noise, which moves a weak signal.
+        data_kwargs={"remove_outliers": False},
         outdir=folder,
         label="run",
     ).result
