@@ -1,6 +1,6 @@
 """A simulated observing run, from a service on loopback to a table of limits for 300 pulsars.
 
-./run python benchmarks/whole_run.py [--days 1] [--rate 2048] [--keep DIR]
+./run python benchmarks/whole_run.py [--days 1] [--rate 4096] [--keep DIR]
 """
 
 import argparse
@@ -28,7 +28,7 @@ from support.strain_files import white_noise, write_gwosc
 
 _START, _PULSARS, _INJECTED = 1_238_200_320, 300, (7, 101, 200)
 _SOURCE = {"h0": 1.5e-24, "theta": 0.9, "cos_iota": 0.3, "psi": 0.4, "phi0": 1.0}
-_SCRATCH_FILES = 2.5
+_SCRATCH_FILES = 6.5
 
 
 def _signal(par: Path, detector: str, start: int, rate: int) -> np.ndarray:
@@ -58,7 +58,7 @@ def write_archive(folder: Path, pars: list[Path], files: int, rate: int) -> None
 def _strain_on_disk(folder: Path) -> int:
     total = 0
     with suppress(OSError):
-        for path in folder.glob("results/heterodyned/.store/**/*GWOSC*"):
+        for path in folder.glob("results/heterodyned/*/.store/scratch-*/*"):
             total += path.stat().st_size
     return total
 
@@ -107,7 +107,7 @@ def at_two_lengths(folder: Path, files: int) -> Any:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=float, default=1)
-    parser.add_argument("--rate", type=int, default=2048)
+    parser.add_argument("--rate", type=int, default=4096)
     parser.add_argument("--keep", type=Path, help="work in this new folder, and leave it")
     arguments = parser.parse_args()
     files = int(np.ceil(arguments.days * 86400 / FILE_SECONDS))
