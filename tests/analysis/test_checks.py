@@ -34,7 +34,7 @@ def test_lines_on_the_track_seldom_pass_unflagged():
     assert fooled > 0.1 * draws
 
 
-@pytest.mark.parametrize("h0", [0, 2e-25], ids=["noise", "at the threshold"])
+@pytest.mark.parametrize("h0", [0, 1.3e-25], ids=["noise", "at the threshold"])
 def test_clean_noise_is_left_as_it_is(h0):
     """Where the level is the samples' own, so are the detection and the limit."""
     found, flagged, changed = [], 0, 0

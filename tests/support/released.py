@@ -64,7 +64,7 @@ def interface():
             f"{k} {flag}" for k, c in commands.items() for flag in c._option_string_actions
         ),
         "config": sorted(keys(yaml.safe_load((root / "config/config.yaml").read_text()))),
-        "rules": sorted(re.findall(r"^(?:rule|checkpoint) (\w+):", rules, re.MULTILINE)),
+        "rules": sorted(re.findall(r"^ *(?:rule|checkpoint) (\w+):", rules, re.MULTILINE)),
     }
 
 

@@ -30,12 +30,12 @@ rule scan_box:
         indices=lambda w: plan.indices(settings, w.pulsar),
         plan="results/narrowband/{pulsar}/plan.json",
     output:
-        "results/narrowband/{pulsar}/parts/{part}of{parts}.npz",
+        "results/narrowband/{pulsar}/parts/{part}of{parts}-{digest}.npz",
     params:
         row=lambda w: vars(plan.catalogue(settings).pulsars[w.pulsar]),
         code=fingerprint("scan_box"),
     log:
-        "logs/narrowband/{pulsar}/{part}of{parts}.log",
+        "logs/narrowband/{pulsar}/{part}of{parts}-{digest}.log",
     resources:
         **needs(megabytes=1000, minutes=30),
     conda:

@@ -1,5 +1,6 @@
 """A narrowband scan in the workflow: size the box, scan its parts, and conclude."""
 
+import hashlib
 import json
 import math
 from collections.abc import Mapping, Sequence
@@ -26,13 +27,25 @@ def _box(inputs: Inputs) -> tuple[Box, list[Stream], list[Caveat]]:
     return prepare(pulsar, streams, Widths(**inputs[1]["widths"])), streams, notes
 
 
-def plan_job(inputs: Inputs, templates_per_job: float, output: str) -> None:
+def _digest(box: Box, code: str) -> str:
+    digest = hashlib.sha256(f"{code} {box.grid.half_widths.tolist()}".encode())
+    for band in box.bands:
+        digest.update(band.taus.tobytes() + band.pulls.tobytes())
+    return digest.hexdigest()[:12]
+
+
+def plan_job(inputs: Inputs, templates_per_job: float, code: str, output: str) -> None:
+    """Parts are named by a digest of what they scan: after a checkpoint, stale ones would stand."""
     try:
-        templates = _box(inputs)[0].grid.templates
+        box = _box(inputs)[0]
         plan: dict[str, Any] = {
-            "templates": templates,
-            "parts": math.ceil(templates / templates_per_job),
+            "templates": box.grid.templates,
+            "parts": math.ceil(box.grid.templates / templates_per_job),
+            "digest": _digest(box, code),
         }
+        for path in Path(output).parent.glob("parts/*.npz"):
+            if not path.stem.endswith(plan["digest"]):
+                path.unlink()
     except InputError as error:
         plan = {"parts": 0, "error": str(error)}
     write_text(output, to_json({"format_version": FORMAT_VERSION, "row": inputs[1]} | plan))

@@ -222,8 +222,9 @@ def pulsar_results(settings: Mapping[str, Any], *, narrowband: bool = False) -> 
 
 
 def scan_parts(plan: str, key: str) -> list[str]:
-    count = json.loads(Path(plan).read_text(encoding="utf-8"))["parts"]
-    return [f"results/narrowband/{key}/parts/{k}of{count}.npz" for k in range(count)]
+    found = json.loads(Path(plan).read_text(encoding="utf-8"))
+    count, digest = found["parts"], found.get("digest")
+    return [f"results/narrowband/{key}/parts/{k}of{count}-{digest}.npz" for k in range(count)]
 
 
 def forecast_files(settings: Mapping[str, Any]) -> list[str]:

@@ -25,6 +25,8 @@ FORMAT_VERSION = 1
 Row = dict[str, Any]
 # The median 95 % limit in Gaussian noise times √(trace Γ), from 200 draws over the sky.
 _EXPECTED = {"c21": (0, 15.0), "h0": (1, 6.3)}
+# Without harmonic 2, nothing speaks against the poles, where harmonic 1 vanishes.
+_EXPECTED_OF_HARMONIC_1_ALONE = {"c21": (0, 23.6)}
 
 
 @dataclass(frozen=True)
@@ -37,9 +39,8 @@ def _expected(found: Findings) -> Row:
     if found.likelihood is None:
         return {}
     traces = np.reshape(found.likelihood.weights, (-1, 2, 4))[..., [0, 3]].sum(axis=(0, 2))
-    return {
-        f"{k}_expected": x / math.sqrt(traces[n]) for k, (n, x) in _EXPECTED.items() if traces[n]
-    }
+    sizes = _EXPECTED if traces[1] else _EXPECTED_OF_HARMONIC_1_ALONE
+    return {f"{k}_expected": x / math.sqrt(traces[n]) for k, (n, x) in sizes.items() if traces[n]}
 
 
 def _row(found: Findings, trials: int) -> Row:
