@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from scipy.optimize import least_squares
@@ -182,3 +186,23 @@ def test_a_singular_fisher_matrix_says_so(name, point):
 def test_a_model_needs_its_harmonics():
     with pytest.raises(InputError, match="needs data for harmonics"):
         fit(MODELS["general"], one_harmonic(2, np.ones(2), np.eye(2), np.inf))
+
+
+def test_the_process_that_compiles_fits_as_those_that_load_the_cache(rng, tmp_path):
+    weight = random_weights(rng, 300, 4)
+    z = rng.normal(size=(300, 2, 2)) + 1j * rng.normal(size=(300, 2, 2))
+    np.savez(tmp_path / "draws.npz", z=z, weight=weight)
+    code = (
+        "import numpy; from cwduo.model.orientation import best_orientation\n"
+        "for locked in (False, True):\n"
+        "    angles = best_orientation(**numpy.load('draws.npz'), locked=locked)\n"
+        "    print(*numpy.ravel(angles).tolist())"
+    )
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    compiling, loading = (
+        subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=environment).split()
+        for _ in range(2)
+    )
+    assert any((tmp_path / "cache").rglob("*.nbc"))
+    assert len(compiling) == 1200
+    assert compiling == loading

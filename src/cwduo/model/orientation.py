@@ -21,7 +21,8 @@ _MAX_REFINEMENT = 16
 # The grid samples a peak to better than this fraction of the best gain.
 _PEAK_MARGIN = 0.12
 _TINY = 1e-30
-_FAST = {"contract", "reassoc", "arcp", "nsz", "nnan", "ninf"}
+# No flag that changes rounding: with one, freshly compiled and cached code give different digits.
+_FAST = {"nsz", "nnan", "ninf"}
 
 _inlined = njit(inline="always", fastmath=_FAST, error_model="numpy")
 
