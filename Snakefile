@@ -4,7 +4,11 @@ from snakemake.utils import min_version
 
 from cwduo.pipeline import rules as plan
 from cwduo.pipeline.fingerprint import fingerprint
-from cwduo.pipeline.project import make_clone_importable, make_interpreter_shell_safe
+from cwduo.pipeline.project import (
+    let_scheduler_rest,
+    make_clone_importable,
+    make_interpreter_shell_safe,
+)
 from cwduo.pipeline.rules import needs
 from cwduo.pipeline.settings import load_settings
 
@@ -14,6 +18,10 @@ make_clone_importable()
 
 with plan.reported_plainly():
     settings = load_settings(config, use_folder=workflow.modifier.is_main_snakefile())
+
+
+onstart:
+    let_scheduler_rest(workflow)
 
 
 rule paper:

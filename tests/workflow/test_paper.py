@@ -164,6 +164,21 @@ def test_lint_is_clean(tmp_path):
     assert "Congratulations" in run(tmp_path, "--lint")
 
 
+@pytest.mark.parametrize("limit", [None, "1/1s"])
+def test_the_scheduler_sleeps_between_jobs_unless_the_user_limits_their_rate(tmp_path, limit):
+    arguments = ["--snakefile", cwduo.snakefile(), SUMMARY, "--cores=1", "--verbose"]
+    arguments += [f"--max-jobs-per-timespan={limit}"] * bool(limit)
+    log = subprocess.run(
+        [sys.executable, "-m", "snakemake", *arguments],
+        cwd=configure(tmp_path, TINY | {"models": ["triaxial"]}),
+        capture_output=True,
+        text=True,
+        check=True,
+    ).stderr
+    woken, finished = log.count("Resources before job selection"), log.count("Finished jobid")
+    assert woken > finished if limit else 0 < woken <= finished
+
+
 def test_another_workflow_imports_ours_as_a_module(undisturbed, tmp_path):
     configure(tmp_path, {"their_own_key": 1})
     (tmp_path / "Snakefile").write_text(

@@ -7,11 +7,13 @@ import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 _COPIED = (
     "config/config.yaml", "config/pulsars.tsv", "config/data.tsv", "config/forecast.tsv",
     "profiles/slurm/config.yaml", "profiles/htcondor/config.yaml",
 )  # fmt: skip
+_DEFAULT_RATE = (100, 1)  # Snakemake's jobs and seconds; any other is the user's choice
 
 
 def snakefile() -> Path:
@@ -51,3 +53,14 @@ def make_clone_importable() -> None:
         os.environ["PYTHONPATH"] = os.pathsep.join(
             dict.fromkeys(filter(None, [*paths, str(source)]))
         )
+
+
+def let_scheduler_rest(workflow: Any) -> None:
+    """Lift Snakemake's default limit on jobs a second, which only a cluster's queue needs.
+
+    Under any limit, each finished job leaves a timer that wakes the scheduler every second from
+    then on, so after a few hundred jobs it takes a whole core. No option switches the limit off.
+    """
+    limiter = getattr(workflow.scheduler, "job_rate_limiter", None)
+    if workflow.local_exec and limiter and (limiter.max_jobs, limiter.timespan) == _DEFAULT_RATE:
+        workflow.scheduler.job_rate_limiter = None
