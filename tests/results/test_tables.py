@@ -11,6 +11,8 @@ from astropy.table import Table
 from support.pulsars import ISOLATED
 
 import cwduo
+from cwduo.io.tables import read_results
+from cwduo.plots.limits import limits
 from cwduo.results.columns import FOOTNOTES
 from cwduo.results.table import Failure, rows_of, write_rows
 from cwduo.timing.ephemeris import parse_ephemeris
@@ -100,3 +102,11 @@ def test_the_page_sorts_in_a_browser(rows, tmp_path):
         for expected in (order, order[::-1]):
             limit.click()
             assert browser.execute_script(script) == [*expected, "lost"]
+
+
+def test_the_limits_figure_counts_the_spin_down_limits_that_it_leaves_out(rows, tmp_path):
+    write_rows(tmp_path / "t.tsv", rows)
+    table = read_results(tmp_path / "t.tsv").dropna(subset="h0_95")
+    table["spin_down_limit"] = np.where(np.arange(len(table)) < 7, 1e-32, 1e-26)
+    marks = {line.get_label(): line for line in limits(table).axes[0].lines}
+    assert len(marks["spin-down limit (7 off the scale)"].get_xdata()) == len(table) - 7

@@ -54,7 +54,7 @@ rule pulsar_page:
         report(
             "results/pulsars/{pulsar}/page.png",
             caption="../report/pulsar.rst",
-            category="Pulsars",
+            category="Pulsars one by one",
             labels={"result": "{pulsar}"},
         ),
     params:

@@ -10,4 +10,4 @@ with job(snakemake):
         figure = page(found, read_drawn(snakemake.input.samples, snakemake.input.spectrum))
     else:
         figure = failure(found.name, found.message)
-    save(figure, snakemake.output)
+    save(figure, snakemake.output, palette=True)

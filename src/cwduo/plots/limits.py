@@ -64,7 +64,9 @@ def _panel(axes: Any, rows: Any, key: str, harmonic: int) -> None:
     if key == "h0" and (known := rows.spin_down_limit.notna()).any():
         # Those far below the limits are of no interest, and would squeeze all else.
         shown = known & (rows.spin_down_limit > limit.min() / 30)
-        marks = {"color": GREY, "ms": size, "mfc": "none", "mew": 0.6, "label": "spin-down limit"}
+        below = int((known & ~shown).sum())
+        label = "spin-down limit" + f" ({below} off the scale)" * bool(below)
+        marks = {"color": GREY, "ms": size, "mfc": "none", "mew": 0.6, "label": label}
         axes.plot(wave[shown], rows.spin_down_limit[shown], "v", **marks)
         beaten = rows.spin_down_ratio < 1
         axes.vlines(wave[beaten], limit[beaten], rows.spin_down_limit[beaten], color=GREY, lw=0.4)

@@ -7,6 +7,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
+from PIL import Image
 
 from cwduo.io.atomic import replacing
 from cwduo.text import AnyPath
@@ -79,11 +80,18 @@ def power_of_ten(values: Any) -> int:
     return int(np.floor(np.log10(largest))) if 0 < largest < np.inf else 0
 
 
-def save(figure: Figure, paths: Iterable[AnyPath]) -> None:
-    """Write the figure to each path. No date goes in, so equal results give equal files."""
+def save(figure: Figure, paths: Iterable[AnyPath], *, palette: bool = False) -> None:
+    """Write the figure to each path. No date goes in, so equal results give equal files.
+
+    With `palette`, a PNG has 256 colours and under half the size: a report may embed hundreds.
+    """
     for path in paths:
         with replacing(path) as temporary:
             figure.savefig(
                 temporary, metadata={"CreationDate": None} if temporary.suffix == ".pdf" else None
             )
+            if palette and temporary.suffix == ".png":
+                with Image.open(temporary) as full:
+                    reduced = full.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE)
+                reduced.save(temporary, dpi=full.info["dpi"])
         figure.set_layout_engine("none")  # the layout is settled, and is the slow part
