@@ -20,6 +20,7 @@ dependencies:
       - numpy==2.4.6 ; python_full_version < '3.12'
       - numpy==2.5.5 ; python_full_version >= '3.12'
       - pandas==3.1.2
+      - pillow==13.0.0
       - pooch==1.9.0
       - pyyaml==6.0.5
       - requests==2.34.2
