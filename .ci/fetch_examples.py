@@ -4,7 +4,7 @@ import shutil
 from pathlib import Path
 
 from cwduo import InputError
-from cwduo.archive.examples import EXAMPLES, pinned
+from cwduo.pulsars.examples import EXAMPLES, pinned
 
 ROOT = Path(__file__).resolve().parents[1]
 beside, target = ROOT.parent / "shared/data", ROOT / "resources/examples"

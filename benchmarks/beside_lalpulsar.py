@@ -13,8 +13,8 @@ from measure import CWDUO, best_time, run
 from solar_system_ephemerides import body_ephemeris_path
 
 import cwduo
-from cwduo.analysis.box import Box, Widths, prepare
-from cwduo.scanning.scan import scan
+from cwduo.searches.narrowband.box import Box, Widths, prepare
+from cwduo.searches.narrowband.scan import scan
 
 _DAYS, _SFT_SECONDS, _DETECTORS = 120, 1800, ("H1", "L1")
 _SOURCE = {"h0": 1e-25, "cos_iota": 0.3, "psi": 0.4, "phi0": 1.0}

@@ -11,11 +11,11 @@ from beside_cwinpy import cwinpy
 from inputs import examples
 
 import cwduo
-from cwduo.analysis.streams import reduce
 from cwduo.arrays import Array
 from cwduo.inference import marginals
 from cwduo.inference.posterior import integrate
 from cwduo.inference.projection import combine, one_harmonic, solve
+from cwduo.inference.reduced import reduce
 
 H0_MAX = 1e-24
 

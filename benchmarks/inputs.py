@@ -8,12 +8,12 @@ import lalframe
 import numpy as np
 
 import cwduo
-from cwduo.archive.examples import EXAMPLES, pinned
 from cwduo.arrays import FloatArray
 from cwduo.pipeline.settings import load_settings
+from cwduo.pulsars.examples import EXAMPLES, pinned
+from cwduo.pulsars.phase import PhaseTrack
+from cwduo.pulsars.read import read_timing
 from cwduo.simulation.basis import basis_functions
-from cwduo.timing.phase import PhaseTrack
-from cwduo.timing.read import read_timing
 
 ROOT = Path(__file__).resolve().parents[1]
 SETTINGS = load_settings({}, use_folder=False)

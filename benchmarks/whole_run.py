@@ -19,8 +19,8 @@ from measure import CWDUO, run
 
 import cwduo
 from cwduo.io.tables import read_results
-from cwduo.timing.phase import PhaseTrack
-from cwduo.timing.read import read_timing
+from cwduo.pulsars.phase import PhaseTrack
+from cwduo.pulsars.read import read_timing
 
 sys.path.insert(0, str(ROOT / "tests"))
 from support.gwosc_server import archive_name, serving

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
-from cwduo.archive.examples import EXAMPLES
+from cwduo.pulsars.examples import EXAMPLES
 
 settings.register_profile("quick", max_examples=60, derandomize=True, deadline=None, database=None)
 settings.register_profile("fuzz", max_examples=10_000, deadline=2000)

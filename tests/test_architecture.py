@@ -6,9 +6,8 @@ import cwduo
 PACKAGE = Path(cwduo.__file__).parent
 LAYERS = [
     "arrays", "errors", "limits", "startup", "caveats", "records", "spans", "progress", "parallel",
-    "text", "model", "sky", "timing", "stream", "inference", "simulation", "bands", "scanning",
-    "io", "archive", "store", "reduction", "analysis", "paper", "studies", "plots", "results",
-    "pipeline", "cli", "__main__",
+    "text", "model", "sky", "io", "plotting", "pulsars", "streams", "inference", "simulation",
+    "strain", "searches", "paper", "studies", "report", "pipeline", "cli", "__main__",
 ]  # fmt: skip
 
 
@@ -17,7 +16,7 @@ def test_imports_point_one_way():
         layer, text = path.relative_to(PACKAGE).parts[0].removesuffix(".py"), path.read_text()
         for imported in re.findall(r"from cwduo\.(\w+)", text):
             assert LAYERS.index(imported) <= LAYERS.index(layer), path
-        may_use_lal = layer in ("sky", "timing") or path.name == "frames.py"
+        may_use_lal = layer in ("sky", "pulsars") or path.name == "frames.py"
         assert may_use_lal or not re.search(r"^\s*import lal", text, re.M), path
 
 

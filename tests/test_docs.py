@@ -8,7 +8,7 @@ import pytest
 
 import cwduo
 from cwduo.pipeline.settings import load_settings
-from cwduo.results.columns import FOOTNOTES
+from cwduo.report.columns import FOOTNOTES
 
 ROOT = cwduo.snakefile().parent
 

@@ -10,10 +10,10 @@ from typing import Any
 __version__ = "1.1.0"
 
 _PUBLIC = {
-    "analysis.forecast": ("forecast",),
-    "reduction.heterodyne": ("heterodyne",),
-    "analysis.simulate": ("simulate",),
-    "analysis.streams": ("project",),
+    "searches.forecast": ("forecast",),
+    "strain.heterodyne": ("heterodyne",),
+    "simulation.injection": ("simulate",),
+    "inference.reduced": ("project",),
     "errors": ("InputError",),
     "inference.detection": ("two_f", "f_sigma", "likelihood_ratio"),
     "inference.fisher": ("fisher",),
@@ -21,17 +21,17 @@ _PUBLIC = {
     "inference.priors": ("Priors",),
     "inference.projection": ("Projection",),
     "inference.real_series": ("Sums",),
-    "timing.ephemeris": ("read_ephemeris",),
-    "io.heterodyned": ("read_stream", "write_stream"),
+    "pulsars.ephemeris": ("read_ephemeris",),
+    "streams.files": ("read_stream", "write_stream"),
     "model": ("MODELS",),
     "model.snr": ("snr_squared", "mean_snr_squared", "mean_snr_squared_biaxial"),
-    "archive.examples": ("example",),
+    "pulsars.examples": ("example",),
     "pipeline.project": ("snakefile",),
-    "results.narrowband": ("narrowband", "NarrowbandResult"),
-    "results.search": ("search", "SearchResult"),
-    "results.table": ("write_results_table",),
+    "searches.narrowband.search": ("narrowband", "NarrowbandResult"),
+    "searches.targeted.search": ("search", "SearchResult"),
+    "report.table": ("write_results_table",),
     "sky.detectors": ("antenna_patterns",),
-    "stream": ("Stream",),
+    "streams.stream": ("Stream",),
 }
 _HOME = {name: module for module, names in _PUBLIC.items() for name in names}
 __all__ = sorted(_HOME)

@@ -11,8 +11,8 @@ from support import released
 from support.pulsars import TIGHT_BINARY
 
 import cwduo
-from cwduo.analysis.inputs import gather
 from cwduo.pipeline.settings import load_settings
+from cwduo.streams.loading import gather
 
 STORED = Path(__file__).parent / "format_1"
 

@@ -11,8 +11,8 @@ from support.pulsars import ISOLATED, TIGHT_BINARY
 from support.strain_files import white_noise, write_gwosc
 
 import cwduo
-from cwduo.archive.examples import EXAMPLES, pinned
 from cwduo.io.tables import read_results
+from cwduo.pulsars.examples import EXAMPLES, pinned
 
 SOURCE = {"h0": 2e-24, "theta": 0.7, "cos_iota": 0.3, "psi": 0.4, "phi0": 1.0}
 MARKUP = "=1+1 <script>alert(1)</script> $(touch pwned) $\\frac$ {x}"

@@ -36,9 +36,9 @@ rule noise_ratio_figure:
             labels={"result": "fig02_noise_ratio"},
         ),
     params:
-        module="paper",
+        module="paper.figures",
         function="noise_ratio",
-        code=fingerprint("plot", "plots.paper"),
+        code=fingerprint("plot", "paper.figures"),
     log:
         "logs/noise_ratio_figure.log",
     resources:
@@ -62,9 +62,9 @@ rule variance_figure:
             labels={"result": "fig05_noise_variance"},
         ),
     params:
-        module="paper",
+        module="paper.figures",
         function="noise_variance",
-        code=fingerprint("plot", "plots.paper"),
+        code=fingerprint("plot", "paper.figures"),
     log:
         "logs/variance_figure.log",
     resources:

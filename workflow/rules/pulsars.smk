@@ -104,9 +104,9 @@ rule limits_figure:
             labels={"result": "limits"},
         ),
     params:
-        module="limits",
+        module="report.limits_figure",
         function="limits",
-        code=fingerprint("plot", "plots.limits"),
+        code=fingerprint("plot", "report.limits_figure"),
     log:
         "logs/limits_figure.log",
     resources:

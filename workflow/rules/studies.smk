@@ -79,9 +79,9 @@ rule study_figure:
     wildcard_constraints:
         figure="|".join(sum(plan.STUDY_FIGURES.values(), ())),
     params:
-        module=lambda w: w.figure.split("_")[0],
+        module=lambda w: f"studies.figures.{w.figure.split('_')[0]}",
         function=lambda w: w.figure,
-        code=lambda w: fingerprint("plot", f"plots.{w.figure.split('_')[0]}"),
+        code=lambda w: fingerprint("plot", f"studies.figures.{w.figure.split('_')[0]}"),
     log:
         "logs/figures/{figure}.log",
     resources:

@@ -1,6 +1,6 @@
-from cwduo.archive.examples import EXAMPLES, injection_files, pinned
 from cwduo.io.atomic import write_bytes
 from cwduo.pipeline.job import job
+from cwduo.pulsars.examples import EXAMPLES, injection_files, pinned
 
 with job(snakemake):
     name, params = snakemake.wildcards.name, snakemake.params

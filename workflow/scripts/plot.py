@@ -2,10 +2,8 @@ from importlib import import_module
 
 from cwduo.io.tables import read_results
 from cwduo.pipeline.job import job
-from cwduo.plots.style import save
+from cwduo.plotting import save
 
 with job(snakemake):
-    draw = getattr(
-        import_module(f"cwduo.plots.{snakemake.params.module}"), snakemake.params.function
-    )
+    draw = getattr(import_module(f"cwduo.{snakemake.params.module}"), snakemake.params.function)
     save(draw(read_results(snakemake.input[0])), snakemake.output)

@@ -1,8 +1,8 @@
-from cwduo.analysis.findings import Findings
 from cwduo.pipeline.job import job
 from cwduo.pipeline.pulsar_table import read_drawn, read_result
-from cwduo.plots.pulsars import failure, page
-from cwduo.plots.style import save
+from cwduo.plotting import save
+from cwduo.searches.targeted.findings import Findings
+from cwduo.searches.targeted.page import failure, page
 
 with job(snakemake):
     found = read_result(snakemake.input.result, Findings)

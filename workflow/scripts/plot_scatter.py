@@ -1,7 +1,7 @@
 from cwduo.io.tables import read_results
+from cwduo.paper.figures import bias_and_deviation
 from cwduo.pipeline.job import job
-from cwduo.plots.paper import bias_and_deviation
-from cwduo.plots.style import save
+from cwduo.plotting import save
 
 with job(snakemake):
     save(

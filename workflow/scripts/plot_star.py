@@ -1,6 +1,6 @@
+from cwduo.paper.star import star
 from cwduo.pipeline.job import job
-from cwduo.plots.star import star
-from cwduo.plots.style import save
+from cwduo.plotting import save
 
 with job(snakemake):
     save(star(), snakemake.output)

@@ -75,8 +75,8 @@ def heterodyne(arguments: Namespace) -> None:
 
 
 def simulate(arguments: Namespace) -> None:
-    from cwduo.analysis.inputs import as_streams
-    from cwduo.io.heterodyned import SUFFIXES
+    from cwduo.streams.files import SUFFIXES
+    from cwduo.streams.loading import as_streams
 
     parameters = {}
     for setting in arguments.set:
@@ -119,7 +119,7 @@ def forecast(arguments: Namespace) -> None:
 
 
 def inspect(arguments: Namespace) -> None:
-    from cwduo.analysis.inspect import inspect
+    from cwduo.cli.inspection import inspect
 
     _show(arguments, inspect(arguments.file, arguments.channel), printing.fields)
 

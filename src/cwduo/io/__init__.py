@@ -1,1 +1,1 @@
-"""Reading and writing files."""
+"""Files of any subject: atomic writing, tables, columns and HDF5."""

@@ -10,12 +10,12 @@ from typing import Any
 
 from cwduo.errors import InputError
 from cwduo.io.atomic import file_name
-from cwduo.io.strain import is_strain
 from cwduo.io.tables import Row, read_table
 from cwduo.pipeline import cells
 from cwduo.pipeline.strain_plan import StrainPlan, plan_strain
-from cwduo.reduction.targets import pars_in
-from cwduo.timing.ephemeris import read_ephemeris
+from cwduo.pulsars.ephemeris import read_ephemeris
+from cwduo.strain.files import is_strain
+from cwduo.strain.targets import pars_in
 
 NUMBERS = ("distance", "h0_max", "c21_max", "c22_max", "iota", "iota_sigma", "psi", "psi_sigma")
 # Misspellings of these are not looked for, since a table may well have a column f0.

@@ -3,9 +3,9 @@
 import glob
 import os
 
-from cwduo.archive.examples import EXAMPLES, injection_names
 from cwduo.errors import InputError
 from cwduo.io.tables import Row
+from cwduo.pulsars.examples import EXAMPLES, injection_names
 
 FETCHED = "resources/examples"
 _SWITCHES = dict.fromkeys(("yes", "y", "true", "1", "x"), True)

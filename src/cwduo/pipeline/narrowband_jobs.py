@@ -8,15 +8,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from cwduo.analysis.box import Box, Widths, prepare
 from cwduo.caveats import Caveat
 from cwduo.errors import InputError
 from cwduo.io.arrays_file import read_arrays, write_arrays
 from cwduo.io.atomic import to_json, write_text
 from cwduo.pipeline.search_jobs import inputs_of, write_failure
-from cwduo.results.narrowband import NarrowbandResult
-from cwduo.scanning.scan import Maps, scan
-from cwduo.stream import Stream
+from cwduo.searches.narrowband.box import Box, Widths, prepare
+from cwduo.searches.narrowband.scan import Maps, scan
+from cwduo.searches.narrowband.search import NarrowbandResult
+from cwduo.streams.stream import Stream
 
 FORMAT_VERSION = 1
 Inputs = tuple[str, Mapping[str, Any], Sequence[str], Sequence[str]]
@@ -63,8 +63,8 @@ def conclude_job(
     plan = json.loads((folder / "plan.json").read_text(encoding="utf-8"))
     name = plan["row"]["name"]
     if cause := plan.get("error"):
-        from cwduo.plots.pulsars import failure
-        from cwduo.plots.style import save
+        from cwduo.plotting import save
+        from cwduo.searches.targeted.page import failure
 
         write_failure(folder / "result.json", name, InputError(cause))
         write_text(folder / "best.par", "# The scan failed; result.json says why.\n")

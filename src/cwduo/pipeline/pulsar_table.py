@@ -4,13 +4,13 @@ import json
 from collections.abc import Sequence
 from pathlib import Path
 
-from cwduo.analysis.findings import Drawn, Findings, Trace
-from cwduo.analysis.narrowband import NarrowbandFindings
 from cwduo.errors import InputError
 from cwduo.io.arrays_file import read_arrays
 from cwduo.records import Record, from_plain
-from cwduo.results.table import Failure, write_rows
-from cwduo.results.table import rows_of as table_rows
+from cwduo.report.table import Failure, write_rows
+from cwduo.report.table import rows_of as table_rows
+from cwduo.searches.narrowband.findings import NarrowbandFindings
+from cwduo.searches.targeted.findings import Drawn, Findings, Trace
 
 
 def read_result(path: str, kind: type[Record]) -> Record | Failure:

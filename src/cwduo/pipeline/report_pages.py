@@ -12,7 +12,7 @@ import yaml
 
 from cwduo import __version__
 from cwduo.io.tables import read_results
-from cwduo.results.page import of_pulsars, page, sortable
+from cwduo.report.page import of_pulsars, page, sortable
 
 #: The version of the workflow's tables, whose columns are read by name.
 TABLE_FORMAT_VERSION = 1

@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from cwduo.analysis.findings import FORMAT_VERSION
-from cwduo.analysis.search import find
 from cwduo.caveats import Caveat
 from cwduo.errors import InputError
 from cwduo.inference.priors import Priors
 from cwduo.io.arrays_file import write_arrays
 from cwduo.io.atomic import to_json, write_text
-from cwduo.io.heterodyned import read_stream
 from cwduo.pipeline.job import located
-from cwduo.results.search import SearchResult
-from cwduo.stream import Stream
-from cwduo.timing.ephemeris import Ephemeris, read_ephemeris
+from cwduo.pulsars.ephemeris import Ephemeris, read_ephemeris
+from cwduo.searches.targeted.find import find
+from cwduo.searches.targeted.findings import FORMAT_VERSION
+from cwduo.searches.targeted.search import SearchResult
+from cwduo.streams.files import read_stream
+from cwduo.streams.stream import Stream
 
 
 def _from_strain(key: str, indices: Sequence[str]) -> tuple[list[Stream], list[Caveat]]:

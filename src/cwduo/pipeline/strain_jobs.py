@@ -12,19 +12,19 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from cwduo.archive.download import Scratch
 from cwduo.errors import InputError
 from cwduo.io.atomic import to_json, write_text
 from cwduo.pipeline.strain_plan import StretchPlan, download_slots
-from cwduo.reduction.heterodyne import selection_of
-from cwduo.reduction.plan import Planner
-from cwduo.reduction.running import Runner
-from cwduo.reduction.targets import as_target
-from cwduo.store.database import FOLDER, Store, locked
-from cwduo.store.holdings import Holdings
-from cwduo.store.records import Settings, Target
-from cwduo.store.streams import write_streams
-from cwduo.store.takeover import take_over
+from cwduo.strain.archive.download import Scratch
+from cwduo.strain.heterodyne import selection_of
+from cwduo.strain.plan import Planner
+from cwduo.strain.running import Runner
+from cwduo.strain.store.database import FOLDER, Store, locked
+from cwduo.strain.store.holdings import Holdings
+from cwduo.strain.store.records import Settings, Target
+from cwduo.strain.store.streams import write_streams
+from cwduo.strain.store.takeover import take_over
+from cwduo.strain.targets import as_target
 
 FORMAT_VERSION = 1
 

@@ -13,15 +13,15 @@ from dataclasses import astuple, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from cwduo.archive.listing import Listed, list_run, strain_in
 from cwduo.errors import InputError
 from cwduo.io.atomic import write_text
-from cwduo.io.strain import StrainFile, read_headers
 from cwduo.io.tables import Row
 from cwduo.pipeline import cells
-from cwduo.reduction.plan import stamp
-from cwduo.reduction.stretches import STRETCH_SECONDS, Stretch, plan_stretches
-from cwduo.store.database import FOLDER, source_names
+from cwduo.strain.archive.listing import Listed, list_run, strain_in
+from cwduo.strain.files import StrainFile, read_headers
+from cwduo.strain.plan import stamp
+from cwduo.strain.store.database import FOLDER, source_names
+from cwduo.strain.stretches import STRETCH_SECONDS, Stretch, plan_stretches
 
 # Every job of a cluster makes this plan again, and must not read all headers or ask the service.
 _CACHE = Path(".snakemake/cwduo-strain.json")

@@ -8,9 +8,9 @@ import numpy as np
 
 from cwduo.arrays import FloatArray
 from cwduo.errors import InputError
+from cwduo.pulsars.phase import PhaseTrack
+from cwduo.pulsars.timing import Timing
 from cwduo.sky.detectors import SIDEREAL_DAY, antenna_patterns
-from cwduo.timing.model import Timing
-from cwduo.timing.phase import PhaseTrack
 
 
 def basis_functions(

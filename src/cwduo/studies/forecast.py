@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-from cwduo.analysis.forecast import forecast
 from cwduo.errors import InputError
 from cwduo.io.tables import Row, read_table
+from cwduo.pulsars.ephemeris import Ephemeris, parse_angle
+from cwduo.searches.forecast import forecast
 from cwduo.text import AnyPath
-from cwduo.timing.ephemeris import Ephemeris, parse_angle
 
 _NUMBERS = ("f0", "f1", "distance")
 

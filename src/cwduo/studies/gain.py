@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from cwduo.analysis.box import Widths, prepare
-from cwduo.analysis.simulate import simulate
 from cwduo.arrays import FloatArray
 from cwduo.inference.agreement import after_trials
 from cwduo.inference.detection import ln_chi2_tail
 from cwduo.model import MODELS
-from cwduo.scanning.grid import Band, Grid
-from cwduo.scanning.scan import scan
-from cwduo.scanning.trials import independent_share
+from cwduo.searches.narrowband.box import Widths, prepare
+from cwduo.searches.narrowband.grid import Band, Grid
+from cwduo.searches.narrowband.scan import scan
+from cwduo.searches.narrowband.trials import independent_share
 from cwduo.simulation.draws import generator, isotropic_sources, scaled_to_snr
+from cwduo.simulation.injection import simulate
 from cwduo.studies.lines import PULSAR
 
 FALSE_ALARM = 0.01

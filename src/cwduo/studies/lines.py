@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from cwduo.analysis import checks
-from cwduo.analysis.streams import Reduced, reduce
 from cwduo.arrays import ComplexArray, FloatArray
 from cwduo.inference import detection
 from cwduo.inference.projection import combine, one_harmonic
+from cwduo.inference.reduced import Reduced, reduce
+from cwduo.pulsars.ephemeris import parse_ephemeris
+from cwduo.pulsars.phase import offsets_and_slopes, phase_at
+from cwduo.pulsars.read import read_timing
+from cwduo.searches import checks
 from cwduo.simulation.draws import generator
-from cwduo.stream import Stream
-from cwduo.timing.ephemeris import parse_ephemeris
-from cwduo.timing.phase import offsets_and_slopes, phase_at
-from cwduo.timing.read import read_timing
+from cwduo.streams.stream import Stream
 
 #: Like Vela, whose harmonic 1 lies among the lines near 11 Hz.
 PULSAR = parse_ephemeris(

@@ -1,1 +1,0 @@
-"""What users run on heterodyned data: search, narrowband, simulate and forecast."""

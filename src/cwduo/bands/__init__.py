@@ -1,1 +1,0 @@
-"""Signal processing: from a block of strain to narrow heterodyned bands. No files."""

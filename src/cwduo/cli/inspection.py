@@ -1,0 +1,118 @@
+"""How an input file was understood."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from cwduo.errors import InputError
+from cwduo.io import hdf5
+from cwduo.io.columns import read_columns, read_noise_curve, read_segments
+from cwduo.io.tables import read_table
+from cwduo.limits import LARGE_TEXT_BYTES
+from cwduo.pulsars.ephemeris import read_ephemeris
+from cwduo.pulsars.read import read_timing
+from cwduo.records import to_plain
+from cwduo.simulation.injection import injected_parameters
+from cwduo.sky.detectors import GPS_RANGE
+from cwduo.strain import files as strain
+from cwduo.streams.files import read_contents
+from cwduo.streams.made_with import made_with_ephemeris
+from cwduo.streams.stream import Stream, join
+from cwduo.text import AnyPath, read_bytes, read_text
+
+_TABLES = (("name", "par"), ("pulsar", "file"), ("name", "ra", "dec"))
+_POSITION_LINE = re.compile(
+    r"^[ \t\"]*(?:RAJ?|DECJ?|ELONG|LAMBDA|F0|PSR[JB]?)\W+\w*[0-9]", re.I | re.M
+)
+
+
+def _ephemeris(path: AnyPath) -> dict[str, Any]:
+    pulsar = read_ephemeris(path)
+    keys = ("name", "ra", "dec", "f0", "f1", "units", "units_assumed")
+    found = {"kind": "ephemeris"} | {key: getattr(pulsar, key) for key in keys}
+    found["distance_kpc"] = pulsar.distance
+    try:
+        timing, _ = read_timing(pulsar)
+        return found | {
+            "spin_derivatives": [float(value) for value in timing.spin[1:]],
+            "solar_system": timing.solar_system,
+            "binary": timing.orbit.model if timing.orbit else None,
+            "glitches": len(timing.glitches),
+            "wave_terms": len(timing.waves.terms),
+            "unmodelled": list(made_with_ephemeris(pulsar, "none").left_out),
+            "injection": injected_parameters(pulsar),
+            "timing_error": None,
+        }
+    except InputError as error:
+        return found | {"timing_error": str(error)}
+
+
+def _heterodyned(path: AnyPath) -> dict[str, Any]:
+    found = read_contents(path)
+    # The checks on the samples do not depend on the detector or the harmonic.
+    stream = join([Stream("H1", 2, found.times, found.data, found.sigma, source=str(path))])
+    return {
+        "kind": "heterodyned",
+        "detector": found.detector and found.detector.upper(),
+        "harmonic": int(found.harmonic) if found.harmonic in (1, 2) else found.harmonic,
+        "samples": stream.times.size,
+        "start": float(stream.times[0]),
+        "end": float(stream.times[-1]),
+        "spacing": stream.spacing,
+        "has_sigma": found.sigma is not None,
+        "median_modulus": float(np.median(np.abs(stream.data))),
+        "set_aside": stream.set_aside,
+        "stage": found.stage,
+        "names_its_model": bool(found.par or found.made_with),
+        "caveats": to_plain(found.caveats),
+    }
+
+
+def _strain(path: AnyPath, channels: list[str]) -> dict[str, Any]:
+    header, *others = strain.read_headers(path, channels, {})
+    keys, flags = ("detector", "channel", "rate", "start", "end"), strain.flags(header)
+    totals = {name: int(np.sum(state & flags.get("DATA", True))) for name, state in flags.items()}
+    return (
+        {"kind": "strain"}
+        | {key: getattr(header, key) for key in keys}
+        | {"seconds_with_flag": totals, "other_channels": [other.channel for other in others]}
+    )
+
+
+def _columns(path: AnyPath) -> dict[str, Any]:
+    meaning = "heterodyned data, segments or a noise curve"
+    values = read_columns(path, (2, 3, 4), meaning, padded=True).values
+    if (values[:, 1] >= GPS_RANGE[0]).all():
+        segments = read_segments(path)
+        span = {"start": float(segments.min()), "end": float(segments.max())}
+        return {
+            "kind": "segments",
+            "segments": len(segments),
+            "seconds": float(np.diff(segments).sum()),
+        } | span
+    if values.shape[1] > 2:
+        return _heterodyned(path)
+    curve = read_noise_curve(path)
+    span = {"lowest_hz": float(curve.frequencies[0]), "highest_hz": float(curve.frequencies[-1])}
+    return {
+        "kind": "noise curve",
+        "points": curve.values.size,
+        "best_asd": float(curve.values.min()),
+    } | span
+
+
+def inspect(path: AnyPath, channels: list[str]) -> dict[str, Any]:
+    """The kind of a file, told from its content, and what was read from it."""
+    if strain.is_strain(path):
+        return _strain(path, channels)
+    if hdf5.is_hdf5(path) or read_bytes(path, LARGE_TEXT_BYTES).startswith(b"%% File created"):
+        return _heterodyned(path)
+    head, name = read_text(path, LARGE_TEXT_BYTES)[:100_000], str(path).lower()
+    for line in re.findall(r"^[^#%\n]+", head.lower(), re.MULTILINE)[:20]:
+        for columns in _TABLES:
+            if set(columns) <= set(re.findall(r"\w+", line)) and not name.endswith(".par"):
+                return {"kind": "table", "rows": [row.cells for row in read_table(path, columns)]}
+    if name.endswith(".par") or _POSITION_LINE.search(head):
+        return _ephemeris(path)
+    return _columns(path)

@@ -1,0 +1,76 @@
+"""Figure 1: the star."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from cwduo.arrays import FloatArray
+from cwduo.plotting import BLACK, BLUE, COLUMN, GREY, RED, panels
+
+_SEMI_AXES = np.array([1.35, 1.1, 0.9])
+_CORE, _THETA, _PSI = 0.5, np.radians(38), np.radians(62)
+_AZIMUTH, _ELEVATION = np.radians(22), np.radians(24)
+_RIGHT = np.array([-np.sin(_AZIMUTH), np.cos(_AZIMUTH), 0])
+_VIEWER = np.array([*np.cos(_ELEVATION) * np.array([_RIGHT[1], -_RIGHT[0]]), np.sin(_ELEVATION)])
+_SCREEN = np.array([_RIGHT, np.cross(_VIEWER, _RIGHT)])
+
+
+def _arc(start: FloatArray, towards: FloatArray, angle: float) -> FloatArray:
+    turn = np.linspace(0, angle, 200)
+    return np.outer(start, np.cos(turn)) + np.outer(towards, np.sin(turn))
+
+
+def _arrow(axes: Any, tip: FloatArray, label: str, colour: str) -> None:
+    end = _SCREEN @ tip
+    style = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0, "lw": 1.1}
+    axes.annotate("", end, (0, 0), arrowprops=style)
+    axes.text(
+        *end * (1 + 0.14 / np.hypot(*end)), label, color=colour, ha="center", va="center", size=12
+    )
+
+
+def star() -> Figure:
+    figure, ((axes,),) = panels(1, 1, (COLUMN, 3.1))
+    x, y, z = np.eye(3)
+    circle = _arc(x[:2], y[:2], 2 * np.pi)
+    outline = np.linalg.cholesky((_SCREEN * _SEMI_AXES**2) @ _SCREEN.T) @ circle
+    axes.fill(*outline, facecolor="#EAF3F9", edgecolor=BLACK, lw=1)
+    axes.fill(*_CORE * circle, facecolor="0.74", edgecolor=GREY, lw=0.6)
+    for first, second in ((x, y), (x, z)):
+        section = _arc(first, second, 2 * np.pi)
+        hidden = (_VIEWER / _SEMI_AXES) @ section < 0
+        points = _SCREEN @ (_SEMI_AXES[:, None] * section)
+        axes.plot(*np.where(hidden, np.nan, points), color=GREY, lw=0.6)
+        axes.plot(*np.where(hidden, points, np.nan), color=GREY, lw=0.5, ls=":")
+    for tip, label in ((2.3 * x, "$I_1$"), (1.6 * y, "$I_2$"), (1.5 * z, "$I_3$")):
+        _arrow(axes, tip, label, BLACK)
+
+    bearing = np.cos(_PSI) * x + np.sin(_PSI) * y
+    spin = 2.05 * (np.sin(_THETA) * bearing + np.cos(_THETA) * z)
+    _arrow(axes, spin, r"$\vec{\Omega}$", RED)
+    axes.plot(*_SCREEN @ np.array([0 * x, spin * [1, 1, 0], spin]).T, color=RED, lw=0.7, ls="--")
+    for arc, label in (
+        (1.3 * _arc(z, bearing, _THETA), r"$\theta$"),
+        (1.05 * _arc(x, y, _PSI), r"$\psi$"),
+    ):
+        axes.plot(*_SCREEN @ arc, color=BLUE)
+        middle = _SCREEN @ arc[:, 100]
+        axes.text(
+            *middle * (1 + 0.15 / np.hypot(*middle)),
+            label,
+            color=BLUE,
+            ha="center",
+            va="center",
+            size=12,
+        )
+    axes.annotate(
+        "superfluid\ncore",
+        (-0.32, 0.2),
+        (-1.15, 1.0),
+        ha="center",
+        arrowprops={"arrowstyle": "-", "lw": 0.5},
+    )
+    axes.set(xlim=(-1.6, 1.8), ylim=(-1.2, 1.7), aspect="equal")
+    axes.set_axis_off()
+    return figure

@@ -1,0 +1,171 @@
+"""A pulsar as its ephemeris (.par) names it: position, spin and distance."""
+
+import math
+import re
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+
+from cwduo.errors import InputError
+from cwduo.limits import EPHEMERIS_BYTES
+from cwduo.pulsars.dialect import dialect_of
+from cwduo.pulsars.entries import Entries
+from cwduo.pulsars.keys import NAMES
+from cwduo.text import AnyPath, parse_number, read_text, shown
+
+# A second of TDB lasts this many seconds of TCB (IAU 2006 B3).
+TCB_PER_TDB = 1 / (1 - Fraction("1.550519768e-8"))
+_OBLIQUITY_ARCSEC = {
+    "IERS2010": 84381.406, "IAU2005": 84381.406, "IERS2003": 84381.4059,
+    "IERS1992": 84381.412, "DE403": 84381.412, "IAU1976": 84381.448,
+}  # fmt: skip
+#: Below this many deviations, 1/PX is biased and its error unbounded.
+LEAST_PARALLAX_SIGMAS = 3
+# The best first: psrcat's DIST_A is from an association, and DIST_DM from the dispersion measure.
+_DISTANCE_KEYS = ("DIST", "PX", "DIST_A", "DIST_DM")
+_SEXAGESIMAL = re.compile(
+    r"([+-]?)([0-9]{1,3}):([0-9]{1,2}(?:\.[0-9]*)?)(?::([0-9]{1,2}(?:\.[0-9]*)?))?"
+)
+
+
+@dataclass(frozen=True)
+class Ephemeris:
+    """A pulsar. ra and dec are J2000 radians; f0 and f1 are in TDB; distance is in kpc.
+
+    units is TCB or TDB, as the program that wrote the file takes it; units_assumed says that
+    there is no UNITS line.
+    """
+
+    name: str
+    ra: float
+    dec: float
+    f0: float | None
+    f1: float | None
+    units: str
+    units_assumed: bool
+    distance: float | None
+    source: str
+    text: str
+
+
+def parse_angle(word: str, *, hours: bool) -> float | None:
+    """Radians from [±]d:m[:s], or from a whole number; None if malformed or out of range."""
+    found = _SEXAGESIMAL.fullmatch(word if ":" in word else f"{word}:0")
+    if not found or (found[4] and "." in found[3]):
+        return None
+    whole, minutes, seconds = (float(part or 0) for part in found.groups()[1:])
+    value = (whole + minutes / 60 + seconds / 3600) * (-1 if found[1] == "-" else 1)
+    if minutes >= 60 or seconds > 60 or not (0 <= value <= 24 if hours else abs(value) <= 90):
+        return None
+    return math.radians(value * 15) % (2 * math.pi) if hours else math.radians(value)
+
+
+def obliquity(entries: Entries) -> float:
+    usual = "DE403" if dialect_of(entries).emulated else "IERS2010"
+    name = (entries.word("ECL") or usual).upper()
+    if name not in _OBLIQUITY_ARCSEC:
+        raise entries.error("ECL", f"must be one of {', '.join(_OBLIQUITY_ARCSEC)}")
+    return math.radians(_OBLIQUITY_ARCSEC[name] / 3600)
+
+
+def is_ecliptic(entries: Entries) -> bool:
+    return "RAJ" not in entries and "DECJ" not in entries
+
+
+def is_b1950(entries: Entries) -> bool:
+    return "1950" in entries.upper("COORD") and not is_ecliptic(entries)
+
+
+def _from_b1950(ra: float, dec: float) -> tuple[float, float]:
+    from astropy.coordinates import FK4NoETerms, SkyCoord
+
+    # Timing gives a geometric direction, which has no elliptic aberration to take out.
+    place = SkyCoord(ra, dec, unit="rad", frame=FK4NoETerms).fk5
+    return float(place.ra.rad), float(place.dec.rad)
+
+
+def position(entries: Entries) -> tuple[float, float]:
+    """Right ascension and declination."""
+    if "RAJ" in entries and "DECJ" in entries:
+        entries.asked |= {"ELONG", "ELAT"}
+        angles = []
+        for key, form in (("RAJ", "hh:mm:ss.s"), ("DECJ", "±dd:mm:ss.s")):
+            word, after = entries.word(key) or "", entries.by_key[key][0].words[1:2]
+            # With spaces for colons, the minutes would pass for a fit flag.
+            split = ":" not in word and after not in ((), ("0",), ("1",))
+            if split or (angle := parse_angle(word, hours=key == "RAJ")) is None:
+                raise entries.error(key, f"has the value {shown(word)}, which is not {form}")
+            angles.append(angle)
+        return _from_b1950(*angles) if is_b1950(entries) else (angles[0], angles[1])
+    if not (is_ecliptic(entries) and "ELONG" in entries and "ELAT" in entries):
+        raise InputError(f"{entries.source}: no position; it needs RAJ and DECJ, or ELONG and ELAT")
+    longitude, latitude = (math.radians(entries.number(key)) for key in ("ELONG", "ELAT"))
+    if abs(latitude) > math.pi / 2:
+        raise entries.error("ELAT", "must lie between -90 and 90 degrees")
+    x, y = math.cos(latitude) * math.cos(longitude), math.cos(latitude) * math.sin(longitude)
+    tilted = complex(y, math.sin(latitude)) * math.e ** (1j * obliquity(entries))
+    dec = math.atan2(tilted.imag, math.hypot(x, tilted.real))
+    return math.atan2(tilted.real, x) % (2 * math.pi), dec
+
+
+def spin(entries: Entries, highest: int = 99) -> list[Fraction]:
+    """F0, F1, ... in TDB; empty if the file gives neither a frequency nor a period."""
+    key = "F0" if "F0" in entries else "P0"
+    first = entries.exact(key)
+    if first is None:
+        return []
+    if not 1e-6 < first < 1e6:
+        raise entries.error(key, "must be positive, and between 1e-6 and 1e6")
+    orders = range(1, max(entries.numbered("F", highest), default=0) + 1)
+    values = [first if key == "F0" else 1 / first]
+    values += [entries.exact(f"F{order}") or Fraction(0) for order in orders]
+    entries.asked |= {"P0", "P1"}
+    if "F1" not in entries and (slope := entries.exact("P1")) is not None:
+        # TEMPO writes it in units of 1e-15.
+        slope *= Fraction(1, 10**15) if abs(slope) > 1e-7 else 1
+        values[1:2] = [-slope * values[0] ** 2]
+    scale = TCB_PER_TDB if dialect_of(entries).units == "TCB" else 1
+    return [value * scale ** (order + 1) for order, value in enumerate(values)]
+
+
+def distance_and_source(entries: Entries) -> tuple[float | None, str | None]:
+    """Kiloparsecs, and the key that gave them. A malformed value must not stop a search."""
+    for key in _DISTANCE_KEYS:
+        value = parse_number(entries.by_key[key][0].words[0]) if entries.upper(key) else None
+        if value is None or not 1e-6 < value < 1e6:
+            continue
+        if key != "PX":
+            return float(value), key
+        if float(value) >= LEAST_PARALLAX_SIGMAS * entries.uncertainty(key):
+            return 1 / float(value), key
+    return None, None
+
+
+def _name(entries: Entries, text: str) -> str | None:
+    """A catalogue name without the reference that psrcat puts after it; any other as written."""
+    entry = next((e for key in NAMES for e in entries.by_key.get(key, ()) if e.words), None)
+    if entry is None:
+        return None
+    if re.fullmatch(r"[JB]?[0-9]{4}[+-][0-9]{2,4}\w*", entry.words[0], re.IGNORECASE):
+        return entry.words[0]
+    line = text.split("\n")[entry.line - 1].partition("#")[0]
+    return re.sub(r'^\W*\w+"?\s*(?:[,;]|=\s)?', "", line).strip(' \t,;"')
+
+
+def parse_ephemeris(text: str, source: str) -> Ephemeris:
+    entries = Entries(text, source)
+    ra, dec = position(entries)
+    f0, f1, *_ = [*map(float, spin(entries, highest=1)), None, None]
+    name = _name(entries, text) or Path(source).stem
+    units, assumed = dialect_of(entries).units, "UNITS" not in entries
+    distance, _ = distance_and_source(entries)
+    return Ephemeris(name, ra, dec, f0, f1, units, assumed, distance, source, text)
+
+
+def read_ephemeris(path: AnyPath) -> Ephemeris:
+    """Read a TEMPO, TEMPO2, PINT or psrcat file. Its timing model is not evaluated here."""
+    return parse_ephemeris(read_text(path, EPHEMERIS_BYTES), str(path))
+
+
+def as_ephemeris(par: Ephemeris | AnyPath) -> Ephemeris:
+    return par if isinstance(par, Ephemeris) else read_ephemeris(par)

@@ -1,0 +1,83 @@
+"""The terms of an ephemeris that the timing model leaves out, and what each is worth."""
+
+import math
+import re
+
+from cwduo.pulsars.entries import Entries
+from cwduo.pulsars.keys import HARMLESS, NAMES
+from cwduo.pulsars.timing import SOLAR_SYSTEMS, Omission, Timing
+from cwduo.pulsars.units import MILLIARCSECOND, YEAR
+from cwduo.text import parse_number
+
+_LIGHT_SECONDS_IN_AU = 499.005
+# Seconds by which solar-system ephemerides of one generation, from this number on, differ in delay.
+_SOLAR_SYSTEM_SPREAD = ((421, 3e-6), (400, 2e-5), (200, 1e-4))
+
+
+def omit(
+    entries: Entries, key: str, seconds: float | None, f0: float, power: int = 0, epoch: float = 0
+) -> Omission:
+    """The key's term, worth a delay of seconds·|t − epoch|^power."""
+    turns = None if seconds is None else 2 * f0 * abs(seconds)
+    return Omission(entries.written(key), entries.by_key[key][0].line, turns, power, epoch)
+
+
+def solar_system(entries: Entries, f0: float) -> tuple[str, list[Omission]]:
+    """The ephemeris that the file names, or the nearest that is installed."""
+    key = "EPH_FILE" if entries.upper("EPH_FILE") else "EPHEM"
+    entries.asked.add("EPHEM")
+    name = (entries.word(key) or "DE405").upper().rpartition("/")[2]
+    found = re.search(r"(?:DE|^)([0-9]{2,3})(?![0-9])", name)
+    number = int(found[1]) if found else 440 if "INPOP" in name else 0
+    nearest = min(reversed(SOLAR_SYSTEMS), key=lambda known: abs(int(known[2:]) - (number or 440)))
+    if found and nearest == f"DE{number}":
+        return nearest, []
+    spread = next((seconds for first, seconds in _SOLAR_SYSTEM_SPREAD if number >= first), None)
+    left = omit(entries, key, spread, f0)
+    return nearest, [Omission(f"{left.term}, for which {nearest} stands in", left.line, left.turns)]
+
+
+def _delay(key: str, value: float, timing: Timing) -> tuple[float | None, int]:
+    """A delay in seconds, and the power of time with which it grows."""
+    orbit, f0 = timing.orbit, float(timing.spin[0])
+    size = orbit.elements["A1"] if orbit else 0.0
+    if re.fullmatch(r"A1(?:_\d+)?|WX(?:SIN|COS)_\d+|H3|GAMMA|[AB]0|BPJA1_\d+", key):
+        return value, 0
+    if re.fullmatch(r"(?:PWPH|GLPH|BPJPH)_\d+", key):
+        return value / f0, 0
+    if spin := re.fullmatch(r"(?:PW|GL)F([0-9])D?_\d+", key):
+        return value / f0 / math.factorial(int(spin[1]) + 1), int(spin[1]) + 1
+    if order := re.fullmatch(r"X([2-9])DOT|XDOT([3-9])", key):
+        power = int(order[1] or order[2])
+        return value / math.factorial(power), power
+    if key in ("PMRA2", "PMDEC2", "PMELONG2", "PMELAT2"):
+        return _LIGHT_SECONDS_IN_AU * value * MILLIARCSECOND / YEAR**2 / 2, 2
+    if key == "PMRV":
+        motion = math.hypot(*timing.proper_motion)
+        return _LIGHT_SECONDS_IN_AU * motion * value * MILLIARCSECOND / YEAR, 2
+    if key == "DSHK":  # kpc
+        return value * 1.0293e11 * math.hypot(*timing.proper_motion) ** 2 / 2, 2
+    if orbit and key == "OM2DOT":
+        return size * value / 2, 2
+    if orbit and orbit.model == "ELL1" and key == "OMDOT":
+        eccentricity = math.hypot(orbit.elements["EPS1"], orbit.elements["EPS2"])
+        return 2 * size * eccentricity * math.radians(value) / YEAR, 1
+    return None, 0
+
+
+def leftovers(entries: Entries, timing: Timing) -> list[Omission]:
+    """Every key that was not read, is not known to be harmless, and is not set to zero."""
+    found, f0 = [], float(timing.spin[0])
+    for key, (entry, *_) in entries.by_key.items():
+        if key in entries.asked or key in NAMES or HARMLESS.fullmatch(key):
+            continue
+        value = parse_number(entry.words[0]) if entry.words else None
+        # A line of several words and no value is a title.
+        is_title = not key.isidentifier() or (value is None and len(entry.words) > 1)
+        if is_title or value == 0:
+            continue
+        seconds, power = _delay(key, float(value), timing) if value else (None, 0)
+        of_orbit = timing.orbit is not None and key.startswith(("X", "OM"))
+        epoch = timing.orbit.epoch if timing.orbit and of_orbit else float(timing.epoch)
+        found.append(omit(entries, key, seconds, f0, power, epoch))
+    return found

@@ -1,1 +1,0 @@
-"""What users get back: results that print, draw, sample and save themselves, and their tables."""

@@ -1,1 +1,0 @@
-"""2F over a box of offsets in the spin and its derivatives. No files."""

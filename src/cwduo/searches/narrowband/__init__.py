@@ -1,0 +1,1 @@
+"""The scan of a box of templates about the ephemeris."""

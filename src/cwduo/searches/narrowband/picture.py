@@ -1,0 +1,60 @@
+"""2F over the box of a narrowband scan."""
+
+import numpy as np
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter
+
+from cwduo.arrays import FloatArray
+from cwduo.plotting import BLUE, GREY, PAGE, RED, Page, power_of_ten
+from cwduo.searches.narrowband.findings import NarrowbandFindings
+
+# Wider pixels, so that a single loud template is not lost between those of the page.
+_COLUMNS = 256
+
+
+def box_picture(found: NarrowbandFindings, picture: FloatArray) -> Figure:
+    """`picture` holds the loudest 2F in each pixel, as (spin-downs, frequencies)."""
+    figure = Page(figsize=(PAGE, 4.8), layout="constrained")
+    above, axes = figure.subplots(2, 1, sharex=True, height_ratios=(1, 2))
+    ends = np.array(found.box.steps[:2]) * found.box.shape[:2] / 2
+    across, up = (power_of_ten(end) for end in ends)
+    width, height = ends / [10.0**across, 10.0**up]
+    above.stairs(
+        picture.max(axis=0),
+        np.linspace(-width, width, picture.shape[1] + 1),
+        color=BLUE,
+        baseline=None,
+        lw=0.7,
+    )
+    starts = np.unique(np.arange(_COLUMNS) * picture.shape[1] // _COLUMNS)
+    coarse = np.maximum.reduceat(picture, starts, axis=1)
+    scale = LogNorm(max(np.quantile(coarse, 0.05), 0.1), max(coarse.max(), 1))
+    extent = (-width, width, -height, height)
+    image = axes.imshow(
+        coarse,
+        "viridis",
+        scale,
+        aspect="auto",
+        origin="lower",
+        extent=extent,
+        interpolation="nearest",
+    )
+    numbers = LogFormatter(labelOnlyBase=False, minor_thresholds=(2, 1))
+    bar = figure.colorbar(image, ax=axes, label=r"loudest $2\mathcal{F}$", format=numbers)
+    bar.ax.yaxis.set_minor_formatter(numbers)
+    x, y = np.array(found.best.offsets[:2]) / [10.0**across, 10.0**up]
+    axes.plot(x, y, "o", mfc="none", mec=RED, ms=12, mew=1.5)
+    above.plot(x, found.best.two_f, "o", color=RED, label="best, refined")
+    for k, band in enumerate(found.excluded_bands):
+        low, high = band.low / 10.0**across, band.high / 10.0**across
+        above.axvspan(low, high, color=GREY, alpha=0.3, lw=0, label=None if k else "excluded")
+    above.set(ylabel=r"loudest $2\mathcal{F}$", yscale="log" if picture.max() > 200 else "linear")
+    above.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0)
+    axes.set_xlabel(rf"offset of the spin frequency [$10^{{{across}}}$ Hz]")
+    axes.set_ylabel(rf"offset of its derivative [$10^{{{up}}}$ Hz/s]")
+    figure.suptitle(
+        f"{found.pulsar.name}: {found.templates:,} templates, verdict {found.verdict}",
+        parse_math=False,
+    )
+    return figure

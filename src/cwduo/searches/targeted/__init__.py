@@ -1,0 +1,1 @@
+"""The search at the phase of the ephemeris."""

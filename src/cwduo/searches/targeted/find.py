@@ -1,0 +1,171 @@
+"""The search: an ephemeris and heterodyned data in, its findings out."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+
+import numpy as np
+
+from cwduo import __version__
+from cwduo.arrays import FloatArray
+from cwduo.caveats import Caveat
+from cwduo.inference.agreement import after_trials
+from cwduo.inference.fit import can_measure
+from cwduo.inference.priors import Priors, with_bounds
+from cwduo.inference.projection import measured
+from cwduo.inference.reduced import Reduced, joint, reduce, split, thinned, without_jumps
+from cwduo.model import MODELS
+from cwduo.pulsars.ephemeris import Ephemeris
+from cwduo.searches import checks, doubts
+from cwduo.searches.astrophysics import derived_limits, distance_of
+from cwduo.searches.findings import LIMIT_LEVEL, StreamOffSource
+from cwduo.searches.provenance import identity, provenance
+from cwduo.searches.targeted import findings, models
+from cwduo.simulation.draws import generator
+from cwduo.streams.loading import gather
+from cwduo.streams.phases import common_model
+from cwduo.streams.stream import Stream
+
+# A page resolves no more samples of a stream, or offsets on each side, than these.
+_POINTS_DRAWN, _OFFSETS_DRAWN = 5000, 1000
+# The first fit of the jumps takes the lost signal for noise; the second has the right weights.
+_JUMP_PASSES = 2
+
+
+def _describe(
+    part: Reduced, background: StreamOffSource, ln_trials: float
+) -> findings.StreamSummary:
+    stream, noise = part.stream, part.noise
+    outliers = int(noise.outliers.sum())
+    typical = part.level.ratio / np.mean(1 / noise.variance[~noise.outliers])
+    return findings.StreamSummary(
+        detector=stream.detector,
+        harmonic=stream.harmonic,
+        start=float(stream.times[0]),
+        end=float(stream.times[-1]),
+        samples_used=stream.times.size - outliers,
+        set_aside={"outliers": outliers, **stream.set_aside},
+        noise_asd=float(np.sqrt(4 * stream.spacing * typical)),
+        noise_window=noise.window,
+        background=background,
+        **asdict(checks.significance([part], ln_trials)),
+    )
+
+
+def _drawn(parts: Sequence[Reduced]) -> findings.Drawn:
+    traces = {}
+    for part in parts:
+        stream, noise = part.stream, part.noise
+        chosen = noise.outliers.copy()
+        chosen[:: 1 + chosen.size // _POINTS_DRAWN] = True
+        rows = (stream.times, np.abs(stream.data), np.sqrt(noise.variance), noise.outliers)
+        traces[stream.label] = findings.Trace(*(row[chosen].tolist() for row in rows))
+    reach = min(_OFFSETS_DRAWN, *(part.offsets.reach for part in parts))
+    whole, off_source = checks.spectrum(parts, reach)
+    offsets = np.arange(-reach, reach + 1) * parts[0].step
+    return findings.Drawn(traces, offsets.tolist(), whole.tolist(), off_source.tolist())
+
+
+def _reduce_across(
+    pulsar: Ephemeris, streams: list[Stream], cuts: FloatArray
+) -> tuple[list[Reduced], FloatArray]:
+    """The streams with the best jumps at `cuts` taken out, and those jumps."""
+    parts, jumps = reduce(pulsar, streams), np.zeros(cuts.size + 1)
+    for _ in range(_JUMP_PASSES if cuts.size else 0):
+        jumps = (jumps + split(parts, cuts).best_jumps()) % (2 * np.pi)
+        parts = reduce(pulsar, [without_jumps(stream, cuts, jumps) for stream in streams])
+    return parts, jumps
+
+
+def find(
+    pulsar: Ephemeris,
+    pieces: Sequence[Stream],
+    priors: Priors | None = None,
+    distance: float | None = None,
+    *,
+    free_glitch_phases: bool = False,
+    notes: Sequence[Caveat] = (),
+) -> tuple[findings.Findings, findings.Drawn]:
+    """`notes` are further caveats of the caller's."""
+    kiloparsecs = distance_of(pulsar, distance)
+    streams, model = [thinned(s) for s in gather(pulsar, pieces)], common_model(pulsar, pieces)
+    glitches = doubts.glitch_times(model, streams)
+    cuts = glitches if free_glitch_phases else np.empty(0)
+    parts, jumps = _reduce_across(pulsar, streams, cuts)
+    projection, likelihood = joint(parts), split(parts, cuts)
+    harmonics, detectors = measured(projection), checks.by_detector(parts)
+    priors = with_bounds(priors or Priors(), projection)
+
+    posteriors = models.posteriors_of(likelihood, priors)
+    described = {
+        name: models.describe_model(MODELS[name], projection, posterior)
+        for name, posterior in posteriors.items()
+        if can_measure(MODELS[name], projection)
+    }
+    odds = {name: entry.ln_odds for name, entry in described.items()}
+    preferred, rivals = models.preference(odds)
+    limits, limit_errors = models.upper_limits(posteriors, harmonics)
+
+    ln_trials = likelihood.ln_trials(generator(0))
+    together = checks.significance(parts, ln_trials)
+    by_harmonic = {
+        str(k): checks.significance([p for p in parts if p.stream.harmonic == k], ln_trials)
+        for k in harmonics
+    }
+    tests = [together, *by_harmonic.values()] if len(harmonics) > 1 else [together]
+    phase_trials = doubts.fitted_trials(pulsar) or 1.0
+    p_value = after_trials(min(test.p_value for test in tests), len(tests) * phase_trials)
+    caveats = [
+        *doubts.of_data(pulsar, [(part.stream, part.noise) for part in parts]),
+        *checks.disturbances(parts, p_value < checks.CANDIDATE_P),
+        *doubts.of_phase(pulsar, model, streams),
+        *doubts.of_glitches(pulsar, glitches[cuts.size :], "See --free-glitch-phases"),
+        *models.doubts(posteriors, limits, priors),
+        *notes,
+    ]
+    verdict, reasons = checks.verdict(p_value, checks.CANDIDATE_P, caveats, len(detectors))
+    background, first, any_signal = checks.background(parts), None, None
+    if 1 in harmonics:
+        of_first = [part for part in parts if part.stream.harmonic == 1]
+        disturbed = any(checks.disturbances(of_first, significant=True))
+        first = models.harmonic_1_evidence(likelihood, posteriors, priors, disturbed)
+    if len(harmonics) == 2:
+        any_signal = models.any_signal(projection, priors, [*odds.values()], plain=not cuts.size)
+    each = {name: split(group, cuts) for name, group in detectors.items()}
+    found = findings.Findings(
+        **asdict(together),
+        format_version=findings.FORMAT_VERSION,
+        cwduo_version=__version__,
+        pulsar=identity(pulsar),
+        inputs=provenance(pulsar, pieces),
+        settings=findings.Settings(priors, LIMIT_LEVEL, kiloparsecs, free_glitch_phases),
+        verdict=verdict,
+        verdict_reasons=reasons,
+        phase_trials=phase_trials,
+        harmonics=by_harmonic,
+        detectors={name: checks.significance(g, ln_trials) for name, g in detectors.items()},
+        streams=[
+            _describe(*pair, ln_trials) for pair in zip(parts, background.streams, strict=True)
+        ],
+        background=background,
+        coherence=models.coherence(each, posteriors, priors, checks.detector_agreement(parts)),
+        growth=checks.growth(parts),
+        models=described,
+        ln_odds=models.pairwise_odds(odds),
+        preferred_model=preferred,
+        indistinguishable_from=rivals,
+        any_signal=any_signal,
+        harmonic_1=first,
+        upper_limits=limits,
+        upper_limit_errors=limit_errors,
+        upper_limit_labels={key: models.limit_label(key, priors) for key in limits},
+        astrophysics=derived_limits(pulsar, limits.get("h0"), distance),
+        glitch_phases=list(map(findings.GlitchPhase, cuts.tolist(), jumps[1:].tolist())),
+        likelihood=findings.StoredLikelihood(
+            likelihood.pulls.view(float).ravel().tolist(),
+            likelihood.weights.ravel().tolist(),
+            [min(dof, 1e300) for dof in likelihood.dof.tolist()],
+        ),
+        caveats=caveats,
+        warnings=[caveat.message for caveat in caveats],
+    )
+    return found, _drawn(parts)

@@ -1,0 +1,153 @@
+"""What a search found, as typed records. Their fields are the keys of its JSON."""
+
+from dataclasses import dataclass, field
+
+from cwduo.caveats import Caveat
+from cwduo.inference.marginals import Marginal
+from cwduo.inference.priors import Priors
+from cwduo.searches.findings import (
+    Astrophysics,
+    Background,
+    Growth,
+    Input,
+    LimitLabel,
+    Pulsar,
+    Significance,
+    StreamOffSource,
+)
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Settings:
+    priors: Priors
+    limit_level: float
+    distance_kpc: float | None
+    free_glitch_phases: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class StreamSummary(Significance):
+    detector: str
+    harmonic: int
+    start: float
+    end: float
+    samples_used: int
+    set_aside: dict[str, int]
+    noise_asd: float
+    noise_window: int
+    background: StreamOffSource | None = None
+
+
+@dataclass(frozen=True)
+class Coherence:
+    """ln_odds is None with one detector. p_value is that of the detectors' disagreement."""
+
+    ln_odds: float | None
+    model: str
+    ln_odds_joint: float
+    ln_odds_by_detector: dict[str, float]
+    p_value: float | None
+
+
+@dataclass(frozen=True)
+class ModelSummary:
+    """estimate is the least-squares fit, which no prior enters; posterior has them all."""
+
+    estimate: dict[str, float]
+    sigma: dict[str, float]
+    sigma_reliable: bool
+    fisher_singular: bool
+    at_edge: bool
+    snr: float
+    least_squares: float
+    ln_odds: float
+    ln_odds_error: float
+    posterior: dict[str, Marginal]
+    estimate_uses_angle_priors: bool = False
+
+
+@dataclass(frozen=True)
+class AnySignal:
+    ln_odds: float
+    p_value: float
+    p_value_error: float
+    p_value_is_bound: bool = False
+
+
+@dataclass(frozen=True)
+class Harmonic1:
+    evidence: bool
+    ln_odds: float
+
+
+@dataclass(frozen=True)
+class GlitchPhase:
+    """The best jump in rotational phase, in radians, from before the first glitch."""
+
+    gps: float
+    jump: float
+
+
+@dataclass(frozen=True)
+class StoredLikelihood:
+    """The arrays of a Likelihood, flattened; enough to draw from any posterior again."""
+
+    pulls: list[float]
+    weights: list[float]
+    dof: list[float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Findings(Significance):
+    """Fields with a default are absent from results that an earlier release stored."""
+
+    format_version: int
+    cwduo_version: str
+    pulsar: Pulsar
+    inputs: list[Input]
+    settings: Settings
+    verdict: str | None = None
+    verdict_reasons: list[str] = field(default_factory=list)
+    phase_trials: float = 1.0
+    harmonics: dict[str, Significance]
+    detectors: dict[str, Significance]
+    streams: list[StreamSummary]
+    background: Background | None = None
+    coherence: Coherence | None = None
+    growth: Growth | None = None
+    models: dict[str, ModelSummary]
+    ln_odds: dict[str, float]
+    preferred_model: str | None
+    indistinguishable_from: list[str] = field(default_factory=list)
+    any_signal: AnySignal | None
+    harmonic_1: Harmonic1 | None
+    upper_limits: dict[str, float]
+    upper_limit_errors: dict[str, float]
+    upper_limit_labels: dict[str, LimitLabel] = field(default_factory=dict)
+    astrophysics: Astrophysics | None
+    glitch_phases: list[GlitchPhase] = field(default_factory=list)
+    likelihood: StoredLikelihood | None = None
+    caveats: list[Caveat] = field(default_factory=list)
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Trace:
+    """What a page draws of one stream: every outlier, and an even choice of the other samples."""
+
+    times: list[float]
+    modulus: list[float]
+    sigma: list[float]
+    outlier: list[bool]
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """The data behind a page: joint 2F at offsets in Hz, with the best fit and without it."""
+
+    traces: dict[str, Trace]
+    offsets: list[float]
+    two_f: list[float]
+    off_source: list[float]

@@ -1,0 +1,203 @@
+"""What a likelihood says about each model, and about which model is right."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from cwduo.caveats import Caveat
+from cwduo.inference import detection, marginals
+from cwduo.inference.fisher import fisher
+from cwduo.inference.fit import can_measure, fit
+from cwduo.inference.likelihood import Likelihood
+from cwduo.inference.posterior import (
+    DETECTION_POINTS,
+    FULL_POINTS,
+    Posterior,
+    limited_amplitudes,
+    ln_odds,
+    mean_odds,
+)
+from cwduo.inference.priors import Priors
+from cwduo.inference.projection import Projection, measured
+from cwduo.model import MODELS, Model
+from cwduo.searches.findings import LIMIT_LEVEL, LimitLabel
+from cwduo.searches.targeted.findings import AnySignal, Coherence, Harmonic1, ModelSummary
+from cwduo.simulation import false_alarms
+from cwduo.simulation.draws import generator
+
+# Below this SNR the paper's estimators are biased, whatever their errors say.
+_RELIABLE_SNR = 8.0
+# Fisher's errors count as reliable if within this factor of the posterior's central 68 %.
+_RELIABLE_FACTOR = 1.25
+# Jeffreys's "decisive" for a claim of emission, and his "strong" to tell two models apart.
+_EVIDENCE_ODDS, _DISTINCT_ODDS = 100.0, 10.0
+# These give the p-value of the odds to about a tenth.
+_NOISE_DRAWS = 600
+# Noise whose 2F is this much above the data's is a million times rarer, and need not be drawn.
+_NOISE_REACH = 30.0
+# Beyond this 2F the p-value underflows.
+_LOUDEST_DRAWN = 1400.0
+# Odds that are only compared with others need an error of 0.05, not 0.01.
+_COMPARISON_POINTS = 2**14
+# A limit above this share of its prior's bound is shaped by the bound.
+_NEAR_BOUND = 0.5
+# An error of the quadrature that is worth a caveat.
+_INACCURATE = 0.03
+
+
+def describe_model(model: Model, projection: Projection, posterior: Posterior) -> ModelSummary:
+    best = fit(model, projection)
+    errors = fisher(model, best.parameters, projection.weight)
+    points = posterior.parameters(model, best.parameters).T
+    summaries = [marginals.summarise(np.ascontiguousarray(p), posterior.weights) for p in points]
+    widths = np.array([np.diff(summary.interval_68)[0] / 2 for summary in summaries])
+    snr = math.sqrt(max(projection.two_f().sum() - best.least_squares, 0))
+    agree = np.all(np.abs(np.log(errors.sigma / widths)) < math.log(_RELIABLE_FACTOR))
+    return ModelSummary(
+        estimate=dict(zip(model.parameters, best.parameters.tolist(), strict=True)),
+        sigma=dict(zip(model.parameters, errors.sigma.tolist(), strict=True)),
+        sigma_reliable=bool(snr >= _RELIABLE_SNR and agree and not best.at_edge),
+        fisher_singular=bool(errors.singular),
+        at_edge=bool(best.at_edge),
+        snr=snr,
+        least_squares=float(best.least_squares),
+        ln_odds=float(posterior.ln_odds),
+        ln_odds_error=marginals.ln_odds_error(posterior.weights),
+        posterior=dict(zip(model.parameters, summaries, strict=True)),
+    )
+
+
+def posteriors_of(likelihood: Likelihood, priors: Priors) -> dict[str, Posterior]:
+    """The posterior of each model that the data can measure, and of `general` for its limits."""
+    return {
+        name: likelihood.posterior(model, priors, FULL_POINTS)
+        for name, model in MODELS.items()
+        if name == "general" or can_measure(model, likelihood.projection)
+    }
+
+
+def upper_limits(
+    posteriors: dict[str, Posterior], harmonics: tuple[int, ...]
+) -> tuple[dict[str, float], dict[str, float]]:
+    """95 % limits and their relative errors."""
+    limits, errors = {}, {}
+    # The field's limits on h0, and on C21 and C22, are those of these two models.
+    for name in [name for name in ("triaxial", "general") if name in posteriors]:
+        model, posterior = MODELS[name], posteriors[name]
+        for key, values in limited_amplitudes(model, posterior.parameters(model)).items():
+            if (1 if key == "c21" else 2) in harmonics:
+                limits[key], errors[key] = marginals.upper_limit(
+                    values, posterior.weights, LIMIT_LEVEL
+                )
+    return limits, errors
+
+
+def limit_label(key: str, priors: Priors) -> LimitLabel:
+    words = [f"flat prior up to {getattr(priors, f'{key}_max'):.2e}"]
+    for name, usual in (("iota", "isotropic"), ("psi", "uniform")):
+        gaussian = getattr(priors, name)
+        words.append(f"{name} {'{:g} ± {:g} rad'.format(*gaussian) if gaussian else usual}")
+        if gaussian and name == "iota" and priors.mirror_iota:
+            words[-1] += " or its mirror image"
+    return LimitLabel("triaxial" if key == "h0" else "general", ", ".join(words))
+
+
+def doubts(
+    posteriors: dict[str, Posterior], limits: dict[str, float], priors: Priors
+) -> Iterator[Caveat]:
+    for key, limit in limits.items():
+        if limit > _NEAR_BOUND * getattr(priors, f"{key}_max"):
+            yield Caveat(
+                "prior-bound", f"the limit on {key} is near the bound of its prior; raise it"
+            )
+    for name, posterior in posteriors.items():
+        if (error := marginals.ln_odds_error(posterior.weights)) > _INACCURATE:
+            yield Caveat(
+                "numerical-error", f"{name}: the posterior is accurate to {error:.0%} only"
+            )
+
+
+def pairwise_odds(odds: dict[str, float]) -> dict[str, float]:
+    """ln odds of each model against noise and against each simpler model."""
+    pairs = itertools.combinations(({"noise": 0.0} | odds).items(), 2)
+    return {f"{b}_vs_{a}": second - first for (a, first), (b, second) in pairs}
+
+
+def preference(odds: dict[str, float]) -> tuple[str | None, list[str]]:
+    """The model of the highest odds, and those that the data do not tell from it."""
+    if not odds:
+        return None, []
+    odds = {"noise": 0.0} | odds
+    best, *rest = sorted(odds, key=lambda name: -odds[name])
+    return best, [name for name in rest if odds[best] - odds[name] < math.log(_DISTINCT_ODDS)]
+
+
+def _odds(likelihood: Likelihood, model: str, priors: Priors) -> float:
+    return float(likelihood.posterior(MODELS[model], priors, _COMPARISON_POINTS).ln_odds)
+
+
+def harmonic_1_evidence(
+    likelihood: Likelihood, posteriors: dict[str, Posterior], priors: Priors, disturbed: bool
+) -> Harmonic1:
+    """Models with emission at the spin frequency, against the same models without it.
+
+    Each pair has one prior on harmonic 2, so no choice of that prior can pass for evidence.
+    """
+    odds = float(posteriors["general"].ln_odds)
+    if priors.c22_max and 2 in measured(likelihood.projection):
+        second = float(posteriors["triaxial"].ln_odds)
+        if priors.h0_max != 2 * priors.c22_max:
+            second = _odds(likelihood, "triaxial", replace(priors, h0_max=2 * priors.c22_max))
+        first = _odds(likelihood.only(1), "general", priors)
+        odds = float(np.logaddexp(odds, first) - np.logaddexp(second, 0))
+    return Harmonic1(odds > math.log(_EVIDENCE_ODDS) and not disturbed, odds)
+
+
+def coherence(
+    detectors: Mapping[str, Likelihood],
+    posteriors: dict[str, Posterior],
+    priors: Priors,
+    agreement: float | None,
+) -> Coherence:
+    """One signal in all detectors, against noise or an unrelated signal in each.
+
+    The alternative's evidence is the product of (1 + B) over detectors, in units of noise's.
+    """
+    usable = [
+        name
+        for name in posteriors
+        if all(can_measure(MODELS[name], part.projection) for part in detectors.values())
+    ]
+    model = max(usable, key=lambda name: float(posteriors[name].ln_odds), default="general")
+    together = float(posteriors[model].ln_odds)
+    if len(detectors) == 1:
+        return Coherence(None, model, together, dict.fromkeys(detectors, together), None)
+    each = {name: _odds(part, model, priors) for name, part in detectors.items()}
+    apart = float(np.logaddexp(0, list(each.values())).sum())
+    return Coherence(together - apart, model, together, each, agreement)
+
+
+def any_signal(
+    projection: Projection, priors: Priors, odds: list[float], *, plain: bool = True
+) -> AnySignal:
+    """The odds of a signal of any model, and how often this noise alone would reach them.
+
+    Noise reaches odds B at most once in B times. That bound stands in where the draws do not
+    resolve the chance, or where the odds are not the `plain` ones of the projection.
+    """
+    observed = float(mean_odds(np.array(odds)))
+    power = float(detection.equivalent_chi2(projection.two_f(), projection.dof).sum())
+    if plain and power < _LOUDEST_DRAWN:
+        # The odds cannot exceed the best likelihood ratio, so quieter noise need not be drawn.
+        span = (max(0.0, min(2 * observed, power - _NOISE_REACH)), power + _NOISE_REACH)
+        noise, chance = false_alarms.weighted_noise(
+            projection.weight, projection.dof, span, _NOISE_DRAWS, generator(0)
+        )
+        each = [ln_odds(model, noise, priors, points=DETECTION_POINTS) for model in MODELS.values()]
+        p_value, error = false_alarms.tail(mean_odds(np.array(each)), chance, observed)
+        if p_value > detection.SMALLEST_P:
+            return AnySignal(observed, min(p_value, 1.0), error)
+    return AnySignal(observed, max(math.exp(-max(observed, 0)), detection.SMALLEST_P), 0.0, True)

@@ -1,0 +1,69 @@
+"""A page for each pulsar."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from cwduo.plotting import BLACK, BLUE, GREY, PAGE
+from cwduo.searches.targeted.findings import Drawn, Findings, ModelSummary
+from cwduo.searches.targeted.picture import axis_label, draw_checks, draw_traces, title
+
+# Inches. The layout is fixed: finding one would take as long as the search.
+_TRACE, _CHECKS, _MODEL, _LINE = 0.95, 2.25, 1.45, 0.16
+
+
+def _marginal(axes: Any, name: str, model: ModelSummary) -> None:
+    summary = model.posterior[name]
+    label, unit = axis_label(name, summary.range)
+    edges = np.linspace(summary.range[0], summary.range[1], len(summary.density) + 1) / unit
+    axes.stairs(np.array(summary.density) * unit, edges, color=BLUE, fill=True, alpha=0.45)
+    for end in summary.interval_68:
+        axes.axvline(end / unit, color=GREY, lw=0.7, ls="--")
+    axes.axvline(model.estimate[name] / unit, color=BLACK, lw=0.9)
+    axes.set(xlabel=label, xlim=edges[[0, -1]], yticks=[])
+    axes.locator_params("x", nbins=3)
+    axes.tick_params(labelsize=8)
+
+
+def failure(name: str, cause: str) -> Figure:
+    figure = Figure(figsize=(PAGE, 2))
+    text = textwrap.fill(f"{name} was not searched: {cause}", 100, max_lines=9)
+    figure.text(0.03, 0.5, text, va="center", parse_math=False)
+    return figure
+
+
+def page(found: Findings, drawn: Drawn) -> Figure:
+    notes = [
+        line
+        for c in found.caveats
+        for line in textwrap.wrap(f"{c.kind}: {c.message}", 130, max_lines=3)
+    ]
+    traces = _TRACE * len(drawn.traces) + 0.5
+    height = 0.55 + traces + _CHECKS + _MODEL * len(found.models) + _LINE * len(notes)
+    figure, top = Figure(figsize=(PAGE, height)), height - 0.65
+    figure.suptitle(title(found), parse_math=False, y=1 - 0.1 / height)
+
+    def band(shape: tuple[int, int], depth: float, margin: float, **options: Any) -> Any:
+        """The next `depth` inches, less a margin below."""
+        nonlocal top
+        top -= depth
+        frame: dict[str, Any] = {
+            "left": 0.1,
+            "right": 0.98,
+            "top": (top + depth) / height,
+        } | options
+        return figure.add_gridspec(*shape, bottom=(top + margin) / height, **frame)
+
+    column = band((len(drawn.traces), 1), traces, 0.75, right=0.86, hspace=0.42)
+    draw_traces(column.subplots(sharex=True, squeeze=False)[:, 0], drawn.traces)
+    draw_checks(band((1, 3), _CHECKS, 0.8, wspace=0.45).subplots(), found, drawn)
+    for name, model in found.models.items():
+        words = f"{name}, ln odds {model.ln_odds:.1f}: posteriors, fit (solid), 68 % (dashed)"
+        figure.text(0.5, (top + 0.06) / height, words, ha="center")
+        row = band((1, len(model.estimate)), _MODEL, 0.7, left=0.03).subplots()
+        for axes, parameter in zip(row, model.estimate, strict=True):
+            _marginal(axes, parameter, model)
+    figure.text(0.03, (top + 0.15) / height, "\n".join(notes), va="top", size=8, parse_math=False)
+    return figure

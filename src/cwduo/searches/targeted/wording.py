@@ -1,0 +1,107 @@
+"""A search's findings as text for a person to read."""
+
+from cwduo.searches.findings import OffSource, Significance
+from cwduo.searches.targeted.findings import Findings, ModelSummary
+from cwduo.searches.wording import caveat_lines, p_value, verdict_lines
+from cwduo.text import aligned
+
+
+def _off_source(entry: OffSource | None) -> str:
+    if entry is None or entry.mean is None:
+        return ""
+    return f"mean {entry.mean:.2f} of {entry.count}, rank {entry.rank}"
+
+
+def _detection(found: Findings) -> list[str]:
+    def cells(name: str, entry: Significance, background: OffSource | None = None) -> list[str]:
+        return [name, f"{entry.two_f:.2f}", p_value(entry.p_value), _off_source(background)]
+
+    rows = [["data", "2F", "p-value", "off source", "samples", "ASD", "set aside"]]
+    rows.append([*cells("all together", found, found.background), "", "", ""])
+    if len(found.harmonics) > 1:
+        groups = {f"harmonic {key}": entry for key, entry in found.harmonics.items()}
+        rows += [[*cells(*pair), "", "", ""] for pair in (groups | found.detectors).items()]
+    for entry in found.streams:
+        aside = ", ".join(f"{n} {cause}" for cause, n in entry.set_aside.items() if n) or "none"
+        name = f"{entry.detector} harmonic {entry.harmonic}"
+        noise = [str(entry.samples_used), f"{entry.noise_asd:.2e}", aside]
+        rows.append(cells(name, entry, entry.background) + noise)
+    return aligned(rows)
+
+
+def _checks(found: Findings) -> list[str]:
+    lines = []
+    if (coherence := found.coherence) and coherence.ln_odds is not None:
+        lines.append(
+            f"One signal in all detectors, against any other: ln odds {coherence.ln_odds:.1f}"
+        )
+    if found.growth and found.growth.p_value is not None:
+        lines.append(
+            f"Growth of 2F against a steady signal: p-value {p_value(found.growth.p_value)}"
+        )
+    for glitch in found.glitch_phases:
+        lines.append(f"Free phase after GPS {glitch.gps:.0f}: best at {glitch.jump:.2f} rad")
+    return lines
+
+
+def _model(name: str, entry: ModelSummary, has_angle_priors: bool) -> list[str]:
+    notes = {
+        "the fit ran to an edge": entry.at_edge,
+        "the Fisher matrix is singular": entry.fisher_singular,
+        "Fisher errors are unreliable": not entry.sigma_reliable,
+        "the fit does not use --iota or --psi, and the posterior does": has_angle_priors,
+    }
+    rows = [["", "fit", "Fisher σ", "median", "68 % interval", "95 % interval"]]
+    for parameter, value in entry.estimate.items():
+        posterior = entry.posterior[parameter]
+        ends = (posterior.interval_68, posterior.interval_95)
+        numbers = [f"{value:.5g}", f"{entry.sigma[parameter]:.2g}", f"{posterior.median:.5g}"]
+        rows.append([parameter, *numbers, *("{:.4g} to {:.4g}".format(*pair) for pair in ends)])
+    title = "; ".join([f"{name}: SNR {entry.snr:.1f}", *(n for n, on in notes.items() if on)])
+    return ["", title, *aligned(rows)]
+
+
+def _odds(found: Findings) -> list[str]:
+    answer = "not tested, as there are no data for it"
+    if first := found.harmonic_1:
+        answer = "EVIDENCE" if first.evidence else "no evidence"
+        answer += f" (ln odds {first.ln_odds:.1f}, p-value {p_value(found.harmonics['1'].p_value)})"
+    lines = [f"Emission at once the spin frequency: {answer}"]
+    if signal := found.any_signal:
+        chance = p_value(signal.p_value, signal.p_value_is_bound)
+        lines.append(f"A signal of any model: ln odds {signal.ln_odds:.1f}, p-value {chance}")
+    if found.ln_odds:
+        choice = f"Preferred: {found.preferred_model}"
+        if rivals := found.indistinguishable_from:
+            choice = f"The data cannot tell {found.preferred_model} from {' or '.join(rivals)}"
+        lines.append(f"{choice}. ln odds:")
+        lines += aligned([[k.replace("_", " "), f"{v:.2f}"] for k, v in found.ln_odds.items()])
+    return lines
+
+
+def _limits(found: Findings) -> list[str]:
+    rows = []
+    for name, limit in found.upper_limits.items():
+        label = found.upper_limit_labels.get(name)
+        rows.append([name, f"{limit:.3e}", f"({label.model}; {label.priors})" if label else ""])
+    if star := found.astrophysics:
+        source = f"; {star.distance_source}" if star.distance_source else ""
+        rows.append(
+            ["ellipticity", f"{star.ellipticity:.3e}", f"(at {star.distance_kpc:.3g} kpc{source})"]
+        )
+        rows.append(["Q22", f"{star.q22:.3e}", "(kg m²)"])
+        if ratio := star.spin_down_ratio:
+            rows.append(["h0/spin-down", f"{ratio:.3g}", f"(of {star.spin_down_limit:.3e})"])
+        elif star.spin_down_limit_observed:
+            rows.append(["h0/spin-down", "none", "(motion accounts for all of the spin-down)"])
+    return ["", "95 % upper limits", *aligned(rows)]
+
+
+def search(found: Findings) -> str:
+    priors = found.settings.priors
+    lines = [found.pulsar.name, *_detection(found)]
+    lines += [*verdict_lines(found.verdict, found.verdict_reasons), "", *_checks(found)]
+    lines += _odds(found)
+    for name, entry in found.models.items():
+        lines += _model(name, entry, bool(priors.iota or priors.psi))
+    return "\n".join([*lines, *_limits(found), *caveat_lines(found.caveats)]) + "\n"

@@ -1,0 +1,1 @@
+"""Listing and downloading the strain of an observing run."""

@@ -1,0 +1,156 @@
+"""Downloads into a scratch folder that never holds more than a given number of bytes."""
+
+import os
+import threading
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from pathlib import Path
+from typing import Any
+
+from cwduo.errors import InputError, StorageError
+from cwduo.strain.archive.listing import Listed
+
+_ATTEMPTS, _FIRST_WAIT, _LONGEST_WAIT, _TIMEOUT = 6, 0.25, 600.0, 60.0
+_PASSING = {408, 425, 429, *range(500, 600)}
+_PIECE = 2**18
+# A run's size is estimated from this many of its files, so that a dry run stays polite.
+_MOST_SIZED = 100
+_PLAIN = {"Accept-Encoding": "identity"}
+
+
+def _wait_asked(reply: Any) -> float:
+    """Retry-After, which is either seconds or a date."""
+    value = reply.headers.get("Retry-After", "").strip()
+    with suppress(ValueError):
+        return float(value)
+    with suppress(ValueError, TypeError):
+        return (parsedate_to_datetime(value) - datetime.now(UTC)).total_seconds()
+    return 0.0
+
+
+def _length(reply: Any) -> int | None:
+    value = reply.headers.get("Content-Length", "")
+    return int(value) if value.isdigit() and "Content-Encoding" not in reply.headers else None
+
+
+class Scratch:
+    """A folder of our own. A whole download that a killed run left is used again."""
+
+    def __init__(self, folder: Path, limit: float, wanted: Iterable[str]) -> None:
+        self._folder, self._limit = folder, limit
+        self._sizes: dict[str, float] = {}
+        self._changed, self._stopped = threading.Condition(), threading.Event()
+        names = set(wanted)
+        for path in sorted(folder.glob("*")):
+            if path.name in names and self._free() >= path.stat().st_size:
+                self._sizes[path.name] = path.stat().st_size
+            else:
+                path.unlink()
+
+    def _free(self) -> float:
+        return self._limit - sum(self._sizes.values())
+
+    def holds(self, name: str) -> bool:
+        return name in self._sizes
+
+    def _reserve(self, file: Listed, size: float) -> None:
+        if size > self._limit:
+            raise StorageError(
+                f"{file.name}: it needs {size / 1e6:.4g} MB or more, and --scratch allows "
+                f"{self._limit / 1e6:.4g} MB"
+            )
+        with self._changed:
+            self._changed.wait_for(lambda: self._stopped.is_set() or self._free() >= size)
+            self._sizes[file.name] = size
+
+    def discard(self, name: str) -> None:
+        for path in (self._folder / name, self._folder / f"{name}.partial"):
+            with suppress(OSError):
+                path.unlink()
+        with self._changed:
+            self._sizes.pop(name, None)
+            self._changed.notify_all()
+
+    def stop(self) -> None:
+        """Make every download give up."""
+        self._stopped.set()
+        with self._changed:
+            self._changed.notify_all()
+
+    def _save(self, file: Listed, reply: Any) -> None:
+        # A reply that does not state its length may need all the room.
+        stated, size = _length(reply), 0
+        self._reserve(file, stated or self._limit)
+        partial = self._folder / f"{file.name}.partial"
+        self._folder.mkdir(parents=True, exist_ok=True)
+        with partial.open("wb") as target:
+            for piece in reply.iter_content(_PIECE):
+                if self._stopped.is_set():
+                    raise ConnectionAbortedError
+                if (size := size + len(piece)) > self._limit:
+                    self._reserve(file, size)
+                target.write(piece)
+        if stated is not None and size != stated:
+            raise ConnectionResetError
+        os.replace(partial, self._folder / file.name)
+        with self._changed:
+            self._sizes[file.name] = size
+            self._changed.notify_all()
+
+    def fetch(self, file: Listed) -> Path:
+        """Download a file once there is room for it. Any thread may call this."""
+        import requests
+
+        cause = ""
+        for attempt in range(_ATTEMPTS):
+            if self.holds(file.name):
+                break
+            pause = _FIRST_WAIT * 2**attempt
+            try:
+                with requests.get(
+                    file.location, headers=_PLAIN, stream=True, timeout=_TIMEOUT
+                ) as reply:
+                    if reply.status_code == 200:
+                        self._save(file, reply)
+                        break
+                    cause, pause = f"status {reply.status_code}", max(pause, _wait_asked(reply))
+                    if reply.status_code not in _PASSING:
+                        break
+            except (requests.RequestException, ConnectionError) as error:
+                self.discard(file.name)
+                cause = f"the connection failed or was cut short: {type(error).__name__}"
+            except OSError as error:
+                self.discard(file.name)
+                raise StorageError(
+                    f"{self._folder}: cannot be written ({error.strerror})"
+                ) from None
+            if attempt == _ATTEMPTS - 1 or self._stopped.wait(min(pause, _LONGEST_WAIT)):
+                break
+        if not self.holds(file.name):
+            raise InputError(f"{file.location}: the download failed ({cause})")
+        return self._folder / file.name
+
+
+def _size(file: Listed) -> int | None:
+    if not file.is_remote:
+        return os.path.getsize(file.location) if os.path.exists(file.location) else None
+    import requests
+
+    for method in ("HEAD", "GET"):
+        options: dict[str, Any] = {"headers": _PLAIN, "stream": True, "timeout": _TIMEOUT}
+        with suppress(OSError), requests.request(method, file.location, **options) as reply:
+            if reply.status_code == 200:
+                return _length(reply)
+    return None
+
+
+def total_bytes(files: Sequence[Listed]) -> tuple[float | None, bool]:
+    """The size of the files, without their content, and whether it is only an estimate."""
+    asked = files[:: 1 + len(files) // (_MOST_SIZED + 1)]
+    with ThreadPoolExecutor(4) as pool:
+        sizes = [size for size in pool.map(_size, asked) if size is not None]
+    total = sum(sizes) / len(sizes) * len(files) if sizes else None if files else 0.0
+    return total, len(sizes) < len(files)

@@ -1,0 +1,1 @@
+"""Cutting each pulsar's band out of a block of strain."""

@@ -1,0 +1,240 @@
+"""Detector strain on disk: GWOSC's HDF5, gwpy's HDF5, and GWF frames."""
+
+import math
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import deflate
+import numpy as np
+
+from cwduo.arrays import BoolArray, FloatArray, IntArray
+from cwduo.errors import InputError
+from cwduo.io import hdf5
+from cwduo.limits import MIB, SAMPLE_RATE, STRAIN_FILE_SECONDS
+from cwduo.sky.detectors import GPS_RANGE, detector_name
+from cwduo.strain import frames
+from cwduo.strain.chunks import ChunkReader
+from cwduo.text import AnyPath
+
+SUFFIXES = (".hdf5", ".h5", ".hdf", ".gwf")
+_GWOSC_STRAIN = "strain/Strain"
+_MASKS = {
+    "quality/simple/DQmask": "quality/simple/DQShortnames",
+    "quality/injections/Injmask": "quality/injections/InjShortnames",
+}
+
+
+@dataclass(frozen=True)
+class StrainFile:
+    """A file's header. Samples are counted from GPS 0: the file holds first to stop − 1.
+
+    channel is None in GWOSC's HDF5, and the dataset's name in gwpy's.
+    """
+
+    path: str
+    detector: str
+    rate: float
+    first: int
+    stop: int
+    channel: str | None = None
+
+    @property
+    def start(self) -> float:
+        return self.first / self.rate
+
+    @property
+    def end(self) -> float:
+        return self.stop / self.rate
+
+
+def _checked(
+    path: AnyPath, detector: str, start: float, step: float, size: int, channel: str | None
+) -> StrainFile:
+    # Blocks are whole multiples of 32 s, and must hold whole numbers of samples.
+    if not (1 / SAMPLE_RATE <= step <= 1 and math.isclose(32 / step, round(32 / step))):
+        raise InputError(
+            f"{path}: samples are {step} s apart; the rate must be a multiple of 1/32 Hz "
+            f"from 1 to {SAMPLE_RATE} Hz"
+        )
+    rate = round(32 / step) / 32
+    if not GPS_RANGE[0] <= start <= GPS_RANGE[1] or abs(round(start * rate) / rate - start) > 3e-7:
+        raise InputError(f"{path}: its start, {start}, is not a GPS time on its grid of samples")
+    if not 0 < size <= STRAIN_FILE_SECONDS * rate:
+        raise InputError(f"{path}: it holds {size / rate:g} s; the limit is {STRAIN_FILE_SECONDS}")
+    try:
+        detector = detector_name(detector)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    first = round(start * rate)
+    return StrainFile(str(path), detector, rate, first, first + size, channel)
+
+
+def _gwpy_series(file: Any) -> list[str]:
+    return [
+        name
+        for name, item in file.items()
+        if getattr(item, "ndim", 0) == 1 and item.dtype.kind == "f"
+        if {"x0", "dx"} <= {*item.attrs} and "Hz" not in hdf5.as_text(item.attrs.get("xunit", ""))
+        if not name.startswith("HeterodynedData")
+    ]
+
+
+def is_strain(path: AnyPath) -> bool:
+    if not hdf5.is_hdf5(path):
+        return hdf5.starts_with(path, b"IGWD")
+    with hdf5.reading(path) as file:
+        return _GWOSC_STRAIN in file or bool(_gwpy_series(file))
+
+
+def _prefix(name: str) -> str | None:
+    found = re.match(r"([A-Za-z][0-9]):", name)
+    return found[1].upper() if found else None
+
+
+def _detector(path: AnyPath, channel: str, wanted: Sequence[str], given: Sequence[str]) -> str:
+    """From the channel, else the user's prefix to it, else the file's name, else the user."""
+    named = {_prefix(name) for name in wanted if name.partition(":")[2] == channel} - {None}
+    in_name = set(re.findall(r"(?<![A-Za-z0-9])[HLVKGI][12](?![A-Za-z0-9])", Path(path).name))
+    for choice in ({_prefix(channel)} - {None}, named, in_name, set(given)):
+        if len(choice) == 1:
+            return str(next(iter(choice)))
+    raise InputError(
+        f"{path}: neither {channel} nor the file's name tells the detector; give one --detector"
+    )
+
+
+def _chosen(path: AnyPath, present: dict[str, str], wanted: Sequence[str]) -> list[str]:
+    """One series for each detector. `present` maps each to its channel's name."""
+
+    def same(first: str, second: str) -> bool:
+        either_bare = _prefix(first) is None or _prefix(second) is None
+        first, second = (n[3:] if either_bare and _prefix(n) else n for n in (first, second))
+        return first.upper() == second.upper()
+
+    # Unasked, a channel is taken only if it is the one thing that could be a detector's strain.
+    data = [key for key, name in present.items() if "MASK" not in name.upper()]
+    likely = [key for key in data if "STRAIN" in present[key].upper()]
+    likely = likely or (data if len({_prefix(present[key]) for key in data}) == len(data) else [])
+    asked = [key for name in wanted for key in present if same(name, present[key]) or name == key]
+    found = {_prefix(present[key]): key for key in reversed(asked or likely)}
+    if not found or (wanted and not asked) or (not wanted and len(found) < len(likely)):
+        cause = f"it has no channel {' or '.join(wanted)}" if wanted else "name a channel"
+        listed = [present[key] for key in likely or present]
+        raise InputError(f"{path}: {cause}; it has {', '.join(listed[:10])}")
+    return sorted(found.values())
+
+
+def read_headers(
+    path: AnyPath, channels: Sequence[str], steps: dict[str, float], detectors: Sequence[str] = ()
+) -> list[StrainFile]:
+    """A header for each detector in a file, read by the first of `channels` that it has.
+
+    LAL gives a frame's time step only by decompressing it, so `steps` carries each channel's from
+    file to file, and reading checks it. `detectors` may name one that the file does not.
+    """
+    if not is_strain(path):
+        raise InputError(f"{path}: it is not strain in GWOSC's or gwpy's HDF5, nor a GWF frame")
+    found = []
+    if not hdf5.is_hdf5(path):
+        present = {name: name for name in frames.channels(str(path))}
+        for name in _chosen(path, present, channels):
+            spans = frames.frame_spans(str(path))
+            step = steps[name] = steps.get(name) or frames.time_step(str(path), name)
+            size = round((spans[-1][1] - spans[0][0]) / step)
+            detector = _detector(path, name, channels, detectors)
+            found.append(_checked(path, detector, spans[0][0], step, size, name))
+        return found
+    with hdf5.reading(path) as file:
+        if _GWOSC_STRAIN in file:
+            strain, detector = file[_GWOSC_STRAIN], hdf5.as_text(file["meta/Detector"][()])
+            start, step = float(strain.attrs["Xstart"]), float(strain.attrs["Xspacing"])
+            return [_checked(path, detector, start, step, len(strain), None)]
+        present = {}
+        for key in _gwpy_series(file):
+            channel = hdf5.as_text(file[key].attrs.get("channel", ""))
+            present[key] = channel if _prefix(channel) else key
+        for key in _chosen(path, present, channels if len(present) > 1 else ()):
+            start, step = (float(file[key].attrs[name]) for name in ("x0", "dx"))
+            detector = _detector(path, present[key], channels, detectors)
+            found.append(_checked(path, detector, start, step, len(file[key]), key))
+    return found
+
+
+def flags(header: StrainFile) -> dict[str, BoolArray]:
+    """Each named flag's state in each second of the file."""
+    masks: dict[str, tuple[dict[str, int], IntArray]] = {}
+    if hdf5.is_hdf5(header.path):
+        with hdf5.reading(header.path) as file:
+            for mask, names in _MASKS.items():
+                if mask in file and names in file:
+                    labels = (hdf5.as_text(name).strip().upper() for name in file[names][()])
+                    masks[mask] = {n: k for k, n in enumerate(labels)}, file[mask][()].astype(int)
+    else:
+        for name in frames.channels(header.path):
+            is_mask = re.search("(DQ|INJ)_?MASK$", name.upper())
+            if is_mask and _prefix(name) in (None, header.detector):
+                bits, values = frames.mask(header.path, name)
+                # In every run, the lowest bit of the quality mask says that there are data.
+                masks[name] = bits or ({"DATA": 0} if is_mask[1] == "DQ" else {}), values
+    found, duration = dict[str, BoolArray](), header.end - header.start
+    for mask, (bits, values) in masks.items():
+        if values.size < int(duration):
+            raise InputError(f"{header.path}: {mask} is shorter than the strain")
+        values = np.pad(values, (0, 1), "edge" if values.size else "constant")[
+            : math.ceil(duration)
+        ]
+        found |= {name: (values >> bit) & 1 == 1 for name, bit in bits.items()}
+    return found
+
+
+def good_seconds(
+    header: StrainFile, require: Sequence[str], veto: Sequence[str]
+) -> tuple[BoolArray, BoolArray]:
+    """For each second: whether DATA is set, and whether all of `require` and none of `veto` are."""
+    known, wanted = flags(header), np.ones(math.ceil(header.end - header.start), dtype=bool)
+    for name, state in [(name, True) for name in require] + [(name, False) for name in veto]:
+        if name.upper() not in known:
+            listed = ", ".join(known) or "none; give a segment list"
+            raise InputError(f"{header.path}: no flag {name}; it has {listed}")
+        wanted &= known[name.upper()] == state
+    return known.get("DATA", np.ones(wanted.size, dtype=bool)), wanted
+
+
+@contextmanager
+def opened(header: StrainFile) -> Iterator[Callable[[FloatArray, int], None]]:
+    """Yields a function that fills an array with the samples from a number on; NaN in any gap."""
+    if hdf5.is_hdf5(header.path):
+        with hdf5.reading(header.path) as file:
+            reader = ChunkReader(file[header.channel or _GWOSC_STRAIN])
+
+            def fill_from_dataset(samples: FloatArray, first: int) -> None:
+                with hdf5.damage_named(header.path):
+                    reader.fill(samples, first - header.first)
+
+            yield fill_from_dataset
+        return
+    spans = frames.frame_spans(header.path)
+
+    def fill(samples: FloatArray, first: int) -> None:
+        samples[:] = np.nan
+        for index, (start, end) in enumerate(spans):
+            if start * header.rate < first + samples.size and end * header.rate > first:
+                frames.fill(samples, first, header.rate, header.path, header.channel or "", index)
+
+    yield fill
+
+
+def content_digest(path: AnyPath) -> str:
+    """Size and CRC-32: they tell a replaced file from a moved one, as fast as a disk reads."""
+    crc = size = 0
+    try:
+        with Path(path).open("rb") as file:
+            while piece := file.read(MIB):
+                crc, size = deflate.crc32(piece, crc), size + len(piece)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    return f"{size}-{crc:08x}"

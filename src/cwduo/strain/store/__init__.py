@@ -1,0 +1,1 @@
+"""All that was ever heterodyned, from which streams are written."""

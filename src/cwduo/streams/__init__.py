@@ -1,0 +1,1 @@
+"""Heterodyned data: their files, choosing part of them, and changing their phase."""

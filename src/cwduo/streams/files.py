@@ -1,0 +1,131 @@
+"""Reading and writing streams, in whichever format."""
+
+import gzip
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from cwduo.caveats import Caveat
+from cwduo.errors import InputError
+from cwduo.io import hdf5
+from cwduo.io.atomic import to_json, write_bytes
+from cwduo.pulsars.ephemeris import Ephemeris, as_ephemeris, parse_ephemeris
+from cwduo.pulsars.other_readers import text_for_lal
+from cwduo.pulsars.read import gives_phase
+from cwduo.streams import hdf5_file as stream_hdf5
+from cwduo.streams import text_file as stream_text
+from cwduo.streams.contents import Contents
+from cwduo.streams.made_with import made_with_ephemeris, resolve
+from cwduo.streams.stream import MadeWith, Stream
+from cwduo.text import AnyPath
+
+SUFFIXES = {"hdf5": ".hdf5", "text": ".txt.gz"}
+
+
+def read_contents(path: AnyPath) -> Contents:
+    return stream_hdf5.read(path) if hdf5.is_hdf5(path) else stream_text.read(path)
+
+
+def _labels(
+    path: AnyPath, found: Contents, detector: str | None, harmonic: int | None
+) -> tuple[str, Any]:
+    if detector and found.detector and detector.strip().upper() != found.detector.upper():
+        raise InputError(f"{path}: it holds data of detector {found.detector}, not {detector}")
+    if harmonic is not None and found.harmonic not in (None, harmonic):
+        raise InputError(f"{path}: it holds harmonic {found.harmonic:g}, not {harmonic}")
+    name, factor = detector or found.detector, found.harmonic if harmonic is None else harmonic
+    if name is None or factor is None:
+        raise InputError(
+            f"{path}: it does not name its detector and harmonic; give them, as in H1:2:FILE"
+        )
+    return name, factor
+
+
+def _model(
+    path: str, found: Contents, stored: Ephemeris | None, given: Ephemeris | None, stage: str | None
+) -> tuple[MadeWith | None, tuple[Caveat, ...]]:
+    if found.made_with and (found.made_with.binding or not found.made_with.timing.barycentred):
+        return replace(found.made_with, binding=True), ()
+    if stored is not None and gives_phase(stored):
+        try:
+            return resolve(found, stored, path, stage)
+        except InputError as error:
+            if given is None and found.stage != "coarse":
+                doubt = f"its own ephemeris cannot be used, so it is taken as it is ({error})"
+                return None, (Caveat("unknown-phase", f"{path}: {doubt}"),)
+    if given is not None:
+        return resolve(found, given, path, stage)
+    if "coarse" in (found.stage, stage):
+        raise InputError(
+            f"{path}: it is a coarse heterodyne, which still has its Doppler shift; to complete "
+            "it, give the ephemeris that it was made with (--made-with)"
+        )
+    return found.made_with, ()
+
+
+def read_stream(
+    path: AnyPath,
+    detector: str | None = None,
+    harmonic: int | None = None,
+    *,
+    made_with: Ephemeris | AnyPath | None = None,
+    stage: str | None = None,
+) -> Stream:
+    """Read LAL's text or binary, or HDF5. The other arguments supply what the file does not say.
+
+    made_with is the ephemeris that it was heterodyned with; stage is "coarse" or "fine".
+    """
+    found, stored = read_contents(path), None
+    name, factor = _labels(path, found, detector, harmonic)
+    with suppress(InputError):  # the attribute is optional, and old files hold a path in it
+        stored = parse_ephemeris(found.par, str(path))
+    given = None if made_with is None else as_ephemeris(made_with)
+    model, caveats = _model(str(path), replace(found, harmonic=factor), stored, given, stage)
+    source = stored or given
+    return Stream(
+        name,
+        factor,
+        found.times,
+        found.data,
+        found.sigma,
+        source=str(path),
+        position=found.position or ((source.ra, source.dec) if source else None),
+        pulsar=found.pulsar,
+        made_with=model,
+        caveats=found.caveats + caveats,
+    )
+
+
+def _with_model(stream: Stream, pulsar: Ephemeris) -> tuple[Stream, Ephemeris]:
+    """Data that know their phase keep it. The rest, and simulations, take the caller's word."""
+    own = stream.made_with
+    if own is not None and own.binding and own.filter != "none":
+        return stream, pulsar if own.par == pulsar.text else parse_ephemeris(own.par, stream.source)
+    try:
+        model = made_with_ephemeris(pulsar, own.filter if own else "average")
+    except InputError:  # only a position
+        return replace(stream, made_with=None), pulsar
+    return replace(stream, made_with=model), pulsar
+
+
+def write_stream(
+    path: AnyPath,
+    stream: Stream,
+    pulsar: Ephemeris,
+    *,
+    spacing: float | None = None,
+    provenance: dict[str, Any] | None = None,
+) -> None:
+    """Write HDF5 if the name ends in .hdf5 or .h5, else LAL text, gzipped if it ends in .gz.
+
+    `pulsar` is what the stream was heterodyned with, unless it carries a model of its own.
+    """
+    stream, made_for = _with_model(stream, pulsar)
+    suffix = Path(path).suffix
+    if suffix in (".hdf5", ".h5"):
+        step, record = spacing or stream.spacing or 60.0, to_json(provenance or {}, indent=None)
+        stream_hdf5.write(path, stream, pulsar.name, text_for_lal(made_for), step, record)
+    else:
+        text = stream_text.as_bytes(stream, (made_for.ra, made_for.dec))
+        write_bytes(path, gzip.compress(text, 6, mtime=0) if suffix == ".gz" else text)

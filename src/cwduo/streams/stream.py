@@ -1,0 +1,143 @@
+"""Heterodyned data of one detector at one harmonic."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from cwduo.arrays import Array, ComplexArray, FloatArray
+from cwduo.caveats import Caveat, distinct
+from cwduo.errors import InputError
+from cwduo.pulsars.timing import Timing
+from cwduo.sky.detectors import GPS_RANGE, detector_name
+
+
+@dataclass(frozen=True)
+class MadeWith:
+    """The phase that was taken out of a stream: the model as resolved, and the text behind it.
+
+    filter made the samples: "average", our "meyer", or "none" for a simulation. left_out lists the
+    terms of the text that the model lacks. A model that is not `binding` is only a note, as in a
+    text file: the stream is taken as it is.
+    """
+
+    timing: Timing
+    par: str
+    filter: str = "average"
+    left_out: tuple[str, ...] = ()
+    binding: bool = True
+
+
+@dataclass(frozen=True)
+class Stream:
+    """B(t): the strain times exp(−i·harmonic·φ), averaged about the GPS times.
+
+    relative_sigma says how noisy each sample is against the others; its scale does not matter.
+    position (ra, dec) and pulsar (a name) say what the data were heterodyned for, where the file
+    does. source names the data in messages; set_aside counts samples dropped on reading, by cause.
+    made_with is its timing model, where that is known, and caveats are the doubts about it so far.
+    """
+
+    detector: str
+    harmonic: int
+    times: FloatArray
+    data: ComplexArray
+    relative_sigma: FloatArray | None = None
+    source: str = field(default="stream", kw_only=True)
+    position: tuple[float, float] | None = field(default=None, kw_only=True)
+    pulsar: str | None = field(default=None, kw_only=True)
+    set_aside: dict[str, int] = field(default_factory=dict, kw_only=True)
+    made_with: MadeWith | None = field(default=None, kw_only=True, repr=False)
+    caveats: tuple[Caveat, ...] = field(default=(), kw_only=True)
+
+    def __post_init__(self) -> None:
+        try:
+            object.__setattr__(self, "detector", detector_name(self.detector))
+        except InputError as error:
+            raise InputError(f"{self.source}: {error}") from None
+        if self.harmonic not in (1, 2):
+            raise InputError(f"{self.source}: the harmonic is {self.harmonic}; it must be 1 or 2")
+        object.__setattr__(self, "harmonic", int(self.harmonic))
+        object.__setattr__(self, "times", np.asarray(self.times, dtype=float))
+        object.__setattr__(self, "data", np.asarray(self.data, dtype=complex))
+        if self.times.ndim != 1 or not self.times.shape == self.data.shape == self.sigma.shape:
+            raise InputError(f"{self.source}: the times and the data differ in length")
+        if not self.times.size:
+            raise InputError(f"{self.source}: there are no samples")
+        in_range = (self.times >= GPS_RANGE[0]) & (self.times <= GPS_RANGE[1])
+        self._require(in_range, self.times, "is not a GPS time")
+        self._require(np.isfinite(self.data), self.data, "is not finite")
+        self._require(np.abs(self.data) < 1e30, self.data, "is too large to be strain")
+        usable = np.isfinite(self.sigma) & ((self.sigma > 0) | (self.data == 0))
+        self._require(usable, self.sigma, "is not a positive σ")
+
+    def _require(self, good: Array, values: Array, complaint: str) -> None:
+        if not good.all():
+            first = int(np.argmin(good))
+            raise InputError(f"{self.source}, sample {first + 1}: {values[first]} {complaint}")
+
+    @property
+    def sigma(self) -> FloatArray:
+        """relative_sigma, or ones."""
+        if self.relative_sigma is None:
+            return np.ones(self.times.shape)
+        return np.asarray(self.relative_sigma, dtype=float)
+
+    @property
+    def label(self) -> str:
+        return f"{self.detector} harmonic {self.harmonic}"
+
+    @property
+    def spacing(self) -> float:
+        """The usual time between samples."""
+        steps = np.diff(np.unique(self.times))
+        return float(np.median(steps)) if steps.size else 0.0
+
+
+def join(streams: Sequence[Stream]) -> Stream:
+    """One stream in time order from pieces at one phase, without zeros or repeated times."""
+    first, source = streams[0], " + ".join(dict.fromkeys(s.source for s in streams))
+    times, data = (
+        np.concatenate([s.times for s in streams]),
+        np.concatenate([s.data for s in streams]),
+    )
+    sigma = np.concatenate(
+        [s.sigma / (np.median(s.sigma[s.data != 0]) if s.data.any() else 1) for s in streams]
+    )
+    piece = np.repeat(np.arange(len(streams)), [s.times.size for s in streams])
+    if not np.abs(data).max() > 1e-60:
+        raise InputError(f"{source}: every sample is zero")
+
+    order = np.flatnonzero(data)
+    order = order[np.argsort(times[order], kind="stable")]
+    counts = {"zero": times.size - order.size}
+    times, data, sigma, piece = times[order], data[order], sigma[order], piece[order]
+    steps = np.diff(times)
+    if len(streams) > 1:
+        close = (steps > 0) & (steps < 0.99 * min(s.spacing for s in streams))
+        if np.count_nonzero(close & (np.diff(piece) != 0)) > 2 * len(streams):
+            raise InputError(
+                f"{source}: the files overlap from GPS {times[np.argmax(close)]:.0f} with "
+                "different time stamps, so the same data would count twice"
+            )
+    starts = np.flatnonzero(np.concatenate([[True], steps > 0]))
+    repeats = np.diff(starts, append=times.size)
+    differing = np.abs(np.diff(data)) > 1e-5 * np.abs(data[1:])
+    counts["conflicting"] = int(np.count_nonzero(differing & (steps == 0)))
+    if counts["conflicting"] > starts.size / 2:
+        raise InputError(
+            f"{source}: most times appear twice with other values; are these two streams?"
+        )
+    counts["repeated"] = times.size - starts.size - counts["conflicting"]
+    for stream in streams:
+        for cause, count in stream.set_aside.items():
+            counts[cause] = counts.get(cause, 0) + count
+    return replace(
+        first,
+        times=times[starts],
+        data=np.asarray(np.add.reduceat(data, starts) / repeats),
+        relative_sigma=np.add.reduceat(sigma, starts) / repeats,
+        source=source,
+        set_aside=counts,
+        caveats=distinct(caveat for stream in streams for caveat in stream.caveats),
+    )

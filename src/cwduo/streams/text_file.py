@@ -1,0 +1,95 @@
+"""Heterodyned data in the formats of lalpulsar_heterodyne: text, and binary after a text header."""
+
+import io
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from cwduo import __version__
+from cwduo.arrays import FloatArray
+from cwduo.errors import InputError
+from cwduo.io.columns import read_columns
+from cwduo.io.versions import check_version
+from cwduo.limits import LARGE_TEXT_BYTES
+from cwduo.streams.contents import FORMAT_VERSION, Contents, History
+from cwduo.streams.stream import Stream
+from cwduo.text import AnyPath, read_bytes
+
+# Text has no place for weights, so it leaves out samples that are much noisier than the rest.
+_SIGMA_LIMIT = 2**0.5
+_NUMBER = r"[-+]?[0-9]+(?:\.[0-9]*)?"
+_SHORT_FLAGS = {"ifo": "i", "pulsar": "p", "heterodyne-flag": "z", "freq-factor": "m"}
+_HISTORY = re.compile(r"^%% cwduo-history (.*)$", re.MULTILINE)
+_LAL_HEADER = re.compile(rb"%% File created on.{0,8192}?\n%% GPS time\tReal\tImag\n", re.DOTALL)
+
+
+def _header_value(path: AnyPath, comments: str, flag: str, pattern: str) -> str | None:
+    found = re.findall(rf"--{flag}[ =]+({pattern})", comments, re.IGNORECASE)
+    if flag in _SHORT_FLAGS:
+        commands = "\n".join(re.findall(r"^%%.*", comments, re.MULTILINE))
+        found += re.findall(rf"(?<= )-{_SHORT_FLAGS[flag]} *({pattern})(?=\s|$)", commands)
+    if len({word.upper().removesuffix(".0") for word in found}) > 1:
+        raise InputError(
+            f"{path}: its headers disagree on --{flag}: {', '.join(sorted(set(found)))}"
+        )
+    return found[0] if found else None
+
+
+def _binary(path: AnyPath) -> tuple[FloatArray, str] | None:
+    """Rows and header of LAL's binary output. Each run that appended to the file has a header."""
+    raw = read_bytes(path, LARGE_TEXT_BYTES)
+    first = _LAL_HEADER.match(raw)
+    # GPS times at a half or a whole second end in zero bytes, which no text has.
+    if first is None or b"\0" not in raw[first.end() : first.end() + 4096]:
+        return None
+    bodies = _LAL_HEADER.split(raw)
+    if any(len(body) % 24 for body in bodies):
+        raise InputError(f"{path}: its binary rows are cut short; the file is truncated")
+    header = b"".join(_LAL_HEADER.findall(raw)).replace(b"\0", b" ").decode(errors="replace")
+    return np.frombuffer(b"".join(bodies), "<f8").reshape(-1, 3), header
+
+
+def read(path: AnyPath) -> Contents:
+    if (found := _binary(path)) is None:
+        columns = read_columns(path, (3, 4), "GPS time, real, imaginary and optionally σ")
+        found = columns.values, columns.comments
+    (times, real, imaginary, *sigma), comments = found[0].T, _HISTORY.sub("", found[1])
+    harmonic, version, ra, dec, stage = (
+        _header_value(path, comments, flag, _NUMBER)
+        for flag in ("freq-factor", "cwduo-format", "cwduo-ra", "cwduo-dec", "heterodyne-flag")
+    )
+    check_version(path, float(version or 1), FORMAT_VERSION)
+    stored = [History.parse(text, path) for text in dict.fromkeys(_HISTORY.findall(found[1]))]
+    by_lal = stage is not None or "%% LAL" in comments
+    made_with = stored[0].made_with if stored else None
+    return Contents(
+        times,
+        real + 1j * imaginary,
+        sigma[0] if sigma else None,
+        _header_value(path, comments, "ifo", r"\w+"),
+        float(harmonic) if harmonic else None,
+        (float(ra), float(dec)) if ra and dec else None,
+        _header_value(path, comments, "pulsar", r"\S+"),
+        made_with=made_with and replace(made_with, binding=False),
+        caveats=tuple(caveat for history in stored for caveat in history.caveats),
+        writer="format 1" if version == "1" else "lal" if by_lal else "today",
+        filter=made_with.filter if made_with else "meyer" if version else "average",
+        stage="coarse" if stage == "0" else "fine",
+    )
+
+
+def as_bytes(stream: Stream, position: tuple[float, float]) -> bytes:
+    sigma, made_with = stream.sigma, stream.made_with
+    rows = np.stack([stream.times, stream.data.real, stream.data.imag], axis=-1)
+    coarse = " --heterodyne-flag 0" if made_with and not made_with.timing.barycentred else ""
+    header = (
+        f"cwduo {__version__} --cwduo-format {FORMAT_VERSION} --ifo {stream.detector} "
+        f"--freq-factor {stream.harmonic}.0 --cwduo-ra {position[0]:.12f} "
+        f"--cwduo-dec {position[1]:.12f}{coarse}\n"
+        f"cwduo-history {History(made_with, stream.caveats).as_json()}\nGPS time\tReal\tImag"
+    )
+    buffer = io.BytesIO()
+    kept = rows[sigma <= _SIGMA_LIMIT * np.median(sigma)]
+    np.savetxt(buffer, kept, fmt="%.6f\t%.12e\t%.12e", header=header, comments="%% ")
+    return buffer.getvalue()

@@ -1,0 +1,52 @@
+"""The figure of the detection study."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from cwduo.plotting import COLOURS, MARKERS, PAGE, panels, shared_legend
+
+
+def _competitors(population: str) -> dict[str, str]:
+    return {
+        "harmonic 2 alone": "harmonic_2",
+        r"the paper's $\mathcal{F}_\sigma$": "f_sigma",
+        "likelihood ratio, true model": f"lr_{population}".replace("lr_triaxial", "harmonic_2"),
+        "odds, true model": f"odds_{population}",
+        "odds, any model": "odds_any",
+    }
+
+
+def _grid(table: Any, value: str, error: str, label: str) -> Figure:
+    populations, rates = list(table.population.unique()), sorted(table.false_alarm.unique())[::-1]
+    size = (PAGE, 2.1 * len(rates) + 0.8)
+    figure, grid = panels(len(rates), len(populations), size, sharex=True, sharey=True)
+    for row, rate in zip(grid, rates, strict=True):
+        for axes, population in zip(row, populations, strict=True):
+            panel = table[(table.population == population) & (table.false_alarm == rate)]
+            for k, (name, statistic) in enumerate(_competitors(population).items()):
+                line = panel[panel.statistic == statistic]
+                style = {
+                    "color": COLOURS[k],
+                    "marker": MARKERS[k],
+                    "ms": 3.5,
+                    "mfc": "none",
+                    "lw": 0.9,
+                }
+                axes.errorbar(line.snr, line[value], line[error], label=name, **style)
+            axes.set_title(f"{population}, false alarms {100 * rate:g} %")
+        row[0].set_ylabel(label)
+    for axes in grid[-1]:
+        axes.set_xlabel(r"total SNR $\rho$")
+    shared_legend(figure, 3)
+    return figure
+
+
+def detection(table: Any) -> Figure:
+    return _grid(table, "probability", "error", "detection probability")
+
+
+def detection_gain(table: Any) -> Figure:
+    return _grid(
+        table, "gain_over_f_sigma", "gain_error", r"probability gained on $\mathcal{F}_\sigma$"
+    )

@@ -1,0 +1,38 @@
+"""The figure of the study of lines."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from cwduo.plotting import BLUE, GREY, PAGE, RED, panels, shared_legend
+
+_CURVES = (
+    ("disturbed", GREY, "called disturbed"),
+    ("unguarded", RED, "$p < 10^{-4}$ without the checks"),
+    ("false_alarms", BLUE, "$p < 10^{-4}$ and not disturbed"),
+)
+
+
+def lines(table: Any) -> Figure:
+    networks, shares = list(table.network.unique()), sorted(table.share.unique())
+    figure, (row,) = panels(1, len(networks), (PAGE, 3.2), sharey=True)
+    for axes, network in zip(row, networks, strict=True):
+        for kind, style in (("steady", "o-"), ("wandering", "s--")):
+            rows = table[(table.network == network) & (table.line == kind)].sort_values("share")
+            for column, colour, label in _CURVES:
+                axes.plot(
+                    range(len(rows)),
+                    100 * rows[column],
+                    style,
+                    color=colour,
+                    mfc="none",
+                    label=f"{label}, {kind}",
+                )
+        axes.axhline(1, color="black", lw=0.5, ls=":")
+        axes.set_xticks(range(len(shares)), [f"{100 * share:g}" for share in shares])
+        axes.set(title=f"line in {network}", xlabel="line's power [% of the noise]")
+    row[0].set_yscale("symlog", linthresh=2)
+    row[0].set_yticks([0, 1, 2, 10, 100], ["0", "1", "2", "10", "100"])
+    row[0].set(ylabel="share of draws [%]", ylim=(-0.25, 130))
+    shared_legend(figure, 2)
+    return figure

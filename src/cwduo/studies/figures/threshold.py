@@ -1,0 +1,86 @@
+"""Figures of the threshold study."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+
+from cwduo.plotting import COLOURS, MARKERS, PAGE, panels, shared_legend
+
+
+def threshold(table: Any) -> Figure:
+    """The lowest sufficient SNR over cos ι and θ: a row for each model, a column for each N."""
+    cells = table[(table.kind == "threshold") & (table.criterion == "moments")]
+    models, ratios = list(cells.model.unique()), sorted(cells.noise_ratio.unique())
+    heights = [cells[cells.model == model].theta.nunique() for model in models]
+    size = (PAGE, 0.75 * len(models) + 0.27 * sum(heights))
+    figure, grid = panels(len(models), len(ratios), size, height_ratios=heights)
+    finite = cells.value[np.isfinite(cells.value)]
+    top = max(finite, default=8.0)
+    norm = LogNorm(min(finite, default=8.0), 1.4 * top)
+    for row, model in zip(grid, models, strict=True):
+        for axes, ratio in zip(row, ratios, strict=True):
+            panel = cells[(cells.model == model) & (cells.noise_ratio == ratio)]
+            if panel.empty:
+                axes.set_axis_off()
+                continue
+            values = panel.pivot(index="theta", columns="cos_iota", values="value")
+            shades = np.minimum(values.to_numpy(), 1.4 * top)
+            axes.imshow(shades, origin="lower", aspect="auto", cmap="cividis_r", norm=norm)
+            for (y, x), value in np.ndenumerate(values.to_numpy()):
+                text, colour = (
+                    f"{value:g}" if value <= top else f">{top:g}",
+                    "kw"[int(norm(shades[y, x]) > 0.45)],
+                )
+                axes.text(
+                    x,
+                    y,
+                    text,
+                    ha="center",
+                    va="center",
+                    size=7.5,
+                    color=colour,
+                    weight="bold" if value <= 8 else None,
+                )
+            axes.set_xticks(range(values.shape[1]), [f"{c:g}" for c in values.columns], size=8)
+            axes.set_yticks(range(len(values)), [f"{t:.2g}" for t in values.index], size=8)
+            axes.tick_params(length=0)
+            axes.set(xlabel=r"$\cos\iota$", ylabel=r"$\theta$ [rad]")
+            axes.set_title(f"{model}, $N = {ratio:g}$" if len(values) > 1 else f"{model}, any $N$")
+    figure.suptitle("Lowest SNR from which estimates are unbiased and meet Fisher", size=11)
+    return figure
+
+
+def threshold_population(table: Any) -> Figure:
+    """For an isotropic population: whom each SNR suffices for, and what the local recipe loses."""
+    figure, (row,) = panels(1, 3, (PAGE, 3.0), sharex=True, sharey=True)
+    for k, (model, rows) in enumerate(
+        table[table.kind != "threshold"].groupby("model", sort=False)
+    ):
+        for axes, chosen in zip(
+            row,
+            (rows.criterion == "moments", rows.criterion == "quantiles", rows.kind == "missed"),
+            strict=True,
+        ):
+            for method, line in rows[chosen].groupby("fit"):
+                style = {"ls": "-"} if method == "global" else {"ls": "--", "mfc": "white"}
+                axes.errorbar(
+                    line.snr,
+                    line.value,
+                    line.error,
+                    color=COLOURS[k],
+                    marker=MARKERS[k],
+                    label=f"{model}, {method} fit",
+                    **style,
+                )
+    titles = (
+        "sources that meet Fisher:\nmean and deviation",
+        "sources that meet Fisher:\nmedian and 68 % width",
+        "local fits that miss\nthe global minimum",
+    )
+    for axes, title in zip(row, titles, strict=True):
+        axes.set(title=title, xlabel=r"signal-to-noise ratio $\rho$", ylim=(-0.03, 1.03))
+    row[0].set_ylabel("fraction")
+    shared_legend(figure, 3)
+    return figure

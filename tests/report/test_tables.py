@@ -1,0 +1,112 @@
+"""The table of many pulsars, opened by the programs that it is meant for."""
+
+import os
+import shutil
+import subprocess
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from astropy.table import Table
+from support.pulsars import ISOLATED
+
+import cwduo
+from cwduo.io.tables import read_results
+from cwduo.pulsars.ephemeris import parse_ephemeris
+from cwduo.report.columns import FOOTNOTES
+from cwduo.report.limits_figure import limits
+from cwduo.report.table import Failure, rows_of, write_rows
+
+PULSAR = parse_ephemeris(ISOLATED, "p.par")
+NAMES = [
+    "J0534+2200",
+    "#1 a_b & 50% $x^2$ \\input{y} ~",
+    "<script>alert(1)</script>",
+    "[Véla] α 星",
+]
+SILENT = dict.fromkeys(("h0", "cos_iota", "psi", "phi0"), 0)
+
+
+def program(name):
+    return shutil.which(name) or pytest.skip(f"{name} is not installed; .ci/run installs it")
+
+
+@pytest.fixture(scope="module")
+def rows():
+    streams = cwduo.simulate(PULSAR, "triaxial", SILENT, spacing=600)
+    one, rng = cwduo.search(PULSAR, streams, distance=1)._record, np.random.default_rng(0)
+    found = [
+        replace(
+            one,
+            pulsar=replace(one.pulsar, name=name, f0=rng.uniform(5, 700)),
+            p_value=1e-300 if name == NAMES[0] else rng.random(),
+            upper_limits=one.upper_limits | {"h0": 10 ** rng.uniform(-27, -23)},
+        )
+        for name in NAMES + [f"J{k:04d}-1234" for k in range(295)]
+    ]
+    return rows_of([*found, Failure("lost", "gone.par: No such file")])
+
+
+def test_p_values_allow_for_the_number_of_pulsars(rows):
+    assert rows[1]["p_value_after_trials"] == pytest.approx(1 - (1 - rows[1]["p_value"]) ** 299)
+    assert rows[0]["p_value_after_trials"] > 0
+
+
+@pytest.mark.parametrize(("harmonic", "key"), [(1, "c21"), (2, "h0")])
+def test_the_expected_limit_is_the_median_in_noise(harmonic, key):
+    options = {"spacing": 3000, "harmonics": [harmonic]}
+    found = [
+        cwduo.search(PULSAR, cwduo.simulate(PULSAR, "triaxial", SILENT, seed=seed, **options))
+        for seed in range(30)
+    ]
+    rows = rows_of([result._record for result in found])
+    above = sum(row[f"{key}_95"] > row[f"{key}_expected"] for row in rows)
+    assert above == pytest.approx(15, abs=3 * 30**0.5 / 2)
+
+
+def test_ecsv_keeps_names_and_units(rows, tmp_path):
+    write_rows(tmp_path / "t.ecsv", rows)
+    table = Table.read(tmp_path / "t.ecsv")
+    assert table["name"][:4].tolist() == NAMES
+    assert (table["f0"].unit, table["distance_kpc"].unit, len(table)) == ("Hz", "kpc", 300)
+    assert table["h0_95"][:-1].tolist() == [row["h0_95"] for row in rows[:-1]]
+
+
+def test_latex_compiles_with_caveats_as_footnotes(rows, tmp_path):
+    write_rows(tmp_path / "t.tex", rows)
+    words = [program("pdflatex"), "-halt-on-error", "-no-shell-escape", "t.tex"]
+    done = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True, errors="replace")
+    assert done.returncode == 0, done.stdout[-1500:]
+    assert FOOTNOTES["ephemeris-range"] in (tmp_path / "t.tex").read_text()
+
+
+def test_the_page_sorts_in_a_browser(rows, tmp_path):
+    from selenium import webdriver
+
+    write_rows(tmp_path / "t.html", rows)
+    options = webdriver.ChromeOptions()
+    options.binary_location = program("chromium")
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
+    flags += " disable-component-update disable-sync" + " no-sandbox" * (os.geteuid() == 0)
+    for flag in [*flags.split(), f"user-data-dir={tmp_path / 'profile'}"]:
+        options.add_argument(f"--{flag}")
+    with webdriver.Chrome(options, webdriver.ChromeService(program("chromedriver"))) as browser:
+        browser.get((tmp_path / "t.html").as_uri())
+        script = (
+            "return [...document.querySelectorAll('tbody tr')].map(r => r.cells[0].textContent)"
+        )
+        assert browser.execute_script(script)[:4] == NAMES
+        heads = browser.find_elements("css selector", "thead th")
+        limit = next(head for head in heads if head.text.startswith("h0_95"))
+        order = [row["name"] for row in sorted(rows[:-1], key=lambda row: row["h0_95"])]
+        for expected in (order, order[::-1]):
+            limit.click()
+            assert browser.execute_script(script) == [*expected, "lost"]
+
+
+def test_the_limits_figure_counts_the_spin_down_limits_that_it_leaves_out(rows, tmp_path):
+    write_rows(tmp_path / "t.tsv", rows)
+    table = read_results(tmp_path / "t.tsv").dropna(subset="h0_95")
+    table["spin_down_limit"] = np.where(np.arange(len(table)) < 7, 1e-32, 1e-26)
+    marks = {line.get_label(): line for line in limits(table).axes[0].lines}
+    assert len(marks["spin-down limit (7 off the scale)"].get_xdata()) == len(table) - 7
