@@ -3,25 +3,24 @@
 from snakemake.utils import min_version
 
 from cwduo.pipeline import rules as plan
+from cwduo.pipeline import snakemake_internals as internals
 from cwduo.pipeline.fingerprint import fingerprint
-from cwduo.pipeline.project import (
-    let_scheduler_rest,
-    make_clone_importable,
-    make_interpreter_shell_safe,
-)
+from cwduo.pipeline.owner import record_owner
+from cwduo.pipeline.project import make_clone_importable
 from cwduo.pipeline.rules import needs
 from cwduo.pipeline.settings import load_settings
 
 min_version("9.27")
-make_interpreter_shell_safe()
+internals.make_interpreter_shell_safe()
 make_clone_importable()
 
-with plan.reported_plainly():
-    settings = load_settings(config, use_folder=workflow.modifier.is_main_snakefile())
-
-
+with internals.reported_plainly():
+    settings = load_settings(config, use_folder=internals.is_the_main_workflow(workflow))
+    if not internals.is_a_job():
+        plan.look_after_streams(settings)
 onstart:
-    let_scheduler_rest(workflow)
+    record_owner()
+    internals.let_scheduler_rest(workflow)
 
 
 rule paper:

@@ -38,12 +38,19 @@ pulsars:
 heterodyne:                 # for the strain in the data table
   harmonics: [1, 2]
   spacing: 60               # seconds between output samples
-  require: []               # flags that must be set, such as CBC_CAT1; DATA always is
+  require: []               # flags that must be set, such as CBC_CAT1; by default CW_CAT1, if any
   veto: []                  # flags that must not be set
-  segments: []              # files of GPS start and end; empty means all times
+  segments: []              # [DET:]FILE of GPS start and end; empty means all times
   allow_unmodelled: false   # go on although the ephemeris has terms that we do not model
   mirror: null              # a copy of GWOSC's archive, for the rows that name a run
   scratch: 2                # GB of downloaded strain on disk at once
+  store: store              # the folder that keeps all that was ever heterodyned
+search:                     # the data that every search uses; the tables can narrow this
+  start: null               # GPS, an MJD or a UTC date
+  end: null
+  run: []                   # such as [O3a, O3b]
+  detectors: []
+  segments: []              # [DET:]FILE
 narrowband:                 # for the pulsars that ask for it in their table
   templates_per_job: 1e10   # about five minutes
 

@@ -16,6 +16,7 @@ dependencies:
       - jsonschema==4.26.0
       - lalsuite==8.0.2
       - matplotlib==3.11.2
+      - msgspec==0.23.0
       - numba==0.68.1
       - numpy==2.4.6 ; python_full_version < '3.12'
       - numpy==2.5.5 ; python_full_version >= '3.12'

@@ -17,8 +17,28 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["GWOSC_SERVER_URL"] = os.environ["CWDUO_EXAMPLES_URL"] = "unset://"
 os.environ["NO_PROXY"] = os.environ["no_proxy"] = "127.0.0.1"
 
+_approx = pytest.approx
+
+
+def _approx_without_a_floor(expected, rel=None, abs=None, nan_ok=False):
+    """pytest's own absolute tolerance of 1e-12 would let any strain pass for any other."""
+    if abs is None:
+        rel, abs = 1e-6 if rel is None else rel, 0
+    return _approx(expected, rel, abs, nan_ok)
+
+
+pytest.approx = _approx_without_a_floor
+
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared" / "data"
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    report = yield
+    if report.skipped and os.environ.get("CI") and SHARED.is_dir():
+        report.outcome, report.longrepr = "failed", f"no test may skip in CI: {report.longrepr}"
+    return report
 
 
 @pytest.fixture(scope="session")

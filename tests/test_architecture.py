@@ -5,8 +5,9 @@ import cwduo
 
 PACKAGE = Path(cwduo.__file__).parent
 LAYERS = [
-    "arrays", "errors", "limits", "startup", "caveats", "records", "spans", "progress", "parallel",
-    "text", "model", "sky", "io", "plotting", "pulsars", "streams", "inference", "simulation",
+    "arrays", "defaults", "errors", "limits", "startup", "caveats", "records", "spans", "progress",
+    "parallel", "text", "model", "sky", "io", "plotting",
+    "pulsars", "streams", "inference", "simulation",
     "strain", "searches", "paper", "studies", "report", "pipeline", "cli", "__main__",
 ]  # fmt: skip
 

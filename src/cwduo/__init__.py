@@ -7,7 +7,7 @@ use, so that the command line starts at once.
 from importlib import import_module
 from typing import Any
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 _PUBLIC = {
     "searches.forecast": ("forecast",),
@@ -30,6 +30,7 @@ _PUBLIC = {
     "searches.narrowband.search": ("narrowband", "NarrowbandResult"),
     "searches.targeted.search": ("search", "SearchResult"),
     "report.table": ("write_results_table",),
+    "searches.kinds": ("load_result",),
     "sky.detectors": ("antenna_patterns",),
     "streams.stream": ("Stream",),
 }

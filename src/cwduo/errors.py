@@ -11,3 +11,11 @@ class InputError(ValueError):
 
 class StorageError(InputError):
     """Nothing more can be written, so going on with other inputs is pointless."""
+
+
+class SettingError(InputError):
+    """A setting fits none of the data, so going on with other files is pointless."""
+
+
+class EmptyError(InputError):
+    """A file is readable, but holds no data."""

@@ -1,50 +1,78 @@
-"""Typed objects as the plain values that JSON holds, and back."""
+"""Typed objects as the plain values that JSON holds, and back. msgspec does the work."""
 
-import dataclasses
+import functools
 import math
-import types
-import typing
+import operator
 from fractions import Fraction
-from functools import cache
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_origin
+
+import msgspec
+import numpy as np
+from msgspec import inspect
 
 Record = TypeVar("Record")
-_hints = cache(typing.get_type_hints)
+
+
+def _encode(value: Any) -> Any:
+    if isinstance(value, Fraction):
+        return str(value)
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise NotImplementedError(type(value))
+
+
+def _decode(kind: Any, value: Any) -> Any:
+    if kind is Fraction:
+        return Fraction(value)
+    if (get_origin(kind) or kind) is np.ndarray:  # only sets of time are stored so
+        return np.array(value, dtype=float).reshape(-1, 2)
+    raise NotImplementedError(kind)
 
 
 def to_plain(value: Any) -> Any:
-    """Dataclasses become dictionaries, tuples lists, and exact fractions text."""
-    if value is None or type(value) in (float, int, str, bool):
-        return value
-    if names := getattr(value, "__dataclass_fields__", None):
-        return {name: to_plain(getattr(value, name)) for name in names}
+    """Dataclasses become dictionaries, tuples and arrays lists, and exact fractions text."""
+    return _listed(msgspec.to_builtins(value, str_keys=True, enc_hook=_encode))
+
+
+def _listed(value: Any) -> Any:
     if isinstance(value, dict):
-        return {str(key): to_plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [to_plain(item) for item in value]
-    if isinstance(value, Fraction):
-        return str(value)
-    return value.item() if hasattr(value, "item") else value
+        return {key: _listed(item) for key, item in value.items()}
+    return [_listed(item) for item in value] if isinstance(value, list | tuple) else value
 
 
 def from_plain(kind: type[Record], value: Any) -> Record:
     """The inverse of `to_plain`. A field that an older release did not store takes its default."""
-    return typing.cast(Record, _build(kind, value))
+    return msgspec.convert(value, kind, strict=False, str_keys=True, dec_hook=_decode)
 
 
-def _build(kind: Any, value: Any) -> Any:
-    origin, members = typing.get_origin(kind), typing.get_args(kind)
-    if origin in (types.UnionType, typing.Union):
-        return None if value is None else _build(members[0], value)
-    if dataclasses.is_dataclass(kind) and isinstance(kind, type):
-        hints = _hints(kind)
-        return kind(**{key: _build(hints[key], value[key]) for key in hints if key in value})
-    if origin is dict:
-        return {_build(members[0], key): _build(members[1], item) for key, item in value.items()}
-    if origin is list or (origin is tuple and members[-1] is ...):
-        return origin(_build(members[0], item) for item in value)
-    if origin is tuple:
-        return tuple(_build(member, item) for member, item in zip(members, value, strict=True))
-    if kind is float and value is None:
-        return math.inf  # strict JSON has no infinity
-    return kind(value) if kind in (float, int, Fraction) else value
+def not_finite(value: Any, path: tuple[str | int, ...] = ()) -> list[list[Any]]:
+    """The path and the name of each NaN or infinity in plain values, for which JSON has null."""
+    if isinstance(value, float):
+        return [] if math.isfinite(value) else [[*path, repr(value)]]
+    if not isinstance(value, dict | list):
+        return []
+    members = value.items() if isinstance(value, dict) else enumerate(value)
+    return [found for key, item in members for found in not_finite(item, (*path, key))]
+
+
+def restore_not_finite(value: Any, places: list[list[Any]]) -> None:
+    """Put back, in place, what `not_finite` listed."""
+    for *path, last, name in places:
+        functools.reduce(operator.getitem, path, value)[last] = float(name)
+
+
+def nulls_as_infinite(kind: Any, value: Any) -> Any:
+    """For files without that list, where a null in place of a number was an infinite error."""
+    info = kind if isinstance(kind, inspect.Type) else inspect.type_info(kind)
+    if value is None:
+        return math.inf if isinstance(info, inspect.FloatType) else None
+    if isinstance(info, inspect.UnionType):
+        return nulls_as_infinite(info.types[0], value)
+    if isinstance(info, inspect.DataclassType):
+        known = {field.name: field.type for field in info.fields if field.name in value}
+        return {name: nulls_as_infinite(member, value[name]) for name, member in known.items()}
+    if isinstance(info, inspect.DictType):
+        return {key: nulls_as_infinite(info.value_type, item) for key, item in value.items()}
+    if isinstance(info, inspect.ListType):
+        return [nulls_as_infinite(info.item_type, item) for item in value]
+    return value

@@ -50,3 +50,13 @@ def without(spans: FloatArray, other: FloatArray) -> FloatArray:
 
 def length(spans: FloatArray) -> float:
     return float(np.diff(spans).sum())
+
+
+def between(start: float, end: float) -> FloatArray:
+    """The set of one span; empty unless the start is before the end."""
+    return tidy([start, end])
+
+
+def widened(spans: FloatArray, seconds: float) -> FloatArray:
+    """The set with a margin on each side of every span."""
+    return tidy(spans + np.array([-seconds, seconds]))

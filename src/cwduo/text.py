@@ -9,7 +9,7 @@ from decimal import Decimal
 from os import PathLike
 from pathlib import Path
 
-from cwduo.errors import InputError
+from cwduo.errors import EmptyError, InputError
 from cwduo.limits import MIB
 
 AnyPath = str | PathLike[str]
@@ -76,7 +76,7 @@ def read_text(path: AnyPath, limit: int) -> str:
     """The text of a file that must not be empty."""
     text = decode(read_bytes(path, limit), path)
     if not text or text.isspace():
-        raise InputError(f"{path}: the file is empty")
+        raise EmptyError(f"{path}: the file is empty")
     return text
 
 
@@ -97,3 +97,13 @@ def aligned(rows: list[list[str]]) -> list[str]:
     """The lines of an indented table."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def read_head(path: AnyPath, size: int = 2**17) -> str:
+    """The start of a file, decompressed if need be, for telling what kind it is."""
+    try:
+        with Path(path).open("rb") as file:
+            stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+            return stream.read(size).replace(b"\0", b"").decode(errors="replace")
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from None

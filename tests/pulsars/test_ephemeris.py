@@ -146,8 +146,8 @@ def test_however_it_was_saved(form, write):
 
 def test_every_real_ephemeris_is_read_in_full(shared):
     paths = sorted(shared.glob("*/*.par"))
-    assert len(paths) == 10
-    assert [read_timing(read_ephemeris(path))[1] for path in paths] == [[]] * 10
+    assert len(paths) >= 10
+    assert [read_timing(read_ephemeris(path))[1] for path in paths] == [[]] * len(paths)
 
 
 @pytest.mark.parametrize("extra", ["EDOT 8173", "PMRA 1e30", "FB9 -4e16", "FB1 1", "F30 1e30"])

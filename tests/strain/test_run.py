@@ -13,7 +13,7 @@ from support.pulsars import ISOLATED, TIGHT_BINARY
 import cwduo
 from cwduo.cli.main import main
 from cwduo.pulsars.examples import injection_files
-from cwduo.strain.store.database import source_names
+from cwduo.strain.store.store import Store
 
 START = 1_238_200_000
 
@@ -43,7 +43,7 @@ def command(pars, out, *options):
 
 def on_disk(folder):
     total = 0
-    for path in folder.glob("*"):
+    for path in folder.glob("*/*"):
         with suppress(OSError):
             total += path.stat().st_size
     return total
@@ -107,7 +107,7 @@ def test_killed_at_random_moments_it_fetches_no_finished_file_again(
 ):
     out, kills = tmp_path / "out", 0
     for attempt in range(6):
-        finished = set().union(*map(source_names, out.glob(".store/*.sqlite")))
+        finished = {s.name for k in ("H1", "L1") for s in Store(out / ".store", k).sources()}
         service.fetched.clear()
         options = [f"--cores={1 + attempt % 2}", "--scratch=5MB"]
         with subprocess.Popen(

@@ -3,14 +3,15 @@
 import json
 import math
 import threading
+import time
 from collections import Counter, defaultdict
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
 
-def archive_name(detector, start, seconds, run="O3a"):
-    return f"{detector[0]}-{detector}_GWOSC_{run}_4KHZ_R1-{start}-{seconds}.hdf5"
+def archive_name(detector, start, seconds, run="O3a", kilohertz=4):
+    return f"{detector[0]}-{detector}_GWOSC_{run}_{kilohertz}KHZ_R1-{start}-{seconds}.hdf5"
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -28,19 +29,20 @@ class Handler(BaseHTTPRequestHandler):
                 self.wfile.write(body)
 
     def listing(self, path, query):
+        run = path.split("/")[4]
         files = [
             (p.name, p.name[2:4], *map(int, p.stem.split("-")[-2:]))
-            for p in sorted(self.server.folder.glob("*.hdf5"))
+            for p in sorted(self.server.folder.glob(f"*_{run}_*.hdf5"))
         ]
-        if path == "/api/v2/runs/O3a":
+        if files and path == f"/api/v2/runs/{run}":
             first, last = min(f[2] for f in files), max(f[2] + f[3] for f in files)
             return {"gps_start": first, "gps_end": last, "detectors": sorted({f[1] for f in files})}
-        if path != "/api/v2/runs/O3a/strain-files":
+        if not files or path != f"/api/v2/runs/{run}/strain-files":
             return None
         found = [
             {"hdf5_url": f"{self.server.url}/archive/{name}", "gwf_url": None, "gps_start": start}
             for name, detector, start, seconds in files
-            if detector == query["detector"]
+            if detector == query["detector"] and f"_{query['sample-rate']}KHZ" in name
             if start + seconds > int(query["start"]) and start < int(query["stop"])
         ]
         size, page = self.server.page_size, int(query.get("page", 1))
@@ -55,6 +57,8 @@ class Handler(BaseHTTPRequestHandler):
         address, server = urlsplit(self.path), self.server
         name = address.path.rpartition("/")[2]
         fault = server.faults[name].pop(0) if server.faults[name] else None
+        if time.monotonic() < server.down_until:
+            return None
         if isinstance(fault, int):
             return self.send(fault, Retry_After="0")
         if fault == "hang up":
@@ -73,7 +77,7 @@ class Handler(BaseHTTPRequestHandler):
 
 @contextmanager
 def serving(folder):
-    """Serve a folder as the run O3a.
+    """Serve a folder, whose files name their runs. Until the clock `down_until`, it hangs up.
 
     faults maps the last part of a path to what its next replies are: a status, "hang up", "drop"
     (half of the stated length) or "short" (half of the file, as if whole).
@@ -81,7 +85,7 @@ def serving(folder):
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.folder, server.url = folder, f"http://127.0.0.1:{server.server_port}"
         server.faults, server.fetched, server.page_size = defaultdict(list), Counter(), 2
-        server.on_fetch = lambda name: None
+        server.on_fetch, server.down_until = lambda name: None, 0
         threading.Thread(target=server.serve_forever, args=(0.02,)).start()
         try:
             yield server

@@ -8,6 +8,7 @@ import json
 import os
 import re
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -87,5 +88,38 @@ def record(folder):
         file.unlink()
 
 
+def record_project():
+    """A project whose strain is gone, with what it takes to go on: its tables and its store."""
+    Path("project/config").mkdir(parents=True)
+    os.chdir("project")
+    files = [strain(".", number) for number in (0, 1)]
+    pulsars("pars")
+    Path("config/pulsars.tsv").write_text("name\tpar\nA\tpars/tempo.par\nB\tpars/binary.par\n")
+    Path("config/data.tsv").write_text("pulsar\tfile\n*\tstrain*.hdf5\n")
+    subprocess.run([sys.executable, "-m", "cwduo", "run", "results/tables/pulsars.tsv"], check=True)
+    for folder in (".snakemake", "logs"):
+        shutil.rmtree(folder)
+    for file in [*files, *Path("results").rglob("*.npz")]:
+        file.unlink()
+
+
+def record_format_2(folder):
+    os.chdir(folder)
+    Path("interface.json").write_text(json.dumps(interface()) + "\n")
+    shutil.copy(cwduo.snakefile().parent / "config/config.yaml", "config.yaml")
+    files = [strain(".", number) for number in (0, 1)]
+    cwduo.heterodyne(pulsars("pars"), files, "store")
+    cwduo.heterodyne("pars/tempo.par", files, "text", harmonics=[2], format="text")
+    streams = cwduo.simulate("pars/binary.par", "biaxial", SOURCE, duration=1e5, spacing=600)
+    result = cwduo.search("pars/binary.par", streams, distance=1)
+    Path("result.json").write_text(json.dumps(result) + "\n")
+    result.save("saved.json")
+    cwduo.narrowband("pars/binary.par", streams, df0=1e-4, df1=1e-9, out="scan")
+    shutil.rmtree("pars"), shutil.rmtree("text/.store")
+    for file in [*files, Path("scan/two_f.png")]:
+        file.unlink()
+    record_project()
+
+
 if __name__ == "__main__":
-    record(sys.argv[1])
+    {"format_1": record, "format_2": record_format_2}[Path(sys.argv[1]).name](sys.argv[1])

@@ -98,9 +98,9 @@ def test_editing_a_module_changes_only_the_fingerprints_that_use_it(tmp_path):
         return subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path / "src").split()
 
     for module, changed in {
-        "plots/style": [3],
+        "plotting": [3],
         "inference/fit": [2],
-        "timing/phase": [0],
+        "pulsars/phase": [0],
         "model/polarisation": [1, 2],
     }.items():
         before = fingerprints()
@@ -121,7 +121,7 @@ def test_a_killed_run_resumes_to_the_same_table_on_any_cores(undisturbed, tmp_pa
         os.killpg(process.pid, signal.SIGKILL)
         process.wait()
         assert not (tmp_path / SUMMARY).exists()
-        run(tmp_path, "--unlock")
+        run(tmp_path, "--unlock")  # as `./run snakemake` needs; `cwduo run` does without
     run(tmp_path, SUMMARY)
     assert (tmp_path / SUMMARY).read_bytes() == (undisturbed / SUMMARY).read_bytes()
 

@@ -1,4 +1,5 @@
 import contextlib
+from importlib import metadata
 
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -8,6 +9,7 @@ from support.saved_as import ENCODED
 from cwduo import InputError
 from cwduo.pipeline.rules import share
 from cwduo.pipeline.settings import load_settings
+from cwduo.pipeline.snakemake_internals import KNOWN_VERSIONS
 
 TEXT = "detector: H1\ninjection:\n  h0: 3e-25\n  cos_iota: -0.2\nsnrs: [2, 4.5]\n"
 
@@ -75,3 +77,7 @@ PIECES = st.sampled_from(
 def test_fuzzed_configs_load_or_get_an_input_error(load, text):
     with contextlib.suppress(InputError):
         assert load(text)["format_version"] == 1
+
+
+def test_snakemake_is_a_version_whose_internals_we_know():
+    assert ".".join(metadata.version("snakemake").split(".")[:2]) in KNOWN_VERSIONS

@@ -43,7 +43,7 @@ rule inject:
 
 # A batch is fitted in milliseconds, and a new process takes most of a second to load Numba. So
 # Snakemake's own threads do it, unless the job runs elsewhere or in an environment of its own.
-if plan.runs_in_threads(workflow):
+if internals.runs_in_threads(workflow):
 
     rule estimate:
         """Fit one model to one batch."""

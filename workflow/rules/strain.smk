@@ -1,5 +1,5 @@
 # From strain to heterodyned streams: a job for each stretch of time, then a merge.
-# The data are in results/heterodyned/{detector}, of which Snakemake owns only the index.
+# The data are in the store, outside results. Of the streams, Snakemake owns only the index.
 
 from cwduo.pipeline.strain_plan import download_slots
 
@@ -12,17 +12,40 @@ resource_scopes:
 workflow.register_resource("downloads", download_slots(settings["heterodyne"]["scratch"]))
 
 
+rule open_store:
+    """Take into the store whatever an earlier release left of one detector."""
+    localrule: True
+    input:
+        lambda w: plan.tracked(plan.catalogue(settings).from_strain.values()),
+    output:
+        "results/stretches/{detector}-opened.txt",
+    wildcard_constraints:
+        detector="[A-Z][0-9]",
+    params:
+        pars=lambda w: plan.catalogue(settings).from_strain,
+        options=settings["heterodyne"],
+        code=fingerprint("open_store"),
+    log:
+        "logs/heterodyne/{detector}-opened.log",
+    resources:
+        **needs(megabytes=800, minutes=30),
+    conda:
+        "../../envs/cwduo.yaml"
+    script:
+        "../scripts/open_store.py"
+
+
 rule heterodyne_stretch:
     """Add one stretch of strain to the store, for every pulsar that lacks it."""
     input:
         lambda w: plan.tracked(plan.stretch_files(settings, w.stretch)),
+        ancient(lambda w: plan.before_stretch(settings, w.stretch)),
     output:
         "results/stretches/{stretch}.json",
     params:
         stretch=lambda w: vars(plan.catalogue(settings).strain.stretches[w.stretch]),
         pars=lambda w: plan.catalogue(settings).from_strain,
         options=settings["heterodyne"],
-        segments=lambda w: plan.segment_files(settings),
         stamps=lambda w: plan.stamps(plan.stretch_files(settings, w.stretch)),
         code=fingerprint("heterodyne"),
     log:
@@ -32,7 +55,7 @@ rule heterodyne_stretch:
             megabytes=lambda w: plan.catalogue(settings).strain.stretches[w.stretch].megabytes,
             minutes=15,
         ),
-        downloads=lambda w: int(plan.catalogue(settings).strain.stretches[w.stretch].downloads),
+        downloads=lambda w: plan.downloads(settings, w.stretch),
     conda:
         "../../envs/cwduo.yaml"
     script:
@@ -43,6 +66,7 @@ rule merge_stretches:
     """Write one detector's file for each pulsar and harmonic from the store."""
     input:
         parts=lambda w: plan.receipts(settings, w.detector),
+        opened="results/stretches/{detector}-opened.txt",
         pars=lambda w: plan.tracked(plan.catalogue(settings).from_strain.values()),
     output:
         "results/heterodyned/{detector}/index.json",
@@ -51,6 +75,8 @@ rule merge_stretches:
     params:
         pars=lambda w: plan.catalogue(settings).from_strain,
         options=settings["heterodyne"],
+        deleted=lambda w: plan.catalogue(settings).strain.deleted.get(w.detector, []),
+        unresolved=lambda w: plan.catalogue(settings).strain.unresolved.get(w.detector, []),
         stamps=lambda w: plan.stamps(plan.catalogue(settings).from_strain.values()),
         code=fingerprint("merge"),
     log:

@@ -66,6 +66,16 @@ properties:
       allow_unmodelled: {type: boolean}
       mirror: {type: [string, "null"], default: null}
       scratch: {type: number, exclusiveMinimum: 0, maximum: 1.0e+6, default: 2}
+      store: {<<: *text, default: store}
+  search:
+    <<: *section
+    default: {}
+    properties:
+      start: {type: [string, number, "null"], default: null}
+      end: {type: [string, number, "null"], default: null}
+      run: {<<: *texts, default: []}
+      detectors: {<<: *texts, default: []}
+      segments: {<<: *texts, default: []}
   narrowband:
     <<: *section
     default: {}

@@ -1,9 +1,8 @@
 from pathlib import Path
 
-from cwduo.pipeline.job import job, located
-from cwduo.pipeline.strain_jobs import heterodyne_job
+from cwduo.pipeline.job import job, located_pars
+from cwduo.pipeline.strain_jobs import Setting, heterodyne_job
 
 with job(snakemake):
-    params, receipt = snakemake.params, Path(snakemake.output[0])
-    pars = {name: located(path, snakemake.input) for name, path in params.pars.items()}
-    heterodyne_job(params.stretch, pars, params.options, params.segments, receipt)
+    setting = Setting(located_pars(snakemake), snakemake.params.options)
+    heterodyne_job(snakemake.params.stretch, setting, Path(snakemake.output[0]))

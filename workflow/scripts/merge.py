@@ -1,8 +1,9 @@
 from pathlib import Path
 
-from cwduo.pipeline.job import job, located
-from cwduo.pipeline.strain_jobs import merge_job
+from cwduo.pipeline.job import job, located_pars
+from cwduo.pipeline.strain_jobs import Setting, merge_job
 
 with job(snakemake):
-    pars = {name: located(path, snakemake.input) for name, path in snakemake.params.pars.items()}
-    merge_job(snakemake.input.parts, pars, snakemake.params.options, Path(snakemake.output[0]))
+    setting = Setting(located_pars(snakemake), snakemake.params.options)
+    gone = snakemake.params.deleted, snakemake.params.unresolved
+    merge_job(snakemake.input.parts, *gone, setting, Path(snakemake.output[0]))

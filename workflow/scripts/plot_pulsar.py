@@ -5,7 +5,7 @@ from cwduo.searches.targeted.findings import Findings
 from cwduo.searches.targeted.page import failure, page
 
 with job(snakemake):
-    found = read_result(snakemake.input.result, Findings)
+    found = read_result(snakemake.input.result)
     if isinstance(found, Findings):
         figure = page(found, read_drawn(snakemake.input.samples, snakemake.input.spectrum))
     else:

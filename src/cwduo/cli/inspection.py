@@ -16,6 +16,7 @@ from cwduo.records import to_plain
 from cwduo.simulation.injection import injected_parameters
 from cwduo.sky.detectors import GPS_RANGE
 from cwduo.strain import files as strain
+from cwduo.strain.finding import FRAME_LISTS, frames_listed_in, require_channel_applied
 from cwduo.streams.files import read_contents
 from cwduo.streams.made_with import made_with_ephemeris
 from cwduo.streams.stream import Stream, join
@@ -71,6 +72,7 @@ def _heterodyned(path: AnyPath) -> dict[str, Any]:
 
 def _strain(path: AnyPath, channels: list[str]) -> dict[str, Any]:
     header, *others = strain.read_headers(path, channels, {})
+    require_channel_applied([header], channels)
     keys, flags = ("detector", "channel", "rate", "start", "end"), strain.flags(header)
     totals = {name: int(np.sum(state & flags.get("DATA", True))) for name, state in flags.items()}
     return (
@@ -106,6 +108,12 @@ def inspect(path: AnyPath, channels: list[str]) -> dict[str, Any]:
     """The kind of a file, told from its content, and what was read from it."""
     if strain.is_strain(path):
         return _strain(path, channels)
+    if channels:
+        raise InputError(f"{path}: it is not strain, so it has no channel to choose")
+    if strain.is_sft(path):
+        raise InputError(f"{path}: {strain.SFT_ADVICE}")
+    if str(path).lower().endswith(FRAME_LISTS):
+        return {"kind": "frame list", "frames": list(frames_listed_in(str(path)))}
     if hdf5.is_hdf5(path) or read_bytes(path, LARGE_TEXT_BYTES).startswith(b"%% File created"):
         return _heterodyned(path)
     head, name = read_text(path, LARGE_TEXT_BYTES)[:100_000], str(path).lower()

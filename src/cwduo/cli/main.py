@@ -6,13 +6,16 @@ import sys
 from collections.abc import Sequence
 
 from cwduo.cli.arguments import build_parser
+from cwduo.cli.options import one_value_a_flag
 from cwduo.errors import InputError
 from cwduo.startup import tune_process
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     parser = build_parser()
-    arguments, rest = parser.parse_known_args(argv)
+    arguments, rest = parser.parse_known_args(
+        one_value_a_flag(sys.argv[1:] if argv is None else argv)
+    )
     if rest and arguments.command not in ("run", "report"):
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     arguments.rest = rest
@@ -22,10 +25,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     tune_process()
 
-    from cwduo.cli import commands
-
     try:
-        return getattr(commands, arguments.command)(arguments) or 0
+        return arguments.carry_out(arguments) or 0
     except InputError as error:
         print(error.printed(), file=sys.stderr)
     except MemoryError:

@@ -24,7 +24,8 @@ def forecast(result: dict[str, Any]) -> str:
     note = (
         "Detectable: 90 % of the time at 1 % false alarms. Errors are Fisher's, valid at high SNR."
     )
-    return "\n".join([title, *aligned(rows), note]) + "\n"
+    doubts = [f"Warning: {c['message']} [{c['kind']}]" for c in result["caveats"]]
+    return "\n".join([title, *aligned(rows), note, *doubts]) + "\n"
 
 
 def fields(found: dict[str, Any]) -> str:

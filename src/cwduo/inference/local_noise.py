@@ -12,8 +12,6 @@ import numpy as np
 from cwduo.arrays import BoolArray, ComplexArray, FloatArray
 from cwduo.inference.projection import solve
 
-#: Two complex amplitudes are fitted, and the variance needs a few samples more.
-MIN_SAMPLES = 5
 # Gaussian noise exceeds this multiple of its mean power once in three million samples.
 OUTLIER_POWER = 15.0
 #: Noise-free data are given the noise for this 2F; beyond it, rounding would rule the likelihood.

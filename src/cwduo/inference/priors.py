@@ -39,6 +39,8 @@ class Priors:
             bound = getattr(self, name)
             if bound is not None and not 1e-60 < bound < 1e30:
                 raise InputError(f"prior {name} is {bound}; it must be a positive strain")
+        if not self.mirror_iota and self.iota is None:
+            raise InputError("there is no prior on iota whose mirror image could be left out")
         for name, low, high in (("iota", 0.0, math.pi), ("psi", -2 * math.pi, 2 * math.pi)):
             if (gaussian := getattr(self, name)) is None:
                 continue

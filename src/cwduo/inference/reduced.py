@@ -10,13 +10,13 @@ from cwduo.errors import InputError
 from cwduo.inference import background
 from cwduo.inference.background import Level, Offsets, Samples
 from cwduo.inference.likelihood import Likelihood
-from cwduo.inference.local_noise import LOUDEST_TWO_F, MIN_SAMPLES, NoiseFit, fit_stream
+from cwduo.inference.local_noise import LOUDEST_TWO_F, NoiseFit, fit_stream
 from cwduo.inference.projection import Projection, combine, one_harmonic
 from cwduo.model.snr import snr_squared
-from cwduo.pulsars.ephemeris import Ephemeris, as_ephemeris
+from cwduo.pulsars.ephemeris import Ephemeris
 from cwduo.sky.detectors import antenna_patterns
 from cwduo.streams.lines import loud_lines
-from cwduo.streams.loading import Data, as_streams, gather
+from cwduo.streams.loading import FEWEST_SAMPLES, Data, gather, load
 from cwduo.streams.rephase import thin
 from cwduo.streams.stream import Stream
 from cwduo.text import AnyPath
@@ -55,9 +55,9 @@ def is_noise_free(noise: NoiseFit) -> bool:
 
 def weigh(pulsar: Ephemeris, stream: Stream, *, clean: bool) -> tuple[NoiseFit, Samples]:
     """Fit a stream's noise; if `clean`, after taking out the loud lines away from zero."""
-    if stream.times.size < MIN_SAMPLES:
+    if stream.times.size < FEWEST_SAMPLES:
         raise InputError(
-            f"{stream.source}: {stream.times.size} usable samples; the noise needs {MIN_SAMPLES}"
+            f"{stream.source}: {stream.times.size} usable samples; the noise needs {FEWEST_SAMPLES}"
         )
     antenna = antenna_patterns(stream.detector, pulsar.ra, pulsar.dec, stream.times)
     data, noise = stream.data, fit_stream(stream.data, antenna, stream.sigma)
@@ -116,5 +116,6 @@ def without_jumps(stream: Stream, cuts: FloatArray, jumps: FloatArray) -> Stream
 
 def project(par: Ephemeris | AnyPath, data: Data | Sequence[Data]) -> Projection:
     """Reduce heterodyned data to one Projection, as `search` does before any fit."""
-    pulsar = as_ephemeris(par)
-    return joint(reduce(pulsar, [thinned(s) for s in gather(pulsar, as_streams(data))]))
+    inputs = load(par, data)
+    streams = [thinned(stream) for stream in gather(inputs.pulsar, inputs.pieces)]
+    return joint(reduce(inputs.pulsar, streams))

@@ -5,7 +5,9 @@ import json
 import math
 import os
 import re
+import socket
 import uuid
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,12 +16,20 @@ from typing import Any
 from cwduo.errors import StorageError
 from cwduo.text import AnyPath
 
+_MACHINE = f"{zlib.crc32(socket.gethostname().encode()):08x}"
+
+
+def remove_leftovers(folder: Path) -> None:
+    """Delete the half-written files that killed processes of this machine left in a folder."""
+    for path in folder.glob(f".{_MACHINE}*.partial*"):
+        path.unlink(missing_ok=True)
+
 
 @contextmanager
 def replacing(path: AnyPath) -> Iterator[Path]:
     """A temporary path beside `path` that takes its place if the block succeeds."""
     path = Path(path)
-    temporary = path.parent / f".{uuid.uuid4().hex[:12]}.partial{path.suffix}"
+    temporary = path.parent / f".{_MACHINE}{uuid.uuid4().hex[:12]}.partial{path.suffix}"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cwduo.arrays import FloatArray
-from cwduo.errors import InputError
+from cwduo.errors import EmptyError, InputError
 from cwduo.limits import LARGE_TEXT_BYTES, STREAM_SAMPLES
 from cwduo.sky.noise_curves import NoiseCurve, lal_curve
 from cwduo.text import FAILED_CELL, AnyPath, parse_number, read_text, shown
@@ -101,7 +101,7 @@ def read_columns(
     del text
     first = next(_rows(body), None)
     if first is None:
-        raise InputError(f"{path}: there are no rows of numbers; expected {meaning}")
+        raise EmptyError(f"{path}: there are no rows of numbers; expected {meaning}")
     width = len(first[1])
     if width not in widths:
         raise InputError(f"{path}, line {first[0]}: {width} columns; expected {meaning}")

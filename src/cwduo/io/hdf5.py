@@ -1,7 +1,7 @@
 """Opening HDF5 files so that damage gives a clear error."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -38,9 +38,20 @@ def reading(path: AnyPath) -> Iterator[Any]:
     """An open h5py.File."""
     import h5py
 
-    # Locks fail on some cluster file systems, and nobody writes a finished file.
-    with damage_named(path), h5py.File(path, "r", locking=False) as file:
-        yield file
+    with damage_named(path), ExitStack() as stack:
+        try:
+            # Locks fail on some cluster file systems, and nobody writes a finished file.
+            file = h5py.File(path, "r", locking=False)
+        except OSError as error:
+            if "already open for write" in str(error):
+                raise InputError(
+                    f"{path}: another program has it open for writing; close it there first"
+                ) from None
+            if "locking flag" not in str(error) and "already open" not in str(error):
+                raise
+            # This process has it open in another way, which HDF5 cannot see through Python's file.
+            file = h5py.File(stack.enter_context(Path(path).open("rb")), "r")
+        yield stack.enter_context(file)
 
 
 def as_text(value: Any) -> str:

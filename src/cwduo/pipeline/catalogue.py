@@ -1,6 +1,8 @@
 """The tables of pulsars and data, turned into a plan of jobs."""
 
+import json
 import os
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -11,15 +13,18 @@ from typing import Any
 from cwduo.errors import InputError
 from cwduo.io.atomic import file_name
 from cwduo.io.tables import Row, read_table
-from cwduo.pipeline import cells
+from cwduo.pipeline import cells, stream_rows
 from cwduo.pipeline.strain_plan import StrainPlan, plan_strain
 from cwduo.pulsars.ephemeris import read_ephemeris
-from cwduo.strain.files import is_strain
 from cwduo.strain.targets import pars_in
+from cwduo.streams.choice import Choice, split_segment_list
 
 NUMBERS = ("distance", "h0_max", "c21_max", "c22_max", "iota", "iota_sigma", "psi", "psi_sigma")
 # Misspellings of these are not looked for, since a table may well have a column f0.
 _WIDTHS = ("df0", "df1", "df2")
+_CHOICE = ("start", "end", "run", "detector", "segments")
+_DATA_COLUMNS = ("harmonic", "channel", "made_with", "stage", *_CHOICE)
+_NO_PULSAR = re.compile(r"\W|totals?\b|sum\b|mean\b|average\b|units?\b", re.IGNORECASE)
 _SWITCHES = ("narrowband", "free_glitch_phases")
 
 
@@ -34,6 +39,8 @@ class Pulsar:
     narrowband: bool = False
     free_glitch_phases: bool = False
     data: list[dict[str, Any]] = field(default_factory=list)
+    uses_strain: bool = True
+    choices: list[dict[str, Any]] = field(default_factory=list)
     error: str | None = None
 
     @property
@@ -43,7 +50,9 @@ class Pulsar:
 
     def files(self) -> list[str]:
         """What its job can wait for. A missing file is reported by the job, not by Snakemake."""
-        named = (entry[key] for entry in self.data for key in ("path", "made_with"))
+        named = [entry[key] for entry in self.data for key in ("path", "made_with")]
+        for choice in [*self.choices, *(entry["choice"] for entry in self.data)]:
+            named += [split_segment_list(item)[1] for item in choice.get("segments", ())]
         return [path for path in dict.fromkeys((self.par, *named)) if path and _obtainable(path)]
 
 
@@ -61,12 +70,18 @@ class Catalogue:
         return {
             k: p.par
             for k, p in self.pulsars.items()
-            if not p.data and not p.error and _obtainable(p.par)
+            if p.uses_strain and not p.error and _obtainable(p.par)
         }
 
 
 def _obtainable(path: str) -> bool:
     return (not os.path.isabs(path) and bool(path)) or os.path.isfile(path)
+
+
+def _hint(row: Row) -> str:
+    """Tables from papers and spreadsheets often have a row that is no pulsar."""
+    looks_like_path = re.search(r"[./]\w*[A-Za-z]", row.cells.get("par", ""))
+    return "" if looks_like_path else "; if this row holds units or totals, put # before it"
 
 
 def _pulsar(row: Row, name: str, par: str | None = None) -> Pulsar:
@@ -77,6 +92,9 @@ def _pulsar(row: Row, name: str, par: str | None = None) -> Pulsar:
         pulsar.widths = {key: v for key in _WIDTHS if (v := row.number(key)) is not None}
         pulsar.narrowband = cells.switch(row, "narrowband", bool(pulsar.widths))
         pulsar.free_glitch_phases = cells.switch(row, "free_glitch_phases")
+        pulsar.choices = [cells.choice(row)]
+        if os.path.isabs(pulsar.par) and not os.path.exists(pulsar.par):
+            raise row.error(f"{pulsar.par}: No such file or directory{_hint(row)}")
         for angle in ("iota", "psi"):
             if (angle in pulsar.numbers) != (f"{angle}_sigma" in pulsar.numbers):
                 raise row.error(f"{angle} and {angle}_sigma go together")
@@ -96,7 +114,13 @@ def _many_pulsars(row: Row) -> Iterator[Pulsar]:
 
 
 def _pulsars(table: str) -> dict[str, Pulsar]:
-    rows, named = read_table(table, ("name", "par"), NUMBERS + _SWITCHES), dict[str, Pulsar]()
+    rows = read_table(table, ("name", "par"), NUMBERS + _SWITCHES + ("segments", "detector"))
+    named: dict[str, Pulsar] = {}
+    for row in rows:
+        if "name" not in row.cells or (
+            "par" not in row.cells and _NO_PULSAR.match(row.text("name"))
+        ):
+            raise row.error(f"this row names no pulsar with an ephemeris{_hint(row)}")
     for row in (row for row in rows if row.text("name") != "*"):
         name = row.text("name")
         if named.setdefault(name.casefold(), new := _pulsar(row, name)) is not new:
@@ -115,35 +139,47 @@ def _pulsars(table: str) -> dict[str, Pulsar]:
     return pulsars
 
 
-def _add_data(pulsar: Pulsar, row: Row) -> None:
-    try:
-        if (harmonic := row.number("harmonic")) not in (None, 1, 2):
-            raise row.error(f"the harmonic is {harmonic:g}; it must be 1 or 2")
-        label = {
-            "detector": row.cells.get("detector"),
-            "harmonic": harmonic and int(harmonic),
-            "made_with": cells.one_path(row, "made_with") if "made_with" in row.cells else None,
-            "stage": row.cells.get("stage", "").lower() or None,
-        }
-        for path in cells.paths(row, "file"):
-            if os.path.isabs(path) and is_strain(path):
-                raise row.error("strain serves all pulsars at once, so write * for the pulsar")
-            pulsar.data.append({"path": path} | label)
-    except InputError as error:
-        pulsar.error = pulsar.error or str(error)
+def _add_data(pulsars: dict[str, Pulsar], row: Row) -> None:
+    """A row of heterodyned data, for one pulsar or for all."""
+    name = row.cells.get("pulsar", "*")
+    if name != "*":
+        pulsar = pulsars[name.casefold()]
+        pulsar.uses_strain = False
+        try:
+            pulsar.data += stream_rows.own_entries(row, pulsar.name, pulsar.par)
+        except InputError as error:
+            pulsar.error = pulsar.error or str(error)
+        return
+    streams = stream_rows.streams_for_all(row)
+    for pulsar in pulsars.values():
+        own = stream_rows.own_among(streams, pulsar.name, pulsar.par)
+        pulsar.data += stream_rows.entries(row, own, labels=False)
 
 
 @cache
-def read_catalogue(pulsar_table: str, data_table: str, mirror: str | None) -> Catalogue:
+def read_catalogue(pulsar_table: str, data_table: str, settings_text: str) -> Catalogue:
+    """`settings_text` is the config as JSON, which can be the key of a cache."""
+    settings = json.loads(settings_text)
     pulsars, problems, strain = _pulsars(pulsar_table), list[str](), []
-    optional = ("detector", "harmonic", "channel", "made_with")
-    for row in read_table(data_table, ("pulsar", "file"), optional):
+    for row in read_table(data_table, ("pulsar", "file"), _DATA_COLUMNS):
         name = row.cells.get("pulsar", "*")
-        if name == "*":
-            strain.append(row)
-        elif name.casefold() in pulsars:
-            _add_data(pulsars[name.casefold()], row)
-        else:
+        if name != "*" and name.casefold() not in pulsars:
             problems.append(str(row.error(f"{name} is not in {pulsar_table}")))
+        elif name != "*":
+            _add_data(pulsars, row)
+        else:
+            streams = stream_rows.streams_for_all(row)
+            if streams:
+                _add_data(pulsars, row)
+            strain.append((row, {found.path for found in streams}))
+
+    for_all = settings["search"] | {"segments": cells.segment_lists(settings["search"]["segments"])}
+    try:
+        Choice.of(**for_all)
+    except InputError as error:
+        raise InputError(f"config: search: {error}") from None
+    for pulsar in pulsars.values():
+        pulsar.choices.insert(0, for_all)
+    pars = [pulsar.par for pulsar in pulsars.values() if pulsar.uses_strain and not pulsar.error]
     by_file = {file_name(pulsar.name): pulsar for pulsar in pulsars.values()}
-    return Catalogue(by_file, plan_strain(strain, mirror, problems), problems)
+    return Catalogue(by_file, plan_strain(strain, pars, settings["heterodyne"], problems), problems)

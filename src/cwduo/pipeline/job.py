@@ -24,6 +24,11 @@ def job(snakemake: Any) -> Iterator[None]:
     ):
         logging.basicConfig(stream=log, format="%(message)s")
         logging.getLogger("cwduo").setLevel(logging.INFO)
+        # A job that waits for hours must not look as if it hung.
+        waiting = logging.StreamHandler(console)
+        waiting.setFormatter(logging.Formatter("cwduo: %(message)s"))
+        waiting.addFilter(lambda record: record.getMessage().startswith("waiting"))
+        logging.getLogger("cwduo").addHandler(waiting)
         try:
             yield
         except InputError as error:
@@ -38,3 +43,8 @@ def job(snakemake: Any) -> Iterator[None]:
 def located(path: str, inputs: Iterable[str]) -> str:
     """Where a file is among a job's inputs, which an importing workflow may have prefixed."""
     return path if os.path.isabs(path) else next(file for file in inputs if file.endswith(path))
+
+
+def located_pars(snakemake: Any) -> dict[str, str]:
+    """Where each of the job's ephemerides is, by its pulsar's key."""
+    return {key: located(path, snakemake.input) for key, path in snakemake.params.pars.items()}

@@ -1,5 +1,6 @@
 """`cwduo run` and `cwduo report`: Snakemake behind one progress bar."""
 
+import ctypes
 import os
 import re
 import signal
@@ -12,7 +13,10 @@ from pathlib import Path
 from typing import TextIO
 
 from cwduo.errors import InputError
+from cwduo.pipeline import snakemake_internals as internals
+from cwduo.pipeline.owner import has_stale_lock
 from cwduo.pipeline.project import snakefile
+from cwduo.pipeline.rules import TARGETS
 from cwduo.progress import progress
 
 LOG = Path("logs/snakemake.log")
@@ -22,6 +26,8 @@ _OWN_OUTPUT = re.compile(
     r"|(?:d3)?dag|(?:rule|file)graph|print-compilation|delete-.*|cleanup-.*|report|archive|directory"
     r"|containerize|debug.*|edit-notebook|generate-unit-tests|version)(?:=.*)?"
 )
+_NEEDS_NO_LOCK = re.compile(r"-n|-d|--(?:unlock|nolock|dry-?run|directory|list.*|lint)(?:=.*)?")
+_PR_SET_PDEATHSIG = 1
 _SHOWN_FILES, _SHOWN_JOBS, _SHOWN_LINES = 8, 5, 15
 
 
@@ -44,7 +50,21 @@ def _command(options: Sequence[str]) -> list[str]:
 def _copied(lines: Iterable[str], log: TextIO) -> Iterator[str]:
     for line in lines:
         log.write(line)
+        if line.startswith(("cwduo: waiting", "cwduo: moved")):
+            print(line, end="", file=sys.stderr, flush=True)
         yield line
+
+
+def _end_with_parent() -> None:
+    """If `cwduo run` is killed, Snakemake must not go on unseen and keep the folder locked."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
+def _free_the_folder(options: Sequence[str]) -> None:
+    if not any(map(_NEEDS_NO_LOCK.fullmatch, options)) and has_stale_lock():
+        print("cwduo: the last run here was killed; going on from where it was", file=sys.stderr)
+        subprocess.run(_command([*options, "--unlock"]), capture_output=True, check=False)
 
 
 def _quietly(command: Sequence[str], title: str, *, append: bool = False) -> int:
@@ -53,7 +73,7 @@ def _quietly(command: Sequence[str], title: str, *, append: bool = False) -> int
         log = LOG.open("a" if append else "w", encoding="utf-8", buffering=1)
     except OSError as error:
         raise InputError(f"{LOG}: cannot be written ({error.strerror})") from None
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "preexec_fn": _end_with_parent}
     with log, subprocess.Popen(command, encoding="utf-8", errors="replace", **pipes) as child:  # type: ignore[call-overload]
         # Ctrl-C reaches Snakemake by itself, and it needs time to stop its jobs.
         before = {
@@ -62,12 +82,12 @@ def _quietly(command: Sequence[str], title: str, *, append: bool = False) -> int
         }
         lines, done, total = _copied(child.stdout, log), 0, 0
         for line in lines:
-            if found := re.fullmatch(r"total +([0-9]+)\s*", line):
+            if found := internals.TOTAL_JOBS.fullmatch(line):
                 total = int(found[1])
                 break
         with progress(total, title, "jobs", total > 0) as advance:
             for line in lines:
-                if found := re.match(r"([0-9]+) of ([0-9]+) steps", line):
+                if found := internals.JOBS_DONE.match(line):
                     advance(int(found[1]) - done, int(found[2]))
                     done = int(found[1])
         for number, handler in before.items():
@@ -80,12 +100,13 @@ def _tail(text: str) -> list[str]:
 
 
 def _why_it_failed(text: str) -> Iterable[str]:
-    # A group's error lists its rules, indented.
-    heading = r"^(?:Error in | +)rule (\w+):\n((?: +(?!rule )\S.*\n)+)"
-    errors = "".join(re.findall(r"^Error in (?:rule|group) .*\n(?: .*\n)+", text, re.MULTILINE))
-    blocks = re.findall(heading, errors, re.MULTILINE)
-    logs = ((rule, re.search(r"log: (.*?)(?:, | \(check log)", block)) for rule, block in blocks)
-    failed = list(dict.fromkeys((rule, found[1]) for rule, found in logs if found))
+    if unknown := internals.UNKNOWN_TARGET.search(text):
+        yield (
+            f"cwduo: error: there is no target {unknown[1].strip()}; the targets are "
+            f"{', '.join(TARGETS)}, and the files under results/"
+        )
+        return
+    failed = internals.failed_jobs(text)
     for rule, path in failed[:_SHOWN_JOBS]:
         yield f"cwduo: the job {rule} failed; its log is {path}"
         own = ""
@@ -102,7 +123,9 @@ def _why_it_failed(text: str) -> Iterable[str]:
 def _what_was_made(since: float) -> Iterable[str]:
     for kind in ("tables", "figures", "report", "heterodyned", "pulsars", "narrowband"):
         files = (
-            p for p in Path("results", kind).rglob("*") if p.is_file() and ".store" not in p.parts
+            p
+            for p in Path("results", kind).rglob("*")
+            if p.is_file() and not p.name.startswith(".")
         )
         if made := sorted(path for path in files if path.stat().st_mtime >= since):
             is_short = len(made) <= _SHOWN_FILES and kind in ("tables", "figures", "report")
@@ -116,7 +139,7 @@ def _build(command: Sequence[str]) -> int:
     text, made = LOG.read_text(encoding="utf-8"), list(_what_was_made(started))
     nothing = (
         "nothing to do: all results are up to date"
-        if "Nothing to be done" in text
+        if internals.NOTHING_TO_DO in text
         else "done; see results/"
     )
     print(
@@ -130,6 +153,7 @@ def _build(command: Sequence[str]) -> int:
 
 
 def run_snakemake(options: Sequence[str], verbose: bool) -> int:
+    _free_the_folder(options)
     command = _command(options)
     if verbose or any(map(_OWN_OUTPUT.fullmatch, options)):
         os.execv(command[0], command)  # so that signals reach it directly
@@ -142,6 +166,7 @@ def make_report(output: Path, options: Sequence[str], verbose: bool) -> int:
 
     if output.suffix != ".html":
         raise InputError(f"{output}: the name of the report must end in .html")
+    _free_the_folder(options)
     command = _command(["reported", *options])
     verbose = verbose or any(map(_OWN_OUTPUT.fullmatch, options))
     if status := subprocess.call(command) if verbose else _build(command):

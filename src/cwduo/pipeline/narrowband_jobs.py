@@ -19,12 +19,13 @@ from cwduo.searches.narrowband.search import NarrowbandResult
 from cwduo.streams.stream import Stream
 
 FORMAT_VERSION = 1
-Inputs = tuple[str, Mapping[str, Any], Sequence[str], Sequence[str]]
+JobInputs = tuple[str, Mapping[str, Any], Sequence[str], Sequence[str]]
 
 
-def _box(inputs: Inputs) -> tuple[Box, list[Stream], list[Caveat]]:
-    pulsar, streams, notes = inputs_of(*inputs)
-    return prepare(pulsar, streams, Widths(**inputs[1]["widths"])), streams, notes
+def _box(inputs: JobInputs) -> tuple[Box, list[Stream], list[Caveat]]:
+    found = inputs_of(*inputs)
+    box = prepare(found.pulsar, found.pieces, Widths(**inputs[1]["widths"]))
+    return box, found.pieces, found.notes
 
 
 def _digest(box: Box, code: str) -> str:
@@ -34,7 +35,7 @@ def _digest(box: Box, code: str) -> str:
     return digest.hexdigest()[:12]
 
 
-def plan_job(inputs: Inputs, templates_per_job: float, code: str, output: str) -> None:
+def plan_job(inputs: JobInputs, templates_per_job: float, code: str, output: str) -> None:
     """Parts are named by a digest of what they scan: after a checkpoint, stale ones would stand."""
     try:
         box = _box(inputs)[0]
@@ -51,7 +52,7 @@ def plan_job(inputs: Inputs, templates_per_job: float, code: str, output: str) -
     write_text(output, to_json({"format_version": FORMAT_VERSION, "row": inputs[1]} | plan))
 
 
-def scan_job(inputs: Inputs, part: tuple[int, int], cores: int, output: str) -> None:
+def scan_job(inputs: JobInputs, part: tuple[int, int], cores: int, output: str) -> None:
     box = _box(inputs)[0]
     write_arrays(output, **vars(scan(box.bands, box.layout, cores, part)))
 

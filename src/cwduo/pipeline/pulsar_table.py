@@ -3,21 +3,23 @@
 import json
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from cwduo.errors import InputError
 from cwduo.io.arrays_file import read_arrays
-from cwduo.records import Record, from_plain
 from cwduo.report.table import Failure, write_rows
 from cwduo.report.table import rows_of as table_rows
-from cwduo.searches.narrowband.findings import NarrowbandFindings
-from cwduo.searches.targeted.findings import Drawn, Findings, Trace
+from cwduo.searches.kinds import load_result
+from cwduo.searches.result import FailedSearch
+from cwduo.searches.targeted.findings import Drawn, Trace
 
 
-def read_result(path: str, kind: type[Record]) -> Record | Failure:
-    stored = json.loads(Path(path).read_text(encoding="utf-8"))
-    if "error" in stored:
-        return Failure(stored["pulsar"]["name"], stored["error"])
-    return from_plain(kind, stored)
+def read_result(path: str) -> Any:
+    """The findings of any kind of search, or its Failure."""
+    try:
+        return load_result(path)._record
+    except FailedSearch as failed:
+        return Failure(failed.name, failed.cause)
 
 
 def read_drawn(samples: str, spectrum: str) -> Drawn:
@@ -28,9 +30,9 @@ def read_drawn(samples: str, spectrum: str) -> Drawn:
 
 
 def write_tables(results: Sequence[str], scans: Sequence[str], outputs: Sequence[str]) -> None:
-    by_key = {Path(path).parent.name: read_result(path, NarrowbandFindings) for path in scans}
+    by_key = {Path(path).parent.name: read_result(path) for path in scans}
     rows = table_rows(
-        [read_result(path, Findings) for path in results],
+        [read_result(path) for path in results],
         [by_key.get(Path(path).parent.name) for path in results],
     )
     for path in outputs:

@@ -2,16 +2,17 @@
 
 import json
 import os
-import sys
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from cwduo.errors import InputError
+from cwduo.pipeline.earlier_stores import move_earlier_stores
 from cwduo.pipeline.settings import user_file
+from cwduo.pipeline.snakemake_internals import reported_plainly
 
 #: Each Monte Carlo figure's model and parameters.
 SCATTER_FIGURES = {
@@ -32,6 +33,8 @@ STUDY_FIGURES = {
     "lines": ("lines",),
     "gain": ("gain",),
 }
+#: What `cwduo run` can be asked for by name.
+TARGETS = ("paper", "fig01 to fig11", "studies", *STUDY_FIGURES, "pulsars")
 PULSAR_FILES = [
     "results/tables/pulsars.tsv",
     "results/tables/pulsars.tex",
@@ -44,15 +47,6 @@ CATEGORIES = {"claims": "The paper", "pulsars": "Pulsars"}
 # Bytes. A smaller file is known by its content, and a larger one by its size and dates.
 _SMALL_FILE = 2**18
 _NOT_INJECTED = {"triaxial": ("h1", "lambda", "theta"), "biaxial": ("h1", "lambda")}
-
-
-def runs_in_threads(workflow: Any) -> bool:
-    """Whether our default profile applies, and jobs share Snakemake's own environment."""
-    own_environment = (
-        workflow.deployment_settings and workflow.deployment_settings.deployment_method
-    )
-    is_first_process = workflow.exec_mode.name == "DEFAULT"
-    return bool(workflow.modifier.is_main_snakefile() and is_first_process and not own_environment)
 
 
 def needs(*, megabytes: int | Callable[[Any], int], minutes: int) -> dict[str, Callable[..., int]]:
@@ -145,17 +139,7 @@ def catalogue(settings: Mapping[str, Any]) -> Any:
 
     with reported_plainly():
         tables = (user_file(settings["pulsars"][key]) for key in ("table", "data"))
-        return read_catalogue(*tables, settings["heterodyne"]["mirror"])
-
-
-@contextmanager
-def reported_plainly() -> Iterator[None]:
-    """End on bad input with its message alone; Snakemake would bury it in a traceback."""
-    try:
-        yield
-    except InputError as error:
-        print(error.printed(), file=sys.stderr, flush=True)
-        os._exit(1)
+        return read_catalogue(*tables, json.dumps(settings))
 
 
 def _curve_files(settings: Mapping[str, Any]) -> dict[str, str]:
@@ -192,14 +176,42 @@ def stamps(paths: Iterable[str]) -> str:
     return f"{zlib.crc32(repr(found).encode()):08x}"
 
 
-def segment_files(settings: Mapping[str, Any]) -> list[str]:
-    return [user_file(path) for path in settings["heterodyne"]["segments"]]
-
-
 def stretch_files(settings: Mapping[str, Any], name: str) -> list[str]:
     """Everything that the job of one stretch reads."""
     strain = catalogue(settings).strain.stretches[name].paths
-    return [*strain, *catalogue(settings).from_strain.values(), *segment_files(settings)]
+    return [*strain, *catalogue(settings).from_strain.values()]
+
+
+def downloads(settings: Mapping[str, Any], name: str) -> int:
+    """The shares of the scratch space that the job of one stretch takes."""
+    return int(
+        catalogue(settings).strain.stretches[name].downloads(settings["heterodyne"]["scratch"])
+    )
+
+
+def before_stretch(settings: Mapping[str, Any], name: str) -> list[str]:
+    """A flag or a channel may be mistyped, so then all stretches wait for the first."""
+    stretches, options = catalogue(settings).strain.stretches, settings["heterodyne"]
+    first = next(iter(stretches))
+    is_at_risk = options["require"] or options["veto"] or stretches[name].channels
+    opened = f"results/stretches/{stretches[name].detector}-opened.txt"
+    return [opened] + [f"results/stretches/{first}.json"] * bool(is_at_risk and name != first)
+
+
+def look_after_streams(settings: Mapping[str, Any]) -> None:
+    """Before any plan: move an earlier store to safety, and have damaged streams written again."""
+    store = Path(settings["heterodyne"]["store"]).expanduser()
+    if Path("results").resolve() in (store.resolve(), *store.resolve().parents):
+        raise InputError(f"config: heterodyne.store: {store} is in results, which is often deleted")
+    move_earlier_stores(Path("results/heterodyned"), store)
+    for index in Path("results/heterodyned").glob("*/index.json"):
+        try:
+            sizes = json.loads(index.read_text(encoding="utf-8"))["sizes"]
+            is_whole = all(index.with_name(n).stat().st_size == size for n, size in sizes.items())
+        except (OSError, ValueError, KeyError):
+            is_whole = False
+        if not is_whole:
+            index.unlink(missing_ok=True)
 
 
 def receipts(settings: Mapping[str, Any], detector: str | None = None) -> list[str]:

@@ -4,6 +4,7 @@ import copy
 import difflib
 import re
 from collections.abc import Mapping
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -75,6 +76,8 @@ def _typed(value: Any, schema: Mapping[str, Any]) -> Any:
         if number is None:
             return str(value)
         return int(number) if kind == "integer" and number == int(number) else float(number)
+    if isinstance(value, date):  # Snakemake's own reader makes one of 2019-04-01
+        return value.isoformat()
     if kind == "number" and type(value) is int:
         return float(value)
     if isinstance(value, str):

@@ -1,110 +1,128 @@
 """Heterodyning in the workflow: a job for each stretch, and a merge for each detector.
 
-The jobs add to the detector's store, and leave Snakemake only a receipt. So nothing that Snakemake
-deletes or redoes can cost stored data.
+The jobs add to the store, and leave Snakemake only a receipt. So nothing that Snakemake deletes or
+redoes can cost stored data.
 """
 
 import json
 import logging
-import shutil
 from collections.abc import Mapping, Sequence
-from contextlib import closing
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from cwduo import spans
 from cwduo.errors import InputError
 from cwduo.io.atomic import to_json, write_text
+from cwduo.pipeline import cells
+from cwduo.pipeline.earlier_stores import EARLIER, move_earlier_stores
 from cwduo.pipeline.strain_plan import StretchPlan, download_slots
-from cwduo.strain.archive.download import Scratch
-from cwduo.strain.heterodyne import selection_of
-from cwduo.strain.plan import Planner
-from cwduo.strain.running import Runner
-from cwduo.strain.store.database import FOLDER, Store, locked
-from cwduo.strain.store.holdings import Holdings
-from cwduo.strain.store.records import Settings, Target
-from cwduo.strain.store.streams import write_streams
-from cwduo.strain.store.takeover import take_over
+from cwduo.records import from_plain, to_plain
+from cwduo.strain import driver
+from cwduo.strain.deleted import deleted_strain
+from cwduo.strain.driver import Means, Request
+from cwduo.strain.store.records import Asked, Settings
+from cwduo.strain.store.store import Store
 from cwduo.strain.targets import as_target
+from cwduo.streams.choice import Choice
 
 FORMAT_VERSION = 1
 
 
-def _targets(
-    pars: Mapping[str, str], span: tuple[float, float], options: Mapping[str, Any]
-) -> tuple[list[Target], dict[str, str]]:
-    usable, errors = [], {}
-    for key, path in pars.items():
-        try:
-            usable.append(as_target(path, span, options["allow_unmodelled"], key))
-        except InputError as error:
-            errors[key] = str(error).replace(
-                "use --allow-unmodelled", "set heterodyne.allow_unmodelled"
-            )
-            logging.getLogger("cwduo").warning(errors[key])
-    return usable, errors
+@dataclass(frozen=True)
+class Setting:
+    """The ephemeris of each pulsar by its key, and the config's section heterodyne."""
 
+    pars: Mapping[str, str]
+    options: Mapping[str, Any]
 
-def _opened(folder: Path, options: Mapping[str, Any]) -> Store:
-    settings = Settings(options["spacing"], tuple(options["require"]), tuple(options["veto"]))
-    return Store(folder, folder.name, settings)
+    @property
+    def store(self) -> Path:
+        return Path(self.options["store"]).expanduser()
+
+    def request(self, span: tuple[float, float] | None) -> tuple[Request, dict[str, str]]:
+        """For the pulsars that can be heterodyned over a GPS span; and why each other cannot."""
+        options, usable, errors = self.options, [], {}
+        for key, path in self.pars.items():
+            try:
+                usable.append(as_target(path, span, options["allow_unmodelled"], key))
+            except InputError as error:
+                remedy = "use --allow-unmodelled", "set heterodyne.allow_unmodelled"
+                errors[key] = str(error).replace(*remedy)
+                logging.getLogger("cwduo").warning(errors[key])
+        settings = Settings.asked(options["spacing"], options["require"], options["veto"])
+        harmonics = sorted(options["harmonics"])
+        return Request(self.store, usable, harmonics, settings, only_asked=True), errors
 
 
 def _read(path: str | Path) -> Any:
     return json.loads(Path(path).read_text(encoding="utf-8"))
 
 
-def heterodyne_job(
-    values: Mapping[str, Any],
-    pars: Mapping[str, str],
-    options: Mapping[str, Any],
-    segments: Sequence[str],
-    receipt: Path,
-) -> None:
-    plan = StretchPlan(**values)
-    folder, strains = receipt.parents[1] / "heterodyned" / plan.detector, plan.strains
-    selection = selection_of(plan.window[0], plan.window[1], segments)
-    span = max(plan.start, selection.start), min(max(s.end for s in strains), selection.end)
-    (targets, _), place = _targets(pars, span, options), folder / FOLDER / f"scratch-{receipt.stem}"
-    with closing(_opened(folder, options)) as store:
-        with locked(folder):
-            take_over(store, targets, options["harmonics"])
-        bands = [(target, k) for target in targets for k in sorted(options["harmonics"])]
-        jobs = [
-            job for job in Planner(Holdings(store), bands, selection).jobs(strains) if job.tasks
-        ]
-        share = 1e9 * options["scratch"] / download_slots(options["scratch"])
-        scratch = Scratch(place, share, (job.strain.name for job in jobs))
-        runner = Runner({plan.detector: store}, scratch, ())
-        runner.run(jobs, 1, lambda files: None)
-    shutil.rmtree(place, ignore_errors=True)
-    record = {"format_version": FORMAT_VERSION, "span": span, "problems": runner.problems}
+def _opened(request: Request, out: Path) -> Store:
+    return driver.open_store(request, out.name, [request.store / EARLIER / out.name, out])
+
+
+def opening_job(setting: Setting, receipt: Path) -> None:
+    """Take into the store the streams that it lacks, before any job looks at what is left."""
+    out = receipt.parents[1] / "heterodyned" / receipt.stem.partition("-")[0]
+    move_earlier_stores(out.parent, setting.store)
+    _opened(setting.request(None)[0], out)
+    write_text(receipt, to_json({"format_version": FORMAT_VERSION}))
+
+
+def heterodyne_job(values: Mapping[str, Any], setting: Setting, receipt: Path) -> None:
+    plan, scratch = StretchPlan(**values), setting.options["scratch"]
+    span = plan.window[0][0], plan.window[-1][1]
+    request = replace(setting.request(span)[0], harmonics=plan.harmonics, channels=plan.channels)
+    choice = Choice(window=tuple(map(tuple, plan.window)))
+    store = driver.open_store(request, plan.detector, [], span)
+    jobs = driver.plan(request, store, plan.strains, choice)
+    share = 1e9 * scratch * max(plan.downloads(scratch), 1) / download_slots(scratch)
+    means = Means(request.store / "scratch" / receipt.stem, share)
+    problems = driver.add_strain(request, {plan.detector: store}, jobs, means)
+    asked = driver.asked_of(request, store, plan.strains, choice)
+    asked = [replace(item, harmonics=tuple(plan.harmonics)) for item in asked]
+    record = {"format_version": FORMAT_VERSION, "asked": to_plain(asked), "problems": problems}
     write_text(receipt, to_json(record))
 
 
+def _of_format_1(setting: Setting, out: Path, unresolved: Sequence[Any]) -> list[Asked]:
+    store, found = Store(setting.store, out.name), list[Asked]()
+    segments = Choice.of(segments=cells.segment_lists(setting.options["segments"])).time(out.name)
+    for named, values in unresolved:
+        for item in deleted_strain(store, named, (), Choice(*values)):
+            found.append(replace(item, time=spans.within(spans.tidy(item.time), segments).tolist()))
+    return found
+
+
 def merge_job(
-    receipts: Sequence[str], pars: Mapping[str, str], options: Mapping[str, Any], index: Path
+    receipts: Sequence[str],
+    deleted: Sequence[Any],
+    unresolved: Sequence[Any],
+    setting: Setting,
+    index: Path,
 ) -> None:
-    """Write the streams, and an index of what became of each pulsar."""
-    records = list(map(_read, receipts))
-    with locked(index.parent), closing(_opened(index.parent, options)) as store:
-        times = [time for record in records for time in record["span"]]
-        times += [end for _, unit in store.units().values() for end in unit.spans[[0, -1], [0, 1]]]
-        targets, errors = _targets(
-            pars, (min(times, default=1e9), max(times, default=1e9)), options
-        )
-        take_over(store, targets, options["harmonics"])
-        outcomes = write_streams(Holdings(store), targets, sorted(options["harmonics"]), ".hdf5")
+    """Write the streams of just the strain that is listed, and what became of each pulsar."""
+    out, records = index.parent, list(map(_read, receipts))
+    asked = from_plain(list[Asked], [*deleted, *(a for r in records for a in r["asked"])])
+    asked += _of_format_1(setting, out, unresolved) if unresolved else []
+    stored = spans.union(unit.unit.spans for unit in Store(setting.store, out.name).units)
+    time = spans.within(stored, spans.union(item.time for item in asked))
+    request, errors = setting.request((time[0, 0], time[-1, 1]) if len(time) else None)
+    outcomes, _ = driver.write_from_store(request, _opened(request, out), asked, out, ".hdf5")
+
     pulsars: dict[str, Any] = {key: {"error": error} for key, error in errors.items()}
     for key, outcome in outcomes.items():
-        lacking = [] if outcome.files else [f"{index.parent}: there is no stream of this pulsar"]
+        lacking = [] if outcome.files else [f"{out}: there is no stream of this pulsar"]
         pulsars[key] = {
             "files": outcome.files,
             "notes": outcome.skipped + outcome.failed or lacking,
         }
+    sizes = {name: (out / name).stat().st_size for o in outcomes.values() for name in o.files}
     problems = list(dict.fromkeys(text for record in records for text in record["problems"]))
-    write_text(
-        index, to_json({"format_version": FORMAT_VERSION, "pulsars": pulsars, "problems": problems})
-    )
+    record = {"pulsars": pulsars, "problems": problems, "sizes": sizes}
+    write_text(index, to_json({"format_version": FORMAT_VERSION} | record))
 
 
 def unfinished(receipts: Sequence[str]) -> list[str]:

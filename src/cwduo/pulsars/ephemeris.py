@@ -23,6 +23,7 @@ _OBLIQUITY_ARCSEC = {
 LEAST_PARALLAX_SIGMAS = 3
 # The best first: psrcat's DIST_A is from an association, and DIST_DM from the dispersion measure.
 _DISTANCE_KEYS = ("DIST", "PX", "DIST_A", "DIST_DM")
+_CATALOGUE_NAME = re.compile(r"[JB]?[0-9]{4}[+-][0-9]{2,4}\w*", re.IGNORECASE)
 _SEXAGESIMAL = re.compile(
     r"([+-]?)([0-9]{1,3}):([0-9]{1,2}(?:\.[0-9]*)?)(?::([0-9]{1,2}(?:\.[0-9]*)?))?"
 )
@@ -146,7 +147,7 @@ def _name(entries: Entries, text: str) -> str | None:
     entry = next((e for key in NAMES for e in entries.by_key.get(key, ()) if e.words), None)
     if entry is None:
         return None
-    if re.fullmatch(r"[JB]?[0-9]{4}[+-][0-9]{2,4}\w*", entry.words[0], re.IGNORECASE):
+    if _CATALOGUE_NAME.fullmatch(entry.words[0]):
         return entry.words[0]
     line = text.split("\n")[entry.line - 1].partition("#")[0]
     return re.sub(r'^\W*\w+"?\s*(?:[,;]|=\s)?', "", line).strip(' \t,;"')
@@ -169,3 +170,23 @@ def read_ephemeris(path: AnyPath) -> Ephemeris:
 
 def as_ephemeris(par: Ephemeris | AnyPath) -> Ephemeris:
     return par if isinstance(par, Ephemeris) else read_ephemeris(par)
+
+
+def names_of(pulsar: Ephemeris) -> list[str]:
+    """Every name that the ephemeris itself gives, such as both a J and a B name."""
+    entries = Entries(pulsar.text, pulsar.source)
+    lines = [entry for key in NAMES for entry in entries.by_key.get(key, ()) if entry.words]
+    catalogued = [entry.words[0] for entry in lines if _CATALOGUE_NAME.fullmatch(entry.words[0])]
+    return list(dict.fromkeys([pulsar.name, *catalogued])) if lines else []
+
+
+def bare_name(name: str) -> str:
+    """A name as it is compared: in capitals, and without PSR, J or B before it."""
+    name = name.strip().upper().replace("\u2212", "-")
+    return re.sub(r"^(?:PSR[ _]*)?[JB]?(?=[0-9]{4}|PULSAR)", "", name)
+
+
+def angle_between(place: tuple[float, float], pulsar: Ephemeris) -> float:
+    """Radians from a right ascension and declination to a pulsar; exact where they are small."""
+    east = math.remainder(place[0] - pulsar.ra, math.tau) * math.cos(place[1])
+    return math.hypot(east, place[1] - pulsar.dec)

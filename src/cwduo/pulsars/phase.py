@@ -172,3 +172,17 @@ class PhaseTrack:
         rates = np.diff(self.turns(np.arange(0, duration + step / 2, step))) / step
         rates = rates.reshape(duration // cell, -1)
         return rates.min(axis=1), rates.max(axis=1)
+
+
+def spin_at(timing: Timing, time: float) -> tuple[float, float]:
+    """The spin frequency in Hz and its derivative at a GPS time, with the glitches before it."""
+    since = time - float(timing.epoch)
+    spin = [float(value) for value in timing.spin]
+    frequency = sum(f * since**k / math.factorial(k) for k, f in enumerate(spin))
+    slope = sum(f * since**k / math.factorial(k) for k, f in enumerate(spin[1:]))
+    for glitch in timing.glitches:
+        if (after := time - glitch.epoch) > 0:
+            _, step, slope_step, *_ = (*glitch.steps, 0.0, 0.0)
+            frequency += step + slope_step * after
+            slope += slope_step
+    return frequency, slope

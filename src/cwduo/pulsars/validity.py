@@ -64,11 +64,16 @@ def _stated_date(entries: Entries, key: str) -> float | None:
     return gps_of_mjd(float(mjd)) if mjd and 30000 < mjd < 80000 else None
 
 
+def is_hardware_injection(name: str) -> bool:
+    """By the names that the detectors' teams give them."""
+    return bool(re.fullmatch(r"J?PULSAR\d+", name.upper()))
+
+
 def _is_injection(pulsar: Ephemeris, entries: Entries) -> bool:
     """An injection's ephemeris defines its signal, and is exact at all times."""
     fitted = "START" in entries or "FINISH" in entries or entries.uncertainty("F0")
     amplitude = any(key in entries for key in ("H0", "C21", "C22", "APLUS"))
-    return not fitted and (amplitude or bool(re.fullmatch(r"J?PULSAR\d+", pulsar.name.upper())))
+    return not fitted and (amplitude or is_hardware_injection(pulsar.name))
 
 
 def _timing_noise_turns(timing: Timing, seconds: float) -> float:

@@ -35,7 +35,7 @@ for (const head of document.querySelectorAll("th")) head.onclick = () => {
 """
 _FIRST = (
     "name", "verdict", "f0", "two_f", "p_value_after_trials", "h0_95", "c21_95", "c22_95",
-    "spin_down_ratio", "ellipticity_95", "caveats", "narrowband_verdict",
+    "spin_down_ratio", "ellipticity_95", "caveats", "narrowband_verdict", "runs", "seconds",
 )  # fmt: skip
 _LONG_TEXT = 48
 

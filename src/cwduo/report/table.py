@@ -19,6 +19,7 @@ from cwduo.report.columns import COLUMNS
 from cwduo.searches.narrowband.findings import NarrowbandFindings
 from cwduo.searches.targeted.findings import Findings
 from cwduo.searches.targeted.search import SearchResult
+from cwduo.streams.protection import require_harmless
 from cwduo.text import AnyPath
 
 FORMAT_VERSION = 1
@@ -50,7 +51,8 @@ def _row(found: Findings, trials: int) -> Row:
         "f0": found.pulsar.f0,
         "two_f": found.two_f,
         "p_value": found.p_value,
-        "p_value_after_trials": after_trials(found.p_value, trials * found.phase_trials),
+        "p_value_after_trials": after_trials(found.verdict_p_value, trials),
+        "verdict_p_value": found.verdict_p_value,
         "verdict": found.verdict,
         "preferred_model": found.preferred_model,
         "indistinguishable_from": " ".join(found.indistinguishable_from),
@@ -66,6 +68,9 @@ def _row(found: Findings, trials: int) -> Row:
         row |= {"p_value_odds": signal.p_value, "p_value_odds_is_bound": signal.p_value_is_bound}
     if first := found.harmonic_1:
         row |= {"ln_odds_harmonic_1": first.ln_odds, "harmonic_1_evidence": first.evidence}
+    if coverage := found.coverage:
+        row |= {"start": coverage.start, "end": coverage.end, "runs": " ".join(coverage.runs)}
+        row["seconds"] = " ".join(f"{k}:{total:.0f}" for k, total in coverage.seconds.items())
     if star := found.astrophysics:
         row |= {key: value for key, value in vars(star).items() if key in COLUMNS}
         row |= {"ellipticity_95": star.ellipticity, "q22_95": star.q22}
@@ -135,6 +140,7 @@ def write_rows(path: AnyPath, rows: Sequence[Row]) -> None:
 def write_results_table(path: AnyPath, results: Iterable[SearchResult | AnyPath]) -> None:
     """Write results of `search`, or files of them, as .tsv, .ecsv, .tex or .html."""
     results = [results] if isinstance(results, SearchResult | str | Path) else list(results)
+    require_harmless([path], [r for r in results if not isinstance(r, SearchResult)])
     loaded = (r if isinstance(r, SearchResult) else SearchResult.load(r) for r in results)
     if not (rows := rows_of([result._record for result in loaded])):
         raise InputError(f"{path}: there are no results to write")

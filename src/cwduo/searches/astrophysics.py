@@ -2,6 +2,7 @@
 
 import math
 
+from cwduo.caveats import Caveat
 from cwduo.errors import InputError
 from cwduo.pulsars.entries import Entries
 from cwduo.pulsars.ephemeris import Ephemeris, distance_and_source
@@ -14,6 +15,8 @@ _G, _C, _KILOPARSEC = 6.6743e-11, 299792458.0, 3.0856775814913673e19
 _SUN_RADIUS, _SUN_SPEED = 8.275, 240.5e3
 # The Galactic pole and centre, as J2000 right ascension and declination.
 _POLE, _CENTRE = (3.366033, 0.473479), (4.649644, -0.505028)
+# Pulsars are known out to the Small Magellanic Cloud, at 60 kpc.
+_FURTHEST_KPC = 80.0
 _SOURCES = {
     "DIST": "DIST of the ephemeris",
     "PX": "parallax (PX) of the ephemeris",
@@ -27,6 +30,17 @@ def distance_of(pulsar: Ephemeris, distance: float | None) -> float | None:
     if distance is not None and not 1e-6 < distance < 1e6:
         raise InputError(f"{pulsar.source}: the distance is {distance}; give it in kpc, above 0")
     return pulsar.distance if distance is None else distance
+
+
+def distance_doubts(distance: float | None) -> list[Caveat]:
+    """Catalogues give distances in parsecs as often as in kiloparsecs."""
+    if distance is None or distance <= _FURTHEST_KPC:
+        return []
+    message = (
+        f"the distance of {distance:g} kpc is beyond any known pulsar. If it is in parsecs, give "
+        f"{distance / 1000:g}; the ellipticity and the spin-down ratio are then 1000 times smaller"
+    )
+    return [Caveat("distance", message)]
 
 
 def distance_source(pulsar: Ephemeris, distance: float | None) -> str | None:

@@ -15,6 +15,7 @@ from cwduo.pulsars.barycentre import emission_offset
 from cwduo.pulsars.entries import Entries
 from cwduo.pulsars.ephemeris import Ephemeris, parse_ephemeris
 from cwduo.pulsars.keys import NAMES
+from cwduo.pulsars.phase import spin_at
 from cwduo.pulsars.units import mjd_of_gps
 from cwduo.sky.calibration import band_doubts
 from cwduo.streams.phases import own_model, span_of
@@ -50,9 +51,11 @@ def of_phase(pulsar: Ephemeris, model: MadeWith | None, streams: Sequence[Stream
     said = {caveat.kind for caveat in found}
     for stream in streams:
         found += [caveat for caveat in stream.caveats if caveat.kind not in said]
-        f0 = float(model.timing.spin[0]) if model else pulsar.f0
+        f0 = spin_at(model.timing, stream.times[0])[0] if model else pulsar.f0
         if f0 and not any(caveat.kind == "uncalibrated-band" for caveat in stream.caveats):
-            found += band_doubts(stream.detector, stream.harmonic, stream.harmonic * f0)
+            found += band_doubts(
+                stream.detector, stream.harmonic, stream.harmonic * f0, stream.times[0]
+            )
     return list(distinct(found))
 
 

@@ -14,7 +14,14 @@ from cwduo.io.columns import read_noise_curve
 from cwduo.model import MODELS
 from cwduo.model.snr import mean_sensitivity
 from cwduo.pulsars.ephemeris import Ephemeris, as_ephemeris
-from cwduo.searches.astrophysics import distance_of, distance_source, intrinsic_f1, spin_down_limit
+from cwduo.records import to_plain
+from cwduo.searches.astrophysics import (
+    distance_doubts,
+    distance_of,
+    distance_source,
+    intrinsic_f1,
+    spin_down_limit,
+)
 from cwduo.sky.detectors import daily_mean_products
 from cwduo.sky.noise_curves import ADVANCED_LIGO, ADVANCED_VIRGO, NoiseCurve
 from cwduo.text import AnyPath
@@ -98,6 +105,7 @@ def forecast(
         "distance_source": source,
         "f1_intrinsic": f1,
         "days": days,
+        "caveats": to_plain(distance_doubts(distance)),
         "network": {detector: str(curve) for detector, curve in network.items()},
         "spin_down_limit": limit,
         "rows": predict(network_weight(curves, pulsar.dec, pulsar.f0, days * 86400), limit),

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from cwduo.caveats import Caveat
 from cwduo.inference.detection import SMALLEST_P
+from cwduo.streams.coverage import Coverage
 
 
 def p_value(value: float, is_bound: bool = False) -> str:
@@ -17,3 +18,7 @@ def verdict_lines(verdict: str | None, reasons: Sequence[str]) -> list[str]:
 
 def caveat_lines(caveats: Sequence[Caveat]) -> list[str]:
     return ["", *(f"Warning: {c.message} [{c.kind}]" for c in caveats)] if caveats else []
+
+
+def coverage_lines(coverage: Coverage | None) -> list[str]:
+    return [f"Data: {coverage}"] if coverage else []

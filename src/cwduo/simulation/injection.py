@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cwduo.defaults import Default
 from cwduo.errors import InputError
 from cwduo.limits import STREAM_SAMPLES
 from cwduo.model import MODELS
@@ -14,10 +15,15 @@ from cwduo.pulsars.entries import Entries
 from cwduo.pulsars.ephemeris import Ephemeris, as_ephemeris
 from cwduo.simulation.draws import generator
 from cwduo.sky.detectors import antenna_patterns, detector_name
-from cwduo.streams.loading import Data, as_streams, gather
+from cwduo.sky.times import Time, as_gps
+from cwduo.streams.choice import Choice, Names, as_words
+from cwduo.streams.loading import Data, gather, load
 from cwduo.streams.phases import own_model
 from cwduo.streams.stream import Stream
 from cwduo.text import AnyPath
+
+_USUAL_START, _USUAL_DURATION = Default(1_400_000_000), Default(864_000)
+_USUAL_DETECTORS = ("H1", "L1")
 
 
 def injected_parameters(pulsar: Ephemeris) -> dict[str, float]:
@@ -56,17 +62,40 @@ def source_values(model: str, given: Mapping[str, float], pulsar: Ephemeris) -> 
     return values
 
 
+def _real_data(
+    pulsar: Ephemeris,
+    data: Data | Sequence[Data],
+    detectors: Names,
+    harmonics: Sequence[int],
+    start: Time | None,
+    duration: float,
+) -> list[Stream]:
+    """The defaults of a simulation in Gaussian noise leave all of the real data in."""
+    inputs = load(pulsar, data)
+    first = (
+        min(piece.times.min() for piece in inputs.pieces)
+        if start is None
+        else as_gps(start, "the start")
+    )
+    end = None if duration is _USUAL_DURATION else first + duration
+    named = () if detectors is _USUAL_DETECTORS else detectors
+    pieces = inputs.within(Choice.of(start, end, None, named)).pieces
+    if not (chosen := [piece for piece in pieces if piece.harmonic in harmonics]):
+        raise InputError(f"{pieces[0].source}: there are no data of harmonic {harmonics[0]}")
+    return gather(pulsar, chosen)
+
+
 def simulate(
     par: Ephemeris | AnyPath,
     model: str = "triaxial",
     parameters: Mapping[str, float] | None = None,
     *,
     add_to: Data | Sequence[Data] | None = None,
-    detectors: Sequence[str] = ("H1", "L1"),
+    detectors: Names = _USUAL_DETECTORS,
     harmonics: Sequence[int] = (1, 2),
     asd: float | Sequence[float] = 1e-23,
-    start: float = 1_400_000_000.0,
-    duration: float = 864_000.0,
+    start: Time = _USUAL_START,
+    duration: float = _USUAL_DURATION,
     spacing: float = 60.0,
     seed: int = 0,
 ) -> list[Stream]:
@@ -79,16 +108,20 @@ def simulate(
     values = source_values(model, parameters or {}, pulsar)
     z = MODELS[model].amplitudes(MODELS[model].pack(values))
     if add_to is not None:
-        streams = gather(pulsar, as_streams(add_to))
+        noise_options = {"asd": asd != 1e-23, "spacing": spacing != 60, "seed": seed != 0}
+        if unused := [name for name, is_given in noise_options.items() if np.any(is_given)]:
+            raise InputError(f"{unused[0]} is for Gaussian noise, and cannot apply to real data")
+        first = None if start is _USUAL_START else start
+        streams = _real_data(pulsar, add_to, detectors, harmonics, first, duration)
     else:
         levels = np.atleast_1d(np.asarray(asd, dtype=float))
         if levels.size > 2 or not np.all((levels >= 0) & (levels < 1e20)) or seed < 0:
             raise InputError("give one or two values of asd, and neither asd nor seed below 0")
         if not (spacing > 0 and 1 <= duration / spacing <= STREAM_SAMPLES):
             raise InputError(f"duration/spacing must give 1 to {STREAM_SAMPLES} samples")
-        times = start + spacing * (np.arange(int(duration / spacing)) + 0.5)
+        times = as_gps(start, "the start") + spacing * (np.arange(int(duration / spacing)) + 0.5)
         streams = []
-        for detector in dict.fromkeys(map(detector_name, detectors)):
+        for detector in dict.fromkeys(map(detector_name, as_words(detectors))):
             for harmonic in sorted(set(harmonics)):
                 noise = generator(seed, detector, harmonic).standard_normal(2 * times.size)
                 noise *= levels[0 if harmonic == 1 else -1] / math.sqrt(4 * spacing)

@@ -3,13 +3,14 @@
 import os
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from cwduo import spans
 from cwduo.strain.archive.download import total_bytes
 from cwduo.strain.archive.listing import Listed
-from cwduo.strain.plan import Job, Selection, time_of
+from cwduo.strain.plan import Job, time_of
 from cwduo.strain.store.holdings import Held
+from cwduo.streams.choice import Choice
 
 
 @dataclass(frozen=True)
@@ -58,13 +59,16 @@ def to_do(detector: str, jobs: Sequence[Job]) -> Account:
     return Account(detector, *_counts(jobs), {}, total, estimated)
 
 
-def of_time(detector: str, jobs: Sequence[Job], held: Held, selection: Selection) -> Account:
+def of_time(detector: str, jobs: Sequence[Job], held: Held, choice: Choice) -> Account:
     """From the first of the jobs' files to the last, whenever they were reduced."""
     files = spans.union(time_of(job.strain) for job in jobs)
     if not len(files):
-        return Account(detector, 0, 0, {"used": 0.0})
-    whole = Selection(selection.start, selection.end).of(spans.tidy([files.min(), files.max()]))
-    wanted, seconds = selection.of(whole), Counter[str]({"used": 0})
+        used = sum(part.unit.seconds.get("used", 0.0) for part in held.parts)
+        return Account(detector, 0, 0, {"used": used})
+    bounds = replace(choice, segments=()).time(detector)
+    whole = spans.within(spans.between(files.min(), files.max()), bounds)
+    wanted = spans.within(whole, choice.time(detector))
+    seconds = Counter[str]({"used": 0})
     for part in held.parts:
         share = spans.length(spans.within(part.spans, wanted)) / spans.length(part.unit.spans)
         seconds.update({cause: value * share for cause, value in part.unit.seconds.items()})  # type: ignore[misc]

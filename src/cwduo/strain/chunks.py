@@ -9,7 +9,14 @@ from cwduo.arrays import FloatArray
 
 _GZIP, _SHUFFLE, _FLETCHER = 1, 2, 3
 # The checksum that follows a chunk is not needed: gzip has its own.
-_KNOWN_FILTERS = ([_GZIP], [_GZIP, _FLETCHER], [_SHUFFLE, _GZIP], [_SHUFFLE, _GZIP, _FLETCHER])
+_KNOWN_FILTERS = (
+    [_GZIP],
+    [_FLETCHER, _GZIP],  # GWOSC's own
+    [_GZIP, _FLETCHER],
+    [_SHUFFLE, _GZIP],
+    [_SHUFFLE, _GZIP, _FLETCHER],
+)
+_CHECKSUM_BYTES = 4
 
 
 class ChunkReader:
@@ -25,8 +32,10 @@ class ChunkReader:
     def _chunk(self, start: int) -> FloatArray:
         try:
             skipped, packed = self._id.read_direct_chunk((start,))
-            packed = packed[:-4] if _FLETCHER in self._filters else packed
-            raw = deflate.zlib_decompress(packed, self._size * self._type.itemsize)
+            if self._filters[-1] == _FLETCHER:
+                packed = packed[:-_CHECKSUM_BYTES]
+            inner = _CHECKSUM_BYTES if self._filters[0] == _FLETCHER else 0
+            raw = deflate.zlib_decompress(packed, self._size * self._type.itemsize + inner)
         except (deflate.DeflateError, RuntimeError, OSError, ValueError, MemoryError):
             skipped = True
         if skipped:
@@ -34,7 +43,7 @@ class ChunkReader:
         if _SHUFFLE in self._filters:
             planes = np.frombuffer(raw, np.uint8).reshape(self._type.itemsize, -1)
             return np.ascontiguousarray(planes.T).view(self._type).ravel()
-        return np.frombuffer(raw, self._type)
+        return np.frombuffer(raw, self._type, self._size)
 
     def fill(self, samples: FloatArray, first: int) -> None:
         """Copy the values from index `first` on."""

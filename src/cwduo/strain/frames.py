@@ -5,6 +5,7 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -74,34 +75,61 @@ def _read(path: str, channel: str, index: int, kinds: tuple[str, ...]) -> Any:
         return getattr(library, f"FrFileRead{kinds[-1]}TimeSeries")(file, channel, index)
 
 
+def _has_channel(path: str, channel: str, index: int) -> bool:
+    with _frame_library(path) as library, suppress(RuntimeError):
+        file = library.FrameUFrFileOpen(path, "r")
+        return library.FrameUFrChanRead(file, channel, index) is not None
+    return False
+
+
 def _series(path: str, channel: str, index: int) -> Any:
+    """None for a frame that lacks the channel, as Virgo's do while it is not observing."""
     key = (path, channel, index, os.stat(path).st_ctime_ns)
-    if (series := _held.get(key)) is None:
+    if key not in _held:
         release()
-        series = _held[key] = _read(path, channel, index, ("REAL8", "REAL4"))
-    return series
+        try:
+            _held[key] = _read(path, channel, index, ("REAL8", "REAL4"))
+        except InputError:
+            if len(frame_spans(path)) == 1 or _has_channel(path, channel, index):
+                raise
+            _held[key] = None
+    return _held[key]
 
 
 def release() -> None:
     _held.clear()
 
 
-def time_step(path: str, channel: str) -> float:
-    return float(_series(path, channel, 0).deltaT)
+def step_and_offset(path: str, channel: str) -> tuple[float, float]:
+    """The seconds between a channel's samples, and from the start of a frame to its first."""
+    for index, (start, _) in enumerate(frame_spans(path)):
+        if (series := _series(path, channel, index)) is not None:
+            return float(series.deltaT), float(series.epoch - start)
+    raise InputError(f"{path}: the frame file is damaged; no frame has {channel}")
 
 
-def fill(samples: FloatArray, first: int, rate: float, path: str, channel: str, index: int) -> None:
-    """Copy what one frame holds of the samples from number `first` on, counted from GPS 0."""
-    series = _series(path, channel, index)
+def fill(
+    samples: FloatArray, first: int, rate: float, path: str, channel: str, index: int
+) -> float | None:
+    """Copy what one frame holds of the samples from number `first` on, counted from GPS 0.
+
+    Returns the seconds by which they are later than their numbers say; None if it has none.
+    """
+    if (series := _series(path, channel, index)) is None:
+        return None
     if abs(series.deltaT * rate - 1) > 1e-9:
         raise InputError(
             f"{path}: {channel} is sampled at {1 / series.deltaT:g} Hz here, "
             f"but at {rate:g} Hz in another file; give it in a call of its own"
         )
-    origin, data = round(float(series.epoch) * rate), series.data.data
+    exact = (series.epoch.gpsSeconds + Fraction(series.epoch.gpsNanoSeconds, 10**9)) * Fraction(
+        rate
+    )
+    origin, data = round(exact), series.data.data
     low, high = max(first, origin), min(first + samples.size, origin + data.size)
     if low < high:
         samples[low - first : high - first] = data[low - origin : high - origin]
+    return float(exact - origin) / rate
 
 
 def mask(path: str, channel: str) -> tuple[dict[str, int], IntArray]:

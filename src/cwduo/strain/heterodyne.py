@@ -1,41 +1,45 @@
 """`heterodyne`: from strain to one file for each pulsar, detector and harmonic."""
 
-import logging
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
-
-import numpy as np
 
 from cwduo import spans
 from cwduo.caveats import Caveat, distinct
 from cwduo.errors import InputError
-from cwduo.io.columns import read_segments
+from cwduo.io.atomic import remove_leftovers
 from cwduo.parallel import core_count
-from cwduo.progress import progress as progress_bar
 from cwduo.pulsars.ephemeris import Ephemeris
-from cwduo.sky.detectors import detector_name
-from cwduo.strain import account, targets
-from cwduo.strain.archive.download import Scratch
-from cwduo.strain.archive.listing import Listed, list_run, strain_in
-from cwduo.strain.files import StrainFile, read_headers
-from cwduo.strain.plan import Job, Planner, Selection
-from cwduo.strain.running import Runner
-from cwduo.strain.store.database import FOLDER, Store, locked
-from cwduo.strain.store.holdings import Holdings
-from cwduo.strain.store.records import Settings, Target
-from cwduo.strain.store.streams import write_streams
-from cwduo.strain.store.takeover import take_over
-from cwduo.strain.stretches import Stretch, plan_stretches
+from cwduo.sky.runs import looks_like_a_run
+from cwduo.sky.times import Time
+from cwduo.strain import account, driver, targets
+from cwduo.strain.archive.listing import Query, list_run
+from cwduo.strain.deleted import deleted_strain
+from cwduo.strain.driver import Means, Request
+from cwduo.strain.finding import find_strain, why_missing
+from cwduo.strain.plan import Strain
+from cwduo.strain.store.holdings import Held
+from cwduo.strain.store.lock import taking_turns
+from cwduo.strain.store.records import Asked, Settings
+from cwduo.strain.store.store import Store, stored_detectors
+from cwduo.strain.stretches import plan_stretches
+from cwduo.strain.targets import Par
+from cwduo.streams.choice import Choice, Names, Paths, as_paths, as_words
 from cwduo.streams.files import SUFFIXES
+from cwduo.streams.protection import STORE_FOLDER
 from cwduo.text import AnyPath
 
 #: Bytes of downloaded strain on disk at once: fifteen files of GWOSC's.
 USUAL_SCRATCH = 2e9
 # The account of time is that of the fullest of this many pulsars, in case the first has failed.
 _ACCOUNTED = 3
+_NO_DATA = "no usable data: the segments leave out all of the strain"
+_NOTHING_TO_CHOOSE_FROM = (
+    "a time, segments or a channel choose among strain, and none is given; to use part of what is "
+    "stored, give them to `search`"
+)
 
 
 @dataclass(frozen=True)
@@ -49,183 +53,202 @@ class Heterodyned:
     detectors: list[account.Account] = field(default_factory=list)
 
 
-def selection_of(start: float | None, end: float | None, lists: Sequence[AnyPath]) -> Selection:
-    segments = spans.union(map(read_segments, lists)) if lists else None
-    return Selection(start or 0.0, np.inf if end is None else end, segments)
+@dataclass
+class _Found:
+    """The strain of a call by detector, the paths that gave none, and what else was wrong."""
+
+    strains: dict[str, list[Strain]] = field(default_factory=dict)
+    missing: list[str] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+
+    def take(self, strains: Iterable[Strain], choice: Choice) -> None:
+        for strain in strains:
+            is_wanted = strain.detector in (choice.detectors or [strain.detector])
+            if is_wanted and strain.end > choice.start and strain.start < choice.end:
+                self.strains.setdefault(strain.detector, []).append(strain)
+
+    def span(self, choice: Choice) -> tuple[float, float]:
+        every = [strain for group in self.strains.values() for strain in group]
+        first, last = min(s.start for s in every), max(s.end for s in every)
+        return max(choice.start, first), min(choice.end, last)
 
 
-def _headers(
-    files: Sequence[AnyPath], channels: Sequence[str], detectors: Sequence[str], failed: list[str]
-) -> Iterator[StrainFile]:
-    steps: dict[str, float] = {}
-    for given in files:
-        paths = list(strain_in(Path(given))) if os.path.isdir(given) else [given]
-        if not paths:
-            failed.append(f"{given}: the folder holds no strain")
-        for path in paths:
-            try:
-                found = read_headers(path, channels, steps, detectors)
-                yield from (file for file in found if not detectors or file.detector in detectors)
-            except InputError as error:
-                failed.append(str(error))
-
-
-def _by_detector(strains: Sequence[Stretch | Listed]) -> dict[str, list[Stretch | Listed]]:
-    found: dict[str, list[Stretch | Listed]] = {}
-    for strain in strains:
-        found.setdefault(strain.detector, []).append(strain)
+def _of_runs(runs: Sequence[str], query: Query, choice: Choice) -> _Found:
+    found = _Found()
+    for run in runs:
+        files = list_run(run, query)
+        found.take(files, choice)
+        present = {file.detector for file in files}
+        absent = [name for name in choice.detectors if name not in present]
+        for name in absent or ["any detector"] * (not files):
+            place = f"{query.mirror}, {run}" if query.mirror else run
+            found.problems.append(f"{place}: no strain of {name} in the time asked for")
     return found
 
 
-def planned(
+def _of_files(files: Sequence[str], channels: Sequence[str], choice: Choice) -> _Found:
+    local = find_strain(files, channels, choice.detectors)
+    found = _Found(missing=local.missing, problems=local.problems)
+    found.take(plan_stretches(local.files), choice)
+    if local.files and not (local.missing or local.problems):
+        absent = [name for name in choice.detectors if name not in found.strains]
+        for name in absent or ["any detector"] * (not found.strains):
+            found.problems.append(f"the files: no strain of {name} in the time asked for")
+    return found
+
+
+def _stored_detectors(store: Path, out: Path, choice: Choice) -> list[str]:
+    """Those of the store, and of streams that it has yet to take in."""
+    names = set(stored_detectors(store))
+    names |= {path.name.split("_")[-2] for path in out.glob("*_[A-Z][0-9]_[12].*")}
+    return sorted(name for name in names if name in (choice.detectors or [name]))
+
+
+def _stored_span(store: Path, detectors: Sequence[str]) -> tuple[float, float] | None:
+    units = [stored.unit for name in detectors for stored in Store(store, name).units]
+    time = spans.union(unit.spans for unit in units)
+    return (time[0, 0], time[-1, 1]) if len(time) else None
+
+
+def _require(*conditions: tuple[object, str]) -> None:
+    for is_wrong, cause in conditions:
+        if is_wrong:
+            raise InputError(cause)
+
+
+def _write(
+    request: Request,
     store: Store,
-    strains: Sequence[Stretch | Listed],
-    pulsars: Sequence[Target],
-    harmonics: Sequence[int],
-    selection: Selection,
-) -> list[Job]:
-    take_over(store, pulsars, harmonics)
-    bands = [(target, harmonic) for target in pulsars for harmonic in harmonics]
-    return Planner(Holdings(store), bands, selection).jobs(strains)
+    asked: Sequence[Asked],
+    out: Path,
+    suffix: str,
+    result: Heterodyned,
+) -> Held:
+    """Write one detector's streams into `result`, and return the time of a typical band."""
+    outcomes, holdings = driver.write_from_store(request, store, asked, out, suffix)
+    for outcome in outcomes.values():
+        result.files.extend(out / name for name in outcome.files)
+        result.skipped.extend(outcome.skipped)
+        result.failed.extend(outcome.failed)
+        result.caveats.extend(outcome.caveats)
+    some = [holdings.of(target, request.harmonics[0]) for target in request.targets[:_ACCOUNTED]]
+    return max(some, key=lambda held: len(held.parts))
+
+
+def _carry_out(
+    request: Request, found: _Found, choice: Choice, out: Path, suffix: str, means: Means | None
+) -> Heterodyned:
+    """Without `means`, only say what is left to do."""
+    result, stores, jobs = Heterodyned(), {}, {}
+    for name, strains in found.strains.items():
+        stores[name] = driver.open_store(request, name, [out], trial=means is None)
+        jobs[name] = driver.plan(request, stores[name], strains, choice)
+    deleted: dict[str, list[Asked]] = {name: [] for name in stores}
+    for path in found.missing:
+        gone = {k: [*deleted_strain(s, path, request.channels, choice)] for k, s in stores.items()}
+        for name, items in gone.items():
+            deleted[name] += items
+        if not any(gone.values()):
+            found.problems.append(why_missing(path))
+    if means is None:
+        result.detectors.extend(account.to_do(name, jobs[name]) for name in stores)
+        return result
+    found.problems += driver.add_strain(request, stores, chain(*jobs.values()), means)
+    for name, store in stores.items():
+        asked = driver.asked_of(request, store, found.strains[name], choice) + deleted[name]
+        held = _write(request, store, asked, out, suffix, result)
+        result.detectors.append(account.of_time(name, jobs[name], held, choice))
+    return result
 
 
 def heterodyne(
-    pars: Ephemeris | AnyPath | Sequence[Ephemeris | AnyPath],
-    files: AnyPath | Sequence[AnyPath] = (),
+    pars: Par | Sequence[Par],
+    files: Paths = (),
     out: AnyPath | None = None,
     *,
     harmonics: Sequence[int] = (1, 2),
     spacing: float = 60.0,
-    channels: Sequence[str] = (),
-    require: Sequence[str] = (),
-    veto: Sequence[str] = (),
-    segments: Sequence[AnyPath] = (),
+    channels: Names = (),
+    require: Names = (),
+    veto: Names = (),
+    segments: Paths = (),
     format: str = "hdf5",
     allow_unmodelled: bool = False,
-    run: str | None = None,
-    detectors: Sequence[str] = (),
-    start: float | None = None,
-    end: float | None = None,
+    run: Names | None = None,
+    detectors: Names = (),
+    start: Time | None = None,
+    end: Time | None = None,
     mirror: AnyPath | None = None,
     scratch: float = USUAL_SCRATCH,
     cores: int | None = 1,
     dry_run: bool = False,
     progress: bool = False,
+    store: AnyPath | None = None,
 ) -> Heterodyned:
-    """Heterodyne strain `files`, or an observing `run`, and add it to the streams in `out`.
-
-    pars are ephemerides, folders of them, or "injections:RUN". A bad one, or a damaged file, is
-    listed in `failed` and costs the rest nothing. Nothing that out/.store holds is read again.
-    """
-    pars = [pars] if isinstance(pars, Ephemeris | str | os.PathLike) else pars
-    files = [files] if isinstance(files, str | os.PathLike) else list(files)
-    detectors = [
-        detector_name(name) for name in ([detectors] if isinstance(detectors, str) else detectors)
-    ]
-    harmonics, cores = sorted(set(harmonics)), core_count(cores)
-    if run and mirror is None and len(files) == 1 and os.path.isdir(files[0]):
-        mirror = files.pop()
-    for wrong, cause in (
+    """Doc."""
+    paths, channels = as_paths(files), as_words(channels)
+    runs = as_words(run) + [path for path in paths if looks_like_a_run(path)]
+    paths = [path for path in paths if not looks_like_a_run(path)]
+    if runs and mirror is None and len(paths) == 1 and os.path.isdir(paths[0]):
+        mirror = paths.pop()
+    harmonics = sorted(set(harmonics))
+    choice = Choice.of(start, end, None, detectors, segments)
+    chooses_strain = channels or choice != Choice(detectors=choice.detectors)
+    _require(
         (format not in SUFFIXES, f"the format is {format!r}; it must be hdf5 or text"),
-        (
-            not harmonics or set(harmonics) - {1, 2},
-            f"the harmonics are {harmonics}; give 1, 2 or both",
-        ),
-        (run and files, "give strain files or a run, not both"),
-        (mirror is not None and not run, f"{mirror}: a mirror needs the name of a run"),
+        (harmonics not in ([1], [2], [1, 2]), f"the harmonics are {harmonics}; give 1, 2 or both"),
+        (runs and paths, "give strain files or a run, not both"),
+        (mirror is not None and not runs, f"{mirror}: a mirror needs the name of a run"),
         (not scratch > 0, f"the scratch space is {scratch} bytes; it must be above 0"),
-    ):
-        if wrong:
-            raise InputError(cause)
-    if out is None:
-        raise InputError("give a folder to write to")
-    folder, result = Path(out), Heterodyned()
-    settings = Settings(spacing, tuple(require), tuple(veto))
-    selection, sources, unread = (
-        selection_of(start, end, segments),
-        [*targets.expanded(pars)],
-        list[str](),
+        (out is None, "give a folder to write to"),
+        (chooses_strain and not (runs or paths), _NOTHING_TO_CHOOSE_FROM),
+    )
+    folder = Path(out or "")
+    place = folder / STORE_FOLDER if store is None else Path(store)
+    settings = Settings.asked(spacing, require, veto)
+    pulsars = list(
+        targets.expanded([pars] if isinstance(pars, Ephemeris | str | os.PathLike) else pars)
     )
 
-    strains: Sequence[Stretch | Listed]
-    if run:
-        span = selection.start, selection.end
-        strains = list_run(run, detectors, span, None if mirror is None else Path(mirror))
+    if runs:
+        wants_fast = targets.may_need_fast_files(pulsars, harmonics)
+        copy = None if mirror is None else os.fspath(mirror)
+        query = Query(
+            choice.detectors, (choice.start, choice.end), copy, wants_fast, bool(channels)
+        )
+        found = _of_runs(list(dict.fromkeys(runs)), query, choice)
     else:
-        strains = plan_stretches(_headers(files, channels, detectors, unread))
-    strains = [s for s in strains if s.end > selection.start and s.start < selection.end]
-    by_detector = _by_detector(strains)
-    for name in [
-        name for name in detectors or ["any detector"] * (not strains) if name not in by_detector
-    ]:
-        if run or (files and not unread):
-            unread.append(
-                f"{mirror or run or 'the files'}: no strain of {name} in the time asked for"
-            )
-    if not strains:
-        raise InputError("\n".join(unread) or "give at least one strain file, or a run")
-    span = (
-        max(selection.start, min(s.start for s in strains)),
-        min(selection.end, max(s.end for s in strains)),
-    )
-    if not (pulsars := targets.catalogue(sources, span, allow_unmodelled, result.failed)):
-        raise InputError("\n".join(result.failed + unread) or "give at least one pulsar")
+        found = _of_files(paths, channels, choice)
+    span = found.span(choice) if found.strains else None
+    # Strain that is gone, or none at all, asks for the streams of what is stored.
+    if found.missing or not (runs or paths):
+        stored = _stored_detectors(place, folder, choice)
+        found.strains = {name: [] for name in stored} | found.strains
+        span = span or _stored_span(place, stored)
+    if not found.strains:
+        causes = found.problems + [why_missing(path) for path in found.missing]
+        raise InputError("\n".join(causes) or "give at least one strain file, or a run")
+    choice.require_detectors_of_segments(found.strains)
 
-    with ExitStack() as stack:
-        if not dry_run:
-            stack.enter_context(locked(folder))
-        stores = {
-            name: stack.enter_context(closing(Store(folder, name, settings, trial=dry_run)))
-            for name in by_detector
-        }
-        jobs = {
-            k: planned(stores[k], s, pulsars, harmonics, selection) for k, s in by_detector.items()
-        }
-        if dry_run:
-            result.detectors.extend(account.to_do(*pair) for pair in jobs.items())
-            result.failed.extend(unread)
-            return result
-        unread += _reduce(folder, stores, jobs, channels, scratch, cores, progress)
-        for name, store in stores.items():
-            holdings = Holdings(store)
-            for outcome in write_streams(holdings, pulsars, harmonics, SUFFIXES[format]).values():
-                result.files.extend(folder / file for file in outcome.files)
-                for key in ("skipped", "failed", "caveats"):
-                    getattr(result, key).extend(getattr(outcome, key))
-            held = max(
-                (holdings.of(t, harmonics[0]) for t in pulsars[:_ACCOUNTED]),
-                key=lambda h: len(h.parts),
-            )
-            result.detectors.append(account.of_time(name, jobs[name], held, selection))
-    result.failed.extend(dict.fromkeys(unread))
+    unusable: list[str] = []
+    if not (usable := targets.usable(pulsars, span, allow_unmodelled, unusable)):
+        raise InputError("\n".join(unusable + found.problems) or "give at least one pulsar")
+    request = Request(place, usable, harmonics, settings, channels)
+    if dry_run:
+        result = _carry_out(request, found, choice, folder, SUFFIXES[format], None)
+    else:
+        with taking_turns(place) as name:
+            remove_leftovers(folder)
+            means = Means(place / "scratch" / name, scratch, core_count(cores), progress)
+            result = _carry_out(request, found, choice, folder, SUFFIXES[format], means)
+
+    result.failed[:] = [*unusable, *result.failed, *dict.fromkeys(found.problems)]
     result.caveats[:] = distinct(result.caveats)
-    if unread and not (result.files or result.skipped):
-        raise InputError("\n".join(result.failed))
-    if not (result.files or result.skipped or result.failed):
-        result.failed.append("no usable data: the segments leave out all of the strain")
+    if not (dry_run or result.files or result.skipped):
+        if found.problems:
+            raise InputError("\n".join(result.failed))
+        if not result.failed:
+            result.failed.append(
+                _NO_DATA if runs or paths else f"{place}: it holds none of these pulsars"
+            )
     return result
-
-
-def _reduce(
-    folder: Path,
-    stores: dict[str, Store],
-    jobs: dict[str, list[Job]],
-    channels: Sequence[str],
-    scratch: float,
-    cores: int,
-    shown: bool,
-) -> list[str]:
-    """Do what is left, in order of time, and return the problems."""
-    every = [job for group in jobs.values() for job in group]
-    left = sorted((job for job in every if job.tasks), key=lambda job: job.strain.start)
-    count, total = (sum(job.files for job in group) for group in (left, every))
-    logging.getLogger("cwduo").info(f"{count} file(s) to read; {total - count} were done before")
-    place = folder / FOLDER / "scratch"
-    for path in folder.glob(".????????????.partial*"):  # of a killed run
-        path.unlink(missing_ok=True)
-    runner = Runner(stores, Scratch(place, scratch, (job.strain.name for job in left)), channels)
-    with progress_bar(count, "heterodyning", "files", shown and count > 0) as advance:
-        runner.run(left, cores, advance)
-    with suppress(OSError):
-        place.rmdir()
-    return runner.problems

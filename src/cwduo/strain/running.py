@@ -19,11 +19,11 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack
 from typing import Any
 
-from cwduo.errors import InputError, StorageError
+from cwduo.errors import InputError, SettingError, StorageError
 from cwduo.strain.archive.download import Scratch
 from cwduo.strain.archive.listing import Listed
 from cwduo.strain.plan import Job
-from cwduo.strain.store.database import Store
+from cwduo.strain.store.store import Store
 from cwduo.strain.work import Done, run_job
 
 # Downloads under way or waiting, beyond the files that are being reduced.
@@ -56,12 +56,11 @@ def _remote(job: Job) -> Listed | None:
 
 
 def _keep(store: Store, job: Job, done: Done) -> None:
-    with store.writing():
-        for task, result in zip(job.tasks, done.units, strict=False):
-            if result is not None:
-                bands = ((*task.bands[row], piece) for row, piece in result[1].items())
-                store.add(result[0], ((t.key, t.made_with, k, piece) for t, k, piece in bands))
-        store.note("digest", done.digests)
+    for task, result in zip(job.tasks, done.units, strict=False):
+        if result is not None and result[1]:
+            bands = ((*task.bands[row], piece) for row, piece in result[1].items())
+            store.add(result[0], ((t.key, t.made_with, k, piece) for t, k, piece in bands))
+    store.note({key: source for key, source in done.seen.items() if key not in store.seen})
 
 
 class Runner:
@@ -74,6 +73,9 @@ class Runner:
         self._waiting: deque[Job] = deque()
         self._fetched_again: set[str] = set()
         self._in_a_row = 0
+        # A flag or a channel may be mistyped, so the first file goes alone until they are proven.
+        flags = any(s.settings.require or s.settings.veto for s in stores.values())
+        self._is_proven = not (flags or channels)
         self.problems: list[str] = []
 
     def _obtain(self, job: Job) -> str | None:
@@ -84,10 +86,15 @@ class Runner:
     def _finish(self, job: Job, done: Done, path: str | None) -> bool:
         """False if the job is to be tried once more."""
         _keep(self._stores[job.detector], job, done)
+        self._is_proven |= any(done.units)
+        if done.unfit_setting and not self._is_proven:
+            self._scratch.discard(job.strain.name)
+            raise SettingError(done.unfit_setting.replace(path or "\0", job.strain.name))
         if remote := _remote(job):
             self._scratch.discard(remote.name)
             # A server can send a short file as if it were whole.
-            if done.damaged and path and remote.name not in self._fetched_again:
+            may_be_short = done.damaged and path and not done.unfit_setting
+            if may_be_short and remote.name not in self._fetched_again:
                 self._fetched_again.add(remote.name)
                 self._waiting.appendleft(job)
                 return False
@@ -114,7 +121,7 @@ class Runner:
                 stack.callback(pool.shutdown, wait=pool is workers, cancel_futures=True)
             stack.callback(self._scratch.stop)
             while self._waiting or running:
-                while self._waiting and len(running) < cores + _AHEAD:
+                while self._waiting and len(running) < (cores + _AHEAD if self._is_proven else 1):
                     job = self._waiting.popleft()
                     running[fetchers.submit(self._obtain, job)] = job, None
                 ready = wait(running, return_when=FIRST_COMPLETED).done

@@ -10,7 +10,7 @@ import numpy as np
 
 from cwduo import spans
 from cwduo.arrays import BoolArray, FloatArray, IntArray
-from cwduo.errors import InputError
+from cwduo.errors import InputError, SettingError
 from cwduo.strain.bands.block import LENGTH, PAD, usable
 from cwduo.strain.files import StrainFile, good_seconds, opened
 from cwduo.strain.store.records import Settings
@@ -61,6 +61,7 @@ class BadStrain(InputError):
     def __init__(self, file: StrainFile, cause: InputError) -> None:
         super().__init__(str(cause))
         self.file = file
+        self.is_setting = isinstance(cause, SettingError)
 
 
 @contextmanager
@@ -79,10 +80,17 @@ class StretchReader(ExitStack):
         self._files, self._time, self._rate = files, time, files[0].rate
         self._good, self._open = {}, dict[StrainFile, tuple[ExitStack, Any]]()
         self._tail: tuple[int, FloatArray] = (0, np.empty(0))
-        self._used = self._flagged = 0.0
+        self._used = self._flagged = self._lag = 0.0
+        self.injections_off = spans.tidy([])
         for file in files:
             with blamed_on(file):
-                present, wanted = good_seconds(file, settings.require, settings.veto)
+                flags, wanted = good_seconds(file, settings.require, settings.veto)
+            present = flags.get("DATA", np.ones_like(wanted))
+            if settings.prefers_cw_cat1 and "CW_CAT1" in flags:
+                wanted &= flags["CW_CAT1"]
+            if "NO_CW_HW_INJ" in flags:
+                off = runs(flags["NO_CW_HW_INJ"] & present) + file.start
+                self.injections_off = spans.union([self.injections_off, off])
             self._good[file] = present & wanted
             self._flagged += spans.length(spans.within(runs(present & ~wanted) + file.start, time))
 
@@ -101,17 +109,17 @@ class StretchReader(ExitStack):
             if file not in self._open:
                 stack = self.enter_context(ExitStack())
                 self._open[file] = stack, stack.enter_context(opened(file))
-            self._open[file][1](samples, first)
+            self._lag = self._open[file][1](samples, first)
         for low, high in self._samples(runs(~self._good[file]) + file.start, first, samples.size):
             samples[low:high] = np.nan
         if first + samples.size == file.stop:
             self._open.pop(file)[0].close()
 
-    def __call__(self, origin: int) -> tuple[FloatArray, BoolArray]:
+    def __call__(self, origin: int) -> tuple[FloatArray, BoolArray, float]:
         """Blocks overlap, so when they come in order each sample is read only once."""
         base, size, pad = (round(x * self._rate) for x in (origin, LENGTH, PAD))
         if not len(wanted := self._samples(self._time, base, size)):
-            return np.empty(0), np.empty(0, bool)
+            return np.empty(0), np.empty(0, bool), 0.0
         strain, allowed = np.full(size, np.nan), np.zeros(size, dtype=bool)
         for low, high in wanted:
             allowed[low:high] = True
@@ -130,4 +138,4 @@ class StretchReader(ExitStack):
         self._tail = base + size - 2 * pad, strain[-2 * pad :].copy()
         allowed &= usable(strain)
         self._used += np.count_nonzero(allowed[pad:-pad]) / self._rate
-        return strain, allowed
+        return strain, allowed, self._lag

@@ -7,13 +7,14 @@ import numpy as np
 
 from cwduo import spans
 from cwduo.arrays import FloatArray
-from cwduo.errors import InputError
+from cwduo.errors import InputError, SettingError
 from cwduo.strain import frames
 from cwduo.strain.archive.listing import Listed
 from cwduo.strain.bands.stretch import heterodyne_stretch
-from cwduo.strain.files import StrainFile, content_digest, read_headers
-from cwduo.strain.plan import Job, Task, source_of, stamp
-from cwduo.strain.store.records import Piece, Settings, Source, Unit
+from cwduo.strain.files import NoChannel, StrainFile, read_headers
+from cwduo.strain.finding import require_channel_applied
+from cwduo.strain.plan import Job, Task, identify, listed_source
+from cwduo.strain.store.records import Piece, Settings, Source, Unit, is_decimated
 from cwduo.strain.stretches import BadStrain, StretchReader, blamed_on
 
 
@@ -22,27 +23,43 @@ class Done:
     """For each task: its unit if any time was left of it, and each band's piece by its row.
 
     damaged says what was wrong with each file that was left out, and errors with each pulsar.
+    unfit_setting is the damage if a file lacks a flag or a channel that was asked for.
     """
 
     units: list[tuple[Unit, dict[int, Piece]] | None] = field(default_factory=list)
-    digests: dict[str, str] = field(default_factory=dict)
+    seen: dict[str, Source] = field(default_factory=dict)
     damaged: list[str] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
+    unfit_setting: str | None = None
 
 
 def _reduce(
-    files: Sequence[StrainFile], time: FloatArray, task: Task, settings: Settings, done: Done
-) -> tuple[dict[str, float], dict[int, Piece]]:
+    files: Sequence[StrainFile],
+    sources: tuple[Source, ...],
+    time: FloatArray,
+    task: Task,
+    settings: Settings,
+    done: Done,
+) -> tuple[Unit, dict[int, Piece]]:
     bands = [(target.made_with.timing, harmonic) for target, harmonic in task.bands]
     detector, rate, span = files[0].detector, files[0].rate, (time[0, 0], time[-1, 1])
     with StretchReader(files, time, settings) as reader:
-        sums = heterodyne_stretch(reader, detector, rate, span, bands, settings.spacing)
+        sums = heterodyne_stretch(reader, detector, rate, span, bands, task.spacing)
     done.errors += sums.errors.values()
     shares = np.stack([sums.signal.real, sums.signal.imag, sums.coverage, sums.variance], axis=-1)
     # Single precision halves the store, and its rounding is 1e-7 of the noise.
     sizes = np.abs(shares[..., :2]).max(initial=0), np.median(np.abs(shares[..., 0]).max(axis=1))
     shares = shares.astype(np.float32) if sizes[0] < 1e30 and not 0 < sizes[1] < 1e-30 else shares
-    return reader.seconds(), {
+    unit = Unit(
+        spans=time,
+        sources=sources,
+        rate=rate,
+        spacing=task.spacing,
+        seconds=reader.seconds(),
+        is_decimated=is_decimated(sources, rate),
+        injections_off=reader.injections_off,
+    )
+    return unit, {
         row: Piece.of(sums.first, shares[row], sums.gated_seconds[row], sums.out_of_band[row])
         for row in range(len(bands))
         if row not in sums.errors
@@ -52,6 +69,7 @@ def _reduce(
 def _public_header(listed: Listed, path: str, channels: Sequence[str]) -> StrainFile:
     for file in read_headers(path, channels, {}):
         if file.detector == listed.detector and file.start < listed.end and file.end > listed.start:
+            require_channel_applied([file], channels)
             return file
     raise InputError(f"{path}: it does not hold the detector and time that its name says")
 
@@ -61,7 +79,10 @@ def run_job(job: Job, path: str | None, settings: Settings, channels: Sequence[s
     done, strain, sources = Done(), job.strain, dict[StrainFile, Source]()
     try:
         if isinstance(strain, Listed):
-            sources[_public_header(strain, str(path), channels)] = Source(strain.name)
+            header = _public_header(strain, str(path), channels)
+            sources[header] = listed_source(strain, header.label)
+    except (SettingError, NoChannel) as error:
+        return Done(damaged=[str(error)], unfit_setting=str(error))
     except InputError as error:
         return Done(damaged=[str(error)])
     files = list(sources) if isinstance(strain, Listed) else list(strain.files)
@@ -76,13 +97,14 @@ def run_job(job: Job, path: str | None, settings: Settings, channels: Sequence[s
         try:
             for file in (file for file in used if file not in sources):
                 with blamed_on(file):
-                    digest = content_digest(file.path)
-                done.digests[stamp(file.path)], sources[file] = digest, source_of(file, digest)
-            seconds, pieces = _reduce(used, time, task, settings, done)
-            unit = Unit(time, tuple(sources[file] for file in used), used[0].rate, seconds)
-            done.units.append((unit, pieces))
+                    key, sources[file] = identify(file)
+                done.seen[key] = sources[file]
+            own = tuple(sources[file] for file in used)
+            done.units.append(_reduce(used, own, time, task, settings, done))
         except BadStrain as error:
             done.damaged.append(str(error))
             files.remove(error.file)
+            if error.is_setting and not files:
+                done.unfit_setting = done.damaged[0]
     frames.release()
     return done

@@ -16,7 +16,7 @@ from cwduo.pulsars.read import gives_phase
 from cwduo.streams import hdf5_file as stream_hdf5
 from cwduo.streams import text_file as stream_text
 from cwduo.streams.contents import Contents
-from cwduo.streams.made_with import made_with_ephemeris, resolve
+from cwduo.streams.made_with import STAGES, made_with_ephemeris, resolve
 from cwduo.streams.stream import MadeWith, Stream
 from cwduo.text import AnyPath
 
@@ -42,9 +42,23 @@ def _labels(
     return name, factor
 
 
+def _require_stage(path: str, found: Contents, stage: str | None) -> None:
+    """A stage is given for a file that does not tell its own, and must not contradict one."""
+    if stage not in (None, *STAGES):
+        raise InputError(f"{path}: the stage is {stage!r}; it must be coarse or fine")
+    own = None
+    if found.made_with and not found.made_with.timing.barycentred:
+        own = "coarse"
+    elif found.stage == "coarse" or (found.stage == "fine" and found.par):
+        own = found.stage
+    if stage and own and stage != own:
+        raise InputError(f"{path}: it says that it is a {own} heterodyne, not {stage} (--stage)")
+
+
 def _model(
     path: str, found: Contents, stored: Ephemeris | None, given: Ephemeris | None, stage: str | None
 ) -> tuple[MadeWith | None, tuple[Caveat, ...]]:
+    _require_stage(path, found, stage)
     if found.made_with and (found.made_with.binding or not found.made_with.timing.barycentred):
         return replace(found.made_with, binding=True), ()
     if stored is not None and gives_phase(stored):
@@ -127,5 +141,6 @@ def write_stream(
         step, record = spacing or stream.spacing or 60.0, to_json(provenance or {}, indent=None)
         stream_hdf5.write(path, stream, pulsar.name, text_for_lal(made_for), step, record)
     else:
-        text = stream_text.as_bytes(stream, (made_for.ra, made_for.dec))
+        is_simulated = "model" in (provenance or {})
+        text = stream_text.as_bytes(stream, (made_for.ra, made_for.dec), is_simulated)
         write_bytes(path, gzip.compress(text, 6, mtime=0) if suffix == ".gz" else text)

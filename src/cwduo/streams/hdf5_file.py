@@ -10,7 +10,7 @@ import numpy as np
 
 from cwduo import __version__
 from cwduo.arrays import FloatArray
-from cwduo.errors import InputError
+from cwduo.errors import EmptyError, InputError
 from cwduo.io import hdf5, hdf5_writer
 from cwduo.io.versions import check_version
 from cwduo.limits import STREAM_SAMPLES
@@ -74,7 +74,9 @@ def read(path: AnyPath) -> Contents:
             raise InputError(f"{path}: there is no {_DATASET} dataset{hint}")
         dataset, attributes = file[_DATASET], file[_DATASET].attrs
         check_version(path, file.attrs.get("cwduo_format_version", 1), FORMAT_VERSION)
-        if not 0 < dataset.size <= STREAM_SAMPLES or dataset.ndim != 1:
+        if not dataset.size:
+            raise EmptyError(f"{path}: 0 samples; the stream is empty")
+        if dataset.size > STREAM_SAMPLES or dataset.ndim != 1:
             raise InputError(f"{path}: {dataset.size} samples; it needs 1 to {STREAM_SAMPLES}")
         names = [name for name in ("RelativeSigma", f"{_DATASET}Sigmas") if name in file]
         found = Contents(

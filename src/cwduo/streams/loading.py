@@ -3,12 +3,19 @@
 import math
 import os
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
-from cwduo.errors import InputError
-from cwduo.pulsars.ephemeris import Ephemeris, as_ephemeris
+import numpy as np
+
+from cwduo.caveats import Caveat
+from cwduo.errors import EmptyError, InputError
+from cwduo.pulsars.ephemeris import Ephemeris, angle_between, as_ephemeris
+from cwduo.pulsars.read import read_timing
+from cwduo.streams.choice import Choice, choose
 from cwduo.streams.files import read_stream
+from cwduo.streams.folders import streams_of
 from cwduo.streams.made_with import made_with_ephemeris
 from cwduo.streams.phases import at_phase, common_model
 from cwduo.streams.stream import Stream, join
@@ -17,11 +24,14 @@ from cwduo.text import AnyPath
 Data = Stream | AnyPath
 Par = Ephemeris | AnyPath
 
+#: Two complex amplitudes are fitted, and the variance needs a few samples more.
+FEWEST_SAMPLES = 5
 # Far above any timing error, and far below the angle between two pulsars outside a cluster.
 _SAME_SOURCE_RADIANS = 1e-3
 
 
-def _as_stream(data: Data, made_with: Ephemeris | None, stage: str | None) -> Stream:
+def as_stream(data: Data, made_with: Ephemeris | None, stage: str | None) -> Stream:
+    """One item of a user's data, which is not a folder."""
     if isinstance(data, Stream):
         own = data.made_with
         if made_with is None or (own is not None and own.binding):
@@ -39,25 +49,110 @@ def _as_stream(data: Data, made_with: Ephemeris | None, stage: str | None) -> St
     return read_stream(path, detector, int(float(harmonic)), made_with=made_with, stage=stage)
 
 
-def as_streams(
+def _items(data: Data | Iterable[Data]) -> list[Data]:
+    return [data] if isinstance(data, Stream | str | os.PathLike) else list(data)
+
+
+def _models(made_with: Par | Sequence[Par] | None, count: int) -> list[Ephemeris | None]:
+    given = [made_with] if isinstance(made_with, Ephemeris | str | os.PathLike) else made_with
+    models: list[Ephemeris | None] = [as_ephemeris(par) for par in given or ()] or [None]
+    if len(models) not in (1, count):
+        raise InputError(
+            f"--made-with is given {len(models)} times for {count} streams; give it once, or "
+            "once for each"
+        )
+    return models * (count // len(models))
+
+
+def require_made_with_applied(pairs: Sequence[tuple[Stream, Ephemeris | None]]) -> None:
+    """A stream that stores its phase keeps it, so an ephemeris only for such ones does nothing."""
+    for given in {model for _, model in pairs if model is not None}:
+        own = [stream for stream, model in pairs if model == given]
+        known = [stream.made_with for stream in own if stream.made_with]
+        if not any(m.par == given.text or m.timing == read_timing(given)[0] for m in known):
+            raise InputError(
+                f"{own[0].source}: it stores the phase that it was made with, which is not that "
+                f"of {given.source}; leave out --made-with"
+            )
+
+
+def read_streams(
+    pulsar: Ephemeris,
     data: Data | Iterable[Data],
     made_with: Par | Sequence[Par] | None = None,
     stage: str | None = None,
-) -> list[Stream]:
-    """Streams as they are, or read from FILE or DETECTOR:HARMONIC:FILE.
+) -> tuple[list[Stream], list[Caveat]]:
+    """Streams as they are, or from FILE, DETECTOR:HARMONIC:FILE or a folder.
 
-    made_with is one ephemeris for all that have no model, or one for each item.
+    made_with is one ephemeris for all that have no model, or one for each item. An empty file
+    among others gives a caveat.
     """
-    items = [data] if isinstance(data, Stream | str | os.PathLike) else list(data)
-    given = [made_with] if isinstance(made_with, Ephemeris | str | os.PathLike) else made_with
-    models: list[Ephemeris | None] = [as_ephemeris(par) for par in given or ()] or [None]
-    if len(models) not in (1, len(items)):
-        raise InputError(
-            f"--made-with is given {len(models)} times for {len(items)} streams; give it once, or "
-            "once for each"
-        )
-    models *= len(items) // len(models)
-    return [_as_stream(item, model, stage) for item, model in zip(items, models, strict=True)]
+    items = _items(data)
+    pairs, empty = [], []
+    for item, model in zip(items, _models(made_with, len(items)), strict=True):
+        is_folder = not isinstance(item, Stream) and os.path.isdir(item)
+        for member in streams_of(pulsar, str(item)) if is_folder else [item]:
+            try:
+                pairs.append((as_stream(member, model, stage), model))
+            except EmptyError as error:
+                empty.append(error)
+    if empty and not pairs:
+        raise empty[0]
+    require_made_with_applied(pairs)
+    return [stream for stream, _ in pairs], [left_out(str(error)) for error in empty]
+
+
+def left_out(cause: str) -> Caveat:
+    """The caveat for a stream that adds nothing."""
+    return Caveat("missing-data", f"{cause}; it is left out")
+
+
+def _without_empty(pieces: Sequence[Stream]) -> tuple[list[Stream], list[Caveat]]:
+    """If all are empty they stay, and the search refuses them by name."""
+    counts = Counter[str]()
+    for piece in pieces:
+        counts[piece.label] += int(np.count_nonzero(piece.data))
+    kept, notes = [], []
+    for piece in pieces:
+        if not piece.data.any():
+            notes.append(left_out(f"{piece.source}: every sample is zero"))
+        elif counts[piece.label] < FEWEST_SAMPLES:
+            notes.append(left_out(f"{piece.source}: it has only {counts[piece.label]} sample(s)"))
+        else:
+            kept.append(piece)
+    return (kept, notes) if kept else (list(pieces), [])
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """What every search starts from: a pulsar, its streams as read, and what these lack."""
+
+    pulsar: Ephemeris
+    pieces: list[Stream]
+    notes: list[Caveat] = field(default_factory=list)
+
+    @property
+    def paths(self) -> list[str]:
+        """The files that were read."""
+        return [self.pulsar.source, *(piece.source for piece in self.pieces)]
+
+    def within(self, choice: Choice) -> "Inputs":
+        """Only the data that are asked for."""
+        chosen, unmet = choose(self.pieces, choice)
+        pieces, empty = _without_empty(chosen)
+        return Inputs(self.pulsar, pieces, [*self.notes, *unmet, *empty])
+
+
+def load(
+    par: Par,
+    data: Data | Iterable[Data],
+    choice: Choice | None = None,
+    made_with: Par | Sequence[Par] | None = None,
+    stage: str | None = None,
+) -> Inputs:
+    """The inputs of a search, from the arguments that all searches share."""
+    pulsar = as_ephemeris(par)
+    return Inputs(pulsar, *read_streams(pulsar, data, made_with, stage)).within(choice or Choice())
 
 
 def gather(pulsar: Ephemeris, pieces: Sequence[Stream]) -> list[Stream]:
@@ -65,14 +160,12 @@ def gather(pulsar: Ephemeris, pieces: Sequence[Stream]) -> list[Stream]:
     target = common_model(pulsar, pieces)
     groups: dict[tuple[int, str], list[Stream]] = {}
     for piece in pieces:
-        if piece.position is not None:
-            ra, dec = piece.position
-            east = math.remainder(ra - pulsar.ra, math.tau) * math.cos(dec)
-            if (apart := math.hypot(east, dec - pulsar.dec)) > _SAME_SOURCE_RADIANS:
-                raise InputError(
-                    f"{piece.source}: it was heterodyned for a source {math.degrees(apart):.3g}° "
-                    f"from the one in {pulsar.source}"
-                )
+        apart = angle_between(piece.position, pulsar) if piece.position else 0.0
+        if apart > _SAME_SOURCE_RADIANS:
+            raise InputError(
+                f"{piece.source}: it was heterodyned for a source {math.degrees(apart):.3g}° "
+                f"from the one in {pulsar.source}"
+            )
         groups.setdefault((piece.harmonic, piece.detector), []).append(at_phase(piece, target))
     if not groups:
         raise InputError(f"{pulsar.source}: no data were given for it")

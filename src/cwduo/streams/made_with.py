@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from cwduo.caveats import Caveat
-from cwduo.errors import InputError
 from cwduo.pulsars import other_readers
 from cwduo.pulsars.ephemeris import Ephemeris
 from cwduo.pulsars.read import read_timing
@@ -44,8 +43,6 @@ def resolve(
     found: Contents, pulsar: Ephemeris, path: str, stage: str | None
 ) -> tuple[MadeWith, tuple[Caveat, ...]]:
     """The model of a file that was made with `pulsar`. `stage` settles it if the file does not."""
-    if stage not in (None, *STAGES):
-        raise InputError(f"{path}: the stage is {stage!r}; it must be coarse or fine")
     caveats: tuple[Caveat, ...] = ()
     if found.stage == "unknown" and stage is None:
         stage, caveats = _guess_stage(found, pulsar, path)

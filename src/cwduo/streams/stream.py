@@ -7,7 +7,7 @@ import numpy as np
 
 from cwduo.arrays import Array, ComplexArray, FloatArray
 from cwduo.caveats import Caveat, distinct
-from cwduo.errors import InputError
+from cwduo.errors import EmptyError, InputError
 from cwduo.pulsars.timing import Timing
 from cwduo.sky.detectors import GPS_RANGE, detector_name
 
@@ -63,7 +63,7 @@ class Stream:
         if self.times.ndim != 1 or not self.times.shape == self.data.shape == self.sigma.shape:
             raise InputError(f"{self.source}: the times and the data differ in length")
         if not self.times.size:
-            raise InputError(f"{self.source}: there are no samples")
+            raise EmptyError(f"{self.source}: there are no samples")
         in_range = (self.times >= GPS_RANGE[0]) & (self.times <= GPS_RANGE[1])
         self._require(in_range, self.times, "is not a GPS time")
         self._require(np.isfinite(self.data), self.data, "is not finite")
@@ -106,7 +106,7 @@ def join(streams: Sequence[Stream]) -> Stream:
     )
     piece = np.repeat(np.arange(len(streams)), [s.times.size for s in streams])
     if not np.abs(data).max() > 1e-60:
-        raise InputError(f"{source}: every sample is zero")
+        raise EmptyError(f"{source}: every sample is zero")
 
     order = np.flatnonzero(data)
     order = order[np.argsort(times[order], kind="stable")]

@@ -79,14 +79,15 @@ def read(path: AnyPath) -> Contents:
     )
 
 
-def as_bytes(stream: Stream, position: tuple[float, float]) -> bytes:
+def as_bytes(stream: Stream, position: tuple[float, float], is_simulated: bool) -> bytes:
     sigma, made_with = stream.sigma, stream.made_with
     rows = np.stack([stream.times, stream.data.real, stream.data.imag], axis=-1)
     coarse = " --heterodyne-flag 0" if made_with and not made_with.timing.barycentred else ""
+    simulated = " --cwduo-simulated" if is_simulated else ""
     header = (
         f"cwduo {__version__} --cwduo-format {FORMAT_VERSION} --ifo {stream.detector} "
         f"--freq-factor {stream.harmonic}.0 --cwduo-ra {position[0]:.12f} "
-        f"--cwduo-dec {position[1]:.12f}{coarse}\n"
+        f"--cwduo-dec {position[1]:.12f}{coarse}{simulated}\n"
         f"cwduo-history {History(made_with, stream.caveats).as_json()}\nGPS time\tReal\tImag"
     )
     buffer = io.BytesIO()

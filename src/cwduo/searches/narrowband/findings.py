@@ -17,10 +17,11 @@ from cwduo.searches.narrowband.grid import MISMATCH
 from cwduo.searches.narrowband.scan import Maps
 from cwduo.searches.narrowband.upper_limit import loudest_event_limit
 from cwduo.searches.provenance import identity, provenance
+from cwduo.searches.result import FORMAT_VERSION
+from cwduo.streams.coverage import Coverage, coverage_of
 from cwduo.streams.phases import own_model
 from cwduo.streams.stream import Stream
 
-FORMAT_VERSION = 1
 #: After trials. A scan is one search of a box, where `search` is one of a catalogue of hundreds.
 CANDIDATE_P = 1e-3
 
@@ -87,7 +88,15 @@ class NarrowbandFindings:
     verdict: str
     verdict_reasons: list[str]
     caveats: list[Caveat]
-    warnings: list[str]
+    coverage: Coverage | None = None
+
+
+@dataclass(frozen=True)
+class NarrowbandDrawn:
+    """The loudest 2F in each pixel of the picture, and the ephemeris of the best template."""
+
+    picture: list[list[float]]
+    best_par: str
 
 
 def _candidate(box: Box, peak: Peak) -> Candidate:
@@ -193,5 +202,5 @@ def conclude(
         verdict=verdict,
         verdict_reasons=reasons,
         caveats=caveats,
-        warnings=[caveat.message for caveat in caveats],
+        coverage=coverage_of(box.streams),
     )

@@ -8,6 +8,7 @@ from matplotlib.ticker import LogFormatter
 from cwduo.arrays import FloatArray
 from cwduo.plotting import BLUE, GREY, PAGE, RED, Page, power_of_ten
 from cwduo.searches.narrowband.findings import NarrowbandFindings
+from cwduo.searches.wording import coverage_lines
 
 # Wider pixels, so that a single loud template is not lost between those of the page.
 _COLUMNS = 256
@@ -57,4 +58,5 @@ def box_picture(found: NarrowbandFindings, picture: FloatArray) -> Figure:
         f"{found.pulsar.name}: {found.templates:,} templates, verdict {found.verdict}",
         parse_math=False,
     )
+    figure.supxlabel("".join(coverage_lines(found.coverage)), size=8)
     return figure

@@ -5,19 +5,35 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from cwduo.caveats import Caveat
-from cwduo.io.atomic import to_json, write_text
+from cwduo.errors import InputError
+from cwduo.io.atomic import write_text
 from cwduo.parallel import core_count
 from cwduo.progress import progress as progress_bar
-from cwduo.pulsars.ephemeris import as_ephemeris
 from cwduo.searches import wording
 from cwduo.searches.narrowband.box import Box, Widths, prepare
-from cwduo.searches.narrowband.findings import Candidate, NarrowbandFindings, best_par, conclude
+from cwduo.searches.narrowband.findings import (
+    Candidate,
+    NarrowbandDrawn,
+    NarrowbandFindings,
+    best_par,
+    conclude,
+)
 from cwduo.searches.narrowband.scan import Maps, scan, seconds_per_template
-from cwduo.searches.result import Result
-from cwduo.streams.loading import Data, Par, as_streams
+from cwduo.searches.result import RESULT_FILE, Result
+from cwduo.sky.times import Time
+from cwduo.streams.choice import Choice, Names, Paths
+from cwduo.streams.loading import Data, Par, load
+from cwduo.streams.protection import require_harmless
 from cwduo.streams.stream import Stream
 from cwduo.text import AnyPath, aligned
+
+
+def files_in(folder: AnyPath) -> list[Path]:
+    """What a scan writes: its result, the best ephemeris, and its picture."""
+    return [Path(folder, name) for name in (RESULT_FILE, "best.par", "two_f.png")]
 
 
 def _row(name: str, found: Candidate) -> list[str]:
@@ -29,13 +45,16 @@ def _row(name: str, found: Candidate) -> list[str]:
 class NarrowbandResult(Result):
     """What `narrowband` found: the dictionary of its JSON, with attributes."""
 
+    kind = "narrowband"
+    _findings_type, _drawn_type = NarrowbandFindings, NarrowbandDrawn
     _record: NarrowbandFindings
 
     def __init__(
         self, box: Box, maps: Maps, pieces: Sequence[Stream], notes: Sequence[Caveat] = ()
     ) -> None:
-        super().__init__(conclude(box, maps, pieces, notes))
-        self._picture, self._par = maps.picture, best_par(box, self._record.best)
+        found = conclude(box, maps, pieces, notes)
+        picture = maps.picture.round(2).tolist()
+        super().__init__(found, NarrowbandDrawn(picture, best_par(box, found.best)))
 
     def summary(self) -> str:
         found, box = self._record, self._record.box
@@ -44,6 +63,7 @@ class NarrowbandResult(Result):
             f"{found.pulsar.name}: {found.templates:,} templates within ±{box.df0:.3g} Hz, "
             f"±{box.df1:.3g} Hz/s{second} of the spin at the middle of the data",
             *(f"  {note}" for note in box.notes),
+            *wording.coverage_lines(found.coverage),
         ]
         harmonics = f"of harmonic {', '.join(found.best.two_f_by_harmonic)}"
         rows = [["", "F0 at PEPOCH [Hz]", "F1 [Hz/s]", "2F", harmonics, "p after trials"]]
@@ -66,15 +86,19 @@ class NarrowbandResult(Result):
         from cwduo.plotting import save
         from cwduo.searches.narrowband.picture import box_picture
 
-        figure = box_picture(self._record, self._picture)
+        if self._drawn is None:
+            raise InputError("this result was stored without its picture; scan again")
+        figure = box_picture(self._record, np.array(self._drawn.picture))
         save(figure, [] if path is None else [path])
         return figure
 
     def save(self, folder: AnyPath) -> None:
         """Write result.json, best.par and two_f.png into a folder."""
-        write_text(Path(folder, "result.json"), to_json(self))
-        write_text(Path(folder, "best.par"), self._par)
-        self.plot(Path(folder, "two_f.png"))
+        result, par, picture = files_in(folder)
+        write_text(result, self._json_with_drawn())
+        if self._drawn is not None:
+            write_text(par, self._drawn.best_par)
+            self.plot(picture)
 
 
 def narrowband(
@@ -89,14 +113,22 @@ def narrowband(
     cores: int | None = None,
     out: AnyPath | None = None,
     progress: bool = False,
+    start: Time | None = None,
+    end: Time | None = None,
+    run: Names | None = None,
+    detectors: Names = (),
+    segments: Paths = (),
 ) -> NarrowbandResult:
     """Scan both harmonics together over offsets from the spin of `par`.
 
     df0, df1 and df2 are half-widths in the spin frequency and its derivatives. `out` is a folder
     for the result, its picture and best.par. The other arguments are as in `search`.
     """
-    cores, pieces = core_count(cores), as_streams(data, made_with, stage)
-    box = prepare(as_ephemeris(par), pieces, Widths(df0, df1, df2))
+    cores = core_count(cores)
+    inputs = load(par, data, Choice.of(start, end, run, detectors, segments), made_with, stage)
+    if out is not None:
+        require_harmless(files_in(out), inputs.paths)
+    box = prepare(inputs.pulsar, inputs.pieces, Widths(df0, df1, df2))
     templates = box.grid.templates
     seconds = templates * seconds_per_template(box.bands, box.layout) / cores
     duration = f"{seconds / 60:.0f} min" if seconds > 120 else f"{max(seconds, 0.1):.1f} s"
@@ -105,7 +137,7 @@ def narrowband(
     )
     with progress_bar(templates, "scanning", "templates", progress) as advance:
         maps = scan(box.bands, box.layout, cores, advance=advance)
-    result = NarrowbandResult(box, maps, pieces)
+    result = NarrowbandResult(box, maps, inputs.pieces, inputs.notes)
     if out is not None:
         result.save(out)
     return result

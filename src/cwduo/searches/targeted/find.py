@@ -7,7 +7,6 @@ import numpy as np
 
 from cwduo import __version__
 from cwduo.arrays import FloatArray
-from cwduo.caveats import Caveat
 from cwduo.inference.agreement import after_trials
 from cwduo.inference.fit import can_measure
 from cwduo.inference.priors import Priors, with_bounds
@@ -16,12 +15,14 @@ from cwduo.inference.reduced import Reduced, joint, reduce, split, thinned, with
 from cwduo.model import MODELS
 from cwduo.pulsars.ephemeris import Ephemeris
 from cwduo.searches import checks, doubts
-from cwduo.searches.astrophysics import derived_limits, distance_of
+from cwduo.searches.astrophysics import derived_limits, distance_doubts, distance_of
 from cwduo.searches.findings import LIMIT_LEVEL, StreamOffSource
 from cwduo.searches.provenance import identity, provenance
+from cwduo.searches.result import FORMAT_VERSION
 from cwduo.searches.targeted import findings, models
 from cwduo.simulation.draws import generator
-from cwduo.streams.loading import gather
+from cwduo.streams.coverage import coverage_of
+from cwduo.streams.loading import Inputs, gather
 from cwduo.streams.phases import common_model
 from cwduo.streams.stream import Stream
 
@@ -76,18 +77,25 @@ def _reduce_across(
     return parts, jumps
 
 
+def verdict_p_value(together: float, harmonics: Sequence[float], phase_trials: float) -> float:
+    """The best p-value of all data and of each harmonic, after those trials and a scan's."""
+    tests = [together, *harmonics] if len(harmonics) > 1 else [together]
+    return after_trials(min(tests), len(tests) * phase_trials)
+
+
 def find(
-    pulsar: Ephemeris,
-    pieces: Sequence[Stream],
+    inputs: Inputs,
     priors: Priors | None = None,
     distance: float | None = None,
     *,
     free_glitch_phases: bool = False,
-    notes: Sequence[Caveat] = (),
 ) -> tuple[findings.Findings, findings.Drawn]:
-    """`notes` are further caveats of the caller's."""
+    """Search at the phase of the ephemeris; `distance` is in kpc."""
+    pulsar, pieces = inputs.pulsar, inputs.pieces
     kiloparsecs = distance_of(pulsar, distance)
-    streams, model = [thinned(s) for s in gather(pulsar, pieces)], common_model(pulsar, pieces)
+    gathered = gather(pulsar, pieces)
+    streams = [thinned(stream) for stream in gathered]
+    model = common_model(pulsar, pieces)
     glitches = doubts.glitch_times(model, streams)
     cuts = glitches if free_glitch_phases else np.empty(0)
     parts, jumps = _reduce_across(pulsar, streams, cuts)
@@ -111,16 +119,18 @@ def find(
         str(k): checks.significance([p for p in parts if p.stream.harmonic == k], ln_trials)
         for k in harmonics
     }
-    tests = [together, *by_harmonic.values()] if len(harmonics) > 1 else [together]
     phase_trials = doubts.fitted_trials(pulsar) or 1.0
-    p_value = after_trials(min(test.p_value for test in tests), len(tests) * phase_trials)
+    p_value = verdict_p_value(
+        together.p_value, [t.p_value for t in by_harmonic.values()], phase_trials
+    )
     caveats = [
         *doubts.of_data(pulsar, [(part.stream, part.noise) for part in parts]),
         *checks.disturbances(parts, p_value < checks.CANDIDATE_P),
         *doubts.of_phase(pulsar, model, streams),
         *doubts.of_glitches(pulsar, glitches[cuts.size :], "See --free-glitch-phases"),
         *models.doubts(posteriors, limits, priors),
-        *notes,
+        *distance_doubts(distance),
+        *inputs.notes,
     ]
     verdict, reasons = checks.verdict(p_value, checks.CANDIDATE_P, caveats, len(detectors))
     background, first, any_signal = checks.background(parts), None, None
@@ -133,14 +143,16 @@ def find(
     each = {name: split(group, cuts) for name, group in detectors.items()}
     found = findings.Findings(
         **asdict(together),
-        format_version=findings.FORMAT_VERSION,
+        format_version=FORMAT_VERSION,
         cwduo_version=__version__,
         pulsar=identity(pulsar),
         inputs=provenance(pulsar, pieces),
         settings=findings.Settings(priors, LIMIT_LEVEL, kiloparsecs, free_glitch_phases),
         verdict=verdict,
         verdict_reasons=reasons,
+        verdict_p_value=p_value,
         phase_trials=phase_trials,
+        coverage=coverage_of(gathered),
         harmonics=by_harmonic,
         detectors={name: checks.significance(g, ln_trials) for name, g in detectors.items()},
         streams=[
@@ -166,6 +178,5 @@ def find(
             [min(dof, 1e300) for dof in likelihood.dof.tolist()],
         ),
         caveats=caveats,
-        warnings=[caveat.message for caveat in caveats],
     )
     return found, _drawn(parts)

@@ -15,8 +15,7 @@ from cwduo.searches.findings import (
     Significance,
     StreamOffSource,
 )
-
-FORMAT_VERSION = 1
+from cwduo.streams.coverage import Coverage
 
 
 @dataclass(frozen=True)
@@ -110,7 +109,9 @@ class Findings(Significance):
     settings: Settings
     verdict: str | None = None
     verdict_reasons: list[str] = field(default_factory=list)
+    verdict_p_value: float
     phase_trials: float = 1.0
+    coverage: Coverage | None = None
     harmonics: dict[str, Significance]
     detectors: dict[str, Significance]
     streams: list[StreamSummary]
@@ -130,7 +131,6 @@ class Findings(Significance):
     glitch_phases: list[GlitchPhase] = field(default_factory=list)
     likelihood: StoredLikelihood | None = None
     caveats: list[Caveat] = field(default_factory=list)
-    warnings: list[str]
 
 
 @dataclass(frozen=True)

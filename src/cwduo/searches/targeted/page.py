@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from cwduo.plotting import BLACK, BLUE, GREY, PAGE
 from cwduo.searches.targeted.findings import Drawn, Findings, ModelSummary
-from cwduo.searches.targeted.picture import axis_label, draw_checks, draw_traces, title
+from cwduo.searches.targeted.picture import axis_label, draw_checks, draw_traces, subtitle, title
 
 # Inches. The layout is fixed: finding one would take as long as the search.
 _TRACE, _CHECKS, _MODEL, _LINE = 0.95, 2.25, 1.45, 0.16
@@ -41,9 +41,11 @@ def page(found: Findings, drawn: Drawn) -> Figure:
         for line in textwrap.wrap(f"{c.kind}: {c.message}", 130, max_lines=3)
     ]
     traces = _TRACE * len(drawn.traces) + 0.5
-    height = 0.55 + traces + _CHECKS + _MODEL * len(found.models) + _LINE * len(notes)
-    figure, top = Figure(figsize=(PAGE, height)), height - 0.65
+    height = 0.9 + traces + _CHECKS + _MODEL * len(found.models) + _LINE * len(notes)
+    figure, top = Figure(figsize=(PAGE, height)), height - 1.0
     figure.suptitle(title(found), parse_math=False, y=1 - 0.1 / height)
+
+    figure.text(0.5, 1 - 0.36 / height, subtitle(found), ha="center", va="top", size=8.5)
 
     def band(shape: tuple[int, int], depth: float, margin: float, **options: Any) -> Any:
         """The next `depth` inches, less a margin below."""

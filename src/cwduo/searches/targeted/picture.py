@@ -11,6 +11,7 @@ from cwduo.plotting import ANGLES, BLACK, BLUE, GREY, PAGE, RED, SYMBOLS, Page, 
 from cwduo.searches.checks import p_text
 from cwduo.searches.findings import Growth
 from cwduo.searches.targeted.findings import Drawn, Findings, Trace
+from cwduo.searches.wording import coverage_lines
 
 _TWO_F = r"$2\mathcal{F}$"
 
@@ -18,6 +19,12 @@ _TWO_F = r"$2\mathcal{F}$"
 def title(found: Findings) -> str:
     verdict = f",  verdict {found.verdict}" if found.verdict else ""
     return f"{found.pulsar.name}:  2F = {found.two_f:.1f},  p {p_text(found.p_value)}{verdict}"
+
+
+def subtitle(found: Findings) -> str:
+    """The limits, and the data behind them."""
+    limits = ", ".join(f"{name} < {limit:.2e}" for name, limit in found.upper_limits.items())
+    return "\n".join([f"95 % limits: {limits}", *coverage_lines(found.coverage)])
 
 
 def axis_label(name: str, values: Any) -> tuple[str, float]:
@@ -118,6 +125,7 @@ def overview(found: Findings, drawn: Drawn | None, model: str, samples: Any) -> 
     figure, middle = Page(figsize=(PAGE * (2 if drawn else 1), PAGE)), 0.5 if drawn else 1.0
     _corner(figure, samples, middle)
     figure.suptitle(title(found), parse_math=False, size=13)
+    figure.text(0.5, 0.95, subtitle(found), ha="center", va="top", size=8.5)
     caption = f"posterior of the {model} model\ncontours: 68 % and 95 %"
     figure.text(0.96 * middle, 0.88, caption, ha="right", va="top", size=11)
     if drawn:

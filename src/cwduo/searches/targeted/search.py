@@ -1,31 +1,27 @@
 """`search`, and the result that it returns."""
 
-import json
 from collections.abc import Sequence
-from dataclasses import asdict, replace
-from pathlib import Path
-from typing import Any
+from dataclasses import asdict
+from typing import Any, Self
 
 import numpy as np
 
-from cwduo.caveats import Caveat
 from cwduo.errors import InputError
 from cwduo.inference import sampling
 from cwduo.inference.likelihood import Likelihood
 from cwduo.inference.priors import Priors
-from cwduo.io.atomic import to_json, write_text
-from cwduo.io.versions import check_version
-from cwduo.limits import LARGE_TEXT_BYTES, POSTERIOR_SAMPLES
+from cwduo.io.atomic import write_text
+from cwduo.limits import POSTERIOR_SAMPLES
 from cwduo.model import MODELS
-from cwduo.pulsars.ephemeris import as_ephemeris
-from cwduo.records import from_plain, to_plain
 from cwduo.searches.result import Result
 from cwduo.searches.targeted import wording
-from cwduo.searches.targeted.find import find
-from cwduo.searches.targeted.findings import FORMAT_VERSION, Drawn, Findings
+from cwduo.searches.targeted.find import find, verdict_p_value
+from cwduo.searches.targeted.findings import Drawn, Findings
 from cwduo.simulation.draws import generator
-from cwduo.streams.loading import Data, Par, as_streams
-from cwduo.text import AnyPath, read_text
+from cwduo.sky.times import Time
+from cwduo.streams.choice import Choice, Names, Paths
+from cwduo.streams.loading import Data, Par, load
+from cwduo.text import AnyPath
 
 # Enough for smooth contours, and for a 95 % limit to 2 %.
 USUAL_SAMPLES = 10_000
@@ -34,11 +30,13 @@ USUAL_SAMPLES = 10_000
 class SearchResult(Result):
     """What `search` found: the dictionary of `cwduo search --json`, with attributes."""
 
+    kind = "search"
+    _findings_type, _drawn_type = Findings, Drawn
     _record: Findings
 
     def __init__(self, record: Findings, drawn: Drawn | None = None) -> None:
-        super().__init__(record)
-        self["settings"]["priors"], self._drawn = asdict(record.settings.priors), drawn
+        super().__init__(record, drawn)
+        self["settings"]["priors"] = asdict(record.settings.priors)
 
     def summary(self) -> str:
         return wording.search(self._record)
@@ -94,24 +92,19 @@ class SearchResult(Result):
 
     def save(self, path: AnyPath) -> None:
         """Write JSON from which `load` gives all of this again."""
-        write_text(path, to_json({**self, "drawn": to_plain(self._drawn)}, indent=None))
+        write_text(path, self._json_with_drawn())
 
     @classmethod
-    def load(cls, path: AnyPath) -> "SearchResult":
-        """Read what `save`, `cwduo search --out` or the workflow wrote."""
-        try:
-            stored = json.loads(read_text(path, LARGE_TEXT_BYTES))
-            check_version(path, stored["format_version"], FORMAT_VERSION)
-            if "error" in stored:
-                raise InputError(f"{path}: that search failed: {stored['error']}")
-            record = from_plain(Findings, stored)
-            drawn = from_plain(Drawn, stored["drawn"]) if stored.get("drawn") else None
-        except InputError:
-            raise
-        except (ValueError, TypeError, KeyError, AttributeError) as error:
-            raise InputError(f"{Path(path)}: it is not a result of `search` ({error})") from None
-        if "caveats" not in stored:
-            record = replace(record, caveats=[Caveat("warning", text) for text in record.warnings])
+    def _upgraded(cls, stored: dict[str, Any]) -> dict[str, Any]:
+        priors = stored["settings"]["priors"]
+        priors["mirror_iota"] |= priors["iota"] is None  # earlier releases let it pass unused
+        caveats = [{"kind": "warning", "message": text} for text in stored["warnings"]]
+        chances = [entry["p_value"] for entry in stored["harmonics"].values()]
+        p_value = verdict_p_value(stored["p_value"], chances, stored.get("phase_trials", 1.0))
+        return {"caveats": caveats, "verdict_p_value": p_value} | stored
+
+    @classmethod
+    def _of(cls, record: Findings, drawn: Drawn | None) -> Self:
         return cls(record, drawn)
 
 
@@ -124,13 +117,16 @@ def search(
     made_with: Par | Sequence[Par] | None = None,
     stage: str | None = None,
     free_glitch_phases: bool = False,
+    start: Time | None = None,
+    end: Time | None = None,
+    run: Names | None = None,
+    detectors: Names = (),
+    segments: Paths = (),
 ) -> SearchResult:
     """Search heterodyned data for one pulsar, at the phase of `par`.
 
     Each item of `data` is a Stream, a path, or a string "DETECTOR:HARMONIC:PATH". distance is in
     kpc; without it, that of the ephemeris is used. made_with and stage are as in `read_stream`.
     """
-    pulsar, pieces = as_ephemeris(par), as_streams(data, made_with, stage)
-    return SearchResult(
-        *find(pulsar, pieces, priors, distance, free_glitch_phases=free_glitch_phases)
-    )
+    inputs = load(par, data, Choice.of(start, end, run, detectors, segments), made_with, stage)
+    return SearchResult(*find(inputs, priors, distance, free_glitch_phases=free_glitch_phases))

@@ -2,7 +2,7 @@
 
 from cwduo.searches.findings import OffSource, Significance
 from cwduo.searches.targeted.findings import Findings, ModelSummary
-from cwduo.searches.wording import caveat_lines, p_value, verdict_lines
+from cwduo.searches.wording import caveat_lines, coverage_lines, p_value, verdict_lines
 from cwduo.text import aligned
 
 
@@ -99,7 +99,7 @@ def _limits(found: Findings) -> list[str]:
 
 def search(found: Findings) -> str:
     priors = found.settings.priors
-    lines = [found.pulsar.name, *_detection(found)]
+    lines = [found.pulsar.name, *coverage_lines(found.coverage), *_detection(found)]
     lines += [*verdict_lines(found.verdict, found.verdict_reasons), "", *_checks(found)]
     lines += _odds(found)
     for name, entry in found.models.items():

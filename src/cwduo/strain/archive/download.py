@@ -9,12 +9,15 @@ from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from pathlib import Path
 from typing import Any
+from urllib.parse import urljoin, urlsplit
 
 from cwduo.errors import InputError, StorageError
 from cwduo.strain.archive.listing import Listed
+from cwduo.strain.archive.outage import Outage
 
 _ATTEMPTS, _FIRST_WAIT, _LONGEST_WAIT, _TIMEOUT = 6, 0.25, 600.0, 60.0
 _PASSING = {408, 425, 429, *range(500, 600)}
+_NO_SUCH_METHOD = 501
 _PIECE = 2**18
 # A run's size is estimated from this many of its files, so that a dry run stays polite.
 _MOST_SIZED = 100
@@ -39,8 +42,12 @@ def _length(reply: Any) -> int | None:
 class Scratch:
     """A folder of our own. A whole download that a killed run left is used again."""
 
-    def __init__(self, folder: Path, limit: float, wanted: Iterable[str]) -> None:
+    def __init__(
+        self, folder: Path, limit: float, wanted: Iterable[str], witnesses: Sequence[str] = ()
+    ) -> None:
+        """witnesses are URLs of the archive, to tell a bad file from a network that is down."""
         self._folder, self._limit = folder, limit
+        self._witnesses = witnesses
         self._sizes: dict[str, float] = {}
         self._changed, self._stopped = threading.Condition(), threading.Event()
         names = set(wanted)
@@ -100,12 +107,43 @@ class Scratch:
             self._sizes[file.name] = size
             self._changed.notify_all()
 
+    def _others_answer(self, file: Listed) -> bool:
+        import requests
+
+        others = [url for url in self._witnesses if url != file.location]
+        for url in dict.fromkeys(others[:1] + others[-1:]) or [urljoin(file.location, "/")]:
+            with suppress(OSError):
+                status = requests.head(url, timeout=_TIMEOUT).status_code
+                if status not in _PASSING or status == _NO_SUCH_METHOD:
+                    return True
+        return False
+
     def fetch(self, file: Listed) -> Path:
         """Download a file once there is room for it. Any thread may call this."""
+        outage = Outage(urlsplit(file.location).netloc, self._stopped)
+        cause, may_pass = self._try(file)
+        while may_pass and not self.holds(file.name) and not self._stopped.is_set():
+            was_down = False
+            while not self._others_answer(file):
+                was_down = True
+                if not outage.wait():
+                    raise StorageError(
+                        f"{file.location}: the archive did not come back ({cause}). What was "
+                        "stored is safe, and the same command goes on from there"
+                    )
+            # The network may also have come back just before we asked.
+            cause, may_pass = self._try(file, _ATTEMPTS if was_down else 1)
+            may_pass = may_pass and was_down
+        if not self.holds(file.name):
+            raise InputError(f"{file.location}: the download failed ({cause})")
+        return self._folder / file.name
+
+    def _try(self, file: Listed, attempts: int = _ATTEMPTS) -> tuple[str, bool]:
+        """A few tries. Returns the cause of the last failure, and whether that may pass."""
         import requests
 
         cause = ""
-        for attempt in range(_ATTEMPTS):
+        for attempt in range(attempts):
             if self.holds(file.name):
                 break
             pause = _FIRST_WAIT * 2**attempt
@@ -118,7 +156,7 @@ class Scratch:
                         break
                     cause, pause = f"status {reply.status_code}", max(pause, _wait_asked(reply))
                     if reply.status_code not in _PASSING:
-                        break
+                        return cause, False
             except (requests.RequestException, ConnectionError) as error:
                 self.discard(file.name)
                 cause = f"the connection failed or was cut short: {type(error).__name__}"
@@ -127,11 +165,9 @@ class Scratch:
                 raise StorageError(
                     f"{self._folder}: cannot be written ({error.strerror})"
                 ) from None
-            if attempt == _ATTEMPTS - 1 or self._stopped.wait(min(pause, _LONGEST_WAIT)):
+            if attempt == attempts - 1 or self._stopped.wait(min(pause, _LONGEST_WAIT)):
                 break
-        if not self.holds(file.name):
-            raise InputError(f"{file.location}: the download failed ({cause})")
-        return self._folder / file.name
+        return cause, True
 
 
 def _size(file: Listed) -> int | None:

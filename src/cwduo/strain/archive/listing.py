@@ -1,24 +1,23 @@
 """The strain files of an observing run, from GWOSC's service or from a mirror of its archive."""
 
+import itertools
 import os
 import re
 import time
 import warnings
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 from urllib.parse import unquote, urlsplit
 
 from cwduo.errors import InputError
+from cwduo.sky.calibration import FAST_RATE, SLOW_RATE
+from cwduo.sky.runs import RUNS, ask_about, parts_of, service_address
+from cwduo.strain.archive.outage import Outage
 from cwduo.strain.files import SUFFIXES
+from cwduo.strain.finding import strain_in
 
-#: GPS spans, for a mirror whose paths do not name the run.
-RUNS = {
-    "S5": (815155213, 875232014), "S6": (931035615, 971622015), "O1": (1126051217, 1137254417),
-    "O2": (1164556817, 1187733618), "O3a": (1238166018, 1253977218),
-    "O3b": (1256655618, 1269363618), "O4a": (1368195220, 1389456018),
-}  # fmt: skip
-_PARTS = {"O3": ("O3a", "O3b")}
 _NAME = re.compile(r"[A-Z]+-([A-Z][0-9])_[\w.+]*-([0-9]{9,10})-([0-9]{1,7})\.\w+")
 # The service's default of 20 would need 200 requests for a run.
 _PAGE_SIZE = 500
@@ -28,17 +27,47 @@ _ATTEMPTS = 5
 
 @dataclass(frozen=True)
 class Listed:
-    """A file as its name describes it. location is a URL, or a path in a mirror."""
+    """A file as its name describes it. location is a URL, or a path in a mirror.
+
+    fast is the location of the same time at 16 kHz, if the archive has that too.
+    """
 
     location: str
     name: str
     detector: str
     start: float
     end: float
+    fast: str | None = None
 
     @property
     def is_remote(self) -> bool:
         return self.location.startswith(("http://", "https://"))
+
+    @property
+    def is_fast(self) -> bool:
+        return bool(re.search(r"_16(?:KHZ)?[_-]", self.name))
+
+    def at_16_khz(self) -> "Listed":
+        """The faster form of this file; itself, if there is no other."""
+        if self.fast is None:
+            return self
+        return Listed(self.fast, _name_of(self.fast), self.detector, self.start, self.end)
+
+
+def _name_of(location: str) -> str:
+    is_url = location.startswith(("http://", "https://"))
+    return (unquote(urlsplit(location).path) if is_url else location).rpartition("/")[2]
+
+
+@dataclass(frozen=True)
+class Query:
+    """Which files of a run are wanted. No `detectors` means all."""
+
+    detectors: tuple[str, ...]
+    span: tuple[float, float]
+    mirror: str | None = None
+    wants_fast: bool = False
+    wants_frames: bool = False
 
 
 def _listed(location: str, name: str) -> Listed | None:
@@ -46,23 +75,6 @@ def _listed(location: str, name: str) -> Listed | None:
     if found is None or Path(name).suffix not in SUFFIXES:
         return None
     return Listed(location, name, found[1], float(found[2]), float(found[2]) + float(found[3]))
-
-
-def _parts(run: str) -> tuple[str, ...]:
-    name = {known.upper(): known for known in (*RUNS, *_PARTS)}.get(
-        run.strip().upper(), run.strip()
-    )
-    if not re.fullmatch(r"\w+", name, re.ASCII):
-        raise InputError(f"{run!r} is not the name of a run, such as O3a")
-    return _PARTS.get(name, (name,))
-
-
-def strain_in(folder: Path) -> Iterator[Path]:
-    """Every file below a folder whose name could be that of strain."""
-    for place, folders, names in os.walk(folder, followlinks=True):
-        folders[:] = sorted(name for name in folders if not name.startswith("."))
-        visible = (Path(place, name) for name in sorted(names) if not name.startswith("."))
-        yield from (path for path in visible if path.suffix.lower() in SUFFIXES)
 
 
 def _in_mirror(run: str, mirror: Path) -> Iterator[Listed]:
@@ -80,61 +92,79 @@ def _in_mirror(run: str, mirror: Path) -> Iterator[Listed]:
         yield from files
 
 
-def _ask_service(run: str, detectors: Iterable[str], span: tuple[float, float]) -> list[str]:
-    from gwosc.api import DEFAULT_URL, v2
+def _urls(run: str, about: dict[str, Any], detector: str, query: Query) -> list[str]:
     from gwosc.locate import get_run_urls
 
-    # The client reads the variable at import and keeps every reply; neither suits a long process.
-    host = os.environ.get("GWOSC_SERVER_URL", DEFAULT_URL).rstrip("/")
-    v2.JSON_CACHE.clear()
-    for attempt in range(_ATTEMPTS):
+    start = max(query.span[0], about["gps_start"])
+    end = min(query.span[1], about["gps_end"])
+    if start >= end or detector not in about["detectors"]:
+        return []
+    options = {"host": service_address(), "pagesize": _PAGE_SIZE}
+    options["format"] = "gwf" if query.wants_frames else "hdf5"
+    urls = []
+    with warnings.catch_warnings(action="ignore"):
+        for rate in (SLOW_RATE, FAST_RATE) if query.wants_fast else (SLOW_RATE,):
+            try:
+                urls += get_run_urls(run, detector, start, end + 1, sample_rate=rate, **options)
+            except OSError as error:
+                if rate == SLOW_RATE or _status(error) not in (400, 404):
+                    raise
+    return urls
+
+
+def _status(error: Exception) -> int | None:
+    return getattr(getattr(error, "response", None), "status_code", None)
+
+
+def _ask_service(run: str, query: Query) -> list[str]:
+    """Once the service has answered, a network that goes down is waited for."""
+    host, about = service_address(), None
+    outage = Outage(host)
+    for attempt in itertools.count():
         try:
-            with warnings.catch_warnings(action="ignore"):
-                about = v2.fetch_json(f"{host}/api/v2/runs/{run}")
-                start, end = max(span[0], about["gps_start"]), min(span[1], about["gps_end"])
-                return [
-                    url
-                    for detector in detectors or about["detectors"]
-                    if start < end and detector in about["detectors"]
-                    for url in get_run_urls(
-                        run, detector, start, end + 1, host=host, pagesize=_PAGE_SIZE
-                    )
-                ]
+            about = about or ask_about(run)
+            detectors = query.detectors or about["detectors"]
+            return [url for name in detectors for url in _urls(run, about, name, query)]
         except Exception as error:  # the client lets those of three libraries through
-            status = getattr(getattr(error, "response", None), "status_code", None)
-            if status == 404:
+            if (status := _status(error)) == 404:
                 raise InputError(f"{host} has no run {run}; runs are named like O3a") from None
-            if status or not isinstance(error, OSError) or attempt == _ATTEMPTS - 1:
+            is_network = isinstance(error, OSError) and not status
+            if is_network and attempt < _ATTEMPTS - 1:
+                time.sleep(0.25 * 2**attempt)
+            elif not (is_network and about and outage.wait()):
                 raise InputError(
                     f"{host}: the files of {run} cannot be listed "
                     f"({status or type(error).__name__}); check the network, or give a --mirror"
                 ) from None
-            time.sleep(0.25 * 2**attempt)
     raise AssertionError
 
 
-def list_run(
-    run: str, detectors: Iterable[str], span: tuple[float, float], mirror: Path | None = None
-) -> list[Listed]:
-    """The files that overlap a GPS span, in order; of every detector if none is named."""
-    files: list[Listed] = []
-    detectors = list(detectors)
-    for part in _parts(run):
-        if mirror is not None:
-            files += _in_mirror(part, mirror)
-            continue
-        for url in filter(None, _ask_service(part, detectors, span)):
-            file = _listed(url, unquote(urlsplit(url).path).rpartition("/")[2])
-            if file is None or not file.is_remote:
-                raise InputError(f"{url}: the service lists it, but it is not named like strain")
-            files.append(file)
-    # An archive holds each time in several forms; 4 kHz HDF5 is the quickest to read.
-    files.sort(key=lambda f: ("_16" in f.name, f.name.endswith(".gwf"), f.location), reverse=True)
-    best = {(f.detector, f.start, f.end): f for f in files}
-    return [
-        file
-        for _, file in sorted(best.items())
-        if file.end > span[0]
-        and file.start < span[1]
-        and file.detector in (detectors or [file.detector])
-    ]
+def _every_form(run: str, query: Query) -> Iterator[Listed]:
+    if query.mirror is not None:
+        yield from _in_mirror(run, Path(query.mirror))
+        return
+    for url in filter(None, _ask_service(run, query)):
+        file = _listed(url, _name_of(url))
+        if file is None or not file.is_remote:
+            raise InputError(f"{url}: the service lists it, but it is not named like strain")
+        yield file
+
+
+def list_run(run: str, query: Query) -> list[Listed]:
+    """The files that overlap the query's GPS span, in order."""
+    forms: dict[tuple[str, float, float], list[Listed]] = {}
+    for file in (file for part in parts_of(run) for file in _every_form(part, query)):
+        is_wanted = file.detector in (query.detectors or [file.detector])
+        if is_wanted and file.end > query.span[0] and file.start < query.span[1]:
+            forms.setdefault((file.detector, file.start, file.end), []).append(file)
+
+    def preference(file: Listed) -> tuple[bool, bool, str]:
+        # 4 kHz HDF5 is the quickest to read, but only frames have channels to choose from.
+        return file.name.endswith(".gwf") != query.wants_frames, file.is_fast, file.location
+
+    files = []
+    for key in sorted(forms):
+        best, *others = sorted(forms[key], key=preference)
+        fast = [file.location for file in others if file.is_fast and not best.is_fast]
+        files.append(replace(best, fast=fast[0] if fast else None))
+    return files

@@ -103,14 +103,23 @@ class Block:
     """LENGTH seconds of strain from GPS `origin`. Output sample k is at (k + ½)·spacing."""
 
     def __init__(
-        self, strain: FloatArray, good: BoolArray, origin: int, rate: float, spacing: float
+        self,
+        strain: FloatArray,
+        good: BoolArray,
+        origin: int,
+        rate: float,
+        spacing: float,
+        lag: float = 0.0,
     ) -> None:
-        """`strain` is overwritten."""
+        """`strain` is overwritten. Its samples were taken `lag` seconds after their places."""
         segments = runs(good)
         apply_taper(strain, segments, rate)
         self._unit = 2.0 ** (math.frexp(max(strain.max(), -strain.min()))[1] - _PEAK_EXPONENT)
         self._spectrum = single_spectrum(strain, self._unit)
         self._spectrum[0] = 0
+        if lag:
+            frequencies = np.arange(self._spectrum.size) / LENGTH
+            self._spectrum *= np.exp(-2j * np.pi * frequencies * lag)
         self._segments, self._origin, self._spacing = segments / rate, origin, spacing
         self._grids: dict[int, _Grid] = {}
 

@@ -13,8 +13,8 @@ from cwduo.pulsars.timing import Timing
 from cwduo.strain.bands.block import CORE, LENGTH, MARGIN, PAD, Block, Wave
 from cwduo.streams.windows import FILTER_REACH, LEAST_COVERAGE
 
-#: Gives LENGTH seconds of strain from a GPS second, and which of its samples may be used.
-Reader = Callable[[int], tuple[FloatArray, BoolArray]]
+#: Gives LENGTH seconds of strain from a GPS second, which samples may be used, and their lag.
+Reader = Callable[[int], tuple[FloatArray, BoolArray, float]]
 
 # Blocks that share one track of each pulsar's phase: those of one file of GWOSC's.
 _BLOCKS_ON_A_TRACK = 11
@@ -83,13 +83,13 @@ def heterodyne_stretch(
     sums = StretchSums(first, *shares, np.zeros(len(bands)), np.zeros(len(bands), bool), {})
     for number, waves in zip(blocks, _waves(bands, detector, blocks, sums.errors), strict=True):
         origin = number * CORE - PAD
-        strain, good = read(origin)
+        strain, good, lag = read(origin)
         if not good[round(PAD * rate) : round((PAD + CORE) * rate)].any():
             continue
         inside = {k: w for k, w in waves.items() if w.low > MARGIN and w.high < rate / 2 - MARGIN}
         sums.out_of_band[list(waves.keys() - inside.keys())] = True
         rows = np.array(list(inside), dtype=int)
-        for part in Block(strain, good, origin, rate, spacing).cut(list(inside.values())):
+        for part in Block(strain, good, origin, rate, spacing, lag).cut(list(inside.values())):
             samples = slice(part.first - first, part.first - first + part.signal.shape[1])
             sums.signal[rows[part.rows], samples] += part.signal
             sums.coverage[rows[part.rows], samples] += part.coverage

@@ -1,30 +1,27 @@
-"""From the pieces in the store to one file for each pulsar and harmonic."""
+"""Writing one file for each pulsar and harmonic from the store."""
 
 import hashlib
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from cwduo import __version__, spans
-from cwduo.arrays import FloatArray
 from cwduo.caveats import Caveat
 from cwduo.errors import InputError, StorageError
 from cwduo.pulsars import validity
+from cwduo.pulsars.ephemeris import Ephemeris
 from cwduo.records import from_plain, to_plain
-from cwduo.sky.calibration import band_doubts
-from cwduo.strain.bands.stretch import finish
 from cwduo.strain.store.holdings import Held, Holdings
-from cwduo.strain.store.records import Piece, Target
+from cwduo.strain.store.joining import join_band
+from cwduo.strain.store.ledger import Ledger
+from cwduo.strain.store.records import Band, Piece, StoredUnit, Target
 from cwduo.streams.files import write_stream
-from cwduo.streams.rephase import FASTEST_TURN, correction, rephased_note
-from cwduo.streams.stream import Stream
+from cwduo.streams.rephase import FASTEST_TURN
 
-# A stream names this many of its strain files; the store knows them all.
-_MOST_NAMED = 100
+# Bands are read together, so that a unit is opened seldom, up to about 30 MB of samples.
+_SAMPLES_AT_ONCE = 2**20
 
 
 @dataclass(frozen=True)
@@ -36,125 +33,134 @@ class Outcome:
     failed: list[str] = field(default_factory=list)
     caveats: list[Caveat] = field(default_factory=list)
 
+    def add(self, other: "Outcome") -> None:
+        for name, values in vars(other).items():
+            getattr(self, name).extend(values)
 
-def _out_of_band(frequency: float, rate: float) -> str:
-    if frequency < rate / 4:
-        return f"{frequency:.2f} Hz is too close to zero"
-    return f"{frequency:.1f} Hz is not below the Nyquist frequency, {rate / 2:g} Hz, by a margin"
+
+@dataclass(frozen=True)
+class _Job:
+    """One file to write. mark changes whenever its content would."""
+
+    target: Target
+    harmonic: int
+    held: Held
+    path: Path
+    mark: str
+
+    @property
+    def band(self) -> Band:
+        return self.target.key, self.harmonic
 
 
 @lru_cache(maxsize=4)
-def _provenance(held: Held) -> dict[str, Any]:
-    units = [part.unit for part in held.parts]
-    names = list(dict.fromkeys(source.name for unit in units for source in unit.sources))
-    record: dict[str, Any] = {"strain": names[:_MOST_NAMED], "strain_files": len(names)}
-    if all(unit.exact for unit in units):
-        record["spans"] = spans.union(part.spans for part in held.parts).tolist()
-    return record | {"rate": min((unit.rate for unit in units if unit.rate), default=None)}
+def _digest(held: Held) -> str:
+    parts = [(part.stored.name, part.spans.tolist()) for part in held.parts]
+    return hashlib.sha256(repr((parts, held.out_of_reach.tolist())).encode()).hexdigest()
 
 
-def _joined(
-    holdings: Holdings, target: Target, harmonic: int, held: Held, pieces: dict[int, Piece]
-) -> tuple[FloatArray, FloatArray, list[Caveat]]:
-    """The numbers and shares of all pieces, brought to the target's phase."""
-    store, new, spacing = holdings.store, target.made_with.timing, holdings.store.settings.spacing
-    numbers, shares, models = [], [], []
-    for part in held.parts:
-        piece = pieces[part.number]
-        kept = ~spans.holds(part.replaced, (piece.numbers + 0.5) * spacing) & (
-            piece.shares[:, 3] != 0
-        )
-        numbers.append(piece.numbers[kept])
-        shares.append(piece.shares[kept])
-        models.append(holdings.model_number(target.key, harmonic, part))
-    model = np.repeat(models, list(map(len, numbers)))
-    every, values, caveats = np.concatenate(numbers), np.concatenate(shares, dtype=float), []
-    for number in sorted(set(models)):
-        old, here = store.model(number), model == number
-        if old.timing != new and here.any():
-            times = (every[here] + 0.5) * spacing
-            stored = Stream(store.detector, harmonic, times, np.ones(times.size))
-            factor, turns, hertz = correction(new, old.timing, old.filter, stored, spacing, 0.5)
-            signal = (values[here, 0] + 1j * values[here, 1]) * factor
-            values[here, 0], values[here, 1] = signal.real, signal.imag
-            values[here, 3] *= np.abs(factor) ** 2
-            caveats += rephased_note(
-                f"{stored.label}: stored data were brought to", new, factor, turns, hertz
-            )
-    return every, values, caveats
+def _mark(target: Target, held: Held) -> str:
+    state = __version__, _digest(held), target.pulsar.text
+    return hashlib.sha256(repr(state).encode()).hexdigest()[:16]
 
 
-def _write_band(
-    holdings: Holdings, target: Target, harmonic: int, held: Held, path: Path, doubts: list[Caveat]
-) -> Outcome:
-    store, pulsar, outcome = holdings.store, target.pulsar, Outcome()
-    band, spacing = f"{pulsar.name} {store.detector} harmonic {harmonic}", store.settings.spacing
-    if held.out_of_reach:
-        lost = sum(spans.length(p.spans) for p in held.parts if p.number in held.out_of_reach)
-        raise InputError(
-            f"{band}: {pulsar.source} differs by up to {max(held.out_of_reach.values()):.3g} Hz "
-            f"from the ephemeris of {lost:.0f} s of stored data, which hold only "
-            f"{FASTEST_TURN / spacing:.3g} Hz. The stream is left as it was; give that strain "
-            "again, or use another folder"
-        )
-    pieces, frequency = store.pieces(target.key, harmonic), harmonic * (pulsar.f0 or 0)
-    numbers, shares, caveats = _joined(holdings, target, harmonic, held, pieces)
-    times, data, sigma = finish(numbers, shares, spacing)
-    if outside := [part.unit.rate or 0 for part in held.parts if pieces[part.number].out_of_band]:
-        where = " in part of the data" if times.size else ""
-        outcome.skipped.append(f"{band} is skipped{where}: {_out_of_band(frequency, outside[0])}")
-    elif not times.size:
+def _out_of_reach(job: _Job, name: str, spacing: float) -> str:
+    fate = "That time is left out" if job.held.parts else "The stream is left as it was"
+    return (
+        f"{name}: {job.target.pulsar.source} differs by up to {job.held.offset:.3g} Hz from the "
+        f"ephemeris of {spans.length(job.held.out_of_reach):.0f} s of stored data, which hold only "
+        f"{FASTEST_TURN / spacing:.3g} Hz. {fate}, and stays stored; give that strain again"
+    )
+
+
+def _write(holdings: Holdings, job: _Job, pieces: dict[str, Piece]) -> Outcome:
+    store, pulsar, held = holdings.store, job.target.pulsar, job.held
+    name = f"{pulsar.name} {store.detector} harmonic {job.harmonic}"
+    spacing, outcome = held.spacing or store.settings.spacing, Outcome()
+    if len(held.out_of_reach):
+        outcome.failed.append(_out_of_reach(job, name, spacing))
+    if not held.parts:
+        return outcome
+    joined = join_band(store.detector, job.target, job.harmonic, held, pieces)
+    if joined.skipped:
+        where = " in part of the data" if joined.stream else ""
+        outcome.skipped.append(f"{name} is skipped{where}: {joined.skipped}")
+    elif joined.stream is None:
         outcome.failed.append(
-            f"{band}: no usable data for a sample every {spacing:g} s; check the flags and "
+            f"{name}: no usable data for a sample every {spacing:g} s; check the flags and "
             "segments, or shorten the spacing"
         )
-    if times.size:
-        gated = sum(pieces[part.number].gated_seconds for part in held.parts)
-        record = to_plain(store.settings) | _provenance(held) | {"gated_seconds": gated}
-        caveats += doubts + band_doubts(store.detector, harmonic, frequency, record["rate"])
-        stream = Stream(store.detector, harmonic, times, data, sigma, source=band)
-        stream = replace(stream, made_with=target.made_with, caveats=tuple(caveats))
-        write_stream(path, stream, pulsar, spacing=spacing, provenance=record)
-        outcome.files.append(path.name)
+    if joined.stream is not None:
+        caveats = [
+            *joined.stream.caveats,
+            *_pulsar_doubts(pulsar, held.ends.min(), held.ends.max()),
+        ]
+        lacking = [Caveat("missing-data", message) for message in outcome.failed]
+        stream = replace(joined.stream, caveats=(*caveats, *lacking))
+        record = to_plain(store.settings) | joined.provenance
+        record["usual_spacing"] = store.settings.spacing
+        write_stream(job.path, stream, pulsar, spacing=spacing, provenance=record)
+        outcome.files.append(job.path.name)
         outcome.caveats.extend(caveats)
     return outcome
 
 
-def _mark(path: Path, target: Target, held: Held) -> str:
-    """What changes whenever the file would, or was changed by someone else."""
-    units = len(held.parts), max(part.number for part in held.parts)
-    state = __version__, units, target.pulsar.text, path.stat().st_size if path.exists() else None
-    return hashlib.sha256(repr(state).encode()).hexdigest()[:16]
+@lru_cache(maxsize=1)  # both harmonics ask in turn
+def _pulsar_doubts(pulsar: Ephemeris, start: float, end: float) -> list[Caveat]:
+    return list(validity.doubts(pulsar, start, end))
+
+
+def _batches(jobs: Sequence[_Job]) -> Iterator[list[_Job]]:
+    batch: list[_Job] = []
+    samples = 0.0
+    for job in jobs:
+        batch.append(job)
+        samples += spans.length(job.held.ends) / (job.held.spacing or 1)
+        if samples >= _SAMPLES_AT_ONCE or job is jobs[-1]:
+            yield batch
+            batch, samples = [], 0.0
+
+
+def _pieces(batch: Sequence[_Job]) -> dict[Band, dict[str, Piece]]:
+    wanted: dict[str, tuple[StoredUnit, list[Band]]] = {}
+    for job in batch:
+        for part in job.held.parts:
+            wanted.setdefault(part.stored.name, (part.stored, []))[1].append(job.band)
+    found: dict[Band, dict[str, Piece]] = {job.band: {} for job in batch}
+    for name, (stored, bands) in wanted.items():
+        for band, piece in stored.pieces(bands).items():
+            found[band][name] = piece
+    return found
 
 
 def write_streams(
-    holdings: Holdings, targets: Sequence[Target], harmonics: Sequence[int], suffix: str
+    holdings: Holdings, out: Path, targets: Sequence[Target], harmonics: Sequence[int], suffix: str
 ) -> dict[str, Outcome]:
-    """Bring each target's files up to date. One that already is, is left untouched."""
-    store, outcomes = holdings.store, dict[str, Outcome]()
-    written, fresh = store.notes("written"), {}
-    for target in targets:
-        total, doubts = outcomes.setdefault(target.key, Outcome()), None
-        for harmonic in harmonics:
-            if not (held := holdings.of(target, harmonic)).parts:
-                continue
-            path = store.out / f"{target.key}_{store.detector}_{harmonic}{suffix}"
-            mark, stored = written.get(path.name, (None, None))
+    """Bring each target's files in `out` up to date. One that already is, is left untouched."""
+    ledger, detector = Ledger(out, holdings.store), holdings.store.detector
+    by_band: dict[Band, Outcome] = {}
+    jobs = []
+    for target, harmonic in itertools.product(targets, harmonics):
+        held = holdings.of(target, harmonic)
+        path = out / f"{target.key}_{detector}_{harmonic}{suffix}"
+        job = _Job(target, harmonic, held, path, _mark(target, held))
+        known = ledger.outcome(path, job.mark)
+        by_band[job.band] = from_plain(Outcome, known) if known else Outcome()
+        if not known:
+            jobs.append(job)
+    for batch in _batches(jobs):
+        pieces = _pieces(batch)
+        for job in batch:
             try:
-                if mark == _mark(path, target, held):
-                    outcome = from_plain(Outcome, stored)
-                else:
-                    if doubts is None:
-                        doubts = list(
-                            validity.doubts(target.pulsar, held.ends.min(), held.ends.max())
-                        )
-                    outcome = _write_band(holdings, target, harmonic, held, path, doubts)
-                    fresh[path.name] = _mark(path, target, held), to_plain(outcome)
+                by_band[job.band] = _write(holdings, job, pieces.pop(job.band))
             except StorageError:
                 raise
             except InputError as error:
-                outcome = Outcome(failed=[str(error)])
-            for name, values in vars(outcome).items():
-                getattr(total, name).extend(values)
-    store.note("written", fresh)
+                by_band[job.band] = Outcome(failed=[str(error)])
+            if by_band[job.band].files:
+                ledger.record(job.path, job.mark, to_plain(by_band[job.band]))
+    ledger.save()
+    outcomes = {target.key: Outcome() for target in targets}
+    for (key, _), outcome in by_band.items():
+        outcomes[key].add(outcome)
     return outcomes

@@ -5,6 +5,7 @@ their pulsars, so a row is known by that digest or by its match with a stream.
 """
 
 import hashlib
+import itertools
 import json
 import logging
 import os
@@ -18,17 +19,27 @@ import numpy as np
 
 from cwduo import spans
 from cwduo.arrays import Array, ComplexArray, FloatArray
-from cwduo.errors import InputError
+from cwduo.errors import InputError, SettingError
 from cwduo.io import hdf5
 from cwduo.pulsars.other_readers import as_format_1_read_it
-from cwduo.strain.store.database import Store
+from cwduo.records import from_plain
 from cwduo.strain.store.holdings import Holdings
-from cwduo.strain.store.records import Entry, Piece, Settings, Source, Target, Unit
+from cwduo.strain.store.ledger import Ledger
+from cwduo.strain.store.records import (
+    Band,
+    Entry,
+    Piece,
+    Settings,
+    Source,
+    Target,
+    Unit,
+    is_decimated,
+)
+from cwduo.strain.store.store import Store
 from cwduo.streams.files import SUFFIXES, read_contents, read_stream
 from cwduo.streams.stream import MadeWith
 from cwduo.streams.windows import LEAST_COVERAGE
 
-Band = tuple[str, int]
 _PROBES = 64
 
 
@@ -44,7 +55,8 @@ class _Found:
 
 
 def _settings(record: dict[str, Any]) -> Settings:
-    return Settings(record["spacing"], tuple(record["require"]), tuple(record["veto"]))
+    spacing = record.get("usual_spacing", record["spacing"])
+    return from_plain(Settings, record | {"spacing": spacing})
 
 
 def _unit(numbers: Array, spacing: float, record: dict[str, Any]) -> Unit:
@@ -54,40 +66,55 @@ def _unit(numbers: Array, spacing: float, record: dict[str, Any]) -> Unit:
     if not len(inner := spans.tidy(covered + np.array([1, -1]))):
         inner = covered + np.array([0.49, -0.49])
     time = spans.tidy(record.get("spans", inner * spacing))
+    is_undone = record.get("is_decimation_undone", False)
     return Unit(
-        time, sources, record.get("rate"), {"used": numbers.size * spacing}, "spans" in record
+        spans=time,
+        sources=sources,
+        rate=record.get("rate"),
+        spacing=spacing,
+        seconds={"used": numbers.size * spacing},
+        exact="spans" in record,
+        knows_all_sources=record.get("strain_files", 0) <= len(sources),
+        is_decimated=not is_undone and is_decimated(sources, record.get("rate")),
+        injections_off=spans.tidy([]) if is_undone else None,
     )
 
 
-def _examine(store: Store, target: Target, harmonic: int, path: Path) -> _Found:
-    contents, spacing = read_contents(path), store.settings.spacing
+def _examine(
+    store: Store, target: Target, harmonic: int, path: Path, spacing: float | None
+) -> _Found:
+    contents = read_contents(path)
+    spacing = contents.provenance.get("spacing") or spacing or store.settings.spacing
     if "require" in contents.provenance:
-        store.require_settings(_settings(contents.provenance), path)
+        store.go_on_with(_settings(contents.provenance), path)
     stream = read_stream(path, store.detector, harmonic, made_with=target.pulsar)
     model = contents.made_with or stream.made_with
     if model is None or model.filter != "meyer":
-        raise InputError(
+        raise SettingError(
             f"{path}: `heterodyne` did not make it, and would replace it; move it away"
         )
     numbers = stream.times / spacing - 0.5
     usual = float(np.diff(stream.times).min(initial=spacing if numbers.size < 2 else np.inf))
     if np.abs(numbers - np.rint(numbers)).max() > 1e-3 or abs(usual / spacing - 1) > 1e-3:
-        store.require_settings(replace(store.settings, spacing=min(usual, 600)), path)
+        store.settings.require_same(replace(store.settings, spacing=min(usual, 600)), path)
     numbers, every = np.rint(numbers), slice(None, None, 1 + numbers.size // _PROBES)
     probes = dict(zip(numbers[every].astype(int).tolist(), stream.data[every], strict=True))
     unit = _unit(numbers, spacing, contents.provenance)
     return _Found(path, (target.key, harmonic), replace(model, binding=True), unit, probes)
 
 
-def _entry(store: Store, found: _Found) -> Entry:
+def _entry(found: _Found) -> Entry:
     contents = read_contents(found.path)
-    numbers = np.rint(contents.times / store.settings.spacing - 0.5).astype(int)
+    numbers = np.rint(contents.times / found.unit.spacing - 0.5).astype(int)
     variance = np.ones(numbers.size) if contents.sigma is None else contents.sigma**2
     coverage, signal = np.clip(1 / variance, LEAST_COVERAGE, 1), contents.data
-    shares = np.zeros((np.ptp(numbers) + 1, 4))
     rows = [signal.real * coverage, signal.imag * coverage, coverage, variance * coverage**2]
-    shares[numbers - numbers.min()] = np.stack(rows, axis=-1)
-    piece = Piece(int(numbers.min()), shares, contents.provenance.get("gated_seconds", 0.0))
+    order = np.argsort(numbers)
+    piece = Piece(
+        numbers[order],
+        np.stack(rows, axis=-1)[order],
+        contents.provenance.get("gated_seconds", 0.0),
+    )
     return found.band[0], found.model, found.band[1], piece
 
 
@@ -136,18 +163,24 @@ def _rows_by_digest(
 
 
 def _old_sums(
-    store: Store, targets: Sequence[Target], bands: Sequence[Band], streams: Sequence[_Found]
+    store: Store,
+    folder: Path,
+    targets: Sequence[Target],
+    bands: Sequence[Band],
+    streams: Sequence[_Found],
 ) -> Iterator[tuple[Unit, list[Entry]]]:
     catalogues: dict[str, list[Path]] = {}
     for path in sorted(
-        (store.out / ".stretches").glob(f"{store.detector}-*-*.sums"), key=os.path.getmtime
+        (folder / ".stretches").glob(f"{store.detector}-*-*.sums"), key=os.path.getmtime
     ):
         catalogues.setdefault(path.name.split("-")[-2], []).append(path)
     in_stream = {found.band: set(found.unit.sources) for found in streams}
     for digest, paths in catalogues.items():
         settings = _Sums.read(paths[0]).record["settings"]
-        if _settings(settings) != store.settings:
+        if _settings(settings) != replace(store.settings, prefers_cw_cat1=False):
             continue
+        with suppress(SettingError):
+            store.go_on_with(_settings(settings), paths[0])
         rows = _rows_by_digest(digest, settings, targets)
         for sums in map(_Sums.read, paths):
             for found in streams:
@@ -184,24 +217,45 @@ def _old_sums(
                 yield unit, entries
 
 
-def take_over(store: Store, targets: Sequence[Target], harmonics: Sequence[int]) -> None:
-    """Do so for each band that the store does not have yet, before a stream could be replaced."""
-    holdings = Holdings(store)
-    new = [(target, k) for target in targets for k in harmonics if not holdings.has(target.key, k)]
-    present, streams = set(os.listdir(store.out)) if store.out.is_dir() else set(), []
-    for target, harmonic in new:
-        for name in (f"{target.key}_{store.detector}_{harmonic}{s}" for s in SUFFIXES.values()):
-            if name in present:
-                streams.append(_examine(store, target, harmonic, store.out / name))
-                break
-    if not (streams or (new and ".stretches" in present)):
+def _unknown_streams(
+    store: Store, folder: Path, targets: Sequence[Target], harmonics: Sequence[int]
+) -> Iterator[_Found]:
+    """The targets' streams in a folder that hold time which the store lacks."""
+    present, ledger, holdings = set(os.listdir(folder)), Ledger(folder, store), Holdings(store)
+    for target, harmonic, suffix in itertools.product(targets, harmonics, SUFFIXES.values()):
+        path = folder / f"{target.key}_{store.detector}_{harmonic}{suffix}"
+        if path.name not in present or ledger.is_ours(path):
+            continue
+        is_stored = holdings.has((target.key, harmonic))
+        try:
+            found = _examine(store, target, harmonic, path, holdings.of(target, harmonic).spacing)
+        except InputError as error:
+            if is_stored and not isinstance(error, SettingError):
+                continue  # it is damaged, and will be written again
+            raise
+        held = holdings.of(replace(target, made_with=found.model), harmonic)
+        if len(spans.without(found.unit.spans, spans.widened(held.time, found.unit.spacing))):
+            yield found
+
+
+def take_over(
+    store: Store, folder: Path, targets: Sequence[Target], harmonics: Sequence[int]
+) -> None:
+    """Do so before a stream could be replaced. What is taken yields to all that is stored."""
+    if not folder.is_dir():
         return
-    together: dict[object, list[_Found]] = {}
+    holdings = Holdings(store)
+    bands = [(target.key, harmonic) for target in targets for harmonic in harmonics]
+    new = [band for band in bands if not holdings.has(band)]
+    streams = list(_unknown_streams(store, folder, targets, harmonics))
+    together: dict[object, dict[Band, _Found]] = {}
     for found in streams:
         unit = found.unit
-        together.setdefault((unit.sources, unit.spans.min(), unit.spans.max()), []).append(found)
-    with store.writing():
-        for unit, entries in _old_sums(store, targets, [(t.key, k) for t, k in new], streams):
-            store.add(unit, entries)
-        for group in together.values():
-            store.add(group[0].unit, (_entry(store, found) for found in group))
+        key = unit.sources, unit.spans.min(), unit.spans.max(), unit.spacing, found.path.suffix
+        together.setdefault(key, {})[found.band] = found
+    # The sums go first, since they are looked for only while a band is new.
+    for unit, entries in _old_sums(store, folder, targets, new, streams) if new else ():
+        store.add(unit, entries)
+    for group in together.values():
+        first = next(iter(group.values()))
+        store.add(first.unit, map(_entry, group.values()), is_earlier=first.band not in new)

@@ -1,0 +1,31 @@
+"""`cwduo forecast`."""
+
+import argparse
+from typing import Any
+
+import cwduo
+from cwduo.cli import options, printing
+
+
+def add(commands: Any) -> argparse.ArgumentParser:
+    parser = options.command(
+        commands,
+        "forecast",
+        "predict the SNRs of a pulsar at its spin-down limit",
+        "--par crab.par --distance 2 --noise H1:aLIGOZeroDetHighPower --noise V1:virgo_asd.txt",
+    )
+    options.add_pulsar(parser, distance=True)
+    options.many(
+        parser, "--noise", "DET:CURVE", "a LALSuite curve or a file (H1, L1, V1 at design)"
+    )
+    parser.add_argument("--days", type=float, help="observing time (365.25)")
+    options.add_json(parser)
+    return parser
+
+
+def run(arguments: argparse.Namespace) -> None:
+    network = options.noise_curves(arguments)
+    result = cwduo.forecast(
+        arguments.par, network=network, **options.given(arguments, "distance", "days")
+    )
+    options.show(arguments, result, printing.forecast)

@@ -1,0 +1,183 @@
+"""What the commands' options share. Nothing heavy is imported, so help appears at once."""
+
+import argparse
+import re
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import Any
+
+from cwduo.cli import printing
+from cwduo.errors import InputError
+
+# Flags that take several words after them, each known by its form; a strain file may follow.
+_WORDS_OF = {
+    "--detector": r"[A-Za-z][0-9](?:,[A-Za-z][0-9])*,?",
+    "--run": r"[OoSs][0-9](?:[A-Da-d]|GK)?,?",
+    "--harmonic": r"[12]",
+    "--require": r"[A-Z0-9]+(?:_[A-Z0-9]+)+",
+    "--veto": r"[A-Z0-9]+(?:_[A-Z0-9]+)+",
+    "--segments": r"[A-Z][0-9]:.+",
+    "--par": r".+\.par|(?:atnf|injections):.+",
+}
+
+
+def one_value_a_flag(words: Sequence[str]) -> list[str]:
+    """`--detector H1 L1` becomes `--detector H1 --detector L1`."""
+    spelled: list[str] = []
+    flag = None
+    for word in words:
+        if word.startswith("--"):
+            flag = word.partition("=")[0]
+        elif flag in _WORDS_OF and spelled[-1] != flag:
+            if flag and re.fullmatch(_WORDS_OF[flag], word):
+                spelled.append(flag)
+            else:
+                flag = None
+        spelled.append(word)
+    return spelled
+
+
+class _Once(argparse.Action):
+    """Of two values for one option, argparse would drop the first in silence."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, flag: str | None = None) -> None:
+        given = vars(namespace).setdefault("given", {})
+        if given.setdefault(self.dest, values) != values:
+            parser.error(f"{flag} is given twice, and takes only one value")
+        setattr(namespace, self.dest, values)
+
+
+def _spacing_from_rate(text: str) -> float:
+    try:
+        return float(1 / Fraction(text))
+    except (ValueError, ArithmeticError):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a rate such as 4 or 1/60") from None
+
+
+def size_in_bytes(text: str) -> float:
+    found = re.fullmatch(r"\s*([0-9.]+(?:e\+?[0-9]+)?)\s*(?:([kmgt])(i?))?(b?)\s*", text.lower())
+    try:
+        size, prefix, binary, unit = (found or re.match("", "")).groups()  # type: ignore[union-attr]
+        if not (prefix or unit):  # nobody means under 10 kB, or over 10 TB
+            return float(size) * (1e9 if float(size) < 1e4 else 1)
+        return float(size) * (1024 if binary else 1000) ** " kmgt".index(prefix or " ")
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a size such as 2GB or 500MB") from None
+
+
+def command(commands: Any, name: str, summary: str, example: str) -> argparse.ArgumentParser:
+    parser = commands.add_parser(
+        name,
+        help=summary,
+        description=f"{summary[0].upper()}{summary[1:]}.",
+        epilog=f"example:\n  cwduo {name} {example}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        # An abbreviation would stop working as soon as a later option shared its start.
+        allow_abbrev=False,
+    )
+    parser._negative_number_matcher = re.compile(r"-\.?[0-9]")  # so that -1e-3 is a value
+    parser.register("action", None, _Once)
+    return parser
+
+
+def many(parser: Any, flag: str, metavar: str, help: str, **options: Any) -> None:
+    parser.add_argument(flag, action="append", default=[], metavar=metavar, help=help, **options)
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def add_cores(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--cores", type=int, metavar="N", help="default: all")
+
+
+def add_pulsar(parser: argparse.ArgumentParser, *, distance: bool) -> None:
+    parser.add_argument("--par", required=True, metavar="FILE", help="the pulsar's ephemeris")
+    if distance:
+        parser.add_argument(
+            "--distance", type=float, metavar="KPC", help="default: DIST or PX of the ephemeris"
+        )
+
+
+def add_output(parser: argparse.ArgumentParser) -> None:
+    """For the commands that write streams."""
+    parser.add_argument("--out", required=True, metavar="DIR", help="the folder to write to")
+    parser.add_argument("--format", choices=("hdf5", "text"), default="hdf5", help="default: hdf5")
+    many(parser, "--harmonic", "1|2", "default: both", type=int, choices=(1, 2), dest="harmonics")
+    rate = parser.add_mutually_exclusive_group()
+    rate.add_argument("--spacing", type=float, metavar="S", help="seconds between samples (60)")
+    rate.add_argument(
+        "--rate", type=_spacing_from_rate, dest="spacing", metavar="HZ", help="or samples a second"
+    )
+
+
+#: The arguments that `add_choice` adds, as the Python functions name them.
+CHOICE = ("start", "end", "run", "detectors", "segments")
+
+
+def add_choice(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("choosing data", "a TIME is GPS, an MJD or a UTC date")
+    group.add_argument("--start", metavar="TIME", help="use no earlier data")
+    group.add_argument("--end", metavar="TIME", help="use no later data")
+    many(group, "--run", "NAME", "observing runs, such as O3a")
+    many(group, "--detector", "DET", "default: all that have data", dest="detectors")
+    many(group, "--segments", "[DET:]FILE", "use only times in this list of GPS start and end")
+
+
+#: The arguments that `add_data` adds, beside the data themselves.
+DATA = ("made_with", "stage", *CHOICE)
+
+
+def add_data(parser: argparse.ArgumentParser) -> None:
+    """For the searches."""
+    parser.add_argument(
+        "--data",
+        action="extend",
+        nargs="+",
+        required=True,
+        metavar="[DET:HARMONIC:]FILE",
+        help="heterodyned text or HDF5, with the prefix if the file does not say; or a folder",
+    )
+    many(parser, "--made-with", "PAR", "the ephemeris of text streams; once, or once for each")
+    parser.add_argument(
+        "--stage",
+        choices=("coarse", "fine"),
+        help="for a file that does not say if it is barycentred",
+    )
+    add_choice(parser)
+
+
+def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """The named options that the user gave, so that the others keep their defaults in Python."""
+    values = {name: getattr(arguments, name) for name in names}
+    return {name: value for name, value in values.items() if value is not None and value != []}
+
+
+def input_paths(arguments: argparse.Namespace) -> list[str]:
+    """Every file that a search's options name, with and without a prefix."""
+    items = [arguments.par, *arguments.data, *arguments.made_with, *arguments.segments]
+    return items + [re.sub(r"^\w\w:(?:[12.0]+:)?", "", item) for item in items]
+
+
+def show(arguments: argparse.Namespace, result: Any, as_text: Callable[[Any], str]) -> None:
+    """Print a result as JSON or in words."""
+    from cwduo.io.atomic import to_json
+    from cwduo.searches.result import Result, as_json
+
+    if arguments.json:
+        print(as_json(result) if isinstance(result, Result) else to_json(result), end="")
+    else:
+        print(printing.printable(as_text(result)), end="")
+
+
+def noise_curves(arguments: argparse.Namespace) -> dict[str, str]:
+    """The curve of each detector, from --noise DET:CURVE."""
+    curves: dict[str, str] = {}
+    for item in arguments.noise:
+        detector, colon, curve = item.partition(":")
+        if not colon:
+            raise InputError(f"--noise {item}: write DETECTOR:CURVE")
+        if curves.setdefault(detector.strip().upper(), curve) != curve:
+            raise InputError(f"--noise {item}: {detector} has a curve already")
+    return curves

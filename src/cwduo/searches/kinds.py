@@ -1,0 +1,18 @@
+"""Every kind of result, so that a file can be loaded without knowing which it is."""
+
+from cwduo.errors import InputError
+from cwduo.searches.narrowband.search import NarrowbandResult
+from cwduo.searches.result import Result, read_stored
+from cwduo.searches.targeted.search import SearchResult
+from cwduo.text import AnyPath
+
+KINDS: tuple[type[Result], ...] = (SearchResult, NarrowbandResult)
+
+
+def load_result(path: AnyPath) -> Result:
+    """Doc."""
+    stored = read_stored(path)
+    for kind in KINDS:
+        if kind.kind == stored["kind"]:
+            return kind._from_stored(stored, path)
+    raise InputError(f"{path}: its kind, {stored['kind']}, is from a later cwduo")

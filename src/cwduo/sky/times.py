@@ -1,0 +1,70 @@
+"""Times as users write them: GPS seconds, a Modified Julian Date, or a date in UTC."""
+
+import math
+import re
+from datetime import UTC, date, datetime, timedelta
+
+import lal
+
+from cwduo.errors import InputError
+from cwduo.sky.detectors import GPS_RANGE
+from cwduo.text import decode, parse_number, shown
+
+Time = float | str | date
+
+_MJD_ZERO = datetime(1858, 11, 17, tzinfo=UTC)
+# The years 1980 to 2077. No GPS time of a detector is this small.
+_MJD_RANGE = (44_244, 80_000)
+
+
+def gps_of_utc(moment: datetime) -> float:
+    """GPS seconds of a moment, with the leap seconds up to it."""
+    moment = moment.astimezone(UTC) if moment.tzinfo else moment
+    if moment.year >= 2048:  # the end of LAL's clock, and later than any data
+        return GPS_RANGE[1]
+    if moment.year <= 1980:
+        return 0.0
+    return lal.UTCToGPS(moment.timetuple()) + moment.microsecond / 1e6
+
+
+def utc_of_gps(gps: float) -> str:
+    """A GPS time as a UTC date, to the minute."""
+    return "{:04}-{:02}-{:02} {:02}:{:02}".format(*lal.GPSToUTC(int(gps))[:5])
+
+
+def _of_number(value: float, scale: str) -> float | None:
+    if scale != "GPS" and _MJD_RANGE[0] <= value <= _MJD_RANGE[1]:
+        return gps_of_utc(_MJD_ZERO + timedelta(days=value))
+    if scale != "MJD" and (value <= 0 or value >= GPS_RANGE[0]):
+        return max(value, 0.0)
+    return None
+
+
+def _of_text(text: str) -> float | None:
+    text = decode(text.encode(errors="replace"), "the time").strip().upper()
+    if re.match(r"[0-9]{4}[-/][0-9]{2}[-/][0-9]{2}", text):
+        try:
+            return gps_of_utc(datetime.fromisoformat(re.sub(r" *UTC$", "", text.replace("/", "-"))))
+        except ValueError:
+            return None
+    scale = text[:3] if text.startswith(("GPS", "MJD")) else ""
+    word = text.removeprefix(scale).lstrip(" :=")
+    if word == "INF":
+        return math.inf
+    number = parse_number(word.replace(",", "."))
+    return None if number is None else _of_number(float(number), scale)
+
+
+def as_gps(time: Time, name: str) -> float:
+    """GPS seconds of any such time. `name` says in an error which time it was."""
+    if isinstance(time, datetime):
+        return gps_of_utc(time)
+    if isinstance(time, date):
+        return gps_of_utc(datetime(time.year, time.month, time.day))
+    gps = _of_text(time) if isinstance(time, str) else _of_number(float(time), "")
+    if gps is None:
+        raise InputError(
+            f"{name} is {shown(str(time))}; write GPS seconds (1238166018), an MJD (58574.6) or a "
+            "date in UTC (2019-04-01, or 2019-04-01T15:00)"
+        )
+    return gps

@@ -1,0 +1,48 @@
+"""The time that a result really rests on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cwduo import spans
+from cwduo.sky.runs import runs_in
+from cwduo.sky.times import utc_of_gps
+from cwduo.streams.stream import Stream
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """The GPS times of the first and last sample, the runs between, and each detector's seconds."""
+
+    start: float
+    end: float
+    runs: list[str]
+    seconds: dict[str, float]
+
+    @property
+    def days(self) -> str:
+        """Each detector's time, in words."""
+        return ", ".join(f"{name} {total / 86400:.3g} d" for name, total in self.seconds.items())
+
+    def __str__(self) -> str:
+        runs = f" ({' '.join(self.runs)})" if self.runs else ""
+        dates = f"{utc_of_gps(self.start)} to {utc_of_gps(self.end)} UTC"
+        return f"GPS {self.start:.0f} to {self.end:.0f}, {dates}{runs}; {self.days}"
+
+
+def coverage_of(streams: Sequence[Stream]) -> Coverage:
+    """Of streams in time order. Time that both harmonics have counts once."""
+    windows: dict[str, list[np.ndarray]] = {}
+    runs: set[str] = set()
+    for stream in streams:
+        stamps = np.stack([stream.times, stream.times], axis=-1)
+        windows.setdefault(stream.detector, []).append(spans.widened(stamps, stream.spacing / 2))
+        # A window may reach a little past the end of its run, but its stamp does not.
+        runs.update(runs_in(spans.widened(stamps, 1e-3)))
+    return Coverage(
+        start=min(float(stream.times[0]) for stream in streams),
+        end=max(float(stream.times[-1]) for stream in streams),
+        runs=[run for run in runs_in(spans.ALWAYS) if run in runs],
+        seconds={name: spans.length(spans.union(windows[name])) for name in sorted(windows)},
+    )
