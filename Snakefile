@@ -1,4 +1,4 @@
-"""cwduo: the paper (default), `studies`, and a search of your own `pulsars`."""
+"""cwduo: the paper (default), `studies`, a search of your own `pulsars`, and its `manuscript`."""
 
 from snakemake.utils import min_version
 
@@ -37,4 +37,6 @@ include: "workflow/rules/studies.smk"
 include: "workflow/rules/strain.smk"
 include: "workflow/rules/pulsars.smk"
 include: "workflow/rules/narrowband.smk"
+include: "workflow/rules/transient.smk"
+include: "workflow/rules/population.smk"
 include: "workflow/rules/report.smk"

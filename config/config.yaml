@@ -33,11 +33,13 @@ fit: global                 # or local: the paper's closed-form start and local 
 pulsars:
   table: config/pulsars.tsv
   data: config/data.tsv
+  catalogue: null           # a psrcat.db; by default the current one, kept in resources/catalogue
   examples_folder: null     # a folder that holds the example files, in place of a download
   examples_url: https://raw.githubusercontent.com/cwinpy/cwinpy/2cbb5be
 heterodyne:                 # for the strain in the data table
   harmonics: [1, 2]
   spacing: 60               # seconds between output samples
+  hold_boxes: true          # but halve it as often as an open phase needs
   require: []               # flags that must be set, such as CBC_CAT1; by default CW_CAT1, if any
   veto: []                  # flags that must not be set
   segments: []              # [DET:]FILE of GPS start and end; empty means all times
@@ -51,8 +53,15 @@ search:                     # the data that every search uses; the tables can na
   run: []                   # such as [O3a, O3b]
   detectors: []
   segments: []              # [DET:]FILE
+  polarisations: false      # also test for vector and scalar waves
 narrowband:                 # for the pulsars that ask for it in their table
   templates_per_job: 1e10   # about five minutes
+table:
+  columns: []               # of the LaTeX table, in order; by default the usual ones
+  sort: null                # the column that orders the rows, such as f0
+population:
+  distance_error: 0.2       # relative, where the ephemeris states none
+  scale_max: null           # the bound of the prior on the scale; by default from the noise
 
 # ---- Beyond the paper (target: studies) ----
 studies:
@@ -90,3 +99,10 @@ studies:
   gain:
     snrs: [5, 6, 7, 8, 9, 10, 11]
     trials: 200             # scans at each SNR
+  catalogue:                # needs true ephemerides, so only the target `catalogue` builds it
+    truths: []              # ephemerides, or folders of them, that were fitted over a run
+    segments: []            # DET:FILE: when the detectors observed in that run
+    samples: 12000          # of each detector
+  glitch:
+    snrs: [6, 7, 8, 9, 10, 11, 12]
+    trials: 100             # scans at each SNR

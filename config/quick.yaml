@@ -15,4 +15,5 @@ studies:
   detection: {snrs: [2, 4, 6], trials: 300, noise_draws: 2000}
   coverage: {snrs: [0, 20], injections: 100, points: 1024}
   lines: {shares: [0, 0.2], days: 5, draws: 8}
+  glitch: {snrs: [7, 12], trials: 5}
   gain: {snrs: [6, 10], trials: 10}

@@ -23,6 +23,7 @@ dependencies:
       - pandas==3.1.2
       - pillow==13.0.0
       - pooch==1.9.0
+      - psutil==7.2.2
       - pyyaml==6.0.5
       - requests==2.34.2
       - scipy==1.17.1 ; python_full_version < '3.12'

@@ -24,6 +24,6 @@ groups:
 group-components:
   monte_carlo: 10
   figures: 11
-  study_figures: 7
+  study_figures: 11
   search: 10
   strain: 6

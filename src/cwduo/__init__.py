@@ -11,6 +11,7 @@ __version__ = "1.2.0"
 
 _PUBLIC = {
     "searches.forecast": ("forecast",),
+    "searches.prospects": ("targets",),
     "strain.heterodyne": ("heterodyne",),
     "simulation.injection": ("simulate",),
     "inference.reduced": ("project",),
@@ -21,7 +22,7 @@ _PUBLIC = {
     "inference.priors": ("Priors",),
     "inference.projection": ("Projection",),
     "inference.real_series": ("Sums",),
-    "pulsars.ephemeris": ("read_ephemeris",),
+    "pulsars.lookup": ("read_ephemeris",),
     "streams.files": ("read_stream", "write_stream"),
     "model": ("MODELS",),
     "model.snr": ("snr_squared", "mean_snr_squared", "mean_snr_squared_biaxial"),
@@ -29,6 +30,8 @@ _PUBLIC = {
     "pipeline.project": ("snakefile",),
     "searches.narrowband.search": ("narrowband", "NarrowbandResult"),
     "searches.targeted.search": ("search", "SearchResult"),
+    "searches.transient.search": ("transient", "TransientResult"),
+    "searches.population.search": ("population", "PopulationResult"),
     "report.table": ("write_results_table",),
     "searches.kinds": ("load_result",),
     "sky.detectors": ("antenna_patterns",),

@@ -66,9 +66,11 @@ def test_signal_is_that_of_lalsuite(par, harmonic, form):
 
 @given(SOURCES)
 def test_the_models_are_nested(values):
-    assert amplitudes("general", values | {"h1": 0}) == pytest.approx(amplitudes("biaxial", values))
+    assert amplitudes("general", values | {"h1": 0}) == pytest.approx(
+        amplitudes("biaxial", values), rel=1e-6, abs=1e-12
+    )
     upright = amplitudes("biaxial", values | {"theta": np.pi / 2})
-    assert upright == pytest.approx(amplitudes("triaxial", values))
+    assert upright == pytest.approx(amplitudes("triaxial", values), rel=1e-6, abs=1e-12)
 
 
 @each_model

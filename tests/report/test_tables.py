@@ -48,7 +48,9 @@ def rows():
 
 
 def test_p_values_allow_for_the_number_of_pulsars(rows):
-    assert rows[1]["p_value_after_trials"] == pytest.approx(1 - (1 - rows[1]["p_value"]) ** 299)
+    assert rows[1]["p_value_after_trials"] == pytest.approx(
+        1 - (1 - rows[1]["verdict_p_value"]) ** 299
+    )
     assert rows[0]["p_value_after_trials"] > 0
 
 

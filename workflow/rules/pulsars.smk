@@ -21,7 +21,7 @@ rule fetch_example:
 
 
 rule search_pulsar:
-    """Search one pulsar. Bad input gives a result that says why."""
+    """Search one pulsar, and scan it if its phase is open. Bad input gives a result that says why."""
     input:
         files=lambda w: plan.tracked(plan.catalogue(settings).pulsars[w.pulsar].files()),
         indices=lambda w: plan.indices(settings, w.pulsar),
@@ -29,6 +29,7 @@ rule search_pulsar:
         result="results/pulsars/{pulsar}/result.json",
         samples="results/pulsars/{pulsar}/samples.npz",
         spectrum="results/pulsars/{pulsar}/spectrum.npz",
+        scan="results/pulsars/{pulsar}/scan.json",
     params:
         row=lambda w: vars(plan.catalogue(settings).pulsars[w.pulsar]),
         stamps=lambda w: plan.stamps(plan.catalogue(settings).pulsars[w.pulsar].files()),
@@ -36,7 +37,7 @@ rule search_pulsar:
     log:
         "logs/search/{pulsar}.log",
     resources:
-        **needs(megabytes=1000, minutes=2),
+        **needs(megabytes=1500, minutes=10),
     conda:
         "../../envs/cwduo.yaml"
     script:
@@ -79,6 +80,8 @@ rule pulsar_table:
     output:
         multiext("results/tables/pulsars", ".tsv", ".tex", ".ecsv"),
     params:
+        left_out=lambda w: plan.catalogue(settings).left_out,
+        layout=settings["table"],
         code=fingerprint("pulsar_table"),
     log:
         "logs/pulsar_table.log",
@@ -117,6 +120,27 @@ rule limits_figure:
         "../scripts/plot.py"
 
 
+rule ellipticities_figure:
+    """The same limits, on the ellipticity."""
+    localrule: True
+    input:
+        "results/tables/pulsars.tsv",
+    output:
+        multiext("results/figures/ellipticities", ".pdf", ".png"),
+    params:
+        module="report.limits_figure",
+        function="ellipticities",
+        code=fingerprint("plot", "report.limits_figure"),
+    log:
+        "logs/ellipticities_figure.log",
+    resources:
+        **needs(megabytes=250, minutes=5),
+    conda:
+        "../../envs/cwduo.yaml"
+    script:
+        "../scripts/plot.py"
+
+
 rule pulsars:
     """Everything about the pulsars; it then fails if any input was bad, and names it."""
     localrule: True
@@ -124,6 +148,7 @@ rule pulsars:
         results=lambda w: plan.pulsar_results(settings),
         scans=lambda w: plan.pulsar_results(settings, narrowband=True),
         receipts=lambda w: plan.receipts(settings),
+        transients=lambda w: plan.transient_results(settings),
         rest=lambda w: plan.pulsar_files(settings),
     params:
         problems=lambda w: plan.catalogue(settings).problems,

@@ -1,4 +1,4 @@
-# What the HTML report shows beside the figures.
+# The report and the manuscript, and the pages that Snakemake's own report shows.
 
 
 report: "../report/workflow.rst"
@@ -17,7 +17,7 @@ rule table_page:
             labels={"result": "{table} (table)"},
         ),
     wildcard_constraints:
-        table="claims|pulsars|threshold|detection|coverage|forecast|lines|gain",
+        table="|".join(["claims", "pulsars", "transients", *plan.STUDY_FIGURES]),
     params:
         code=fingerprint("table_page"),
     log:
@@ -73,8 +73,73 @@ rule provenance_page:
         "../scripts/provenance_page.py"
 
 
+rule report_page:
+    """One page of all that the project has."""
+    localrule: True
+    input:
+        lambda w: plan.reported_files(settings),
+    output:
+        "results/report.html",
+    params:
+        code=fingerprint("report"),
+    log:
+        "logs/report.log",
+    resources:
+        **needs(megabytes=1000, minutes=10),
+    conda:
+        "../../envs/cwduo.yaml"
+    script:
+        "../scripts/report.py"
+
+
 rule reported:
     """What `cwduo report` builds."""
     localrule: True
     input:
-        lambda w: plan.reported_files(settings),
+        "results/report.html",
+
+
+rule write_manuscript:
+    """A draft in LaTeX, with its tables, its figures and a macro for each number."""
+    localrule: True
+    input:
+        lambda w: plan.survey_files(settings),
+        "results/figures/limits.pdf",
+        "results/figures/ellipticities.pdf",
+        "results/population/population.pdf",
+        "results/provenance.json",
+    output:
+        [f"results/manuscript/{name}.tex" for name in ("manuscript", "numbers", "table_limits")],
+    params:
+        layout=settings["table"],
+        code=fingerprint("manuscript"),
+    log:
+        "logs/manuscript.log",
+    resources:
+        **needs(megabytes=600, minutes=10),
+    conda:
+        "../../envs/cwduo.yaml"
+    script:
+        "../scripts/manuscript.py"
+
+
+rule manuscript:
+    """The manuscript; it then fails if any input was bad, and names it."""
+    localrule: True
+    input:
+        results=lambda w: plan.pulsar_results(settings),
+        scans=lambda w: plan.pulsar_results(settings, narrowband=True),
+        receipts=lambda w: plan.receipts(settings),
+        transients=lambda w: plan.transient_results(settings),
+        rest="results/manuscript/manuscript.tex",
+    params:
+        problems=lambda w: plan.catalogue(settings).problems,
+        code=fingerprint("check_pulsars"),
+    log:
+        "logs/manuscript_inputs.log",
+    resources:
+        **needs(megabytes=400, minutes=5),
+    conda:
+        "../../envs/cwduo.yaml"
+    script:
+        "../scripts/check_pulsars.py"

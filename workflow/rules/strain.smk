@@ -13,7 +13,7 @@ workflow.register_resource("downloads", download_slots(settings["heterodyne"]["s
 
 
 rule open_store:
-    """Take into the store whatever an earlier release left of one detector."""
+    """Take in whatever an earlier release left of one detector, and settle the spacings."""
     localrule: True
     input:
         lambda w: plan.tracked(plan.catalogue(settings).from_strain.values()),
@@ -24,6 +24,7 @@ rule open_store:
     params:
         pars=lambda w: plan.catalogue(settings).from_strain,
         options=settings["heterodyne"],
+        time=lambda w: plan.catalogue(settings).strain.time.tolist(),
         code=fingerprint("open_store"),
     log:
         "logs/heterodyne/{detector}-opened.log",

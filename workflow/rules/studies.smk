@@ -1,5 +1,7 @@
 # The questions that the paper leaves open. Each study is a target.
 
+from cwduo.pipeline.captions import CAPTIONS
+
 
 rule study:
     """One study for one model."""
@@ -27,7 +29,7 @@ rule data_study:
     output:
         "results/tables/{study}.tsv",
     wildcard_constraints:
-        study="lines|gain",
+        study="lines|gain|catalogue|glitch",
     params:
         settings=lambda w: plan.study_settings(settings, w.study),
         code=lambda w: fingerprint("data_study", f"studies.{w.study}"),
@@ -81,6 +83,7 @@ rule study_figure:
     params:
         module=lambda w: f"studies.figures.{w.figure.split('_')[0]}",
         function=lambda w: w.figure,
+        caption=lambda w: CAPTIONS[w.figure],
         code=lambda w: fingerprint("plot", f"studies.figures.{w.figure.split('_')[0]}"),
     log:
         "logs/figures/{figure}.log",
@@ -106,5 +109,5 @@ rule studies:
     """All the studies."""
     localrule: True
     input:
-        plan.study_files(plan.STUDY_FIGURES),
+        plan.study_files(plan.studies(settings)),
         "results/report/provenance.html",

@@ -53,6 +53,7 @@ properties:
     properties:
       table: *text
       data: *text
+      catalogue: {type: [string, "null"], default: null}
       examples_folder: {type: [string, "null"]}
       examples_url: *text
   heterodyne:
@@ -60,6 +61,7 @@ properties:
     properties:
       harmonics: {<<: *set, items: {type: integer, minimum: 1, maximum: 2}}
       spacing: {type: number, minimum: 0.015625, maximum: 600}
+      hold_boxes: {type: boolean, default: true}
       require: *texts
       veto: *texts
       segments: *texts
@@ -76,11 +78,24 @@ properties:
       run: {<<: *texts, default: []}
       detectors: {<<: *texts, default: []}
       segments: {<<: *texts, default: []}
+      polarisations: {type: boolean, default: false}
   narrowband:
     <<: *section
     default: {}
     properties:
       templates_per_job: {type: number, minimum: 1.0e+4, maximum: 1.0e+12, default: 1.0e+10}
+  table:
+    <<: *section
+    default: {}
+    properties:
+      columns: {<<: *texts, default: []}
+      sort: {type: [string, "null"], default: null}
+  population:
+    <<: *section
+    default: {}
+    properties:
+      distance_error: {type: number, minimum: 0, maximum: 1, default: 0.2}
+      scale_max: {type: [number, "null"], exclusiveMinimum: 0, default: null}
   studies:
     <<: *section
     properties:
@@ -134,3 +149,16 @@ properties:
         properties:
           snrs: {<<: *snrs, default: [5, 6, 7, 8, 9, 10, 11]}
           trials: {<<: *count, default: 200}
+      catalogue:
+        <<: *section
+        default: {}
+        properties:
+          truths: {<<: *texts, default: []}
+          segments: {<<: *texts, default: []}
+          samples: {type: integer, minimum: 1000, maximum: 1000000, default: 12000}
+      glitch:
+        <<: *section
+        default: {}
+        properties:
+          snrs: {<<: *snrs, default: [6, 7, 8, 9, 10, 11, 12]}
+          trials: {<<: *count, default: 100}

@@ -4,4 +4,5 @@ from cwduo.pipeline.strain_jobs import unfinished
 
 with job(snakemake):
     problems = [*snakemake.params.problems, *unfinished(snakemake.input.receipts)]
-    require_success([*snakemake.input.results, *snakemake.input.scans], problems)
+    files = snakemake.input
+    require_success([*files.results, *files.scans, *files.transients], problems)

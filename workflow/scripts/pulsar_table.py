@@ -1,5 +1,6 @@
 from cwduo.pipeline.job import job
-from cwduo.pipeline.pulsar_table import write_tables
+from cwduo.pipeline.pulsar_table import read_searched, write_tables
 
 with job(snakemake):
-    write_tables(snakemake.input.results, snakemake.input.scans, snakemake.output)
+    searched = read_searched(snakemake.input.results, snakemake.input.scans)
+    write_tables(searched, snakemake.params.left_out, snakemake.params.layout, snakemake.output)

@@ -9,13 +9,31 @@ from cwduo.cli import (
     init,
     inspect,
     narrowband,
+    population,
     report,
     run,
     search,
     simulate,
+    table,
+    targets,
+    transient,
 )
 
-COMMANDS = (search, narrowband, heterodyne, simulate, forecast, inspect, init, run, report)
+COMMANDS = (
+    targets,
+    search,
+    narrowband,
+    transient,
+    population,
+    table,
+    heterodyne,
+    simulate,
+    forecast,
+    inspect,
+    init,
+    run,
+    report,
+)
 
 
 def build_parser() -> argparse.ArgumentParser:

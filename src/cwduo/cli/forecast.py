@@ -26,6 +26,6 @@ def add(commands: Any) -> argparse.ArgumentParser:
 def run(arguments: argparse.Namespace) -> None:
     network = options.noise_curves(arguments)
     result = cwduo.forecast(
-        arguments.par, network=network, **options.given(arguments, "distance", "days")
+        arguments.par, network=network, **options.given(arguments, "distance", "days", "catalogue")
     )
     options.show(arguments, result, printing.forecast)

@@ -10,7 +10,7 @@ from cwduo.errors import InputError
 
 _OPTIONS = (
     "harmonics", "spacing", "channels", "require", "veto", "format", "allow_unmodelled", "mirror",
-    "scratch", "dry_run", "store",
+    "scratch", "dry_run", "store", "catalogue",
 )  # fmt: skip
 
 
@@ -20,7 +20,7 @@ def add(commands: Any) -> argparse.ArgumentParser:
         "heterodyne",
         "cut each pulsar's bands from strain",
         "--par pulsars/ --out streams strain/*.hdf5\n"
-        "  cwduo heterodyne --run O3a --detector H1 L1 --par pulsars/ --out streams",
+        "  cwduo heterodyne --run O3a --detector H1 L1 --par atnf:all --out streams",
     )
     parser.add_argument(
         "files",
@@ -28,9 +28,7 @@ def add(commands: Any) -> argparse.ArgumentParser:
         metavar="FILE",
         help="HDF5 or GWF strain, folders or frame lists; with none, what is stored is written",
     )
-    options.many(
-        parser, "--par", "PATH", "an ephemeris, a folder of them, or injections:O3", required=True
-    )
+    options.add_pulsars(parser)
     options.add_choice(parser)
     run = parser.add_argument_group("with --run", "its files are fetched, then deleted")
     run.add_argument("--mirror", metavar="DIR", help="read them from a copy of the archive")

@@ -10,7 +10,10 @@ from cwduo.io import hdf5
 from cwduo.io.columns import read_columns, read_noise_curve, read_segments
 from cwduo.io.tables import read_table
 from cwduo.limits import LARGE_TEXT_BYTES
-from cwduo.pulsars.ephemeris import read_ephemeris
+from cwduo.pulsars.atnf import read_catalogue
+from cwduo.pulsars.jodrell import is_monthly
+from cwduo.pulsars.lookup import read_ephemeris, split_name
+from cwduo.pulsars.marks import catalogue_version
 from cwduo.pulsars.read import read_timing
 from cwduo.records import to_plain
 from cwduo.simulation.injection import injected_parameters
@@ -28,11 +31,12 @@ _POSITION_LINE = re.compile(
 )
 
 
-def _ephemeris(path: AnyPath) -> dict[str, Any]:
-    pulsar = read_ephemeris(path)
+def _ephemeris(path: AnyPath, catalogue: AnyPath | None = None) -> dict[str, Any]:
+    pulsar = read_ephemeris(path, catalogue=catalogue)
     keys = ("name", "ra", "dec", "f0", "f1", "units", "units_assumed")
     found = {"kind": "ephemeris"} | {key: getattr(pulsar, key) for key in keys}
     found["distance_kpc"] = pulsar.distance
+    found["catalogue"] = to_plain(catalogue_version(pulsar))
     try:
         timing, _ = read_timing(pulsar)
         return found | {
@@ -104,8 +108,10 @@ def _columns(path: AnyPath) -> dict[str, Any]:
     } | span
 
 
-def inspect(path: AnyPath, channels: list[str]) -> dict[str, Any]:
+def inspect(path: AnyPath, channels: list[str], catalogue: AnyPath | None = None) -> dict[str, Any]:
     """The kind of a file, told from its content, and what was read from it."""
+    if (catalogue or split_name(path)[0] == "atnf") and not channels:
+        return _ephemeris(path, catalogue)
     if strain.is_strain(path):
         return _strain(path, channels)
     if channels:
@@ -117,10 +123,13 @@ def inspect(path: AnyPath, channels: list[str]) -> dict[str, Any]:
     if hdf5.is_hdf5(path) or read_bytes(path, LARGE_TEXT_BYTES).startswith(b"%% File created"):
         return _heterodyned(path)
     head, name = read_text(path, LARGE_TEXT_BYTES)[:100_000], str(path).lower()
+    if "PSRJ" in head and head.count("\n@-") > 1:
+        book = read_catalogue(path)
+        return {"kind": "catalogue", "pulsars": len(book.entries)} | vars(book.version)
     for line in re.findall(r"^[^#%\n]+", head.lower(), re.MULTILINE)[:20]:
         for columns in _TABLES:
             if set(columns) <= set(re.findall(r"\w+", line)) and not name.endswith(".par"):
                 return {"kind": "table", "rows": [row.cells for row in read_table(path, columns)]}
-    if name.endswith(".par") or _POSITION_LINE.search(head):
+    if name.endswith(".par") or _POSITION_LINE.search(head) or is_monthly(head):
         return _ephemeris(path)
     return _columns(path)

@@ -14,10 +14,11 @@ _WORDS_OF = {
     "--detector": r"[A-Za-z][0-9](?:,[A-Za-z][0-9])*,?",
     "--run": r"[OoSs][0-9](?:[A-Da-d]|GK)?,?",
     "--harmonic": r"[12]",
+    "--window": r"rect|exp",
     "--require": r"[A-Z0-9]+(?:_[A-Z0-9]+)+",
     "--veto": r"[A-Z0-9]+(?:_[A-Z0-9]+)+",
     "--segments": r"[A-Z][0-9]:.+",
-    "--par": r".+\.par|(?:atnf|injections):.+",
+    "--par": r".+\.(?:par|gro)|(?:atnf|injections):.+",
 }
 
 
@@ -92,12 +93,42 @@ def add_cores(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--cores", type=int, metavar="N", help="default: all")
 
 
+def add_catalogue(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--catalogue", metavar="FILE", help="a psrcat.db or its tarball; default: the current one"
+    )
+
+
 def add_pulsar(parser: argparse.ArgumentParser, *, distance: bool) -> None:
-    parser.add_argument("--par", required=True, metavar="FILE", help="the pulsar's ephemeris")
+    parser.add_argument(
+        "--par", required=True, metavar="FILE", help="the pulsar's ephemeris, or atnf:NAME"
+    )
+    add_catalogue(parser)
     if distance:
         parser.add_argument(
             "--distance", type=float, metavar="KPC", help="default: DIST or PX of the ephemeris"
         )
+
+
+def add_pulsars(parser: argparse.ArgumentParser) -> None:
+    """For the commands that take many."""
+    meaning = "an ephemeris, a folder of them, atnf:NAME, atnf:all or injections:O3"
+    many(parser, "--par", "PATH", meaning, required=True)
+    add_catalogue(parser)
+
+
+def add_half_widths(parser: argparse.ArgumentParser, default: str) -> Any:
+    box = parser.add_argument_group("half-widths", default)
+    box.add_argument("--df0", type=float, metavar="HZ", help="in the spin frequency")
+    box.add_argument("--df1", type=float, metavar="HZ_PER_S", help="in its derivative")
+    box.add_argument("--df2", type=float, metavar="HZ_PER_S2", help="in its second derivative")
+    return box
+
+
+def add_free_glitch_phases(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--free-glitch-phases", action="store_true", help="let the phase jump at each glitch"
+    )
 
 
 def add_output(parser: argparse.ArgumentParser) -> None:
@@ -125,8 +156,8 @@ def add_choice(parser: argparse.ArgumentParser) -> None:
     many(group, "--segments", "[DET:]FILE", "use only times in this list of GPS start and end")
 
 
-#: The arguments that `add_data` adds, beside the data themselves.
-DATA = ("made_with", "stage", *CHOICE)
+#: The arguments that every search has, beside the pulsar and the data themselves.
+DATA = ("made_with", "stage", "catalogue", *CHOICE)
 
 
 def add_data(parser: argparse.ArgumentParser) -> None:
@@ -157,6 +188,7 @@ def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
 def input_paths(arguments: argparse.Namespace) -> list[str]:
     """Every file that a search's options name, with and without a prefix."""
     items = [arguments.par, *arguments.data, *arguments.made_with, *arguments.segments]
+    items += [arguments.catalogue] if arguments.catalogue else []
     return items + [re.sub(r"^\w\w:(?:[12.0]+:)?", "", item) for item in items]
 
 

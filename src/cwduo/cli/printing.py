@@ -1,4 +1,4 @@
-"""Forecasts and inspections as text for a person to read."""
+"""Forecasts, targets and inspections as text for a person to read."""
 
 import math
 from typing import Any
@@ -26,6 +26,24 @@ def forecast(result: dict[str, Any]) -> str:
     )
     doubts = [f"Warning: {c['message']} [{c['kind']}]" for c in result["caveats"]]
     return "\n".join([title, *aligned(rows), note, *doubts]) + "\n"
+
+
+def targets(found: dict[str, Any]) -> str:
+    def number(value: float | None, digits: int = 2) -> str:
+        return "-" if value is None else f"{value:.{digits}g}"
+
+    rows = [["pulsar", "spin [Hz]", "harmonics", "phase", "templates", "scan [s]", "stored [MB]"]]
+    rows[0] += ["expected h0", "spin-down h0", "ratio", "why"]
+    costs = ("templates", "scan_seconds", "megabytes")
+    limits = ("h0_expected", "spin_down_limit", "spin_down_ratio")
+    for row in found["pulsars"]:
+        cells = [row["name"], number(row["f0"], 5), row["harmonics"] or "none", row["status"]]
+        rows.append([*cells, *(number(row[key]) for key in costs + limits), row["causes"]])
+    counts = ", ".join(f"{n} {what.replace('_', ' ')}" for what, n in found["counts"].items() if n)
+    source = f", catalogue {found['catalogue']['version']}" if found["catalogue"] else ""
+    days = ", ".join(f"{name} {total / 86400:.0f} d" for name, total in found["seconds"].items())
+    note = "Expected limits are medians in smooth curves of noise; real ones lie higher near lines."
+    return "\n".join([*aligned(rows), "", f"{counts} ({days}{source}).", note]) + "\n"
 
 
 def fields(found: dict[str, Any]) -> str:

@@ -48,8 +48,9 @@ def add(commands: Any) -> argparse.ArgumentParser:
     parser.add_argument(
         "--plot", metavar="FILE", help="draw the posterior, data and checks: .png or .pdf"
     )
+    options.add_free_glitch_phases(parser)
     parser.add_argument(
-        "--free-glitch-phases", action="store_true", help="let the phase jump at each glitch"
+        "--polarisations", action="store_true", help="test for vector and scalar waves too"
     )
     priors = parser.add_argument_group("priors", "flat in amplitude; by default up to SNR 100")
     for name in ("h0", "c21", "c22"):
@@ -75,7 +76,9 @@ def run(arguments: argparse.Namespace) -> None:
         mirror_iota=not arguments.no_mirror_iota,
     )
     _check_outputs(arguments)
-    given = options.given(arguments, "distance", "free_glitch_phases", *options.DATA)
+    given = options.given(
+        arguments, "distance", "free_glitch_phases", "polarisations", *options.DATA
+    )
     result = cwduo.search(arguments.par, arguments.data, priors=priors, **given)
     if arguments.out and Path(arguments.out).suffix.lower() in _TABLES:
         cwduo.write_results_table(arguments.out, result)

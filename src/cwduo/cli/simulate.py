@@ -11,7 +11,17 @@ from cwduo.errors import InputError
 from cwduo.io.atomic import file_name
 from cwduo.text import parse_number
 
-_OPTIONS = ("add_to", "detectors", "harmonics", "asd", "start", "spacing", "seed")
+_OPTIONS = (
+    "add_to",
+    "detectors",
+    "harmonics",
+    "asd",
+    "start",
+    "spacing",
+    "seed",
+    "window",
+    "window_start",
+)
 
 
 def _parameter(setting: str) -> tuple[str, float]:
@@ -31,7 +41,9 @@ def add(commands: Any) -> argparse.ArgumentParser:
     )
     options.add_pulsar(parser, distance=False)
     parser.add_argument(
-        "--model", default="triaxial", help="triaxial (default), biaxial or general"
+        "--model",
+        default="triaxial",
+        help="triaxial (default), biaxial, general, or free for any polarisations",
     )
     for flag, metavar, meaning in (
         ("--set", "NAME=VALUE", "parameters; those left out come from the ephemeris"),
@@ -46,6 +58,10 @@ def add(commands: Any) -> argparse.ArgumentParser:
     parser.add_argument("--start", metavar="TIME", help="GPS, an MJD or a UTC date (GPS 1.4e9)")
     parser.add_argument("--days", type=float, help="default: 10")
     parser.add_argument("--seed", type=int, help="default: 0")
+    window = parser.add_argument_group("a transient", "by default, the ephemeris's TRANSIENT keys")
+    window.add_argument("--window", choices=("rect", "exp", "none"), help="its shape")
+    window.add_argument("--window-start", metavar="TIME", help="GPS, an MJD or a UTC date")
+    window.add_argument("--window-days", type=float, metavar="DAYS", help="its duration τ")
     return parser
 
 
@@ -54,11 +70,13 @@ def run(arguments: argparse.Namespace) -> None:
     from cwduo.streams.protection import require_no_real_streams
 
     parameters = dict(map(_parameter, arguments.set))
-    pulsar = cwduo.read_ephemeris(arguments.par)
+    pulsar = cwduo.read_ephemeris(arguments.par, catalogue=arguments.catalogue)
     require_no_real_streams(arguments.out, pulsar, [])
     given = options.given(arguments, *_OPTIONS)
     if arguments.days is not None:
         given["duration"] = arguments.days * 86400
+    if arguments.window_days is not None:
+        given["window_duration"] = arguments.window_days * 86400
     streams = cwduo.simulate(pulsar, arguments.model, parameters, **given)
 
     stem, suffix = Path(arguments.out, file_name(pulsar.name)), SUFFIXES[arguments.format]

@@ -3,6 +3,7 @@
 Everything here is of the residual, so a signal does not raise its own background.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from cwduo.arrays import ComplexArray, FloatArray
 from cwduo.inference.detection import ln_chi2_tail
 from cwduo.sky.detectors import SIDEREAL_DAY
+from cwduo.streams.rephase import FASTEST_TURN
 
 #: Offsets on each side. They measure the level to half a per cent; further ones are not local.
 MOST_OFFSETS = 8192
@@ -26,6 +28,12 @@ _DOF_FOR_QUIETER = 400
 _UNFITTED_SHARE = 0.05
 # How often clean noise may fail the test of the sidereal harmonics.
 _LN_SIDEREAL_CHANCE = np.log(3e-5)
+# The median of χ² with 4 degrees of freedom, and its relative error from one value.
+_MEDIAN, _MEDIAN_ERROR = 3.3567, 0.95
+# Frequencies at which a box's level is sampled, on each side; they give it to 1 %.
+_LEVEL_SAMPLES = 4096
+# Deviations by which it must differ from the samples' variance to replace it.
+_LEVEL_DEPARTURE = 4.0
 
 
 @dataclass(frozen=True)
@@ -80,10 +88,10 @@ class Level:
     cause: str | None = None
 
 
-def whitener(weight: FloatArray) -> FloatArray:
+def whitener(weight: FloatArray, least: float = 1e-12) -> FloatArray:
     """W with W·Γ·Wᵀ = 1, and a row of zeros for a direction that the data do not constrain."""
     values, vectors = np.linalg.eigh(weight)
-    usable = values > 1e-12 * values[..., -1:]
+    usable = values > np.maximum(least * values[..., -1:], 0)
     scale = np.where(usable, values, np.inf) ** -0.5
     return scale[..., :, None] * vectors.swapaxes(-1, -2)
 
@@ -140,3 +148,14 @@ def sidereal_level(samples: Samples, z: ComplexArray, level: Level, on_source: f
     if dof < 2 or ln_chi2_tail(power / level.ratio, dof) > _LN_SIDEREAL_CHANCE:
         return level
     return Level(power / dof, dof, level.reach, "sidereal")
+
+
+def level_across(samples: Samples, spacing: float, half_width: float) -> float:
+    """The noise within ±half_width Hz over the samples' variance, which any line may inflate."""
+    span = float(np.ptp(samples.times)) + spacing
+    step = max(half_width / _LEVEL_SAMPLES, 1 / span)
+    reach = max(1, min(_LEVEL_SAMPLES, int(FASTEST_TURN / spacing / step)))
+    values, left = transform(samples, np.zeros(2, complex), 0, step, reach).two_f()
+    ratio = float(np.median(values)) / _MEDIAN
+    error = _MEDIAN_ERROR * math.sqrt((1 - left).sum() / values.size)
+    return ratio if abs(math.log(max(ratio, 1e-300))) > _LEVEL_DEPARTURE * error else 1.0

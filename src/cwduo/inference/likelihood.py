@@ -31,12 +31,18 @@ def _gain(white: ComplexArray, others: ComplexArray, angles: FloatArray) -> Floa
     return 2 * (overlap @ np.exp(-1j * np.outer(_HARMONICS, angles))).real
 
 
+def _even_points(count: int, dimensions: int) -> FloatArray:
+    """Multiples of these irrational numbers fill a cube of any dimension evenly."""
+    steps = 2 ** (np.arange(dimensions) / dimensions) * (5**0.5 - 1) / 2
+    return (0.5 + np.outer(np.arange(count), steps)) % 1
+
+
 def _turned(pulls: ComplexArray, jumps: FloatArray) -> ComplexArray:
     """pulls (..., 2, 2) with jumps (...) taken out."""
     return pulls * np.exp(-1j * jumps[..., None, None] * _HARMONICS[:, None])
 
 
-def _best_jumps(white: ComplexArray, nodes: int) -> FloatArray:
+def best_jumps_of(white: ComplexArray, nodes: int) -> FloatArray:
     """The jumps (..., stretches) that maximise 2F of whitened pulls (..., stretches, 2, 2)."""
     angles, jumps = 2 * np.pi * np.arange(nodes) / nodes, np.zeros(white.shape[:-2])
     placed = np.zeros_like(white)
@@ -79,7 +85,7 @@ class Likelihood:
         return int(np.clip(32 * loudest, 512, 2**15))
 
     def best_jumps(self) -> FloatArray:
-        return _best_jumps(self._whitened(self.weights.sum(axis=0)), self._nodes())
+        return best_jumps_of(self._whitened(self.weights.sum(axis=0)), self._nodes())
 
     def _draw_jumps(self, u: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Jumps for quantiles u (draws, stretches), and the ln of the prior over their density.
@@ -103,6 +109,12 @@ class Likelihood:
             ln_ratio -= np.log(mass[draws, cell] * nodes)
         return jumps - jumps[:, :1], ln_ratio
 
+    def jumps_at(self, count: int) -> tuple[FloatArray, FloatArray]:
+        """As `_draw_jumps`, for so many even points."""
+        if len(self.pulls) == 1:
+            return np.zeros((count, 1)), np.zeros(count)
+        return self._draw_jumps(_even_points(count, len(self.pulls)))
+
     def posterior(
         self, model: Model, priors: Priors, points: int, rng: np.random.Generator | None = None
     ) -> Posterior:
@@ -111,9 +123,7 @@ class Likelihood:
         if len(self.pulls) == 1:
             return integrate(model, self.projection, priors, points=points, cube=cube)
         draws = points // _POINTS_PER_DRAW
-        # Multiples of these irrational numbers fill a cube of any dimension evenly.
-        steps = 2 ** (np.arange(len(self.pulls)) / len(self.pulls)) * (5**0.5 - 1) / 2
-        u = (0.5 + np.outer(np.arange(draws), steps) + (rng.random(steps.size) if rng else 0)) % 1
+        u = (_even_points(draws, len(self.pulls)) + (rng.random(len(self.pulls)) if rng else 0)) % 1
         # A triaxial star has no harmonic 1, and so cannot tell a jump from one half a turn larger.
         jumps, ln_ratio = (self.only(2) if model.harmonics == (2,) else self)._draw_jumps(u)
         cube = cube.reshape(6, draws, -1)
@@ -138,7 +148,7 @@ class Likelihood:
         )
         roots = vectors * np.sqrt(values * used)[..., None, :]
         white = np.einsum("lij,kljm,nklm->nkli", whitener(self.weights.sum(axis=0)), roots, noise)
-        best = _turned(white, _best_jumps(white, 64)).sum(axis=1)
+        best = _turned(white, best_jumps_of(white, 64)).sum(axis=1)
         share = (np.abs(best) ** 2).sum(axis=(1, 2)) / (np.abs(noise) ** 2).sum(axis=(1, 2, 3))
         tails = ln_chi2_tail(found.statistic / share, 2 * int(used.sum()))
         drawn = np.logaddexp.reduce(tails) - np.log(_NOISE_DIRECTIONS)

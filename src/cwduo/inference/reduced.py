@@ -77,8 +77,13 @@ def thinned(stream: Stream) -> Stream:
 
 
 def reduce(pulsar: Ephemeris, streams: Sequence[Stream]) -> list[Reduced]:
+    return with_background(streams, [weigh(pulsar, stream, clean=True) for stream in streams])
+
+
+def with_background(
+    streams: Sequence[Stream], weighed: Sequence[tuple[NoiseFit, Samples]]
+) -> list[Reduced]:
     """All streams share one grid of offsets, so that their backgrounds can be added."""
-    weighed = [weigh(pulsar, stream, clean=True) for stream in streams]
     origin = min(stream.times[0] for stream in streams)
     span = max(stream.times[-1] + stream.spacing for stream in streams) - origin
     step = 1 / min(span, max(s.times.size * s.spacing for s in streams) / _LEAST_DUTY)

@@ -133,7 +133,9 @@ def read_results(path: AnyPath) -> Any:
     """A table that we wrote, as a pandas DataFrame."""
     import pandas as pd
 
-    table = pd.read_csv(path, sep="\t", dtype={"name": str}, keep_default_na=False, na_values=[""])
+    table = pd.read_csv(
+        path, sep="\t", dtype={"name": str, "catalogue": str}, keep_default_na=False, na_values=[""]
+    )
     if "name" in table:
         table["name"] = table["name"].str.replace(r"^'(?=[=+\-@])", "", regex=True)
     return table

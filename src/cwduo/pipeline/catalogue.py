@@ -14,9 +14,9 @@ from cwduo.errors import InputError
 from cwduo.io.atomic import file_name
 from cwduo.io.tables import Row, read_table
 from cwduo.pipeline import cells, stream_rows
+from cwduo.pipeline.atnf_rows import ProjectCatalogue
 from cwduo.pipeline.strain_plan import StrainPlan, plan_strain
-from cwduo.pulsars.ephemeris import read_ephemeris
-from cwduo.strain.targets import pars_in
+from cwduo.pulsars.lookup import files_of, is_whole_catalogue, read_ephemeris, split_name
 from cwduo.streams.choice import Choice, split_segment_list
 
 NUMBERS = ("distance", "h0_max", "c21_max", "c22_max", "iota", "iota_sigma", "psi", "psi_sigma")
@@ -25,23 +25,30 @@ _WIDTHS = ("df0", "df1", "df2")
 _CHOICE = ("start", "end", "run", "detector", "segments")
 _DATA_COLUMNS = ("harmonic", "channel", "made_with", "stage", *_CHOICE)
 _NO_PULSAR = re.compile(r"\W|totals?\b|sum\b|mean\b|average\b|units?\b", re.IGNORECASE)
-_SWITCHES = ("narrowband", "free_glitch_phases")
+_SWITCHES = ("narrowband", "free_glitch_phases", "transient")
 
 
 @dataclass
 class Pulsar:
-    """One row of the table, in plain values. `error` says why it cannot be searched."""
+    """One row of the table, in plain values. `error` says why it cannot be searched.
+
+    One that came with atnf:all `is_optional`: it is no fault if there are no data for it.
+    """
 
     name: str
     par: str = ""
     numbers: dict[str, float] = field(default_factory=dict)
-    widths: dict[str, float] = field(default_factory=dict)
+    widths: dict[str, Any] = field(default_factory=dict)
     narrowband: bool = False
     free_glitch_phases: bool = False
     data: list[dict[str, Any]] = field(default_factory=list)
     uses_strain: bool = True
     choices: list[dict[str, Any]] = field(default_factory=list)
     error: str | None = None
+    catalogue: str | None = None
+    is_optional: bool = False
+    transient: bool = False
+    polarisations: bool = False
 
     @property
     def is_users(self) -> bool:
@@ -58,11 +65,15 @@ class Pulsar:
 
 @dataclass(frozen=True)
 class Catalogue:
-    """pulsars are keyed by their names as files. problems concern no single pulsar."""
+    """pulsars are keyed by their names as files. problems concern no single pulsar.
+
+    left_out says why each other pulsar of atnf:all gets no job.
+    """
 
     pulsars: dict[str, Pulsar]
     strain: StrainPlan
     problems: list[str]
+    left_out: dict[str, str]
 
     @cached_property
     def from_strain(self) -> dict[str, str]:
@@ -84,13 +95,31 @@ def _hint(row: Row) -> str:
     return "" if looks_like_path else "; if this row holds units or totals, put # before it"
 
 
-def _pulsar(row: Row, name: str, par: str | None = None) -> Pulsar:
+def _par(row: Row, book: ProjectCatalogue) -> str:
+    source, name = split_name(row.text("par"))
+    if source != "atnf":
+        return cells.one_path(row, "par")
+    if is_whole_catalogue(row.text("par")):
+        raise row.error("atnf:all stands for many pulsars, so write * for the name")
+    try:
+        return book.entry(name)
+    except InputError as error:
+        raise row.error(str(error)) from None
+
+
+def _pulsar(row: Row, name: str, book: ProjectCatalogue, par: str | None = None) -> Pulsar:
     pulsar = Pulsar(name)
     try:
-        pulsar.par = par or cells.one_path(row, "par")
+        pulsar.par = par or _par(row, book)
         pulsar.numbers = {key: v for key in NUMBERS if (v := row.number(key)) is not None}
         pulsar.widths = {key: v for key in _WIDTHS if (v := row.number(key)) is not None}
-        pulsar.narrowband = cells.switch(row, "narrowband", bool(pulsar.widths))
+        if (box := row.cells.get("box", "spin").lower()) not in ("spin", "ephemeris"):
+            raise row.error(f"box is {box!r}; write spin or ephemeris")
+        pulsar.widths |= {"of_ephemeris": True} if box == "ephemeris" else {}
+        pulsar.narrowband = cells.switch(
+            row, "narrowband", bool(pulsar.widths) or "box" in row.cells
+        )
+        pulsar.transient = cells.switch(row, "transient")
         pulsar.free_glitch_phases = cells.switch(row, "free_glitch_phases")
         pulsar.choices = [cells.choice(row)]
         if os.path.isabs(pulsar.par) and not os.path.exists(pulsar.par):
@@ -103,17 +132,40 @@ def _pulsar(row: Row, name: str, par: str | None = None) -> Pulsar:
     return pulsar
 
 
-def _many_pulsars(row: Row) -> Iterator[Pulsar]:
+def _many_pulsars(row: Row, book: ProjectCatalogue) -> Iterator[Pulsar]:
     """The row * stands for every ephemeris of a folder, a pattern or a run's injections."""
-    for given in cells.paths(row, "par"):
-        for path in map(str, pars_in(given)) if os.path.isdir(given) else [given]:
+    is_entry = split_name(row.text("par"))[0] == "atnf"
+    for given in [_par(row, book)] if is_entry else cells.paths(row, "par"):
+        for path in map(str, files_of(given)):
             name = Path(path).stem
             with suppress(InputError):  # its job will say what is wrong with it
                 name = read_ephemeris(path).name if os.path.isabs(path) else name
-            yield _pulsar(row, name, path)
+            yield _pulsar(row, name, book, path)
 
 
-def _pulsars(table: str) -> dict[str, Pulsar]:
+def _add_whole_catalogue(pulsars: dict[str, Pulsar], row: Row, book: ProjectCatalogue) -> None:
+    """A pulsar that has a row or a file of the user's own keeps that."""
+    taken = {book.name_of(p.par) for p in pulsars.values() if os.path.isabs(p.par)}
+    for name, par in book.every_entry().items():
+        if name not in taken and name.casefold() not in pulsars:
+            pulsars[name.casefold()] = replace(_pulsar(row, name, book, par), is_optional=True)
+
+
+def _without_hopeless(
+    pulsars: dict[str, Pulsar], strain: StrainPlan, book: ProjectCatalogue, allow_unmodelled: bool
+) -> dict[str, str]:
+    """Take out those of atnf:all that have no data or no phase, and say why for each."""
+    optional = [p for p in pulsars.values() if p.is_optional and not p.data and not p.error]
+    lost = book.hopeless(strain.time, allow_unmodelled) if optional and len(strain.time) else {}
+    if not strain.detectors:
+        lost = dict.fromkeys((pulsar.name for pulsar in optional), "there are no data for it")
+    left_out = {pulsar.name: lost[pulsar.name] for pulsar in optional if pulsar.name in lost}
+    for name in left_out:
+        del pulsars[name.casefold()]
+    return dict(sorted(left_out.items()))
+
+
+def _pulsars(table: str, book: ProjectCatalogue) -> dict[str, Pulsar]:
     rows = read_table(table, ("name", "par"), NUMBERS + _SWITCHES + ("segments", "detector"))
     named: dict[str, Pulsar] = {}
     for row in rows:
@@ -123,17 +175,21 @@ def _pulsars(table: str) -> dict[str, Pulsar]:
             raise row.error(f"this row names no pulsar with an ephemeris{_hint(row)}")
     for row in (row for row in rows if row.text("name") != "*"):
         name = row.text("name")
-        if named.setdefault(name.casefold(), new := _pulsar(row, name)) is not new:
+        if named.setdefault(name.casefold(), new := _pulsar(row, name, book)) is not new:
             raise row.error(f"{name} is listed twice")
     pulsars, own_row = dict(named), {pulsar.par for pulsar in named.values()}
-    for row in (row for row in rows if row.text("name") == "*"):
-        for new in _many_pulsars(row):
+    many = [row for row in rows if row.text("name") == "*"]
+    whole = [row for row in many if is_whole_catalogue(row.text("par"))]
+    for row in (row for row in many if row not in whole):
+        for new in _many_pulsars(row, book):
             if (key := new.name.casefold()) in named or new.par in own_row:
                 continue
             if (twin := pulsars.setdefault(key, new)).par != new.par:
                 pulsars[key] = replace(
                     twin, error=f"{new.par}: {twin.par} has the name {new.name} too"
                 )
+    for row in whole:
+        _add_whole_catalogue(pulsars, row, book)
     if not pulsars:
         raise InputError(f"{table}: it lists no pulsar")
     return pulsars
@@ -160,7 +216,8 @@ def _add_data(pulsars: dict[str, Pulsar], row: Row) -> None:
 def read_catalogue(pulsar_table: str, data_table: str, settings_text: str) -> Catalogue:
     """`settings_text` is the config as JSON, which can be the key of a cache."""
     settings = json.loads(settings_text)
-    pulsars, problems, strain = _pulsars(pulsar_table), list[str](), []
+    book = ProjectCatalogue(settings["pulsars"]["catalogue"])
+    pulsars, problems, strain = _pulsars(pulsar_table, book), list[str](), []
     for row in read_table(data_table, ("pulsar", "file"), _DATA_COLUMNS):
         name = row.cells.get("pulsar", "*")
         if name != "*" and name.casefold() not in pulsars:
@@ -174,12 +231,23 @@ def read_catalogue(pulsar_table: str, data_table: str, settings_text: str) -> Ca
             strain.append((row, {found.path for found in streams}))
 
     for_all = settings["search"] | {"segments": cells.segment_lists(settings["search"]["segments"])}
+    polarisations = for_all.pop("polarisations")
     try:
         Choice.of(**for_all)
     except InputError as error:
         raise InputError(f"config: search: {error}") from None
     for pulsar in pulsars.values():
         pulsar.choices.insert(0, for_all)
-    pars = [pulsar.par for pulsar in pulsars.values() if pulsar.uses_strain and not pulsar.error]
-    by_file = {file_name(pulsar.name): pulsar for pulsar in pulsars.values()}
-    return Catalogue(by_file, plan_strain(strain, pars, settings["heterodyne"], problems), problems)
+        pulsar.catalogue = book.path if book.is_used else None
+        pulsar.polarisations = polarisations
+
+    of_strain = [p for p in pulsars.values() if p.uses_strain and not p.error]
+    # Only the fastest of the catalogue can decide which files are needed.
+    deciding = [p for p in of_strain if not p.is_optional] + [
+        p for p in of_strain if p.is_optional
+    ][:1]
+    options = settings["heterodyne"]
+    plan = plan_strain(strain, [pulsar.par for pulsar in deciding], options, problems)
+    left_out = _without_hopeless(pulsars, plan, book, options["allow_unmodelled"])
+    ordered = sorted(pulsars.values(), key=lambda pulsar: pulsar.name * pulsar.is_optional)
+    return Catalogue({file_name(p.name): p for p in ordered}, plan, problems, left_out)

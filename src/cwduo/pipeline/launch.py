@@ -1,5 +1,6 @@
 """`cwduo run` and `cwduo report`: Snakemake behind one progress bar."""
 
+import argparse
 import ctypes
 import os
 import re
@@ -27,6 +28,9 @@ _OWN_OUTPUT = re.compile(
     r"|containerize|debug.*|edit-notebook|generate-unit-tests|version)(?:=.*)?"
 )
 _NEEDS_NO_LOCK = re.compile(r"-n|-d|--(?:unlock|nolock|dry-?run|directory|list.*|lint)(?:=.*)?")
+_BUILDS_NOTHING = re.compile(
+    r"-[a-z]*n[a-z]*|-[hvlSD]|--(?:dry-?run|lint|list.*|.*summary|unlock|.*dag|.*graph)"
+)
 _PR_SET_PDEATHSIG = 1
 _SHOWN_FILES, _SHOWN_JOBS, _SHOWN_LINES = 8, 5, 15
 
@@ -67,10 +71,10 @@ def _free_the_folder(options: Sequence[str]) -> None:
         subprocess.run(_command([*options, "--unlock"]), capture_output=True, check=False)
 
 
-def _quietly(command: Sequence[str], title: str, *, append: bool = False) -> int:
+def _quietly(command: Sequence[str], title: str) -> int:
     try:
         LOG.parent.mkdir(exist_ok=True)
-        log = LOG.open("a" if append else "w", encoding="utf-8", buffering=1)
+        log = LOG.open("w", encoding="utf-8", buffering=1)
     except OSError as error:
         raise InputError(f"{LOG}: cannot be written ({error.strerror})") from None
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "preexec_fn": _end_with_parent}
@@ -121,14 +125,29 @@ def _why_it_failed(text: str) -> Iterable[str]:
 
 
 def _what_was_made(since: float) -> Iterable[str]:
-    for kind in ("tables", "figures", "report", "heterodyned", "pulsars", "narrowband"):
+    for kind in (
+        "tables",
+        "figures",
+        "report",
+        "heterodyned",
+        "pulsars",
+        "narrowband",
+        "transient",
+        "population",
+        "manuscript",
+    ):
         files = (
             p
             for p in Path("results", kind).rglob("*")
             if p.is_file() and not p.name.startswith(".")
         )
         if made := sorted(path for path in files if path.stat().st_mtime >= since):
-            is_short = len(made) <= _SHOWN_FILES and kind in ("tables", "figures", "report")
+            is_short = len(made) <= _SHOWN_FILES and kind in (
+                "tables",
+                "figures",
+                "report",
+                "manuscript",
+            )
             listed = ", ".join(path.name for path in made) if is_short else f"{len(made)} files"
             yield f"made in results/{kind}: {listed}"
 
@@ -162,7 +181,7 @@ def run_snakemake(options: Sequence[str], verbose: bool) -> int:
 
 def make_report(output: Path, options: Sequence[str], verbose: bool) -> int:
     """Bring what the project has up to date; then write one HTML file."""
-    from cwduo.io.atomic import replacing
+    from cwduo.io.atomic import write_bytes
 
     if output.suffix != ".html":
         raise InputError(f"{output}: the name of the report must end in .html")
@@ -171,10 +190,10 @@ def make_report(output: Path, options: Sequence[str], verbose: bool) -> int:
     verbose = verbose or any(map(_OWN_OUTPUT.fullmatch, options))
     if status := subprocess.call(command) if verbose else _build(command):
         return status
-    with replacing(output.absolute()) as temporary:
-        command += ["--report", str(temporary)]
-        if subprocess.call(command) if verbose else _quietly(command, "report", append=True):
-            where = "above" if verbose else LOG
-            raise InputError(f"{output}: Snakemake could not write the report; see {where}")
-    print(output)
+    folder = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    folder.add_argument("-d", "--directory", default=".")
+    made = Path(folder.parse_known_args(options)[0].directory, "results/report.html")
+    if not any(_BUILDS_NOTHING.fullmatch(option) for option in options):
+        write_bytes(output, made.read_bytes())
+        print(output)
     return 0

@@ -8,24 +8,26 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from cwduo.caveats import Caveat
+import numpy as np
+
 from cwduo.errors import InputError
 from cwduo.io.arrays_file import read_arrays, write_arrays
 from cwduo.io.atomic import to_json, write_text
 from cwduo.pipeline.search_jobs import inputs_of, write_failure
 from cwduo.searches.narrowband.box import Box, Widths, prepare
-from cwduo.searches.narrowband.scan import Maps, scan
+from cwduo.searches.narrowband.conclude import conclude
+from cwduo.searches.narrowband.scan import Maps
 from cwduo.searches.narrowband.search import NarrowbandResult
-from cwduo.streams.stream import Stream
+from cwduo.streams.loading import Inputs
 
 FORMAT_VERSION = 1
 JobInputs = tuple[str, Mapping[str, Any], Sequence[str], Sequence[str]]
 
 
-def _box(inputs: JobInputs) -> tuple[Box, list[Stream], list[Caveat]]:
-    found = inputs_of(*inputs)
-    box = prepare(found.pulsar, found.pieces, Widths(**inputs[1]["widths"]))
-    return box, found.pieces, found.notes
+def _box(job: JobInputs) -> tuple[Box, Inputs]:
+    inputs, row = inputs_of(*job), job[1]
+    widths = Widths(**row["widths"])
+    return prepare(inputs.pulsar, inputs.pieces, widths, row["free_glitch_phases"]), inputs
 
 
 def _digest(box: Box, code: str) -> str:
@@ -40,8 +42,8 @@ def plan_job(inputs: JobInputs, templates_per_job: float, code: str, output: str
     try:
         box = _box(inputs)[0]
         plan: dict[str, Any] = {
-            "templates": box.grid.templates,
-            "parts": math.ceil(box.grid.templates / templates_per_job),
+            "templates": box.templates,
+            "parts": math.ceil(box.templates / templates_per_job),
             "digest": _digest(box, code),
         }
         for path in Path(output).parent.glob("parts/*.npz"):
@@ -54,7 +56,8 @@ def plan_job(inputs: JobInputs, templates_per_job: float, code: str, output: str
 
 def scan_job(inputs: JobInputs, part: tuple[int, int], cores: int, output: str) -> None:
     box = _box(inputs)[0]
-    write_arrays(output, **vars(scan(box.bands, box.layout, cores, part)))
+    each = [vars(maps) for maps in box.scan(cores, part)]
+    write_arrays(output, **{name: np.array([maps[name] for maps in each]) for name in each[0]})
 
 
 def conclude_job(
@@ -71,9 +74,11 @@ def conclude_job(
         write_text(folder / "best.par", "# The scan failed; result.json says why.\n")
         save(failure(name, cause), [folder / "two_f.png"])
         return
-    box, streams, notes = _box((key, plan["row"], files, indices))
-    maps = Maps.empty(box.layout.cells, box.layout.picture)
-    for path in parts:
-        maps.absorb(Maps(**read_arrays(path)))
+    box, inputs = _box((key, plan["row"], files, indices))
+    totals = [Maps.empty(box.layout.cells, box.layout.picture) for _ in box.with_twin]
+    for arrays in map(read_arrays, parts):
+        for k, total in enumerate(totals):
+            total.absorb(Maps(**{name: values[k] for name, values in arrays.items()}))
     box = replace(box, pulsar=replace(box.pulsar, name=name))
-    NarrowbandResult(box, maps, streams, notes).save(folder)
+    distance = plan["row"]["numbers"].get("distance")
+    NarrowbandResult._of(*conclude(box, totals, inputs, distance)).save(folder)

@@ -3,6 +3,7 @@
 import html
 import json
 import platform
+import re
 from collections.abc import Mapping
 from importlib import metadata
 from pathlib import Path
@@ -13,20 +14,51 @@ import yaml
 from cwduo import __version__
 from cwduo.io.tables import read_results
 from cwduo.report.page import of_pulsars, page, sortable
+from cwduo.text import AnyPath
 
 #: The version of the workflow's tables, whose columns are read by name.
 TABLE_FORMAT_VERSION = 1
-_PACKAGES = ("numpy", "scipy", "numba", "lalsuite", "astropy-iers-data", "matplotlib", "snakemake")
-_UNITS = {"f0": "Hz", "distance_kpc": "kpc", "theta": "rad", "sigma_theta": "rad"}
+_PACKAGES = (
+    "numpy",
+    "scipy",
+    "numba",
+    "finufft",
+    "lalsuite",
+    "astropy",
+    "astropy-iers-data",
+    "matplotlib",
+    "snakemake",
+)
+_UNITS = {
+    "f0": "Hz",
+    "distance_kpc": "kpc",
+    "theta": "rad",
+    "sigma_theta": "rad",
+    "epoch": "GPS",
+    "duration": "s",
+    "energy_bound": "strain",
+}
+
+
+def read_rows(path: AnyPath) -> list[dict[str, Any]]:
+    """A table that we wrote, with None for an empty cell."""
+    table = read_results(path)
+    return list(table.astype(object).where(table.notna(), None).to_dict("records"))
+
+
+def table_html(path: AnyPath) -> str:
+    rows = read_rows(path)
+    names = [
+        name for name in (rows[0] if rows else ()) if name != "message" or "caveats" not in rows[0]
+    ]
+    units = {
+        name: _UNITS.get(name, "strain" if re.search("h0|c2[12]", name) else "") for name in names
+    }
+    return sortable(rows, units, {})
 
 
 def table_page(title: str, path: str) -> str:
-    table = read_results(path)
-    rows = table.astype(object).where(table.notna(), None).to_dict("records")
-    if title == "Pulsars":
-        return of_pulsars(rows)
-    units = {name: _UNITS.get(name, "strain" if "h0" in name else "") for name in table}
-    return page(title, sortable(rows, units, {}))
+    return of_pulsars(read_rows(path)) if title == "Pulsars" else page(title, table_html(path))
 
 
 def provenance(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -35,7 +67,10 @@ def provenance(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {"format_version": TABLE_FORMAT_VERSION, "versions": versions, "config": dict(settings)}
 
 
-def provenance_page(path: str) -> str:
+def provenance_text(path: AnyPath) -> str:
     record = json.loads(Path(path).read_text(encoding="utf-8"))
-    text = yaml.safe_dump(record, allow_unicode=True, sort_keys=False, default_flow_style=None)
-    return page("Versions and config", f"<pre>{html.escape(text)}</pre>")
+    return yaml.safe_dump(record, allow_unicode=True, sort_keys=False, default_flow_style=None)
+
+
+def provenance_page(path: str) -> str:
+    return page("Versions and config", f"<pre>{html.escape(provenance_text(path))}</pre>")

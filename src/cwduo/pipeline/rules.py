@@ -32,18 +32,30 @@ STUDY_FIGURES = {
     "forecast": ("forecast",),
     "lines": ("lines",),
     "gain": ("gain",),
+    "catalogue": ("catalogue",),
+    "glitch": ("glitch",),
 }
 #: What `cwduo run` can be asked for by name.
-TARGETS = ("paper", "fig01 to fig11", "studies", *STUDY_FIGURES, "pulsars")
+TARGETS = (
+    "paper",
+    "fig01 to fig11",
+    "studies",
+    *STUDY_FIGURES,
+    "pulsars",
+    "population",
+    "manuscript",
+)
 PULSAR_FILES = [
     "results/tables/pulsars.tsv",
     "results/tables/pulsars.tex",
     "results/tables/pulsars.ecsv",
     "results/figures/limits.png",
+    "results/figures/ellipticities.png",
+    "results/population/population.png",
     "results/report/pulsars.html",
     "results/report/provenance.html",
 ]
-CATEGORIES = {"claims": "The paper", "pulsars": "Pulsars"}
+CATEGORIES = {"claims": "The paper", "pulsars": "Pulsars", "transients": "Pulsars"}
 # Bytes. A smaller file is known by its content, and a larger one by its size and dates.
 _SMALL_FILE = 2**18
 _NOT_INJECTED = {"triaxial": ("h1", "lambda", "theta"), "biaxial": ("h1", "lambda")}
@@ -101,7 +113,24 @@ def snr_labels(settings: Mapping[str, Any]) -> list[str]:
 
 def study_settings(settings: Mapping[str, Any], study: str) -> dict[str, Any]:
     extra = {"injection": settings["injection"]} if study == "threshold" else {}
+    if study == "catalogue":
+        own = settings["studies"][study]
+        named = [
+            *own["truths"],
+            *(item[3:] if item[2:3] == ":" else item for item in own["segments"]),
+        ]
+        files = [
+            f for path in map(Path, named) for f in ([*path.iterdir()] if path.is_dir() else [path])
+        ]
+        extra = {"catalogue": settings["pulsars"]["catalogue"]}
+        extra["stamps"] = stamps(sorted(map(os.path.abspath, files)))
     return settings["studies"][study] | {"seed": settings["studies"]["seed"]} | extra
+
+
+def studies(settings: Mapping[str, Any]) -> list[str]:
+    """Those that can be made: one needs files that only a user can give."""
+    has_truths = bool(settings["studies"]["catalogue"]["truths"])
+    return [study for study in STUDY_FIGURES if study != "catalogue" or has_truths]
 
 
 def study_files(studies: Iterable[str]) -> list[str]:
@@ -114,11 +143,25 @@ def study_files(studies: Iterable[str]) -> list[str]:
     return files
 
 
+def transient_results(settings: Mapping[str, Any]) -> list[str]:
+    chosen = (key for key, pulsar in catalogue(settings).pulsars.items() if pulsar.transient)
+    return [f"results/transient/{key}/result.json" for key in chosen]
+
+
+def survey_files(settings: Mapping[str, Any]) -> list[str]:
+    """Every result about the pulsars, but for their pages."""
+    files = [*PULSAR_FILES, "results/population/result.json", *pulsar_results(settings)]
+    transients = transient_results(settings)
+    files += [*pulsar_results(settings, narrowband=True), *transients]
+    return files + ["results/tables/transients.tsv", "results/report/transients.html"] * bool(
+        transients
+    )
+
+
 def pulsar_files(settings: Mapping[str, Any]) -> list[str]:
-    pulsars = catalogue(settings).pulsars
-    pages = [f"results/pulsars/{key}/page.png" for key in pulsars]
-    scans = [f"results/narrowband/{key}/two_f.png" for key, p in pulsars.items() if p.narrowband]
-    return [*PULSAR_FILES, *pages, *scans]
+    """A page takes longer than its search, so the catalogue's pulsars have theirs in the report."""
+    named = (key for key, pulsar in catalogue(settings).pulsars.items() if not pulsar.is_optional)
+    return [*survey_files(settings), *(f"results/pulsars/{key}/page.png" for key in named)]
 
 
 def reported_files(settings: Mapping[str, Any]) -> list[str]:
@@ -127,10 +170,10 @@ def reported_files(settings: Mapping[str, Any]) -> list[str]:
     table = Path(user_file(settings["pulsars"]["table"]))
     is_own = table.is_file() and any(p.is_users for p in catalogue(settings).pulsars.values())
     if is_own or Path(PULSAR_FILES[0]).exists():
-        files += pulsar_files(settings)
+        files += survey_files(settings)
     if not files or Path("results/injections").exists():
         files += paper_files(settings)
-    return [*files, "results/report/provenance.html"]
+    return [*files, "results/provenance.json", "results/report/provenance.html"]
 
 
 def catalogue(settings: Mapping[str, Any]) -> Any:

@@ -15,9 +15,13 @@ from cwduo.inference.priors import Priors
 from cwduo.io.arrays_file import write_arrays
 from cwduo.io.atomic import to_json, write_text
 from cwduo.pipeline.job import located
-from cwduo.pulsars.ephemeris import Ephemeris, read_ephemeris
+from cwduo.pulsars.ephemeris import Ephemeris
+from cwduo.pulsars.lookup import read_ephemeris
+from cwduo.searches.narrowband.box import Widths
+from cwduo.searches.narrowband.search import scan_inputs
 from cwduo.searches.result import FORMAT_VERSION, as_json
 from cwduo.searches.targeted.find import find
+from cwduo.searches.targeted.findings import Findings
 from cwduo.searches.targeted.search import SearchResult
 from cwduo.streams.choice import Choice, cut
 from cwduo.streams.files import read_stream
@@ -73,7 +77,8 @@ def inputs_of(
     """A row's pulsar, the streams that are asked for, and notes on what they lack."""
     if row["error"]:
         raise InputError(row["error"])
-    inputs = _from_table(read_ephemeris(located(row["par"], files)), row["data"], files)
+    pulsar = read_ephemeris(located(row["par"], files), catalogue=row["catalogue"])
+    inputs = _from_table(pulsar, row["data"], files)
     streams, notes = _from_strain(key, indices)
     inputs = Inputs(inputs.pulsar, streams + inputs.pieces, notes + inputs.notes)
     if inputs.notes and not inputs.pieces:
@@ -83,10 +88,12 @@ def inputs_of(
     return inputs
 
 
-def write_failure(path: str | Path, name: str, error: InputError) -> None:
-    print(f"{name}: {error}")
+def write_failure(path: str | Path, name: str, error: InputError, is_fault: bool = True) -> None:
+    """A result that says why there is none. Unless it `is_fault`, the run still succeeds."""
     record = {"format_version": FORMAT_VERSION, "pulsar": {"name": name}, "error": str(error)}
-    write_text(path, to_json(record))
+    if is_fault:
+        print(f"{name}: {error}")
+    write_text(path, to_json(record if is_fault else record | {"left_out": True}))
 
 
 def _priors(numbers: Mapping[str, float]) -> Priors:
@@ -95,35 +102,39 @@ def _priors(numbers: Mapping[str, float]) -> Priors:
     return Priors(**given)
 
 
+def _scan_if_open(inputs: Inputs, found: Findings, row: Mapping[str, Any], path: Path) -> None:
+    """Only a scan of the ephemeris's box gives a limit that holds for an open phase."""
+    try:
+        if found.phase is None or found.phase.status != "open":
+            raise InputError("its phase is not open, so it was not scanned")
+        widths, distance = Widths(of_ephemeris=True), row["numbers"].get("distance")
+        scan = scan_inputs(inputs, widths, distance, free_glitch_phases=row["free_glitch_phases"])
+        write_text(path, scan._json_with_drawn())
+    except InputError as error:
+        write_failure(path, row["name"], error, is_fault=False)
+
+
 def search_job(
-    key: str,
-    row: Mapping[str, Any],
-    files: Sequence[str],
-    indices: Sequence[str],
-    result_path: str,
-    samples_path: str,
-    spectrum_path: str,
+    key: str, row: Mapping[str, Any], files: Sequence[str], indices: Sequence[str], folder: Path
 ) -> None:
     try:
-        inputs = inputs_of(key, row, files, indices)
-        numbers, free = row["numbers"], row["free_glitch_phases"]
-        found, drawn = find(
-            inputs,
-            _priors(numbers),
-            numbers.get("distance"),
-            free_glitch_phases=free,
-        )
+        inputs, numbers = inputs_of(key, row, files, indices), row["numbers"]
+        options = {name: row[name] for name in ("free_glitch_phases", "polarisations")}
+        found, drawn = find(inputs, _priors(numbers), numbers.get("distance"), **options)
     except InputError as error:
-        write_failure(result_path, row["name"], error)
-        write_arrays(samples_path)
-        write_arrays(spectrum_path)
+        for name in ("result.json", "scan.json"):
+            is_fault = name == "result.json" and bool(row["error"] or not row["is_optional"])
+            write_failure(folder / name, row["name"], error, is_fault)
+        write_arrays(folder / "samples.npz")
+        write_arrays(folder / "spectrum.npz")
         return
     found = replace(found, pulsar=replace(found.pulsar, name=row["name"]))
-    write_text(result_path, as_json(SearchResult(found)))
+    write_text(folder / "result.json", as_json(SearchResult(found)))
+    _scan_if_open(inputs, found, row, folder / "scan.json")
     traces = {
         label.replace(" harmonic", ", harmonic"): np.array(list(vars(trace).values()))
         for label, trace in drawn.traces.items()
     }
     spectrum = np.array([drawn.offsets, drawn.two_f])
-    write_arrays(samples_path, **traces)
-    write_arrays(spectrum_path, spectrum=spectrum, off_source=drawn.off_source)
+    write_arrays(folder / "samples.npz", **traces)
+    write_arrays(folder / "spectrum.npz", spectrum=spectrum, off_source=drawn.off_source)

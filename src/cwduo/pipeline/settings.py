@@ -71,7 +71,7 @@ def _typed(value: Any, schema: Mapping[str, Any]) -> Any:
             _typed(item, schema["items"])
             for item in (value if isinstance(value, list) else [value])
         ]
-    if kind in ("number", "integer") and isinstance(value, str | float):
+    if kind in ("number", "integer", ["number", "null"]) and isinstance(value, str | float):
         number = parse_number(str(value).strip().replace("\u2212", "-"))
         if number is None:
             return str(value)

@@ -21,9 +21,10 @@ from cwduo.records import from_plain, to_plain
 from cwduo.strain import driver
 from cwduo.strain.deleted import deleted_strain
 from cwduo.strain.driver import Means, Request
+from cwduo.strain.store.holdings import Holdings
 from cwduo.strain.store.records import Asked, Settings
 from cwduo.strain.store.store import Store
-from cwduo.strain.targets import as_target
+from cwduo.strain.targets import as_target, holding_its_box
 from cwduo.streams.choice import Choice
 
 FORMAT_VERSION = 1
@@ -63,18 +64,30 @@ def _opened(request: Request, out: Path) -> Store:
     return driver.open_store(request, out.name, [request.store / EARLIER / out.name, out])
 
 
-def opening_job(setting: Setting, receipt: Path) -> None:
-    """Take into the store the streams that it lacks, before any job looks at what is left."""
+def opening_job(setting: Setting, time: Sequence[Any], receipt: Path) -> None:
+    """Take into the store the streams that it lacks, before any job looks at what is left.
+
+    Each job sees only its own stretch of the GPS spans `time`, so the spacings are settled here.
+    """
     out = receipt.parents[1] / "heterodyned" / receipt.stem.partition("-")[0]
     move_earlier_stores(out.parent, setting.store)
-    _opened(setting.request(None)[0], out)
-    write_text(receipt, to_json({"format_version": FORMAT_VERSION}))
+    request = setting.request(None)[0]
+    holdings, top = Holdings(_opened(request, out)), request.harmonics[-1]
+    spacings = {}
+    for target in request.targets:
+        if time and setting.options["hold_boxes"]:
+            target = holding_its_box(target, spans.tidy(time), request.settings.spacing, top)
+        spacings[target.key] = holdings.of(target, top).spacing or target.spacing
+    write_text(receipt, to_json({"format_version": FORMAT_VERSION, "spacings": spacings}))
 
 
 def heterodyne_job(values: Mapping[str, Any], setting: Setting, receipt: Path) -> None:
     plan, scratch = StretchPlan(**values), setting.options["scratch"]
     span = plan.window[0][0], plan.window[-1][1]
     request = replace(setting.request(span)[0], harmonics=plan.harmonics, channels=plan.channels)
+    spacings = _read(receipt.with_name(f"{plan.detector}-opened.txt"))["spacings"]
+    targets = [replace(target, spacing=spacings.get(target.key)) for target in request.targets]
+    request = replace(request, targets=targets)
     choice = Choice(window=tuple(map(tuple, plan.window)))
     store = driver.open_store(request, plan.detector, [], span)
     jobs = driver.plan(request, store, plan.strains, choice)

@@ -8,10 +8,12 @@ import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import astuple, dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from cwduo import spans
+from cwduo.arrays import FloatArray
 from cwduo.errors import InputError
 from cwduo.io.atomic import write_text
 from cwduo.io.tables import Row
@@ -103,6 +105,12 @@ class StrainPlan:
     detectors: list[str]
     deleted: dict[str, list[Any]]
     unresolved: dict[str, list[Any]]
+
+    @cached_property
+    def time(self) -> FloatArray:
+        """The GPS spans of all the strain."""
+        gone = [item["time"] for items in self.deleted.values() for item in items]
+        return spans.union([*gone, *(plan.window for plan in self.stretches.values())])
 
 
 class _Finder:

@@ -8,7 +8,7 @@ from typing import Any
 from cwduo.errors import InputError
 from cwduo.io.tables import Row
 from cwduo.pipeline import cells
-from cwduo.pulsars.ephemeris import read_ephemeris
+from cwduo.pulsars.lookup import read_ephemeris
 from cwduo.strain.files import is_strain
 from cwduo.strain.finding import FRAME_LISTS
 from cwduo.streams.folders import STRAIN_NAME, Found, belonging_to, describe, streams_in

@@ -22,8 +22,12 @@ from cwduo.sky.detectors import site
 
 # The ephemerides cover the years 2000 to 2039.
 _GPS_SPAN = (631_000_000, 1_892_000_000)
+#: Nodes about a time need this margin.
+FIRST_EPHEMERIS_GPS = _GPS_SPAN[0] + 86_400
 _LONGEST_DELAY = 1e6  # seconds
 _SLAB = 2**23
+#: In place of a detector's name.
+GEOCENTRE = "geocentre"
 
 
 def _table(relative: str) -> Path:
@@ -81,6 +85,12 @@ def _gps_vector(packed: bytes) -> Any:
     for index, time in enumerate(times.tolist()):
         entries[index] = lal.LIGOTimeGPS(time)
     return vector
+
+
+def _geocentre() -> Any:
+    place = lal.Detector(site("H1"))
+    place.location = np.zeros(3)
+    return place
 
 
 def _parameters(values: Mapping[str, float]) -> Any:
@@ -175,12 +185,14 @@ def _offsets(timing: Timing, detector: str, times: FloatArray) -> FloatArray:
     vector = lalpulsar.HeterodynedPulsarGetSSBDelay(
         _parameters(values),
         _gps_vector(times.tobytes()),
-        site(detector),
+        _geocentre() if detector == GEOCENTRE else site(detector),
         bodies,
         _clock(),
         lalpulsar.TIMECORRECTION_TDB,
     )
-    offsets = vector.data + rotation_correction(detector, timing.ra, timing.dec, times)
+    offsets = np.array(vector.data)
+    if detector != GEOCENTRE:
+        offsets += rotation_correction(detector, timing.ra, timing.dec, times)
     if not timing.sun_shapiro:
         offsets += _sun_shapiro(timing, times, bodies)
     if timing.orbit is not None:

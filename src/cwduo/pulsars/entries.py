@@ -76,6 +76,13 @@ class Entries:
             raise self.error(key, f"{word} {after} looks like one number split at a decimal comma")
         return Fraction(value)
 
+    def merge_scaled(self, key: str) -> None:
+        """XDOT and A1DOT may give one value, once in TEMPO's unit of 1e-12 and once without."""
+        values = [parse_number(e.words[0]) if e.words else None for e in self.by_key.get(key, ())]
+        plain = {v.scaleb(-12) if abs(v) > 1e-7 else v for v in values if v is not None}
+        if len(values) > 1 and None not in values and len(plain) == 1:
+            self.by_key[key] = self.by_key[key][:1]
+
     def number(self, key: str, default: float = 0.0) -> float:
         value = self.exact(key)
         return default if value is None else float(value)

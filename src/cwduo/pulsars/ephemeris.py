@@ -7,11 +7,10 @@ from fractions import Fraction
 from pathlib import Path
 
 from cwduo.errors import InputError
-from cwduo.limits import EPHEMERIS_BYTES
 from cwduo.pulsars.dialect import dialect_of
 from cwduo.pulsars.entries import Entries
 from cwduo.pulsars.keys import NAMES
-from cwduo.text import AnyPath, parse_number, read_text, shown
+from cwduo.text import parse_number, shown
 
 # A second of TDB lasts this many seconds of TCB (IAU 2006 B3).
 TCB_PER_TDB = 1 / (1 - Fraction("1.550519768e-8"))
@@ -163,15 +162,6 @@ def parse_ephemeris(text: str, source: str) -> Ephemeris:
     return Ephemeris(name, ra, dec, f0, f1, units, assumed, distance, source, text)
 
 
-def read_ephemeris(path: AnyPath) -> Ephemeris:
-    """Read a TEMPO, TEMPO2, PINT or psrcat file. Its timing model is not evaluated here."""
-    return parse_ephemeris(read_text(path, EPHEMERIS_BYTES), str(path))
-
-
-def as_ephemeris(par: Ephemeris | AnyPath) -> Ephemeris:
-    return par if isinstance(par, Ephemeris) else read_ephemeris(par)
-
-
 def names_of(pulsar: Ephemeris) -> list[str]:
     """Every name that the ephemeris itself gives, such as both a J and a B name."""
     entries = Entries(pulsar.text, pulsar.source)
@@ -190,3 +180,16 @@ def angle_between(place: tuple[float, float], pulsar: Ephemeris) -> float:
     """Radians from a right ascension and declination to a pulsar; exact where they are small."""
     east = math.remainder(place[0] - pulsar.ra, math.tau) * math.cos(place[1])
     return math.hypot(east, place[1] - pulsar.dec)
+
+
+def is_hardware_injection(name: str) -> bool:
+    """By the names that the detectors' teams give them."""
+    return bool(re.fullmatch(r"J?PULSAR\d+", name.upper()))
+
+
+def is_injection(pulsar: Ephemeris) -> bool:
+    """An injection's ephemeris defines its signal, and is exact at all times."""
+    entries = Entries(pulsar.text, pulsar.source)
+    fitted = "START" in entries or "FINISH" in entries or entries.uncertainty("F0")
+    amplitude = any(key in entries for key in ("H0", "C21", "C22", "APLUS"))
+    return not fitted and (amplitude or is_hardware_injection(pulsar.name))

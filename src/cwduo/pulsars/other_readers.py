@@ -13,7 +13,7 @@ from cwduo.pulsars.timing import SOLAR_SYSTEMS, Timing, Waves
 # Neither knew these terms, nor took any hint from the marks of a dialect.
 _UNKNOWN_TO_BOTH = (
     r"FDOT|COORD|NO_SS_SHAPIRO|EPH_FILE|EXP\w+|IFUNC\d+|ORBWAVE\w+|MTOT|LNEDOT|XOMDOT"
-    r"|PW\w+|EPHVER|TEMPO1|NITS|UNITS"
+    r"|PW\w+|WX\w+|EPHVER|TEMPO1|NITS|UNITS"
 )
 _UNKNOWN_TO_LAL = r"A1DOT|ECCDOT|H[34]|STIG\w*|VARSIGMA|GL(?:F0D|TD)[23]_\d+"
 _STAND_INS = {"DDGR": "DD", "ELL1K": "ELL1", "DDFWHE": "DD"}

@@ -19,6 +19,8 @@ _NODES_PER_ORBIT = 512
 _LONGEST_STEP = 512.0
 # Seconds over which a frequency is measured; rounding then leaves it good to 1e-8 Hz.
 _LAG = 1.0
+# Times e by which a glitch's term with a negative time scale may grow.
+_MOST_GROWTH = 25
 
 
 def _horner(values: FloatArray, coefficients: Sequence[float] | FloatArray) -> FloatArray:
@@ -51,22 +53,28 @@ def _irregular_turns(timing: Timing, origin: int, elapsed: FloatArray) -> FloatA
         after = np.maximum(since, 0)
         jump = polyval(after, [step / math.factorial(k) for k, step in enumerate(glitch.steps)])
         for size, time in glitch.decays:
+            if after.max(initial=0) > -_MOST_GROWTH * time > 0:
+                raise InputError(f"{timing.source}: its negative GLTD runs away by GPS {origin}")
             jump -= size * time * np.expm1(-after / time)
         turns += np.where(since >= 0, jump, 0)
-    for piece in timing.pieces:
+    first, last = origin + elapsed.min(initial=np.inf), origin + elapsed.max(initial=-np.inf)
+    for piece in (piece for piece in timing.pieces if piece.start <= last and piece.stop > first):
         series = [term / math.factorial(k) for k, term in enumerate(piece.terms)]
         inside = (origin + elapsed >= piece.start) & (origin + elapsed < piece.stop)
         turns += inside * polyval(origin - piece.epoch + elapsed, series)
     seconds = wave_sum(timing.waves, origin - timing.waves.epoch + elapsed)
+    for epoch, frequency, sine, cosine in timing.free_waves:
+        angle = frequency * (origin - epoch + elapsed)
+        seconds -= sine * np.sin(angle) + cosine * np.cos(angle)
     if timing.interpolated:
-        seconds += _interpolate(timing.interpolated, origin + elapsed)
+        seconds += interpolate(timing.interpolated, origin + elapsed)
     for epoch, size, time in timing.dips:
         since = origin - epoch + elapsed
         seconds += np.where(since > 0, size * np.exp(-np.maximum(since, 0) / time), 0)
     return turns + float(timing.spin[0]) * seconds
 
 
-def _interpolate(table: Interpolated, times: FloatArray) -> FloatArray:
+def interpolate(table: Interpolated, times: FloatArray) -> FloatArray:
     nodes, values = np.array(table.times), np.array(table.values)
     if table.method == 0 or nodes.size == 1:
         return values[np.maximum(np.searchsorted(nodes, times) - 1, 0)]
@@ -82,7 +90,7 @@ def pulsar_clock(timing: Timing, origin: int) -> Callable[[FloatArray], FloatArr
     """The phase in turns, up to a whole number, against the pulsar's seconds since `origin`."""
     series = _spin_series(timing, origin)
     noise = timing.waves.terms or timing.interpolated or timing.dips or timing.pieces
-    if not (timing.glitches or noise):
+    if not (timing.glitches or noise or timing.free_waves):
         return lambda elapsed: _horner(elapsed, series)
     return lambda elapsed: _horner(elapsed, series) + _irregular_turns(timing, origin, elapsed)
 
@@ -185,4 +193,9 @@ def spin_at(timing: Timing, time: float) -> tuple[float, float]:
             _, step, slope_step, *_ = (*glitch.steps, 0.0, 0.0)
             frequency += step + slope_step * after
             slope += slope_step
+    for piece in (piece for piece in timing.pieces if piece.start <= time < piece.stop):
+        _, step, slope_step, curve = piece.terms
+        after = time - piece.epoch
+        frequency += step + slope_step * after + curve * after**2 / 2
+        slope += slope_step + curve * after
     return frequency, slope

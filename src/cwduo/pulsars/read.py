@@ -18,6 +18,14 @@ from cwduo.pulsars.units import DAY, MILLIARCSECOND, YEAR, TimeScale, gps_of_mjd
 _B1950_SECONDS = 7e-4
 
 
+def ecliptic_to_equatorial(entries: Entries, ra: float, dec: float) -> complex:
+    """The factor that turns a move east + i·north on the ecliptic axes to the equatorial ones."""
+    tilt = par.obliquity(entries)
+    # The ecliptic pole, seen from the pulsar's place on the sky.
+    north = math.cos(tilt) * math.cos(dec) + math.sin(tilt) * math.sin(dec) * math.sin(ra)
+    return cmath.exp(1j * math.atan2(math.sin(tilt) * math.cos(ra), north))
+
+
 def proper_motion(entries: Entries, ra: float, dec: float) -> tuple[complex, complex]:
     """μ east + i·μ north in rad/s: on the equatorial axes, and on those of the file's position."""
     for key in ("PMRA", "PMDEC", "PMELONG", "PMELAT", "PX"):
@@ -25,10 +33,7 @@ def proper_motion(entries: Entries, ra: float, dec: float) -> tuple[complex, com
             raise entries.error(key, "is too large; it is in milliarcseconds")
     equatorial = complex(entries.number("PMRA"), entries.number("PMDEC"))
     ecliptic = complex(entries.number("PMELONG"), entries.number("PMELAT"))
-    tilt = par.obliquity(entries)
-    # The ecliptic pole, seen from the pulsar's place on the sky.
-    north = math.cos(tilt) * math.cos(dec) + math.sin(tilt) * math.sin(dec) * math.sin(ra)
-    turn = cmath.exp(1j * math.atan2(math.sin(tilt) * math.cos(ra), north))
+    turn = ecliptic_to_equatorial(entries, ra, dec)
     motion = (equatorial or ecliptic * turn) * MILLIARCSECOND / YEAR
     return motion, motion / turn if par.is_ecliptic(entries) else motion
 
@@ -40,8 +45,7 @@ def _glitches(entries: Entries, scale: TimeScale) -> tuple[Glitch, ...]:
         decays = []
         for which in ("", "2", "3"):
             size, key = scale.value(f"GLF0D{which}_{n}", -1), f"GLTD{which}_{n}"
-            if (time := scale.value(key, 1) * DAY) < 0:
-                raise entries.error(key, "must not be negative")
+            time = scale.value(key, 1) * DAY  # if negative, TEMPO2 and PINT let the term grow
             if size and time:
                 decays.append((size, time))
         if any(steps) or decays or entries.number(f"GLEP_{n}"):
@@ -68,6 +72,18 @@ def _waves(entries: Entries, scale: TimeScale) -> Waves:
         raise entries.error(f"WAVE{orders[0]}", "needs WAVE_OM")
     terms = {n: (scale.value(f"WAVE{n}", 1), scale.value(f"WAVE{n}", 1, 1)) for n in orders}
     return Waves(float(epoch), frequency, terms)
+
+
+def _free_waves(
+    entries: Entries, scale: TimeScale
+) -> tuple[tuple[float, float, float, float], ...]:
+    """PINT's WaveX, whose frequencies are in cycles a day."""
+    waves = []
+    for key in [key for key in entries.by_key if key.startswith("WXFREQ_")]:
+        epoch = float(scale.epoch("WXEPOCH" if "WXEPOCH" in entries else "PEPOCH"))
+        sine, cosine = (scale.value(key.replace("FREQ", part), 1) for part in ("SIN", "COS"))
+        waves.append((epoch, 2 * math.pi * scale.value(key, -1) / DAY, sine, cosine))
+    return tuple(waves)
 
 
 def _interpolated(entries: Entries, scale: TimeScale) -> Interpolated | None:
@@ -135,6 +151,7 @@ def read_timing(ephemeris: par.Ephemeris) -> tuple[Timing, list[Omission]]:
         interpolated=_interpolated(entries, scale),
         dips=_dips(entries, scale),
         pieces=_pieces(entries, scale),
+        free_waves=_free_waves(entries, scale),
         sun_shapiro=not without_sun,
         source=ephemeris.source,
     )

@@ -46,7 +46,9 @@ def _shapiro(
     entries: Entries, scale: TimeScale, family: str
 ) -> tuple[dict[str, float], list[float]]:
     """M2 and SINI, or for ELL1H the harmonics of the delay from the third up."""
-    h3, h4 = scale.value("H3", 1), scale.value("H4", 1)
+    # No companion delays a pulse by a millisecond, so such a value is in microseconds.
+    written = (scale.value(key, 1) for key in ("H3", "H4"))
+    h3, h4 = (value * 1e-6 if abs(value) > 1e-3 else value for value in written)
     ratio = entries.number("STIG") or (h4 / h3 if h3 else 0.0)
     count = int(min(entries.number("NHARM", 200), 200))
     # A fit can stray past edge-on. The delay is microseconds, and is that of the edge.
@@ -206,7 +208,7 @@ def read_orbit(
         shapiro, harmonics = _shapiro(entries, scale, family)
         elements |= shapiro | {key: scale.micro(key, 1) for key in ("A0", "B0")}
         if entries.number("H3") and not harmonics and not shapiro["M2"]:
-            left_out.append(omit(entries, "H3", 4 / 3 * entries.number("H3"), f0))
+            left_out.append(omit(entries, "H3", 4 / 3 * min(entries.number("H3"), 1e-3), f0))
     if family in ("DD", "MSS"):
         elements |= {key: scale.micro(key, 0) for key in ("DR", "DTHETA")}
     if "KIN" in entries and "KOM" in entries and (family in ("DD", "MSS") or name == "T2"):

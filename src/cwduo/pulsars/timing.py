@@ -75,8 +75,9 @@ class Interpolated:
 class Timing:
     """spin is F0, F1, ... at epoch. proper_motion is (μ_α·cos δ, μ_δ) in rad/s.
 
-    waves are in seconds. Each dip is an epoch, a size in seconds and a decay time. A model that is
-    not `barycentred` runs on the detector's clock, as the coarse stage of a heterodyne does.
+    waves are in seconds. Each dip is an epoch, a size in seconds and a decay time. Each of
+    free_waves is an epoch, an angular frequency, and the sine and cosine of a delay. A model that
+    is not `barycentred` runs on the detector's clock, as the coarse stage of a heterodyne does.
     """
 
     ra: float
@@ -93,6 +94,7 @@ class Timing:
     interpolated: Interpolated | None = field(default=None, repr=False)
     dips: tuple[tuple[float, float, float], ...] = field(default=(), repr=False)
     pieces: tuple[SpinPiece, ...] = field(default=(), repr=False)
+    free_waves: tuple[tuple[float, float, float, float], ...] = field(default=(), repr=False)
     sun_shapiro: bool = field(default=True, repr=False)
     barycentred: bool = field(default=True, repr=False)
     source: str = field(default="the timing model", compare=False, repr=False)

@@ -30,6 +30,7 @@ class TimeScale:
 
     def rate(self, key: str, power: int) -> float:
         """A small derivative, which TEMPO writes in units of 1e-12."""
+        self._entries.merge_scaled(key)
         value = self.value(key, power)
         return value * 1e-12 if abs(value) > 1e-7 else value
 
@@ -45,7 +46,12 @@ class TimeScale:
             raise self._entries.error(key, "is not a Modified Julian Date")
         if self._is_tcb:
             mjd = _COMMON_EPOCH + (mjd - _COMMON_EPOCH) / TCB_PER_TDB + _TDB_0 / DAY
-        return (mjd - 44244) * DAY - Fraction("51.184")
+        return tdb_of_mjd(mjd)
+
+
+def tdb_of_mjd(mjd: Fraction) -> Fraction:
+    """An MJD in TDB, as seconds on the GPS count."""
+    return (mjd - 44244) * DAY - Fraction("51.184")
 
 
 def gps_of_mjd(mjd: float) -> float:

@@ -14,7 +14,7 @@ class Column:
 
 COLUMNS = {
     "name": Column("pulsar", kind=str),
-    "status": Column("ok, or failed", kind=str),
+    "status": Column("ok, failed, or left-out of a whole catalogue", kind=str),
     "f0": Column("spin frequency", "Hz"),
     "two_f": Column("2F of all data"),
     "p_value": Column("its p-value; 1e-300 is a bound"),
@@ -58,6 +58,18 @@ COLUMNS = {
     "end": Column("GPS time of the last sample", "s"),
     "runs": Column("observing runs of the data", kind=str),
     "seconds": Column("seconds of data in each detector", kind=str),
+    "phase": Column("whether the ephemeris holds it: locked, open or lost", kind=str),
+    "expected_loss": Column("share of 2F that a search at the ephemeris is expected to lose"),
+    "limit_from": Column("search; or scan, for limits over all that is open", kind=str),
+    "catalogue": Column("version of the ATNF catalogue", kind=str),
+    "noise_1": Column("√(S/T) at harmonic 1, of all detectors together", "strain"),
+    "noise_2": Column("√(S/T) at harmonic 2, of all detectors together", "strain"),
+    "polarisation": Column("preferred polarisations", kind=str),
+    "ln_odds_beyond_gr": Column("ln odds of any vector or scalar wave, against tensor alone"),
+    "h_t_95": Column("95 % limit on the tensor amplitude", "strain"),
+    "h_v_95": Column("95 % limit on the vector amplitude", "strain"),
+    "h_s_95": Column("95 % limit on the scalar amplitude", "strain"),
+    "h0_dipole_95": Column("95 % limit on a scalar dipole at the spin frequency", "strain"),
 }
 
 FOOTNOTES = {
@@ -69,16 +81,20 @@ FOOTNOTES = {
     "ephemeris-precision": "the stated uncertainties of the ephemeris allow the phase to slip",
     "ephemeris-range": "the data lie where the ephemeris does not give the phase",
     "excluded-band": "lines exclude part of the narrowband box",
+    "excluded-time": "passing lines or bursts of noise were set aside",
     "fitted-phase": "the phase was fitted to these data",
     "glitch": "the data hold a glitch, across which the radio phase was assumed",
     "missing-data": "a band, a stream or some strain was left out",
     "noise-free": "the data have next to no noise",
     "numerical-error": "the posterior is less accurate than usual",
+    "one-detector": "no second detector confirms the peak",
+    "other-polarisation": "the detectors agree on a wave that general relativity does not have",
     "other-pulsar": "the data name another pulsar than the ephemeris does",
     "prior-bound": "a limit is near the bound of its prior",
     "rephased": "the data were brought to this ephemeris from another",
     "too-little-data": "there is too little data to separate the polarisations",
     "uncalibrated-band": "a harmonic lies where the strain is not calibrated",
     "unknown-phase": "the phase that was taken out of the data could not be checked",
+    "unsteady": "the detectors agree on something unsteady, which the limits do not bound",
     "unmodelled-term": "the ephemeris has a term that the phase model lacks",
 }

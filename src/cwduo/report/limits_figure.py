@@ -1,12 +1,14 @@
-"""The limits of all pulsars against frequency."""
+"""The limits of all pulsars against frequency: on the strain, and on the ellipticity."""
 
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
+from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
-from cwduo.plotting import BLACK, BLUE, GREEN, GREY, PAGE, RED, panels, shared_legend
+from cwduo.arrays import FloatArray
+from cwduo.plotting import BLACK, BLUE, GREEN, GREY, ORANGE, PAGE, RED, panels, shared_legend
+from cwduo.searches.astrophysics import strain_of_unit_ellipticity
 
 # With so few pulsars all are named; with more, at most this many.
 _MOST_LABELS = 10
@@ -24,7 +26,7 @@ def _named(rows: Any, limit: str) -> Any:
         rows[rows.verdict == verdict].sort_values("p_value")
         for verdict in ("candidate", "disturbed")
     ]
-    if limit == "h0_95":
+    if limit != "c21_95":
         groups.append(rows[rows.spin_down_ratio < 1].nsmallest(3, "spin_down_ratio"))
     order = [index for group in (*groups, rows.nsmallest(1, limit)) for index in group.index]
     return rows.loc[list(dict.fromkeys(order))[:_MOST_LABELS]]
@@ -53,51 +55,74 @@ def _label(axes: Any, rows: Any, limit: str, harmonic: int) -> None:
             axes.annotate(name[:20], point, place, **options, **style)
 
 
-def _panel(axes: Any, rows: Any, key: str, harmonic: int) -> None:
-    wave, limit = harmonic * rows.f0, rows[f"{key}_95"]
-    size, expected = float(np.interp(len(rows), (10, 300), (5, 2.8))), rows[f"{key}_expected"]
-    if len(rows) >= _FOR_A_CURVE:
-        curve = [expected[np.abs(np.log(wave / here)) < _NEAR].median() for here in wave]
-        axes.plot(wave, curve, color=BLACK, lw=1, label="expected in noise", zorder=4)
-    else:
-        axes.plot(wave, expected, "_", color=BLACK, ms=12, label="expected in noise", zorder=4)
-    if key == "h0" and (known := rows.spin_down_limit.notna()).any():
-        # Those far below the limits are of no interest, and would squeeze all else.
-        shown = known & (rows.spin_down_limit > limit.min() / 30)
-        below = int((known & ~shown).sum())
-        label = "spin-down limit" + f" ({below} off the scale)" * bool(below)
-        marks = {"color": GREY, "ms": size, "mfc": "none", "mew": 0.6, "label": label}
-        axes.plot(wave[shown], rows.spin_down_limit[shown], "v", **marks)
-        beaten = rows.spin_down_ratio < 1
-        axes.vlines(wave[beaten], limit[beaten], rows.spin_down_limit[beaten], color=GREY, lw=0.4)
-    others = ~rows.verdict.isin(["candidate", "disturbed"])
-    for chosen, marker, colour, points, label in (
-        (others, "o", BLUE, size, "95 % limit"),
-        (rows.verdict == "disturbed", "X", RED, 7, "disturbed"),
-        (rows.verdict == "candidate", "*", GREEN, 11, "candidate"),
-    ):
+def sensitivity(frequencies: FloatArray, noise: FloatArray, at: FloatArray) -> FloatArray:
+    """A smooth curve through the noise at each pulsar, which lines near a few do not move."""
+    x, y = np.log(frequencies), np.log(noise)
+    # Each pulsar's level is first the median of its neighbours'; then a line is fitted locally.
+    distances = np.abs(x[:, None] - x)
+    y = np.array([np.median(y[row <= _NEAR]) for row in distances])
+    curve = []
+    for here in np.log(at):
+        width = max(2 * _NEAR, np.sort(np.abs(x - here))[min(4, x.size - 1)] / 2)
+        weights = np.exp(-(((x - here) / width) ** 2) / 4)
+        design = np.stack([weights, weights * (x - here)], axis=1)
+        curve.append(np.linalg.lstsq(design, weights * y, rcond=None)[0][0])
+    return np.exp(curve)
+
+
+def _expected(table: Any, key: str, harmonic: int) -> tuple[FloatArray, FloatArray, bool]:
+    """Frequencies of the wave, the limit that the noise would give there, and if that is a curve."""
+    rows = table.dropna(subset=[f"{key}_expected", f"noise_{harmonic}"])
+    usual = rows[rows.angle_priors.astype(str).str.contains("isotropic")]
+    noise = table.dropna(subset=f"noise_{harmonic}")
+    if len(noise) < _FOR_A_CURVE or not len(usual):
+        return harmonic * rows.f0.to_numpy(), rows[f"{key}_expected"].to_numpy(), False
+    depth = (usual[f"{key}_expected"] / usual[f"noise_{harmonic}"]).median()
+    waves = harmonic * noise.f0.to_numpy()
+    at = np.geomspace(waves.min(), waves.max(), 120)
+    return at, depth * sensitivity(waves, noise[f"noise_{harmonic}"].to_numpy(), at), True
+
+
+def _draw_limits(axes: Any, rows: Any, limit: str, harmonic: int, spin_down: Any) -> None:
+    wave, size = harmonic * rows.f0, float(np.interp(len(rows), (10, 300), (5, 2.8)))
+    is_scan = rows.limit_from == "scan"
+    kinds = {
+        "95 % limit": (~is_scan & rows.verdict.eq("none"), "o", BLUE, size),
+        "95 % limit of a scan": (is_scan & rows.verdict.eq("none"), "D", ORANGE, 0.85 * size),
+        "candidate": (rows.verdict.eq("candidate"), "*", RED, 10),
+        "disturbed": (rows.verdict.eq("disturbed"), "s", GREEN, 5),
+    }
+    for label, (chosen, marker, colour, points) in kinds.items():
         if chosen.any():
-            axes.plot(
-                wave[chosen],
-                limit[chosen],
-                marker,
-                color=colour,
-                ms=points,
-                mew=0,
-                zorder=3 if marker == "o" else 5,
-                label=label,
-            )
-    symbol, times = ("$h_0$", "twice") if key == "h0" else ("$C_{21}$", "once")
-    axes.set(
-        xscale="log",
-        yscale="log",
-        ylabel=f"strain {symbol}",
-        title=f"at {times} the spin frequency",
-    )
+            style = {"color": colour, "ms": points, "mew": 0, "zorder": 3 if marker in "oD" else 5}
+            axes.plot(wave[chosen], rows[limit][chosen], marker, label=label, **style)
+    axes.set(xscale="log", yscale="log")
     axes.margins(0.12, 0.15)
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    axes.xaxis.set_major_formatter(ScalarFormatter())
+    axes.xaxis.set_major_formatter(FormatStrFormatter("%g"))
     axes.xaxis.set_minor_formatter(NullFormatter())
+    if spin_down is None or not spin_down.notna().any():
+        return
+
+    # Spin-down limits far below the others are of no interest, and would squeeze all else.
+    near = spin_down[spin_down > rows[limit].min() / 30]
+    axes.update_datalim(np.transpose([wave[near.index], near]).reshape(-1, 2))
+    axes.autoscale_view()
+    axes.set_ylim(axes.get_ylim())
+    below = int((spin_down < axes.get_ylim()[0]).sum())
+    label = "spin-down limit" + f" ({below} below the frame)" * bool(below)
+    axes.plot(wave, spin_down, "v", color=GREY, ms=size, mfc="none", mew=0.6, label=label)
+    beaten = rows[limit] < spin_down
+    axes.vlines(wave[beaten], rows[limit][beaten], spin_down[beaten], color=GREY, lw=0.4)
+
+
+def _panel(axes: Any, table: Any, rows: Any, key: str, harmonic: int) -> None:
+    waves, expected, is_curve = _expected(table, key, harmonic)
+    style = {"color": BLACK, "lw": 1, "ms": 12, "label": "expected in this noise", "zorder": 4}
+    axes.plot(waves, expected, "-" if is_curve else "_", **style)
+    _draw_limits(axes, rows, f"{key}_95", harmonic, rows.spin_down_limit if key == "h0" else None)
+    symbol, times = ("$h_0$", "twice") if key == "h0" else ("$C_{21}$", "once")
+    axes.set(ylabel=f"strain {symbol}", title=f"at {times} the spin frequency")
 
 
 def limits(table: Any) -> Figure:
@@ -109,12 +134,33 @@ def limits(table: Any) -> Figure:
         max(len(series), 1), 1, (PAGE, 0.8 + 3 * max(len(series), 1)), sharex=True
     )
     for axes, (key, harmonic, rows) in zip(grid[:, 0], series, strict=False):
-        _panel(axes, rows, key, harmonic)
+        _panel(axes, table, rows, key, harmonic)
     grid[-1, 0].set_xlabel("frequency of the wave [Hz]")
     if series:
-        shared_legend(figure, 5)
+        shared_legend(figure, 3)
     figure.draw_without_rendering()
     figure.set_layout_engine("none")
     for axes, (key, harmonic, rows) in zip(grid[:, 0], series, strict=False):
         _label(axes, _named(rows, f"{key}_95"), f"{key}_95", harmonic)
+    return figure
+
+
+def ellipticities(table: Any) -> Figure:
+    """With the ellipticity that the noise would show at a few distances."""
+    table = table.dropna(subset="f0").sort_values("f0")
+    rows = table.dropna(subset="ellipticity_95")
+    figure, ((axes,),) = panels(1, 1, (PAGE, 4.2))
+    axes.set(xlabel="frequency of the wave [Hz]", ylabel=r"ellipticity $\varepsilon$")
+    if not len(rows):
+        axes.set_title("no pulsar has both a limit on $h_0$ and a distance")
+        return figure
+    waves, expected, is_curve = _expected(table, "h0", 2)
+    for distance, dashes in ((0.2, ":"), (1, "-"), (5, "--")) if is_curve else ():
+        curve = expected / [strain_of_unit_ellipticity(wave / 2, distance) for wave in waves]
+        axes.plot(waves, curve, dashes, color=BLACK, lw=0.8, label=f"expected at {distance} kpc")
+    _draw_limits(axes, rows, "ellipticity_95", 2, rows.ellipticity_95 / rows.spin_down_ratio)
+    shared_legend(figure, 3)
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")
+    _label(axes, _named(rows, "ellipticity_95"), "ellipticity_95", 2)
     return figure

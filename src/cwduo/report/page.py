@@ -25,7 +25,7 @@ for (const head of document.querySelectorAll("th")) head.onclick = () => {
   const sign = head.getAttribute("aria-sort") == "ascending" ? -1 : 1;
   for (const other of head.parentNode.children) other.removeAttribute("aria-sort");
   head.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
-  const body = document.querySelector("tbody"), key = row => {
+  const body = head.closest("table").tBodies[0], key = row => {
     const cell = row.cells[head.cellIndex];
     return "value" in cell.dataset ? Number(cell.dataset.value) : cell.textContent;
   };
@@ -34,15 +34,18 @@ for (const head of document.querySelectorAll("th")) head.onclick = () => {
 };
 """
 _FIRST = (
-    "name", "verdict", "f0", "two_f", "p_value_after_trials", "h0_95", "c21_95", "c22_95",
+    "name", "verdict", "phase", "limit_from", "f0", "two_f", "p_value_after_trials", "h0_95", "c21_95", "c22_95",
     "spin_down_ratio", "ellipticity_95", "caveats", "narrowband_verdict", "runs", "seconds",
 )  # fmt: skip
 _LONG_TEXT = 48
+_DIGITS = {"f0": 6, "start": 10, "end": 10, "epoch": 10}
 
 
-def page(title: str, body: str) -> str:
-    head = f'<meta charset="utf-8"><title>{html.escape(title)}</title><style>{_STYLE}</style>'
-    body = f"<h2>{html.escape(title)}</h2>{body}"
+def page(title: str, body: str, style: str = "") -> str:
+    head = (
+        f'<meta charset="utf-8"><title>{html.escape(title)}</title><style>{_STYLE}{style}</style>'
+    )
+    body = f"<h2>{html.escape(title)}</h2>{body}<script>{_SCRIPT}</script>"
     return f"<!doctype html><html><head>{head}</head><body>{body}</body></html>\n"
 
 
@@ -54,18 +57,20 @@ def _is_empty(value: Any) -> bool:
     return value is None or value == "" or (isinstance(value, float) and math.isnan(value))
 
 
-def _number(value: float, digits: int) -> str:
-    if value == 0 or math.isinf(value) or 1e-3 <= abs(value) < 1e6:
+def number(value: float, digits: int) -> str:
+    if value == 0 or math.isinf(value) or 1e-3 <= abs(value) < 1e6 or digits > 9:
         whole = abs(value) >= 10**digits or isinstance(value, int)
         return (f"{value:.0f}" if whole else f"{value:.{digits}g}").replace("-", "−")
-    mantissa, exponent = f"{value:.2e}".split("e")
+    mantissa, exponent = f"{value:.{min(digits, 3) - 1}e}".split("e")
     return f"{mantissa}×10<sup>{int(exponent)}</sup>".replace("-", "−")
 
 
 def _cell(row: Row, name: str) -> str:
     if name == "caveats" and row.get("message"):
-        kinds, message = (html.escape(text) for text in (row.get(name) or "error", row["message"]))
+        kinds, message = (html.escape(text) for text in (row.get(name) or "why", row["message"]))
         return f"<td><details><summary>{kinds}</summary><div>{message}</div></details></td>"
+    if name == "name" and row.get("anchor"):
+        return f'<td><a href="#{row["anchor"]}">{html.escape(row[name])}</a></td>'
     if _is_empty(value := row.get(name)):
         return "<td></td>"
     if not _is_number(value):
@@ -73,7 +78,7 @@ def _cell(row: Row, name: str) -> str:
         return f"<td{style}>{html.escape(str(value))}</td>"
     assert value is not None
     is_bound = "p_value" in name and (value <= 1e6 * SMALLEST_P or row.get(f"{name}_is_bound"))
-    text = "&lt; " * bool(is_bound) + _number(value, 6 if name == "f0" else 3)
+    text = "&lt; " * bool(is_bound) + number(value, _DIGITS.get(name, 3))
     return f'<td class="number" data-value="{max(min(value, 1e308), -1e308):.12g}">{text}</td>'
 
 
@@ -89,17 +94,21 @@ def sortable(rows: Sequence[Row], units: Mapping[str, str], meanings: Mapping[st
             f'<th{style} title="{hint}"><span>{html.escape(name)}</span><small>{unit}</small></th>'
         )
     body = "\n".join(f"<tr>{''.join(_cell(row, name) for name in names)}</tr>" for row in rows)
-    table = f"<table><thead><tr>{''.join(heads)}</tr></thead><tbody>{body}</tbody></table>"
-    return f"{table}<script>{_SCRIPT}</script>"
+    return f"<table><thead><tr>{''.join(heads)}</tr></thead><tbody>{body}</tbody></table>"
 
 
-def of_pulsars(rows: Sequence[Row]) -> str:
+def pulsars_table(rows: Sequence[Row], columns: Sequence[str] = ()) -> str:
+    """A row with an `anchor` links its name to that place."""
     hidden = ("status", "message", "p_value_odds_is_bound")
-    names = [name for name in dict.fromkeys((*_FIRST, *COLUMNS)) if name not in hidden]
+    names = columns or [name for name in dict.fromkeys((*_FIRST, *COLUMNS)) if name not in hidden]
     units = {name: COLUMNS[name].unit.replace("m2", "m²") for name in names}
-    rows = [{**row, "verdict": "failed"} if row["status"] != "ok" else row for row in rows]
+    rows = [{**row, "verdict": row["status"]} if row["status"] != "ok" else row for row in rows]
     guide = (
         "<p>Click a heading to sort, or rest on it for its meaning. Click a caveat to read it. "
         "Limits are at 95 %.</p>"
     )
-    return page("Pulsars", guide + sortable(rows, units, {n: COLUMNS[n].meaning for n in names}))
+    return guide + sortable(rows, units, {name: COLUMNS[name].meaning for name in names})
+
+
+def of_pulsars(rows: Sequence[Row], columns: Sequence[str] = ()) -> str:
+    return page("Pulsars", pulsars_table(rows, columns))

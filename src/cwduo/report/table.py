@@ -1,9 +1,9 @@
 """One row for each pulsar, as TSV, ECSV, LaTeX or a page."""
 
+import difflib
 import io
-import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,40 +12,71 @@ import numpy as np
 
 from cwduo.errors import InputError
 from cwduo.inference.agreement import after_trials
+from cwduo.inference.expected import expected_limits
 from cwduo.io.atomic import write_text
 from cwduo.io.tables import write_table
 from cwduo.report import latex, page
 from cwduo.report.columns import COLUMNS
+from cwduo.searches.findings import LIMIT_LEVEL
+from cwduo.searches.kinds import load_result
 from cwduo.searches.narrowband.findings import NarrowbandFindings
+from cwduo.searches.population.findings import LeftOut
+from cwduo.searches.population.members import Searches, read_searches
+from cwduo.searches.result import RESULT_FILE, FailedSearch
 from cwduo.searches.targeted.findings import Findings
-from cwduo.searches.targeted.search import SearchResult
+from cwduo.streams.choice import Names, as_words
 from cwduo.streams.protection import require_harmless
 from cwduo.text import AnyPath
 
 FORMAT_VERSION = 1
 Row = dict[str, Any]
-# The median 95 % limit in Gaussian noise times √(trace Γ), from 200 draws over the sky.
-_EXPECTED = {"c21": (0, 15.0), "h0": (1, 6.3)}
-# Without harmonic 2, nothing speaks against the poles, where harmonic 1 vanishes.
-_EXPECTED_OF_HARMONIC_1_ALONE = {"c21": (0, 23.6)}
+_OF_THE_STAR = ("distance_kpc", "distance_source", "spin_down_limit")
 
 
 @dataclass(frozen=True)
 class Failure:
+    """Why a pulsar has no result. It is no fault if it `is_left_out` of a whole catalogue."""
+
     name: str
     message: str
+    is_left_out: bool = False
 
 
-def _expected(found: Findings) -> Row:
+@dataclass(frozen=True)
+class Searched:
+    """One pulsar's search, a scan that was `asked` for, and the scan `of_open_phase`."""
+
+    found: Findings | Failure
+    asked: NarrowbandFindings | Failure | None = None
+    of_open_phase: NarrowbandFindings | Failure | None = None
+
+
+def _noise(found: Findings) -> Row:
+    """The limits that this noise would give, and its level in all detectors together."""
     if found.likelihood is None:
         return {}
-    traces = np.reshape(found.likelihood.weights, (-1, 2, 4))[..., [0, 3]].sum(axis=(0, 2))
-    sizes = _EXPECTED if traces[1] else _EXPECTED_OF_HARMONIC_1_ALONE
-    return {f"{k}_expected": x / math.sqrt(traces[n]) for k, (n, x) in sizes.items() if traces[n]}
+    weight = found.likelihood.restored().weights.sum(axis=0)
+    expected = expected_limits(weight, found.settings.priors, LIMIT_LEVEL)
+    row = {f"{key}_expected": limit for key, limit in expected.items()}
+    for harmonic in {stream.harmonic for stream in found.streams} if found.coverage else ():
+        seconds = found.coverage.seconds if found.coverage else {}
+        own = [stream for stream in found.streams if stream.harmonic == harmonic]
+        depth = sum(seconds[stream.detector] / stream.noise_asd**2 for stream in own)
+        row[f"noise_{harmonic}"] = depth**-0.5
+    return row
+
+
+def _limits(found: Findings | NarrowbandFindings, source: str) -> Row:
+    row: Row = {f"{name}_95": limit for name, limit in found.upper_limits.items()}
+    if star := found.astrophysics:
+        row |= {"ellipticity_95": star.ellipticity, "q22_95": star.q22}
+        row["spin_down_ratio"] = star.spin_down_ratio
+    return row | {"limit_from": source}
 
 
 def _row(found: Findings, trials: int) -> Row:
     priors, labels = found.settings.priors, list(found.upper_limit_labels.values())
+    holds = found.phase is None or found.phase.status == "locked"
     row: Row = {
         "name": found.pulsar.name,
         "f0": found.pulsar.f0,
@@ -63,7 +94,6 @@ def _row(found: Findings, trials: int) -> Row:
     for key, entry in found.harmonics.items():
         row |= {f"two_f_{key}": entry.two_f, f"p_value_{key}": entry.p_value}
     row |= {f"ln_odds_{name}": model.ln_odds for name, model in found.models.items()}
-    row |= {f"{name}_95": limit for name, limit in found.upper_limits.items()}
     if signal := found.any_signal:
         row |= {"p_value_odds": signal.p_value, "p_value_odds_is_bound": signal.p_value_is_bound}
     if first := found.harmonic_1:
@@ -72,40 +102,67 @@ def _row(found: Findings, trials: int) -> Row:
         row |= {"start": coverage.start, "end": coverage.end, "runs": " ".join(coverage.runs)}
         row["seconds"] = " ".join(f"{k}:{total:.0f}" for k, total in coverage.seconds.items())
     if star := found.astrophysics:
-        row |= {key: value for key, value in vars(star).items() if key in COLUMNS}
-        row |= {"ellipticity_95": star.ellipticity, "q22_95": star.q22}
-    return row | _expected(found)
+        row |= {key: getattr(star, key) for key in _OF_THE_STAR}
+    if phase := found.phase:
+        row |= {"phase": phase.status, "expected_loss": phase.expected_loss}
+    if other := found.polarisations:
+        row |= {"polarisation": other.preferred, "ln_odds_beyond_gr": other.ln_odds_beyond_gr}
+        row |= {f"{name}_95": limit for name, limit in other.upper_limits.items() if holds}
+    if book := found.pulsar.catalogue:
+        row["catalogue"] = book.version
+    return row | _noise(found)
 
 
-def rows_of(
-    results: Sequence[Findings | Failure], scans: Sequence[NarrowbandFindings | Failure | None] = ()
-) -> list[Row]:
-    rows, trials = [], sum(isinstance(result, Findings) for result in results)
-    for result, scan in zip(results, scans or [None] * len(results), strict=True):
-        if isinstance(result, Failure):
-            rows.append({"name": result.name, "status": "failed", "message": result.message})
-            continue
-        row, caveats, failed = _row(result, trials), list(result.caveats), []
+def _with_scans(found: Findings, searched: Searched, trials: int) -> Row:
+    """The limits are those that hold: a scan's for an open phase, and none for a lost one."""
+    row, caveats, failed = _row(found, trials), list(found.caveats), []
+    scans = [scan for scan in (searched.of_open_phase, searched.asked) if scan is not None]
+    for scan in scans:
         if isinstance(scan, Failure):
-            row["narrowband_verdict"], failed = "failed", [f"narrowband: {scan.message}"]
-        elif scan is not None:
-            caveats += scan.caveats
-            row["narrowband_verdict"], row["narrowband_h0_95"] = (
-                scan.verdict,
-                scan.upper_limits.get("h0"),
-            )
-            row["narrowband_two_f"], row["narrowband_p_value"] = scan.best.two_f, scan.best.p_value
-        row["caveats"] = " ".join(dict.fromkeys(caveat.kind for caveat in caveats))
-        row["message"] = "; ".join([*dict.fromkeys(caveat.message for caveat in caveats), *failed])
-        rows.append(row | {"status": "ok"})
+            row["narrowband_verdict"] = "failed"
+            failed.append(f"narrowband: {scan.message}")
+            continue
+        caveats += scan.caveats
+        row |= {"narrowband_verdict": scan.verdict, "narrowband_two_f": scan.best.two_f}
+        row["narrowband_p_value"] = scan.best.p_value
+        row["narrowband_h0_95"] = scan.upper_limits.get("h0")
+
+    status = found.phase.status if found.phase else "locked"
+    covering = [scan for scan in scans if not isinstance(scan, Failure) and scan.covers_phase]
+    if status == "open" and covering:
+        scan = covering[0]
+        row |= _limits(scan, "scan") | {
+            "angle_priors": None,
+            "h0_expected": None,
+            "c21_expected": None,
+        }
+        if found.verdict != "candidate":
+            row["verdict"] = scan.verdict
+            row["p_value_after_trials"] = after_trials(scan.best.p_value, trials)
+    elif status == "locked" or (status == "open" and searched.of_open_phase is None):
+        row |= _limits(found, "search")
+    row["caveats"] = " ".join(dict.fromkeys(caveat.kind for caveat in caveats))
+    row["message"] = "; ".join([*dict.fromkeys(caveat.message for caveat in caveats), *failed])
+    return row | {"status": "ok"}
+
+
+def rows_of(results: Sequence[Searched]) -> list[Row]:
+    rows, trials = [], sum(isinstance(result.found, Findings) for result in results)
+    for result in results:
+        if isinstance(found := result.found, Failure):
+            status = "left-out" if found.is_left_out else "failed"
+            rows.append({"name": found.name, "status": status, "message": found.message})
+        else:
+            rows.append(_with_scans(found, result, trials))
     return rows
 
 
-def _write_ecsv(path: AnyPath, rows: Sequence[Row]) -> None:
+def _write_ecsv(path: AnyPath, rows: Sequence[Row], names: Sequence[str]) -> None:
     from astropy.table import MaskedColumn, Table
 
     table = Table(meta={"cwduo_format_version": FORMAT_VERSION})
-    for name, column in COLUMNS.items():
+    for name in names:
+        column = COLUMNS[name]
         values = [row.get(name) for row in rows]
         filled = [column.kind() if value is None else value for value in values]
         if column.kind is str:
@@ -123,25 +180,81 @@ def _write_ecsv(path: AnyPath, rows: Sequence[Row]) -> None:
     write_text(path, "\n".join([*lines[: -len(rows) - 1], head, *body]) + "\n")
 
 
-def write_rows(path: AnyPath, rows: Sequence[Row]) -> None:
-    suffix = Path(path).suffix.lower()
+def read_result(path: AnyPath) -> Any:
+    """The findings of any kind of search, or its Failure."""
+    try:
+        return load_result(path)._record
+    except FailedSearch as failed:
+        return Failure(failed.name, failed.cause, failed.is_left_out)
+
+
+def scan_beside(
+    file: Path | None, found: Findings | Failure
+) -> NarrowbandFindings | Failure | None:
+    """The scan that the workflow made of a search's open phase."""
+    is_open = isinstance(found, Findings) and found.phase and found.phase.status == "open"
+    if file and file.name == RESULT_FILE and is_open and file.with_name("scan.json").is_file():
+        return read_result(file.with_name("scan.json"))  # type: ignore[no-any-return]
+    return None
+
+
+def arranged(rows: Sequence[Row], columns: Sequence[str], sort: str | None) -> list[Row]:
+    """In the order of one column, with the empty cells last. Unknown columns are refused."""
+    for name in (name for name in (*columns, sort) if name and name not in COLUMNS):
+        close = difflib.get_close_matches(name, COLUMNS, 1)
+        hint = f"did you mean {close[0]}?" if close else f"they are {', '.join(COLUMNS)}"
+        raise InputError(f"the table has no column {name}; {hint}")
+    if sort is None:
+        return list(rows)
+    filled = sorted((row for row in rows if row.get(sort) is not None), key=lambda row: row[sort])
+    return filled + [row for row in rows if row.get(sort) is None]
+
+
+def write_rows(
+    path: AnyPath, rows: Sequence[Row], columns: Sequence[str] = (), sort: str | None = None
+) -> None:
+    suffix, rows = Path(path).suffix.lower(), arranged(rows, columns, sort)
+    chosen = list(dict.fromkeys(["name", *columns])) if columns else []
     if suffix == ".tsv":
-        write_table(path, rows, list(COLUMNS))
+        write_table(path, rows, chosen or list(COLUMNS))
     elif suffix == ".ecsv":
-        _write_ecsv(path, rows)
+        _write_ecsv(path, rows, chosen or list(COLUMNS))
     elif suffix == ".tex":
-        write_text(path, latex.table(rows))
+        write_text(path, latex.table(rows, chosen[1:]))
     elif suffix == ".html":
-        write_text(path, page.of_pulsars(rows))
+        write_text(path, page.of_pulsars(rows, chosen))
     else:
         raise InputError(f"{path}: the name of a table must end in .tsv, .ecsv, .tex or .html")
 
 
-def write_results_table(path: AnyPath, results: Iterable[SearchResult | AnyPath]) -> None:
-    """Write results of `search`, or files of them, as .tsv, .ecsv, .tex or .html."""
-    results = [results] if isinstance(results, SearchResult | str | Path) else list(results)
-    require_harmless([path], [r for r in results if not isinstance(r, SearchResult)])
-    loaded = (r if isinstance(r, SearchResult) else SearchResult.load(r) for r in results)
-    if not (rows := rows_of([result._record for result in loaded])):
+def write_results_table(
+    path: AnyPath, results: Searches, *, columns: Names = (), sort: str | None = None
+) -> None:
+    """Write a table with one row for each search.
+
+    Parameters
+    ----------
+    path
+        The file. Its ending chooses the format: .tsv, .ecsv, .tex or .html.
+    results
+        Results of `search`, their files, or folders that hold them. A search of the workflow
+        brings the scan of its open phase with it.
+    columns
+        The columns after the name, in order. By default all, or for .tex the usual ones.
+    sort
+        The column by which rows ascend. By default they stay as given.
+
+    Examples
+    --------
+    >>> cwduo.write_results_table("limits.tex", "results", columns=["f0", "h0_95"], sort="h0_95")
+    """
+    searches, searched = read_searches(results), []
+    require_harmless([path], [file for file, _ in searches if file])
+    for file, found in searches:
+        if isinstance(found, LeftOut):
+            searched.append(Searched(Failure(found.name, found.reason)))
+        else:
+            searched.append(Searched(found, None, scan_beside(file, found)))
+    if not searched:
         raise InputError(f"{path}: there are no results to write")
-    write_rows(path, rows)
+    write_rows(path, rows_of(searched), as_words(columns), sort)

@@ -1,12 +1,17 @@
 """From strain to properties of the star."""
 
 import math
+from contextlib import suppress
+from dataclasses import replace
 
 from cwduo.caveats import Caveat
 from cwduo.errors import InputError
 from cwduo.pulsars.entries import Entries
 from cwduo.pulsars.ephemeris import Ephemeris, distance_and_source
-from cwduo.pulsars.read import proper_motion
+from cwduo.pulsars.marks import is_in_a_cluster, marked
+from cwduo.pulsars.phase import spin_at
+from cwduo.pulsars.read import proper_motion, read_timing
+from cwduo.pulsars.validity import runaway
 from cwduo.searches.findings import Astrophysics
 
 MOMENT_OF_INERTIA = 1e38  # kg m², the field's fiducial value
@@ -46,27 +51,40 @@ def distance_doubts(distance: float | None) -> list[Caveat]:
 def distance_source(pulsar: Ephemeris, distance: float | None) -> str | None:
     if distance is not None:
         return "given"
+    if noted := marked(pulsar, "distance"):
+        return noted[0]
     return _SOURCES.get(distance_and_source(Entries(pulsar.text, pulsar.source))[1] or "")
 
 
 def _cosine(ra: float, dec: float, place: tuple[float, float]) -> float:
+    """Of the angle between a position and a place, each a right ascension and a declination."""
     across = math.cos(dec) * math.cos(place[1]) * math.cos(ra - place[0])
     return across + math.sin(dec) * math.sin(place[1])
 
 
 def galactic_acceleration(ra: float, dec: float, distance: float) -> float:
     """Away from the Sun, in m/s²: flat rotation, and the disc of Lazaridis et al. (2009)."""
-    sin_b, inwards = abs(_cosine(ra, dec, _POLE)), _cosine(ra, dec, _CENTRE)
-    height, ratio, cos2_b = distance * sin_b, distance / _SUN_RADIUS, 1 - sin_b**2
-    vertical = 1e-11 * (2.27 * height + 3.68 * -math.expm1(-4.31 * height))
-    radius2 = max(1 + ratio**2 * cos2_b - 2 * ratio * inwards, 1e-4)
-    planar = inwards + (ratio * cos2_b - inwards) / radius2
-    return -vertical * sin_b - planar * _SUN_SPEED**2 / (_SUN_RADIUS * _KILOPARSEC)
+    sin_latitude = abs(_cosine(ra, dec, _POLE))
+    height_above_disc = distance * sin_latitude
+    towards_disc = 1e-11 * (
+        2.27 * height_above_disc + 3.68 * -math.expm1(-4.31 * height_above_disc)
+    )
+
+    # Lengths are now in units of the Sun's distance from the centre.
+    inwards = _cosine(ra, dec, _CENTRE)
+    along_plane = distance / _SUN_RADIUS * (1 - sin_latitude**2)
+    radius_squared = max(1 + distance / _SUN_RADIUS * (along_plane - 2 * inwards), 1e-4)
+    rotation = inwards + (along_plane - inwards) / radius_squared
+    sun_acceleration = _SUN_SPEED**2 / (_SUN_RADIUS * _KILOPARSEC)
+    return -towards_disc * sin_latitude - rotation * sun_acceleration
 
 
 def intrinsic_f1(pulsar: Ephemeris, distance: float) -> float | None:
-    """F1 less the Shklovskii effect and the Galaxy's pull, which both mimic spin-down."""
-    if pulsar.f0 is None or not pulsar.f1:
+    """F1 less the Shklovskii effect and the Galaxy's pull, which both mimic spin-down.
+
+    It is None in a globular cluster, whose own pull is not known.
+    """
+    if pulsar.f0 is None or not pulsar.f1 or is_in_a_cluster(pulsar):
         return None
     try:
         motion = abs(proper_motion(Entries(pulsar.text, pulsar.source), pulsar.ra, pulsar.dec)[0])
@@ -84,14 +102,44 @@ def spin_down_limit(f0: float, f1: float | None, distance: float) -> float | Non
     return math.sqrt(2.5 * _G * MOMENT_OF_INERTIA * -f1 / (_C**3 * f0)) / (distance * _KILOPARSEC)
 
 
-def derived_limits(pulsar: Ephemeris, h0: float | None, given: float | None) -> Astrophysics | None:
-    """What a limit on h0 means, at the given distance in kpc or else the ephemeris's."""
+def strain_of_unit_ellipticity(f0: float, distance: float) -> float:
+    """h0/ε of a star that spins at f0 Hz, from `distance` kpc."""
+    return 16 * math.pi**2 * _G * MOMENT_OF_INERTIA * f0**2 / (_C**4 * distance * _KILOPARSEC)
+
+
+def _distance_error(pulsar: Ephemeris) -> float | None:
+    """In kpc, if the ephemeris states it."""
+    entries = Entries(pulsar.text, pulsar.source)
+    distance, key = distance_and_source(entries)
+    if distance is None or key is None:
+        return None
+    return entries.uncertainty(key) * (distance**2 if key == "PX" else 1) or None
+
+
+def at_time(pulsar: Ephemeris, time: float) -> Ephemeris:
+    """The same pulsar with f0 and f1 at a GPS time, if its ephemeris can tell them."""
+    with suppress(InputError):
+        timing = read_timing(pulsar)[0]
+        if runaway(timing, time, time) is None:
+            f0, f1 = spin_at(timing, time)
+            return replace(pulsar, f0=f0, f1=f1 or None)
+    return pulsar
+
+
+def derived_limits(
+    pulsar: Ephemeris, h0: float | None, given: float | None, time: float | None = None
+) -> Astrophysics | None:
+    """What a limit on h0 means, at the given distance in kpc or else the ephemeris's.
+
+    The spin is that at the GPS `time` of the data.
+    """
     distance = distance_of(pulsar, given)
+    pulsar = pulsar if time is None else at_time(pulsar, time)
     if h0 is None or not distance or not (pulsar.f0 or given):
         return None
     if pulsar.f0 is None:
         raise InputError(f"{pulsar.source}: the ellipticity needs F0 or P0")
-    asymmetry = h0 * _C**4 * distance * _KILOPARSEC / (16 * math.pi**2 * _G * pulsar.f0**2)
+    asymmetry = MOMENT_OF_INERTIA * h0 / strain_of_unit_ellipticity(pulsar.f0, distance)
     f1 = intrinsic_f1(pulsar, distance)
     limit = spin_down_limit(pulsar.f0, f1, distance)
     return Astrophysics(
@@ -102,5 +150,10 @@ def derived_limits(pulsar: Ephemeris, h0: float | None, given: float | None) -> 
         spin_down_ratio=h0 / limit if limit else None,
         distance_source=distance_source(pulsar, given),
         f1_intrinsic=f1,
-        spin_down_limit_observed=spin_down_limit(pulsar.f0, pulsar.f1, distance),
+        spin_down_limit_observed=None
+        if is_in_a_cluster(pulsar)
+        else spin_down_limit(pulsar.f0, pulsar.f1, distance),
+        f0=pulsar.f0,
+        in_cluster=is_in_a_cluster(pulsar),
+        distance_error_kpc=None if given else _distance_error(pulsar),
     )

@@ -18,8 +18,11 @@ from cwduo.searches.findings import Background, Growth, OffSource, Significance,
 
 #: The p-value, after trials, below which a result is a candidate or a disturbance.
 CANDIDATE_P = 1e-4
+NO_SECOND_DETECTOR = "there is no second detector to confirm it"
+# The caveats which say that the data are not Gaussian noise plus one steady tensor signal.
+_DISTURBING = ("disturbed", "unsteady", "other-polarisation")
 # A true signal fails each test of agreement this often.
-_DISAGREEMENT_P = 1e-3
+DISAGREEMENT_P = 1e-3
 # It takes less where adding the other detectors also lowers 2F.
 _WEAK_DISAGREEMENT_P = 0.02
 # With nothing to explain, a disagreement must be beyond chance in any catalogue.
@@ -135,9 +138,14 @@ def is_raised(part: Reduced) -> bool:
     return part.level.ratio > _RAISED
 
 
-def disturbances(parts: Sequence[Reduced], significant: bool) -> Iterator[Caveat]:
-    """Each way in which the data are not Gaussian noise plus one steady signal."""
-    for part in filter(is_raised, parts):
+def disturbances(
+    parts: Sequence[Reduced], significant: bool, raised: float = _RAISED
+) -> Iterator[Caveat]:
+    """Each way in which the data are not Gaussian noise plus one steady signal.
+
+    The background counts as raised beyond the factor `raised`.
+    """
+    for part in (part for part in parts if part.level.ratio > raised):
         where = f"within {part.level.reach * part.step:.2g} Hz of the signal"
         if part.level.cause == "sidereal":
             where = "at harmonics of the sidereal day, in a pattern that no signal has,"
@@ -149,7 +157,7 @@ def disturbances(parts: Sequence[Reduced], significant: bool) -> Iterator[Caveat
         )
     singles = {name: significance(group) for name, group in by_detector(parts).items()}
     loudest = max(singles, key=lambda name: singles[name].two_f)
-    threshold = _DISAGREEMENT_P if significant else _UNPROMPTED_P
+    threshold = DISAGREEMENT_P if significant else _UNPROMPTED_P
     if (chance := detector_agreement(parts)) is not None:
         lowered = significant and singles[loudest].two_f > significance(parts).two_f
         if chance < (_WEAK_DISAGREEMENT_P if lowered else threshold):
@@ -164,16 +172,21 @@ def disturbances(parts: Sequence[Reduced], significant: bool) -> Iterator[Caveat
         yield Caveat("disturbed", message)
 
 
+def reasons_of_a_candidate(detectors: int) -> list[str]:
+    """The checks that a steady signal has passed."""
+    return [
+        "the background is that of Gaussian noise",
+        "2F grows as that of a steady signal would",
+        "the detectors agree" if detectors > 1 else NO_SECOND_DETECTOR,
+    ]
+
+
 def verdict(
-    p_value: float, threshold: float, caveats: Sequence[Caveat], detectors: int
+    p_value: float, threshold: float, caveats: Sequence[Caveat], passed: Sequence[str]
 ) -> tuple[str, list[str]]:
     """none, candidate or disturbed, and why. p_value is after trials."""
     side = "below" if p_value < threshold else "not below"
     reasons = [f"p {p_text(p_value)} after trials, which is {side} {threshold:g}"]
-    if found := [caveat.message for caveat in caveats if caveat.kind == "disturbed"]:
+    if found := [caveat.message for caveat in caveats if caveat.kind in _DISTURBING]:
         return "disturbed", found + reasons
-    if p_value >= threshold:
-        return "none", reasons
-    others = "the detectors agree" if detectors > 1 else "there is no second detector to confirm it"
-    steady = "the background is that of Gaussian noise", "2F grows as that of a steady signal would"
-    return "candidate", [*reasons, *steady, others]
+    return ("none", reasons) if p_value >= threshold else ("candidate", [*reasons, *passed])

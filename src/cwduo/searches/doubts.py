@@ -10,14 +10,16 @@ from cwduo.caveats import Caveat, distinct
 from cwduo.inference.local_noise import NoiseFit
 from cwduo.inference.reduced import is_noise_free
 from cwduo.model.snr import condition_number
-from cwduo.pulsars import validity
+from cwduo.pulsars import marks, validity
 from cwduo.pulsars.barycentre import emission_offset
 from cwduo.pulsars.entries import Entries
 from cwduo.pulsars.ephemeris import Ephemeris, parse_ephemeris
 from cwduo.pulsars.keys import NAMES
+from cwduo.pulsars.openness import Phase, probes_among
 from cwduo.pulsars.phase import spin_at
 from cwduo.pulsars.units import mjd_of_gps
 from cwduo.sky.calibration import band_doubts
+from cwduo.streams.loading import Inputs
 from cwduo.streams.phases import own_model, span_of
 from cwduo.streams.stream import MadeWith, Stream
 
@@ -34,29 +36,46 @@ def fitted_trials(pulsar: Ephemeris) -> float | None:
     return max(1.0, *map(float, found)) if found else None
 
 
-def of_phase(pulsar: Ephemeris, model: MadeWith | None, streams: Sequence[Stream]) -> list[Caveat]:
-    """Those of the ephemeris over these data, and those that the streams brought with them."""
+def _judged(
+    inputs: Inputs, model: MadeWith | None, streams: Sequence[Stream]
+) -> tuple[Phase, list[Caveat]]:
+    pulsar = inputs.pulsar
     own, found = own_model(pulsar)
-    if own is not None:
-        found += validity.doubts(pulsar, *span_of(streams))
-    elif model is not None:  # the phase is that of a stream's own ephemeris
-        stored = parse_ephemeris(model.par, model.timing.source)
-        found += validity.doubts(stored, *span_of(streams))
-    if trials := fitted_trials(pulsar):
+    if own is None and model is not None:  # the phase is that of a stream's own ephemeris
+        pulsar = parse_ephemeris(model.par, model.timing.source)
+    elif own is None and marks.papers(pulsar) is None:
+        return Phase(
+            "locked", 0.0, ["no ephemeris gives the phase, so the streams' is trusted"], 1
+        ), found
+    times = probes_among(np.concatenate([stream.times for stream in streams]))
+    harmonic = max(stream.harmonic for stream in streams)
+    assessment, caveats = validity.judge(pulsar, times, harmonic, inputs.arguments)
+    if fitted_trials(pulsar):
+        others = [caveat for caveat in caveats if not caveat.kind.startswith("ephemeris-")]
+        return Phase("locked", 0.0, ["it was fitted to these data by a scan"], 1), found + others
+    return assessment.phase, found + caveats
+
+
+def of_phase(
+    inputs: Inputs, model: MadeWith | None, streams: Sequence[Stream]
+) -> tuple[Phase, list[Caveat]]:
+    """Whether the ephemeris holds over these data; its caveats, and those of the streams."""
+    phase, found = _judged(inputs, model, streams)
+    if trials := fitted_trials(inputs.pulsar):
         message = (
-            f"{pulsar.source}: this phase was fitted to the data by `narrowband`, in about "
+            f"{inputs.pulsar.source}: this phase was fitted to the data by `narrowband`, in about "
             f"{trials:.2g} trials. The verdict allows for them; p-values, odds and limits do not"
         )
         found.append(Caveat("fitted-phase", message))
-    said = {caveat.kind for caveat in found}
+    # What a stream says of its ephemeris was for all its time, and has just been judged again.
+    said = {caveat.kind for caveat in found} | set(validity.KINDS if model else ())
     for stream in streams:
         found += [caveat for caveat in stream.caveats if caveat.kind not in said]
-        f0 = spin_at(model.timing, stream.times[0])[0] if model else pulsar.f0
+        f0 = spin_at(model.timing, stream.times[0])[0] if model else inputs.pulsar.f0
         if f0 and not any(caveat.kind == "uncalibrated-band" for caveat in stream.caveats):
-            found += band_doubts(
-                stream.detector, stream.harmonic, stream.harmonic * f0, stream.times[0]
-            )
-    return list(distinct(found))
+            wave = stream.harmonic * f0
+            found += band_doubts(stream.detector, stream.harmonic, wave, stream.times[0])
+    return phase, list(distinct(found))
 
 
 def of_data(pulsar: Ephemeris, fitted: Sequence[tuple[Stream, NoiseFit]]) -> Iterator[Caveat]:
@@ -93,7 +112,10 @@ def glitch_times(model: MadeWith | None, streams: Sequence[Stream]) -> FloatArra
     if model is None or not times.size:
         return np.empty(0)
     times = times - emission_offset(model.timing, streams[0].detector, times)
-    return times[(times > start) & (times <= end)]
+    # Of glitches with no data between them, the data see only the sum of the jumps.
+    before = np.sum([np.searchsorted(stream.times, times) for stream in streams], axis=0)
+    counts = np.diff(before, prepend=0)
+    return times[(counts > 0) & (before < sum(stream.times.size for stream in streams))]
 
 
 def of_glitches(pulsar: Ephemeris, times: FloatArray, remedy: str) -> list[Caveat]:

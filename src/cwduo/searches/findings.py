@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from cwduo.pulsars.marks import CatalogueVersion
+
 #: The probability behind every upper limit.
 LIMIT_LEVEL = 0.95
 
@@ -13,6 +15,7 @@ class Pulsar:
     dec: float
     f0: float | None
     units: str
+    catalogue: CatalogueVersion | None = None
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,10 @@ class LimitLabel:
 
 @dataclass(frozen=True)
 class Astrophysics:
-    """The spin-down limit is of f1_intrinsic: F1 less proper motion and Galactic acceleration."""
+    """The spin-down limit is of f1_intrinsic: F1 less proper motion and Galactic acceleration.
+
+    f0 is the spin during the data, from which all of these are derived.
+    """
 
     distance_kpc: float
     ellipticity: float
@@ -89,3 +95,14 @@ class Astrophysics:
     distance_source: str | None = None
     f1_intrinsic: float | None = None
     spin_down_limit_observed: float | None = None
+    f0: float | None = None
+    in_cluster: bool = False
+    distance_error_kpc: float | None = None
+
+
+@dataclass(frozen=True)
+class GlitchPhase:
+    """The best jump in rotational phase, in radians, from before the first glitch."""
+
+    gps: float
+    jump: float

@@ -13,7 +13,9 @@ from cwduo.inference.fisher import fisher
 from cwduo.io.columns import read_noise_curve
 from cwduo.model import MODELS
 from cwduo.model.snr import mean_sensitivity
-from cwduo.pulsars.ephemeris import Ephemeris, as_ephemeris
+from cwduo.pulsars.ephemeris import Ephemeris
+from cwduo.pulsars.lookup import as_ephemeris
+from cwduo.pulsars.marks import catalogue_version
 from cwduo.records import to_plain
 from cwduo.searches.astrophysics import (
     distance_doubts,
@@ -82,9 +84,10 @@ def forecast(
     distance: float | None = None,
     network: Mapping[str, AnyPath] | None = None,
     days: float = 365.25,
+    catalogue: AnyPath | None = None,
 ) -> dict[str, Any]:
     """The forecast for one pulsar; `network` maps detectors to LALSuite's curves or to files."""
-    pulsar, network = as_ephemeris(par), network or DESIGN_NETWORK
+    pulsar, network = as_ephemeris(par, catalogue), network or DESIGN_NETWORK
     if not 1 <= days <= 1e5:
         raise InputError(f"the observing time is {days} days; it must be 1 to 100000")
     source = distance_source(pulsar, distance)
@@ -94,7 +97,7 @@ def forecast(
     if pulsar.f0 is None or (limit := spin_down_limit(pulsar.f0, f1, distance)) is None:
         raise InputError(
             f"{pulsar.source}: the spin-down limit needs F0 and a negative F1, once proper motion "
-            "and Galactic acceleration are taken out"
+            "and Galactic acceleration are taken out, and no globular cluster"
         )
     curves = [(detector, read_noise_curve(curve)) for detector, curve in network.items()]
     return {
@@ -105,6 +108,7 @@ def forecast(
         "distance_source": source,
         "f1_intrinsic": f1,
         "days": days,
+        "catalogue": to_plain(catalogue_version(pulsar)),
         "caveats": to_plain(distance_doubts(distance)),
         "network": {detector: str(curve) for detector, curve in network.items()},
         "spin_down_limit": limit,

@@ -2,11 +2,18 @@
 
 from cwduo.errors import InputError
 from cwduo.searches.narrowband.search import NarrowbandResult
+from cwduo.searches.population.search import PopulationResult
 from cwduo.searches.result import Result, read_stored
 from cwduo.searches.targeted.search import SearchResult
+from cwduo.searches.transient.search import TransientResult
 from cwduo.text import AnyPath
 
-KINDS: tuple[type[Result], ...] = (SearchResult, NarrowbandResult)
+KINDS: tuple[type[Result], ...] = (
+    SearchResult,
+    NarrowbandResult,
+    TransientResult,
+    PopulationResult,
+)
 
 
 def load_result(path: AnyPath) -> Result:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from cwduo.io.atomic import checksum
 from cwduo.pulsars.ephemeris import Ephemeris
+from cwduo.pulsars.marks import catalogue_version
 from cwduo.searches.findings import Input, Pulsar
 from cwduo.streams.stream import Stream
 
@@ -23,4 +24,6 @@ def provenance(pulsar: Ephemeris, pieces: Sequence[Stream]) -> list[Input]:
 
 
 def identity(pulsar: Ephemeris) -> Pulsar:
-    return Pulsar(pulsar.name, pulsar.ra, pulsar.dec, pulsar.f0, pulsar.units)
+    return Pulsar(
+        pulsar.name, pulsar.ra, pulsar.dec, pulsar.f0, pulsar.units, catalogue_version(pulsar)
+    )

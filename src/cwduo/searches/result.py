@@ -27,9 +27,9 @@ FORMAT_VERSION = 1
 class FailedSearch(InputError):
     """A stored result that says why its search could not be done."""
 
-    def __init__(self, path: AnyPath, name: str, cause: str) -> None:
+    def __init__(self, path: AnyPath, name: str, cause: str, is_left_out: bool) -> None:
         super().__init__(f"{path}: that search failed: {cause}")
-        self.name, self.cause = name, cause
+        self.name, self.cause, self.is_left_out = name, cause, is_left_out
 
 
 def as_json(result: dict[str, Any], indent: int | None = 2) -> str:
@@ -49,7 +49,7 @@ def read_stored(path: AnyPath) -> dict[str, Any]:
         raise InputError(f"{file}: it is not a result of a search ({error})") from None
     check_version(file, version, FORMAT_VERSION)
     if "error" in stored:
-        raise FailedSearch(file, stored["pulsar"]["name"], stored["error"])
+        raise FailedSearch(file, stored["pulsar"]["name"], stored["error"], "left_out" in stored)
     # The first two kinds were released before results named theirs.
     stored.setdefault("kind", "narrowband" if "box" in stored else "search")
     return dict(stored)

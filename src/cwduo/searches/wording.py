@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 from cwduo.caveats import Caveat
 from cwduo.inference.detection import SMALLEST_P
+from cwduo.pulsars.openness import Phase
+from cwduo.searches.findings import GlitchPhase
 from cwduo.streams.coverage import Coverage
 
 
@@ -22,3 +24,18 @@ def caveat_lines(caveats: Sequence[Caveat]) -> list[str]:
 
 def coverage_lines(coverage: Coverage | None) -> list[str]:
     return [f"Data: {coverage}"] if coverage else []
+
+
+def phase_lines(phase: Phase | None) -> list[str]:
+    if phase is None:
+        return []
+    loss = f"{phase.expected_loss:.1%} of 2F is expected to be lost at the ephemeris"
+    return [f"Phase: {phase.status}; {'; '.join([loss, *phase.causes])}"]
+
+
+def lasting(seconds: float) -> str:
+    return f"{seconds / 3600:.3g} h" if seconds < 86400 else f"{seconds / 86400:.3g} d"
+
+
+def glitch_lines(phases: Sequence[GlitchPhase]) -> list[str]:
+    return [f"Free phase after GPS {each.gps:.0f}: best at {each.jump:.2f} rad" for each in phases]

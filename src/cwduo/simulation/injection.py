@@ -6,15 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from cwduo.arrays import ComplexArray
 from cwduo.defaults import Default
 from cwduo.errors import InputError
 from cwduo.limits import STREAM_SAMPLES
 from cwduo.model import MODELS
 from cwduo.model.general import PHYSICAL_PARAMETERS
+from cwduo.model.window import LENGTHS, Window
 from cwduo.pulsars.entries import Entries
-from cwduo.pulsars.ephemeris import Ephemeris, as_ephemeris
+from cwduo.pulsars.ephemeris import Ephemeris
+from cwduo.pulsars.lookup import as_ephemeris
+from cwduo.pulsars.units import DAY, gps_of_mjd
+from cwduo.simulation import other_polarisations
 from cwduo.simulation.draws import generator
-from cwduo.sky.detectors import antenna_patterns, detector_name
+from cwduo.sky.detectors import antenna_patterns, detector_name, five_patterns
 from cwduo.sky.times import Time, as_gps
 from cwduo.streams.choice import Choice, Names, as_words
 from cwduo.streams.loading import Data, gather, load
@@ -38,14 +43,16 @@ def injected_parameters(pulsar: Ephemeris) -> dict[str, float]:
             size, angle = (entries.number(f"{key}2{harmonic}") for key in ("C", "PHI"))
             found[f"{letter}1"] = -harmonic * size * math.cos(angle)
             found[f"{letter}2"] = -harmonic * size * math.sin(angle)
-    return found
+    others = (name for name in other_polarisations.PARAMETERS if name.upper() in entries)
+    return found | {name: entries.number(name.upper()) for name in others}
 
 
 def source_values(model: str, given: Mapping[str, float], pulsar: Ephemeris) -> dict[str, float]:
     """Every parameter of a model: those given, and the rest from the ephemeris."""
     if model not in MODELS:
-        raise InputError(f"unknown model {model!r}; choose from {', '.join(MODELS)}")
+        raise InputError(f"unknown model {model!r}; choose from {', '.join(MODELS)} or free")
     names, values = MODELS[model].parameters, injected_parameters(pulsar) | dict(given)
+    given = {k: value for k, value in given.items() if k not in other_polarisations.PARAMETERS}
     if model == "general" and ("h1" in given or not values.keys() & {"G1", "G2", "H1", "H2"}):
         names = PHYSICAL_PARAMETERS
     for cause, keys in (
@@ -60,6 +67,57 @@ def source_values(model: str, given: Mapping[str, float], pulsar: Ephemeris) -> 
     if not all(map(math.isfinite, values.values())) or abs(values["cos_iota"]) > 1:
         raise InputError("parameters must be finite, and cos_iota between -1 and 1")
     return values
+
+
+def _amplitudes(model: str, given: Mapping[str, float], pulsar: Ephemeris) -> ComplexArray:
+    """z (2, 5) of the five patterns: a model of general relativity, and any other polarisations."""
+    values = injected_parameters(pulsar) | dict(given)
+    others = values.keys() & set(other_polarisations.PARAMETERS)
+    if not all(map(math.isfinite, values.values())) or abs(values.get("cos_iota", 0)) > 1:
+        raise InputError("parameters must be finite, and cos_iota between -1 and 1")
+    z = other_polarisations.five_amplitudes(values)
+    if model != "free" and not (model == "triaxial" and others and "h0" not in values):
+        star = source_values(model, given, pulsar)
+        z[:, :2] += MODELS[model].amplitudes(MODELS[model].pack(star))
+    elif (unknown := given.keys() - others - {"psi", "cos_iota"}) or not others:
+        fault = f"has no {', '.join(sorted(unknown))}" if unknown else "needs an amplitude"
+        names = ", ".join(other_polarisations.PARAMETERS)
+        raise InputError(f"the free model {fault}; it takes {names}, psi and cos_iota")
+    return z
+
+
+def _window(
+    pulsar: Ephemeris, shape: str | None, start: Time | None, duration: float | None
+) -> Window | None:
+    """What is given, and the rest from the ephemeris's TRANSIENT keys. None is a steady signal."""
+    entries = Entries(pulsar.text, pulsar.source)
+    name = (entries.upper("TRANSIENTWINDOWTYPE") if shape is None else shape).lower()
+    if shape is None and name not in ("", "none", *LENGTHS):
+        raise entries.error("TRANSIENTWINDOWTYPE", "must be RECT or EXP")
+    first = None if start is None else as_gps(start, "the window's start")
+    if name != "none":
+        if first is None and "TRANSIENTSTARTTIME" in entries:
+            first = gps_of_mjd(entries.number("TRANSIENTSTARTTIME"))
+        if duration is None and "TRANSIENTTAU" in entries:
+            duration = entries.number("TRANSIENTTAU") * DAY
+    if name in ("", "none") and first is None and duration is None:
+        return None
+    if name not in LENGTHS or first is None or not 0 < (duration or 0) < math.inf:
+        raise InputError(
+            f"{pulsar.source}: a window needs a shape (rect or exp), a start and a "
+            f"duration above 0: "
+            "as options, or as TRANSIENTWINDOWTYPE, TRANSIENTSTARTTIME and TRANSIENTTAU"
+        )
+    return Window(name, first, duration or 0)
+
+
+def _signal(
+    pulsar: Ephemeris, z: ComplexArray, window: Window | None, stream: Stream
+) -> ComplexArray:
+    patterns = five_patterns if z[:, 2:].any() else antenna_patterns
+    basis = patterns(stream.detector, pulsar.ra, pulsar.dec, stream.times)
+    signal = z[stream.harmonic - 1, : len(basis)] @ basis / 2
+    return signal * window.at(stream.times) if window else signal
 
 
 def _real_data(
@@ -98,15 +156,19 @@ def simulate(
     duration: float = _USUAL_DURATION,
     spacing: float = 60.0,
     seed: int = 0,
+    catalogue: AnyPath | None = None,
+    window: str | None = None,
+    window_start: Time | None = None,
+    window_duration: float | None = None,
 ) -> list[Stream]:
     """Streams with a signal, whose missing parameters come from the ephemeris.
 
     The signal is added to `add_to` if given. Otherwise the noise is Gaussian, with one `asd` or
     one for each of harmonics 1 and 2.
     """
-    pulsar = as_ephemeris(par)
-    values = source_values(model, parameters or {}, pulsar)
-    z = MODELS[model].amplitudes(MODELS[model].pack(values))
+    pulsar = as_ephemeris(par, catalogue)
+    z = _amplitudes(model, parameters or {}, pulsar)
+    envelope = _window(pulsar, window, window_start, window_duration)
     if add_to is not None:
         noise_options = {"asd": asd != 1e-23, "spacing": spacing != 60, "seed": seed != 0}
         if unused := [name for name, is_given in noise_options.items() if np.any(is_given)]:
@@ -126,11 +188,15 @@ def simulate(
                 noise = generator(seed, detector, harmonic).standard_normal(2 * times.size)
                 noise *= levels[0 if harmonic == 1 else -1] / math.sqrt(4 * spacing)
                 streams.append(Stream(detector, harmonic, times, noise.view(complex)))
+    if envelope and not any(envelope.at(stream.times).any() for stream in streams):
+        raise InputError(
+            f"{pulsar.source}: the window, GPS {envelope.start:.0f} to {envelope.end:.0f}, holds "
+            "none of the data; move it, or their start"
+        )
     return [
         replace(
             s,
-            data=s.data
-            + z[s.harmonic - 1] @ antenna_patterns(s.detector, pulsar.ra, pulsar.dec, s.times) / 2,
+            data=s.data + _signal(pulsar, z, envelope, s),
             source=f"simulated {s.detector} harmonic {s.harmonic}",
             position=(pulsar.ra, pulsar.dec),
             made_with=s.made_with if s.made_with and s.made_with.binding else own_model(pulsar)[0],

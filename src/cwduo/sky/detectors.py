@@ -35,17 +35,33 @@ def sidereal_angle(times: ArrayLike) -> FloatArray:
     return angles[index].reshape(hours.shape) + seconds * (2 * np.pi / SIDEREAL_DAY)
 
 
-def response(detector: str, hour_angle: ArrayLike, dec: ArrayLike) -> FloatArray:
-    """a and b, as (2, ...), for a source at a Greenwich hour angle and a declination."""
+def _axes(hour_angle: ArrayLike, dec: ArrayLike) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """West and north on the sky, and the direction in which the wave travels."""
     sin_h, cos_h, sin_d, cos_d = np.broadcast_arrays(
         np.sin(hour_angle), np.cos(hour_angle), np.sin(dec), np.cos(dec)
     )
     west = np.array([-sin_h, -cos_h, np.zeros_like(sin_h)])
     north = np.array([-cos_h * sin_d, sin_h * sin_d, cos_d])
+    return west, north, np.array([-cos_h * cos_d, sin_h * cos_d, -sin_d])
+
+
+def response(detector: str, hour_angle: ArrayLike, dec: ArrayLike) -> FloatArray:
+    """a and b, as (2, ...), for a source at a Greenwich hour angle and a declination."""
+    west, north, _ = _axes(hour_angle, dec)
     tensor = np.array(site(detector).response, dtype=float)
     along_west, along_north = (np.tensordot(tensor, axis, 1) for axis in (west, north))
     a = (west * along_west - north * along_north).sum(axis=0)
     return np.array([a, 2 * (west * along_north).sum(axis=0)])
+
+
+def five_patterns(detector: str, ra: float, dec: float, times: ArrayLike) -> FloatArray:
+    """F₊, F×, F_x, F_y and F_b at polarisation angle 0, as (5, ...), at GPS times."""
+    hour_angle = sidereal_angle(times) - ra
+    west, north, forward = _axes(hour_angle, dec)
+    along = np.tensordot(np.array(site(detector).response, dtype=float), forward, 1)
+    x, y = (2 * (axis * along).sum(axis=0) for axis in (west, north))
+    # The detector's tensor has no trace, so the breathing mode is minus the longitudinal one.
+    return np.array([*response(detector, hour_angle, dec), x, y, -(forward * along).sum(axis=0)])
 
 
 def antenna_patterns(detector: str, ra: float, dec: float, times: ArrayLike) -> FloatArray:

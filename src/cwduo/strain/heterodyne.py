@@ -7,11 +7,14 @@ from itertools import chain
 from pathlib import Path
 
 from cwduo import spans
+from cwduo.arrays import FloatArray
 from cwduo.caveats import Caveat, distinct
+from cwduo.defaults import Default
 from cwduo.errors import InputError
 from cwduo.io.atomic import remove_leftovers
+from cwduo.limits import STREAM_SAMPLES
 from cwduo.parallel import core_count
-from cwduo.pulsars.ephemeris import Ephemeris
+from cwduo.pulsars.lookup import Par, many_pulsars
 from cwduo.sky.runs import looks_like_a_run
 from cwduo.sky.times import Time
 from cwduo.strain import account, driver, targets
@@ -25,7 +28,6 @@ from cwduo.strain.store.lock import taking_turns
 from cwduo.strain.store.records import Asked, Settings
 from cwduo.strain.store.store import Store, stored_detectors
 from cwduo.strain.stretches import plan_stretches
-from cwduo.strain.targets import Par
 from cwduo.streams.choice import Choice, Names, Paths, as_paths, as_words
 from cwduo.streams.files import SUFFIXES
 from cwduo.streams.protection import STORE_FOLDER
@@ -33,6 +35,7 @@ from cwduo.text import AnyPath
 
 #: Bytes of downloaded strain on disk at once: fifteen files of GWOSC's.
 USUAL_SCRATCH = 2e9
+_USUAL_SPACING = Default(60)
 # The account of time is that of the fullest of this many pulsars, in case the first has failed.
 _ACCOUNTED = 3
 _NO_DATA = "no usable data: the segments leave out all of the strain"
@@ -67,10 +70,11 @@ class _Found:
             if is_wanted and strain.end > choice.start and strain.start < choice.end:
                 self.strains.setdefault(strain.detector, []).append(strain)
 
-    def span(self, choice: Choice) -> tuple[float, float]:
-        every = [strain for group in self.strains.values() for strain in group]
-        first, last = min(s.start for s in every), max(s.end for s in every)
-        return max(choice.start, first), min(choice.end, last)
+    def time(self, choice: Choice) -> FloatArray | None:
+        """The GPS spans that are wanted of all this strain; None if there is none."""
+        every = spans.tidy([(s.start, s.end) for group in self.strains.values() for s in group])
+        wanted = spans.within(every, spans.between(choice.start, choice.end))
+        return wanted if len(wanted) else None
 
 
 def _of_runs(runs: Sequence[str], query: Query, choice: Choice) -> _Found:
@@ -104,10 +108,10 @@ def _stored_detectors(store: Path, out: Path, choice: Choice) -> list[str]:
     return sorted(name for name in names if name in (choice.detectors or [name]))
 
 
-def _stored_span(store: Path, detectors: Sequence[str]) -> tuple[float, float] | None:
+def _stored_time(store: Path, detectors: Sequence[str]) -> FloatArray | None:
     units = [stored.unit for name in detectors for stored in Store(store, name).units]
     time = spans.union(unit.spans for unit in units)
-    return (time[0, 0], time[-1, 1]) if len(time) else None
+    return time if len(time) else None
 
 
 def _require(*conditions: tuple[object, str]) -> None:
@@ -167,7 +171,7 @@ def heterodyne(
     out: AnyPath | None = None,
     *,
     harmonics: Sequence[int] = (1, 2),
-    spacing: float = 60.0,
+    spacing: float = _USUAL_SPACING,
     channels: Names = (),
     require: Names = (),
     veto: Names = (),
@@ -184,6 +188,7 @@ def heterodyne(
     dry_run: bool = False,
     progress: bool = False,
     store: AnyPath | None = None,
+    catalogue: AnyPath | None = None,
 ) -> Heterodyned:
     """Doc."""
     paths, channels = as_paths(files), as_words(channels)
@@ -206,12 +211,10 @@ def heterodyne(
     folder = Path(out or "")
     place = folder / STORE_FOLDER if store is None else Path(store)
     settings = Settings.asked(spacing, require, veto)
-    pulsars = list(
-        targets.expanded([pars] if isinstance(pars, Ephemeris | str | os.PathLike) else pars)
-    )
+    pulsars = many_pulsars(pars, catalogue)
 
     if runs:
-        wants_fast = targets.may_need_fast_files(pulsars, harmonics)
+        wants_fast = targets.may_need_fast_files(pulsars.named + pulsars.from_catalogue, harmonics)
         copy = None if mirror is None else os.fspath(mirror)
         query = Query(
             choice.detectors, (choice.start, choice.end), copy, wants_fast, bool(channels)
@@ -219,20 +222,29 @@ def heterodyne(
         found = _of_runs(list(dict.fromkeys(runs)), query, choice)
     else:
         found = _of_files(paths, channels, choice)
-    span = found.span(choice) if found.strains else None
+    time = found.time(choice)
     # Strain that is gone, or none at all, asks for the streams of what is stored.
     if found.missing or not (runs or paths):
         stored = _stored_detectors(place, folder, choice)
         found.strains = {name: [] for name in stored} | found.strains
-        span = span or _stored_span(place, stored)
+        time = _stored_time(place, stored) if time is None else time
     if not found.strains:
         causes = found.problems + [why_missing(path) for path in found.missing]
         raise InputError("\n".join(causes) or "give at least one strain file, or a run")
     choice.require_detectors_of_segments(found.strains)
 
-    unusable: list[str] = []
-    if not (usable := targets.usable(pulsars, span, allow_unmodelled, unusable)):
-        raise InputError("\n".join(unusable + found.problems) or "give at least one pulsar")
+    chosen = targets.choose(pulsars, time, allow_unmodelled)
+    if not (usable := chosen.targets):
+        causes = chosen.failed + chosen.skipped + found.problems
+        raise InputError("\n".join(causes) or "give at least one pulsar")
+    if time is not None and spans.length(time) / spacing > STREAM_SAMPLES:
+        raise InputError(
+            f"a sample every {spacing:g} s would give streams of over {STREAM_SAMPLES} samples; "
+            f"for this much data, the spacing must be "
+            f"{spans.length(time) / STREAM_SAMPLES:.2g} s or more"
+        )
+    if time is not None and spacing is _USUAL_SPACING:
+        usable = [targets.holding_its_box(each, time, spacing, harmonics[-1]) for each in usable]
     request = Request(place, usable, harmonics, settings, channels)
     if dry_run:
         result = _carry_out(request, found, choice, folder, SUFFIXES[format], None)
@@ -242,7 +254,7 @@ def heterodyne(
             means = Means(place / "scratch" / name, scratch, core_count(cores), progress)
             result = _carry_out(request, found, choice, folder, SUFFIXES[format], means)
 
-    result.failed[:] = [*unusable, *result.failed, *dict.fromkeys(found.problems)]
+    result.failed[:] = [*chosen.failed, *result.failed, *dict.fromkeys(found.problems)]
     result.caveats[:] = distinct(result.caveats)
     if not (dry_run or result.files or result.skipped):
         if found.problems:
@@ -251,4 +263,5 @@ def heterodyne(
             result.failed.append(
                 _NO_DATA if runs or paths else f"{place}: it holds none of these pulsars"
             )
+    result.skipped[:0] = chosen.skipped
     return result

@@ -1,40 +1,19 @@
 """From a user's ephemerides to the pulsars that can be heterodyned."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 
+from cwduo.arrays import FloatArray
 from cwduo.errors import InputError
 from cwduo.io.atomic import file_name
 from cwduo.pulsars import validity
-from cwduo.pulsars.ephemeris import Ephemeris, as_ephemeris
-from cwduo.pulsars.examples import injections
+from cwduo.pulsars.ephemeris import Ephemeris, is_hardware_injection
+from cwduo.pulsars.lookup import Par, Pulsars, as_ephemeris
+from cwduo.pulsars.openness import assess, probes_of
 from cwduo.sky.calibration import highest_in_slow_files
 from cwduo.strain.store.records import Target
 from cwduo.streams.made_with import made_with_ephemeris
-from cwduo.text import AnyPath
-
-Par = Ephemeris | AnyPath
-
-
-def pars_in(folder: AnyPath) -> list[Path]:
-    paths = sorted(Path(folder).iterdir())
-    if not (found := [p for p in paths if p.suffix.lower() == ".par" and p.name[0] != "."]):
-        raise InputError(f"{folder}: the folder holds no .par file")
-    return found
-
-
-def expanded(pars: Sequence[Par]) -> Iterator[Par]:
-    """Folders and injections:RUN become their files."""
-    for par in pars:
-        if isinstance(par, Ephemeris):
-            yield par
-        elif Path(par).is_dir():
-            yield from pars_in(par)
-        elif str(par).lower().startswith("injections:"):
-            yield from injections(str(par).partition(":")[2])
-        else:
-            yield par
 
 
 def may_need_fast_files(pars: Iterable[Par], harmonics: Sequence[int]) -> bool:
@@ -57,23 +36,59 @@ def as_target(
         validity.require_no_runaway(model.timing, *span)
         if not allow_unmodelled:
             validity.require_modelled(pulsar, *span)
-    is_injection = validity.is_hardware_injection(pulsar.name)
+    is_injection = is_hardware_injection(pulsar.name)
     return Target(key or file_name(pulsar.name), pulsar, model, is_injection)
 
 
-def usable(
-    pars: Sequence[Par], span: tuple[float, float] | None, allow_unmodelled: bool, failed: list[str]
-) -> list[Target]:
-    """The pulsars that can be heterodyned. Why each other one cannot goes into `failed`."""
-    targets: dict[str, Target] = {}
-    for par in pars:
+def why_left_out(pulsar: Ephemeris, time: FloatArray, allow_unmodelled: bool) -> str | None:
+    """Why an entry of the catalogue is not worth heterodyning over some GPS spans, if it is not."""
+    phase = validity.judge(pulsar, probes_of(time))[0].phase
+    if phase.status == "lost":
+        return f"the phase is lost: {'; '.join(phase.causes)}"
+    try:
+        as_target(pulsar, (time[0, 0], time[-1, 1]), allow_unmodelled)
+    except InputError as error:
+        return str(error).partition(": ")[2]
+    return None
+
+
+def holding_its_box(target: Target, time: FloatArray, usual: float, harmonic: int) -> Target:
+    """With the spacing, in seconds, that holds all that is open over some GPS spans."""
+    found = assess(target.pulsar, probes_of(time), harmonic)
+    return replace(target, spacing=found.spacing(usual, harmonic))
+
+
+@dataclass
+class Chosen:
+    """The targets; why each pulsar that was named is not one; and a count of atnf:all's others."""
+
+    targets: list[Target] = field(default_factory=list)
+    failed: list[str] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)
+
+
+def choose(pulsars: Pulsars, time: FloatArray | None, allow_unmodelled: bool) -> Chosen:
+    """The pulsars that can be heterodyned over some GPS spans, if those are known."""
+    chosen, entries = Chosen(failed=[*pulsars.failed]), pulsars.from_catalogue
+    span = None if time is None else (time[0, 0], time[-1, 1])
+    if time is not None:
+        entries = [entry for entry in entries if not why_left_out(entry, time, allow_unmodelled)]
+    if pulsars.from_catalogue or pulsars.too_slow:
+        lost = len(pulsars.from_catalogue) - len(entries) + len(pulsars.unreadable)
+        chosen.skipped.append(
+            f"atnf:all: {len(entries)} pulsars are taken. {lost} are left out as lost, and "
+            f"{pulsars.too_slow} as too slow for any detector; `cwduo targets` says why"
+        )
+    by_key: dict[str, Target] = {}
+    for pulsar in (*pulsars.named, *entries):
         try:
-            target = as_target(par, span, allow_unmodelled)
-            twin, pulsar = targets.setdefault(target.key, target), target.pulsar
+            target = as_target(pulsar, span, allow_unmodelled)
+            twin = by_key.setdefault(target.key, target)
             if twin.made_with.timing != target.made_with.timing:
                 raise InputError(
                     f"{pulsar.source}: {twin.pulsar.source} has the name {pulsar.name} too"
                 )
         except InputError as error:
-            failed.append(str(error))
-    return list(targets.values())
+            chosen.failed.append(str(error))
+    chosen.targets = list(by_key.values())
+    return chosen

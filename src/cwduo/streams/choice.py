@@ -107,6 +107,14 @@ class Choice:
                     f"{item}: there are no data of {owner}, only of {', '.join(present)}"
                 )
 
+    def as_arguments(self) -> list[str]:
+        """The same choice, for a command."""
+        bounds = (("--start", self.start), ("--end", self.end))
+        pairs = [(flag, f"{time:.12g}") for flag, time in bounds if 0 < time < math.inf]
+        lists = {"--run": self.runs, "--detector": self.detectors, "--segments": self.segments}
+        pairs += [(flag, name) for flag, names in lists.items() for name in names]
+        return [word for pair in pairs for word in pair]
+
     def __str__(self) -> str:
         words = [f"from GPS {self.start:.0f}"] if self.start else []
         words += [f"before GPS {self.end:.0f}"] if self.end < math.inf else []

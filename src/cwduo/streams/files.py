@@ -10,7 +10,8 @@ from cwduo.caveats import Caveat
 from cwduo.errors import InputError
 from cwduo.io import hdf5
 from cwduo.io.atomic import to_json, write_bytes
-from cwduo.pulsars.ephemeris import Ephemeris, as_ephemeris, parse_ephemeris
+from cwduo.pulsars.ephemeris import Ephemeris, parse_ephemeris
+from cwduo.pulsars.lookup import as_ephemeris
 from cwduo.pulsars.other_readers import text_for_lal
 from cwduo.pulsars.read import gives_phase
 from cwduo.streams import hdf5_file as stream_hdf5

@@ -3,6 +3,7 @@
 import math
 import os
 import re
+import shlex
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,7 +12,9 @@ import numpy as np
 
 from cwduo.caveats import Caveat
 from cwduo.errors import EmptyError, InputError
-from cwduo.pulsars.ephemeris import Ephemeris, angle_between, as_ephemeris
+from cwduo.pulsars.ephemeris import Ephemeris, angle_between
+from cwduo.pulsars.lookup import Par, as_ephemeris
+from cwduo.pulsars.phase import phase_difference
 from cwduo.pulsars.read import read_timing
 from cwduo.streams.choice import Choice, choose
 from cwduo.streams.files import read_stream
@@ -22,8 +25,6 @@ from cwduo.streams.stream import Stream, join
 from cwduo.text import AnyPath
 
 Data = Stream | AnyPath
-Par = Ephemeris | AnyPath
-
 #: Two complex amplitudes are fitted, and the variance needs a few samples more.
 FEWEST_SAMPLES = 5
 # Far above any timing error, and far below the angle between two pulsars outside a cluster.
@@ -64,12 +65,21 @@ def _models(made_with: Par | Sequence[Par] | None, count: int) -> list[Ephemeris
     return models * (count // len(models))
 
 
+def _agrees(stream: Stream, given: Ephemeris) -> bool:
+    """Whether a stream took `given` for its model, or has one that stays within a turn of it."""
+    own = stream.made_with
+    if own is None or own.par == given.text or not own.timing.barycentred:
+        return True
+    ends = stream.times[[0, -1]]
+    _, rates = phase_difference(read_timing(given)[0], own.timing, stream.detector, ends)
+    return bool(np.abs(rates).max() * np.ptp(stream.times) < 1)
+
+
 def require_made_with_applied(pairs: Sequence[tuple[Stream, Ephemeris | None]]) -> None:
     """A stream that stores its phase keeps it, so an ephemeris only for such ones does nothing."""
     for given in {model for _, model in pairs if model is not None}:
         own = [stream for stream, model in pairs if model == given]
-        known = [stream.made_with for stream in own if stream.made_with]
-        if not any(m.par == given.text or m.timing == read_timing(given)[0] for m in known):
+        if not any(_agrees(stream, given) for stream in own):
             raise InputError(
                 f"{own[0].source}: it stores the phase that it was made with, which is not that "
                 f"of {given.source}; leave out --made-with"
@@ -125,11 +135,15 @@ def _without_empty(pieces: Sequence[Stream]) -> tuple[list[Stream], list[Caveat]
 
 @dataclass(frozen=True)
 class Inputs:
-    """What every search starts from: a pulsar, its streams as read, and what these lack."""
+    """What every search starts from: a pulsar, its streams as read, and what these lack.
+
+    arguments would give a command the same inputs.
+    """
 
     pulsar: Ephemeris
     pieces: list[Stream]
     notes: list[Caveat] = field(default_factory=list)
+    arguments: str = ""
 
     @property
     def paths(self) -> list[str]:
@@ -140,7 +154,7 @@ class Inputs:
         """Only the data that are asked for."""
         chosen, unmet = choose(self.pieces, choice)
         pieces, empty = _without_empty(chosen)
-        return Inputs(self.pulsar, pieces, [*self.notes, *unmet, *empty])
+        return replace(self, pieces=pieces, notes=[*self.notes, *unmet, *empty])
 
 
 def load(
@@ -149,10 +163,22 @@ def load(
     choice: Choice | None = None,
     made_with: Par | Sequence[Par] | None = None,
     stage: str | None = None,
+    catalogue: AnyPath | None = None,
 ) -> Inputs:
     """The inputs of a search, from the arguments that all searches share."""
-    pulsar = as_ephemeris(par)
-    return Inputs(pulsar, *read_streams(pulsar, data, made_with, stage)).within(choice or Choice())
+    pulsar, items, choice = as_ephemeris(par, catalogue), _items(data), choice or Choice()
+    words = ["--par", pulsar.source, "--data"]
+    words += dict.fromkeys(
+        "STREAMS" if isinstance(item, Stream) else os.fspath(item) for item in items
+    )
+    words += choice.as_arguments()
+    sources = [model.source for model in _models(made_with, len(items)) if model]
+    for source in sources if len(set(sources)) > 1 else sources[:1]:
+        words += ["--made-with", source]
+    for flag, value in (("--stage", stage), ("--catalogue", catalogue)):
+        words += [flag, os.fspath(value)] if value else []
+    streams, notes = read_streams(pulsar, items, made_with, stage)
+    return Inputs(pulsar, streams, notes, shlex.join(words)).within(choice)
 
 
 def gather(pulsar: Ephemeris, pieces: Sequence[Stream]) -> list[Stream]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -87,7 +88,7 @@ class Stream:
     def label(self) -> str:
         return f"{self.detector} harmonic {self.harmonic}"
 
-    @property
+    @cached_property
     def spacing(self) -> float:
         """The usual time between samples."""
         steps = np.diff(np.unique(self.times))

@@ -13,7 +13,6 @@ from cwduo.inference.detection import ln_chi2_tail
 from cwduo.model import MODELS
 from cwduo.searches.narrowband.box import Widths, prepare
 from cwduo.searches.narrowband.grid import Band, Grid
-from cwduo.searches.narrowband.scan import scan
 from cwduo.searches.narrowband.trials import independent_share
 from cwduo.simulation.draws import generator, isotropic_sources, scaled_to_snr
 from cwduo.simulation.injection import simulate
@@ -67,7 +66,7 @@ def rows(settings: Mapping[str, Any]) -> list[dict[str, Any]]:
         for z in model.amplitudes(sources):
             template = rng.uniform(-1, 1, 3) * box.grid.half_widths
             bands = [_with_signal(band, z[k], template, rng) for k, band in enumerate(box.bands)]
-            maps = scan(bands, box.layout)
+            (maps,) = replace(box, bands=bands).scan()
             each = maps.by_harmonic.max(axis=1)
             hits.append([maps.loudest.max() > both, any(each > either), *(each > alone)])
         names = ("joint", "either", "harmonic_1", "harmonic_2")

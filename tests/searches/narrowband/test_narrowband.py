@@ -13,9 +13,10 @@ from cwduo.cli.main import main
 from cwduo.pulsars import shifted
 from cwduo.pulsars.ephemeris import parse_ephemeris
 from cwduo.searches.narrowband.box import Widths, prepare
-from cwduo.searches.narrowband.findings import conclude
+from cwduo.searches.narrowband.conclude import conclude
 from cwduo.searches.narrowband.scan import scan
 from cwduo.simulation.draws import isotropic_sources
+from cwduo.streams.loading import Inputs
 from cwduo.studies.lines import PULSAR
 
 START = 1_231_000_000
@@ -113,7 +114,7 @@ def test_two_f_is_lalpulsars_template_by_template(write, tmp_path, rng):
 
 def small_scan(streams):
     box = prepare(PULSAR, streams, Widths(1e-4, 3e-11, 0))
-    return conclude(box, scan(box.bands, box.layout), streams)
+    return conclude(box, box.scan(), Inputs(PULSAR, streams))[0]
 
 
 def simulated(source, seed, star=PULSAR):

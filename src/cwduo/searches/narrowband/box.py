@@ -1,24 +1,33 @@
 """From streams and the half-widths that a user asks for, to a scan that is ready to run."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cwduo.arrays import FloatArray
+from cwduo.arrays import Array, FloatArray
 from cwduo.errors import InputError
 from cwduo.inference import background
 from cwduo.inference.local_noise import NoiseFit
 from cwduo.inference.reduced import weigh
-from cwduo.limits import SWING_BINS, TEMPLATES
+from cwduo.limits import STREAM_SAMPLES, SWING_BINS, TEMPLATES
+from cwduo.pulsars import validity
+from cwduo.pulsars.barycentre import emission_offset
 from cwduo.pulsars.ephemeris import Ephemeris
-from cwduo.pulsars.phase import offsets_and_slopes
+from cwduo.pulsars.openness import probes_among, time_scale_in_doubt
+from cwduo.pulsars.partials import Partials
+from cwduo.pulsars.phase import offsets_and_slopes, phase_difference
 from cwduo.pulsars.read import read_timing
 from cwduo.pulsars.timing import Timing
-from cwduo.searches.narrowband.grid import Band, Grid, lay_grid
-from cwduo.searches.narrowband.scan import Layout
+from cwduo.searches.doubts import glitch_times
+from cwduo.searches.narrowband.grid import Band, Grid, lay_grid, powers
+from cwduo.searches.narrowband.jumps import Jumps
+from cwduo.searches.narrowband.open_axes import OpenAxes, open_axes
+from cwduo.searches.narrowband.open_scan import OpenLayout, scan_open, seconds_to_scan
+from cwduo.searches.narrowband.scan import Layout, Maps, scan, seconds_per_template
 from cwduo.streams.loading import gather
+from cwduo.streams.phases import own_model
 from cwduo.streams.rephase import FASTEST_TURN
 from cwduo.streams.stream import Stream
 from cwduo.streams.windows import filter_gain
@@ -27,68 +36,152 @@ from cwduo.streams.windows import filter_gain
 USUAL_SHARE = 1e-3
 # Turns from sample to sample up to which our filter keeps 99 % of 2F.
 _FLAT_TURN = 0.15
-# The median of χ² with 4 degrees of freedom, and its relative error from one value.
-_MEDIAN, _MEDIAN_ERROR = 3.3567, 0.95
-# Frequencies at which the level is sampled, on each side; they give it to 1 %.
-_LEVEL_SAMPLES = 4096
-# Deviations by which it must differ from the samples' variance to replace it.
-_LEVEL_DEPARTURE = 4.0
+# Of one stream. A scan of four such takes about 10 GB.
+_MOST_SAMPLES = STREAM_SAMPLES // 4
 
 
 @dataclass(frozen=True)
 class Widths:
-    """Half-widths in the spin, in Hz, and in its derivatives. None is the field's default."""
+    """Half-widths in the spin, in Hz, and in its derivatives. None is the field's default.
+
+    With `of_ephemeris` they are added to all that the ephemeris leaves open, and None is zero.
+    """
 
     df0: float | None = None
     df1: float | None = None
     df2: float | None = None
+    of_ephemeris: bool = False
 
 
 @dataclass(frozen=True)
 class Box:
     """taus are each stream's times at the pulsar, from `centre`.
 
-    weakest is each harmonic's Γ at the edge of the box, after the streams' filters.
+    shapes are each stream's turns for a unit along each axis, and weights its Γ. `spread` is the Hz
+    by which the spin of a template may stray from that of its column. An ephemeris's box has
+    `axes`, and a `twin` in the other time scale if that is open.
     """
 
     pulsar: Ephemeris
     timing: Timing
     streams: list[Stream]
     noise: list[NoiseFit]
+    samples: list[background.Samples]
     taus: list[FloatArray]
     centre: float
     bands: list[Band]
-    weakest: dict[int, FloatArray]
-    layout: Layout
+    shapes: list[FloatArray]
+    weights: list[FloatArray]
+    spread: float
+    layout: Layout | OpenLayout
     notes: list[str]
+    jumps: Jumps
+    axes: OpenAxes | None = None
+    twin: "Box | None" = None
 
     @property
     def grid(self) -> Grid:
         return self.layout.grid
+
+    @property
+    def with_twin(self) -> list["Box"]:
+        return [self, self.twin] if self.twin else [self]
+
+    @property
+    def templates(self) -> int:
+        return len(self.jumps.points) * sum(box.grid.templates for box in self.with_twin)
+
+    @property
+    def to_spin(self) -> FloatArray:
+        """The matrix from a template to the offsets of the spin and its derivatives."""
+        return self.axes.to_spin if self.axes else np.eye(3)
+
+    def frequency(self, cell: int) -> float:
+        """The offset of the spin, in Hz, at the lower edge of a cell."""
+        column = min(cell * self.layout.cell, self.grid.shape[0]) - 0.5 - self.grid.reaches[0]
+        if self.axes and not self.axes.is_frequency:
+            return math.copysign(float(np.abs(self.to_spin[0]) @ self.grid.half_widths), column)
+        return float(column * self.grid.steps[0] * self.to_spin[0, 0])
+
+    def weakest(self, harmonic: int, offset: float) -> FloatArray:
+        """A harmonic's Γ for a signal so many Hz of spin away, after the streams' filters."""
+        total = np.zeros((2, 2))
+        for stream, weight in zip(self.streams, self.weights, strict=True):
+            if stream.harmonic == harmonic:
+                name = stream.made_with.filter if stream.made_with else "average"
+                cycles = harmonic * (abs(offset) + self.spread) * stream.spacing
+                total += filter_gain(name, np.array(min(cycles, 0.5))) ** 2 * weight
+        return total
+
+    def scan(
+        self,
+        cores: int = 1,
+        part: tuple[int, int] = (0, 1),
+        advance: Callable[[int], None] = lambda templates: None,
+    ) -> list[Maps]:
+        """The maps of part k of n of the box, and of its twin."""
+        totals = [Maps.empty(self.layout.cells, self.layout.picture) for _ in self.with_twin]
+        for box, total in zip(self.with_twin, totals, strict=True):
+            for angles in self.jumps.points:
+                bands = self.jumps.taken_out(box.bands, angles)
+                if isinstance(box.layout, Layout):
+                    total.absorb(scan(bands, box.layout, cores, part, advance))
+                else:
+                    total.absorb(scan_open(bands, box.layout, cores, part, advance))
+        return totals
+
+    def seconds_to_scan(self) -> float:
+        """A forecast for one core."""
+        if isinstance(self.layout, Layout):
+            return self.templates * seconds_per_template(self.bands, self.layout)
+        each = (
+            seconds_to_scan(self.grid.templates, self.layout.passes, b.taus.size)
+            for b in self.bands
+        )
+        return self.templates / self.grid.templates * sum(each)
+
+
+def _advice(streams: Sequence[Stream], reach: float) -> str:
+    """How to make streams that hold so many Hz of spin, or as many as a search can bear."""
+    harmonic = max(stream.harmonic for stream in streams)
+    wanted = _FLAT_TURN / (harmonic * max(reach, 1e-300))
+    digit = 10.0 ** math.floor(math.log10(wanted))
+    wanted = math.floor(wanted / digit) * digit
+    seconds = max(stream.times.size * stream.spacing for stream in streams)
+    if wanted >= max(seconds / _MOST_SAMPLES, 1 / 64):
+        return (
+            f"for all of it, make them in a new folder with `cwduo heterodyne --spacing {wanted:g}`"
+        )
+    finest = max(math.ceil(10 * seconds / _MOST_SAMPLES) / 10, 0.1)
+    return (
+        f"streams of this length can hold at most ±{FASTEST_TURN / (harmonic * finest):.2g} Hz of "
+        f"spin, if made in a new folder with `cwduo heterodyne --spacing {finest:g}`"
+    )
+
+
+def require_held(streams: Sequence[Stream], reach: float, wanted: float = 0.0) -> None:
+    """Refuse a box of ±reach Hz of spin that is too wide, and say how to hold `wanted` Hz."""
+    narrowest = max(streams, key=lambda stream: stream.harmonic * stream.spacing)
+    if narrowest.harmonic * reach * narrowest.spacing > FASTEST_TURN:
+        raise InputError(
+            f"{narrowest.source}: the box reaches ±{narrowest.harmonic * reach:.3g} Hz at harmonic "
+            f"{narrowest.harmonic}, but at {narrowest.spacing:g} s the stream holds "
+            f"±{FASTEST_TURN / narrowest.spacing:.3g} Hz; {_advice(streams, max(reach, wanted))}"
+        )
 
 
 def _half_widths(
     timing: Timing, streams: Sequence[Stream], asked: Widths, furthest: float
 ) -> tuple[FloatArray, list[str]]:
     given = (asked.df0, asked.df1, asked.df2)
-    for order, width in enumerate(given):
-        if width is not None and not 0 <= width < 1e4:
-            raise InputError(f"--df{order} is {width}; it is a half-width, and must be 0 or more")
     usual = [USUAL_SHARE * abs(float(value)) for value in (*timing.spin, 0, 0)[:3]]
     widths = np.array([u if g is None else g for g, u in zip(given, usual, strict=True)], float)
     moved = widths * [1, furthest, furthest**2 / 2]
     narrowest = max(streams, key=lambda stream: stream.harmonic * stream.spacing)
     held = FASTEST_TURN / (narrowest.harmonic * narrowest.spacing)
     chosen = np.array([width is not None for width in given])
-    spacing = _FLAT_TURN / (max(s.harmonic for s in streams) * max(moved.sum(), 1e-300))
-    digit = 10.0 ** math.floor(math.log10(spacing))
-    advice = f"`cwduo heterodyne --spacing {math.floor(spacing / digit) * digit:g}`"
-    if moved[chosen].sum() > held:
-        raise InputError(
-            f"{narrowest.source}: the box reaches ±{narrowest.harmonic * moved[chosen].sum():.3g} "
-            f"Hz at harmonic {narrowest.harmonic}, but at {narrowest.spacing:g} s the stream holds "
-            f"±{FASTEST_TURN / narrowest.spacing:.3g} Hz; make the streams with {advice}"
-        )
+    advice = _advice(streams, moved.sum())
+    require_held(streams, moved[chosen].sum(), moved.sum())
     notes = [f"df{k} is the default, a part in a thousand of F{k}" for k in (0, 1) if not chosen[k]]
     room = held - moved[chosen].sum()
     for order in np.flatnonzero(~chosen)[::-1]:
@@ -98,55 +191,142 @@ def _half_widths(
             widths[order] *= allowed / moved[order]
             notes.append(
                 f"the default df{order} of {usual[order]:.3g} is cut to {widths[order]:.3g}, which "
-                f"is what the streams hold; for all of it, make them with {advice}"
+                f"is what the streams hold; {advice}"
             )
         room -= min(moved[order], allowed)
     return widths, notes
 
 
-def _level(samples: background.Samples, spacing: float, half_width: float) -> float:
-    """The noise across the box over the samples' variance, which lines anywhere may inflate."""
-    span = float(np.ptp(samples.times)) + spacing
-    step = max(half_width / _LEVEL_SAMPLES, 1 / span)
-    reach = max(1, min(_LEVEL_SAMPLES, int(FASTEST_TURN / spacing / step)))
-    values, left = background.transform(samples, np.zeros(2, complex), 0, step, reach).two_f()
-    ratio = float(np.median(values)) / _MEDIAN
-    error = _MEDIAN_ERROR * math.sqrt((1 - left).sum() / values.size)
-    return ratio if abs(math.log(max(ratio, 1e-300))) > _LEVEL_DEPARTURE * error else 1.0
+@dataclass(frozen=True)
+class _Weighed:
+    """Streams with their noise and samples, and their times at the pulsar from `centre`."""
+
+    streams: list[Stream]
+    noise: list[NoiseFit]
+    samples: list[background.Samples]
+    taus: list[FloatArray]
+    centre: float
+    jumps: Jumps
+
+    @property
+    def furthest(self) -> float:
+        return max(float(np.abs(taus).max()) for taus in self.taus)
+
+    def bands(
+        self, shapes: Sequence[FloatArray], reach: float
+    ) -> tuple[list[Band], list[FloatArray]]:
+        """One band for each harmonic, and each stream's Γ. The box reaches so many Hz of spin."""
+        columns: dict[int, list[tuple[Array, ...]]] = {}
+        weights = []
+        for stream, part, taus, own in zip(
+            self.streams, self.samples, self.taus, shapes, strict=True
+        ):
+            scale = np.sqrt(
+                part.weights
+                / background.level_across(part, stream.spacing, stream.harmonic * reach)
+            )
+            basis = part.basis * scale
+            columns.setdefault(stream.harmonic, []).append((taus, basis, part.data * scale, own))
+            weights.append(basis @ basis.T)
+        joined = {
+            k: [np.concatenate(r, axis=-1) for r in zip(*rows, strict=True)]
+            for k, rows in columns.items()
+        }
+        return [Band.of(harmonic, *arrays) for harmonic, arrays in joined.items()], weights
 
 
-def prepare(pulsar: Ephemeris, pieces: Sequence[Stream], asked: Widths) -> Box:
-    timing, streams = read_timing(pulsar)[0], gather(pulsar, pieces)
+def _weighed(pulsar: Ephemeris, timing: Timing, streams: list[Stream], jumps: Jumps) -> _Weighed:
     noise, samples = zip(*(weigh(pulsar, stream, clean=False) for stream in streams), strict=True)
     origin = streams[0].times[0]
     taus = [s.times - origin + offsets_and_slopes(timing, s.detector, s.times)[0] for s in streams]
     top = [k for k, stream in enumerate(streams) if stream.harmonic == streams[-1].harmonic]
     weights = np.concatenate([samples[k].weights for k in top])
     middle = round(np.average(np.concatenate([taus[k] for k in top]), weights=weights))
-    taus = [times - middle for times in taus]
-    furthest = max(float(np.abs(times).max()) for times in taus)
-    widths, notes = _half_widths(timing, streams, asked, furthest)
-    edge = float(widths @ [1, furthest, furthest**2 / 2])
+    return _Weighed(
+        streams, [*noise], [*samples], [t - middle for t in taus], origin + middle, jumps
+    )
 
-    bands, weakest = [], dict[int, FloatArray]()
-    for harmonic in sorted({stream.harmonic for stream in streams}):
-        rows, weakest[harmonic] = [], np.zeros((2, 2))
-        for stream, part, times in zip(streams, samples, taus, strict=True):
-            if stream.harmonic == harmonic:
-                scale = np.sqrt(part.weights / _level(part, stream.spacing, harmonic * edge))
-                rows.append((times, basis := part.basis * scale, part.data * scale))
-                name = stream.made_with.filter if stream.made_with else "average"
-                gain = filter_gain(name, np.array(harmonic * edge * stream.spacing))
-                weakest[harmonic] += gain**2 * basis @ basis.T
-        bands.append(Band.of(harmonic, *(np.concatenate(r, axis=-1) for r in zip(*rows))))  # noqa: B905
+
+def _spin_box(pulsar: Ephemeris, timing: Timing, data: _Weighed, asked: Widths) -> Box:
+    furthest = data.furthest
+    widths, notes = _half_widths(timing, data.streams, asked, furthest)
+    spread = float(widths[1:] @ [furthest, furthest**2 / 2])
+    shapes = [powers(taus) for taus in data.taus]
+    bands, weights = data.bands(shapes, widths[0] + spread)
     grid = lay_grid(bands, widths)
-    if grid.templates > TEMPLATES or grid.swing(furthest) > SWING_BINS * grid.steps[0]:
+    if (
+        grid.templates * len(data.jumps.points) > TEMPLATES
+        or grid.swing(furthest) > SWING_BINS * grid.steps[0]
+    ):
         raise InputError(
             f"{pulsar.source}: the box needs {grid.templates:.2g} templates, in {grid.rows:.2g} "
             f"spin-downs; the limits are {TEMPLATES:.0g} templates, and a spin-down that sweeps "
             f"{SWING_BINS} frequencies. Narrow --df0 or --df1"
         )
-    layout = Layout.of(bands, grid)
-    return Box(
-        pulsar, timing, streams, [*noise], taus, origin + middle, bands, weakest, layout, notes
+    found = pulsar, timing, data.streams, data.noise, data.samples, data.taus, data.centre
+    return Box(*found, bands, shapes, weights, spread, Layout.of(bands, grid), notes, data.jumps)
+
+
+def _in_other_scale(box: Box, data: _Weighed, other: Ephemeris, reach: float) -> Box:
+    """The same axes serve, as the two ephemerides differ by parts in 10⁸."""
+    timing, streams, samples = read_timing(other)[0], [], []
+    for stream, part in zip(data.streams, data.samples, strict=True):
+        turns, _ = phase_difference(timing, box.timing, stream.detector, stream.times)
+        turned = stream.data * np.exp(-2j * np.pi * stream.harmonic * turns)
+        streams.append(replace(stream, data=turned))
+        samples.append(replace(part, data=turned))
+    bands, weights = replace(data, samples=samples).bands(box.shapes, reach)
+    return replace(box, pulsar=other, timing=timing, streams=streams, bands=bands, weights=weights)
+
+
+def _ephemeris_box(pulsar: Ephemeris, timing: Timing, data: _Weighed, widths: FloatArray) -> Box:
+    harmonic = data.streams[-1].harmonic
+    times = np.concatenate([stream.times for stream in data.streams])
+    phase = validity.judge(pulsar, probes_among(times), harmonic)[0].phase
+    if phase.status == "lost":
+        raise InputError(f"{pulsar.source}: the phase is lost: {'; '.join(phase.causes)}")
+    probes = probes_among(times)
+    at_pulsar = probes + emission_offset(timing, data.streams[0].detector, probes)
+    axes = open_axes(pulsar, Partials(timing, at_pulsar, probes), harmonic, widths, data.centre)
+    reach = axes.frequency_reach + float(widths @ [1, data.furthest, data.furthest**2 / 2])
+    require_held(data.streams, reach)
+    layout = OpenLayout.of(axes.grid, axes.is_frequency)
+    if axes.grid.templates > TEMPLATES:
+        raise InputError(
+            f"{pulsar.source}: the box needs {axes.grid.templates:.2g} templates, and the limit is "
+            f"{TEMPLATES:.0g}. Narrow --df0 or --df1"
+        )
+
+    pairs = zip(data.streams, data.taus, strict=True)
+    shapes = [axes.shapes(Partials(timing, data.centre + taus, s.times)) for s, taus in pairs]
+    bands, weights = data.bands(shapes, reach)
+    counts = zip(axes.names, axes.grid.shape, strict=False)
+    notes = [f"{count} templates along {name}" for name, count in counts if count > 1]
+    along_first = axes.grid.half_widths[0] * axes.to_spin[0, 0] * axes.is_frequency
+    found = pulsar, timing, data.streams, data.noise, data.samples, data.taus, data.centre
+    box = Box(
+        *found, bands, shapes, weights, max(reach - along_first, 0), layout, notes, data.jumps, axes
     )
+    if (other := time_scale_in_doubt(pulsar, probes, harmonic)) is None:
+        return box
+    notes.append("all of these in both time scales, TCB and TDB")
+    return replace(box, twin=_in_other_scale(box, data, other, reach))
+
+
+def prepare(
+    pulsar: Ephemeris, pieces: Sequence[Stream], asked: Widths, free_glitch_phases: bool = False
+) -> Box:
+    given = (asked.df0, asked.df1, asked.df2)
+    for order, width in enumerate(given):
+        if width is not None and not 0 <= width < 1e4:
+            raise InputError(f"--df{order} is {width}; it is a half-width, and must be 0 or more")
+    timing, streams = read_timing(pulsar)[0], gather(pulsar, pieces)
+    cuts = glitch_times(own_model(pulsar)[0] if free_glitch_phases else None, streams)
+    jumps = Jumps.of(cuts, streams)
+    if not asked.of_ephemeris:
+        return _spin_box(pulsar, timing, _weighed(pulsar, timing, streams, jumps), asked)
+    widths = np.array([width or 0.0 for width in given])
+    # An orbit's delay takes long to evaluate, and matters only in a wide range of frequencies.
+    size = timing.orbit.elements["A1"] if timing.orbit else 0.0
+    clock = timing if size * widths[0] > 1e-3 else replace(timing, orbit=None)
+    return _ephemeris_box(pulsar, timing, _weighed(pulsar, clock, streams, jumps), widths)

@@ -9,13 +9,13 @@ from cwduo.caveats import Caveat
 from cwduo.inference import detection
 from cwduo.inference.agreement import after_trials
 from cwduo.inference.projection import combine, one_harmonic
-from cwduo.inference.reduced import Reduced, reduce, thinned
+from cwduo.inference.reduced import Reduced, reduce, thinned, without_jumps
 from cwduo.searches import checks
 from cwduo.searches.narrowband.box import Box
-from cwduo.searches.narrowband.grid import Band, powers
-from cwduo.searches.narrowband.refine import refine
+from cwduo.searches.narrowband.grid import Band, Grid
+from cwduo.searches.narrowband.refine import Refined, refine
 from cwduo.searches.narrowband.scan import Maps
-from cwduo.searches.narrowband.trials import independent_share
+from cwduo.searches.narrowband.trials import independent_share, trials_along_axes
 from cwduo.simulation.draws import generator
 from cwduo.sky.detectors import SIDEREAL_DAY
 from cwduo.streams.windows import runs
@@ -27,6 +27,9 @@ _MOST_VETOES, _MOST_PEAKS = 40, 400
 _ECHO_SHARE = 0.7
 # Noise makes such a peak in one box in ten, so only a rarer one is taken for a line or subtracted.
 _NOTABLE_P = 0.1
+# A line raises the noise about its own peak by more than this factor. A milder rise is the far
+# wing of a line elsewhere, which lowers a peak's significance and does not veto it.
+_OWN_LINE = 1.5
 # A band's level is the mean over this many cells, good to a tenth; it is raised beyond this factor.
 _LEVEL_CELLS, _RAISED = 32, 1.25
 
@@ -35,13 +38,17 @@ _LEVEL_CELLS, _RAISED = 32, 1.25
 class Peak:
     """p_value is that of the grid's template, after trials; parts are at the refined one."""
 
-    template: FloatArray
-    covariance: FloatArray
+    refined: Refined
     grid_two_f: float
     p_value: float
     trials: float
     parts: list[Reduced]
     caveats: list[Caveat]
+    jumps: FloatArray
+
+    @property
+    def template(self) -> FloatArray:
+        return self.refined.templates[0]
 
 
 @dataclass(frozen=True)
@@ -64,29 +71,59 @@ def _subtracted(band: Band, template: FloatArray) -> Band:
     return replace(band, pulls=band.pulls - band.shares * signal)
 
 
-def _chance(box: Box, bands: list[Band], template: FloatArray) -> tuple[float, float]:
+def _chance(box: Box, bands: list[Band], template: FloatArray, boxes: int) -> tuple[float, float]:
     """The p-value of a template of the grid after trials, and their number."""
     fits = zip(box.streams, box.noise, strict=True)
     dof = combine([one_harmonic(s.harmonic, n.z, n.weight, n.dof) for s, n in fits]).dof
-    each = _each_two_f(bands, template)
+    on_grid = box.jumps.best(bands, template, on_grid=True)
+    each = _each_two_f(box.jumps.taken_out(bands, on_grid), template)
     level = float(detection.equivalent_chi2(each, dof[[b.harmonic - 1 for b in bands]]).sum())
-    trials = max(box.grid.templates * independent_share(bands, box.grid, level, generator(0)), 1)
+    if box.axes:
+        trials = boxes * trials_along_axes(bands, box.grid, level)
+    else:
+        share = independent_share(bands, box.grid, level, generator(0))
+        trials = max(box.grid.templates * share, 1)
+    trials *= len(box.jumps.points)
     single = float(np.exp(detection.ln_chi2_tail(level, 4 * len(bands))))
     return max(after_trials(single, trials), detection.SMALLEST_P), trials
 
 
-def _follow_up(box: Box, bands: list[Band], start: FloatArray, loudness: float) -> Peak:
-    template, covariance = refine(bands, box.grid, start)
-    turned = [
-        replace(s, data=s.data * np.exp(-2j * np.pi * s.harmonic * (template @ powers(taus))))
-        for s, taus in zip(box.streams, box.taus, strict=True)
+def _refined_with_jumps(
+    box: Box, bands: list[Band], start: FloatArray
+) -> tuple[Refined, FloatArray]:
+    """A jump can stand in for a change of frequency, so each is one more axis of the fit."""
+    count, axes = box.jumps.cuts.size, start.size
+    extended = [
+        replace(band, shapes=np.vstack([band.shapes, stretch == np.arange(1, count + 1)[:, None]]))
+        for band, stretch in zip(bands, box.jumps.stretches, strict=True)
     ]
-    parts, (p_value, trials) = (
-        reduce(box.pulsar, [*map(thinned, turned)]),
-        _chance(box, bands, start),
-    )
-    caveats = list(checks.disturbances(parts, significant=p_value < _NOTABLE_P))
-    return Peak(template, covariance, loudness, p_value, trials, parts, caveats)
+    steps, widths = np.r_[box.grid.steps, [1 / 8] * count], np.r_[box.grid.half_widths, [2] * count]
+    grid = Grid(steps, (*box.grid.reaches, *[16] * count), widths)
+    place = np.r_[start, box.jumps.best(bands, start)[1:] / (2 * np.pi)]
+    found = refine(extended, grid, place, in_spin=False)
+    jumps = np.r_[0, 2 * np.pi * (found.templates[0, axes:] % 1)]
+    return replace(
+        found, templates=found.templates[:, :axes], covariance=found.covariance[:axes, :axes]
+    ), jumps
+
+
+def _follow_up(box: Box, bands: list[Band], start: FloatArray, loudness: float, boxes: int) -> Peak:
+    if box.jumps.cuts.size:
+        refined, jumps = _refined_with_jumps(box, bands, start)
+    else:
+        refined, jumps = refine(bands, box.grid, start, in_spin=box.axes is None), np.zeros(1)
+    turned = []
+    for stream, shapes in zip(box.streams, box.shapes, strict=True):
+        turn = np.exp(-2j * np.pi * stream.harmonic * (refined.templates[0] @ shapes))
+        steady = without_jumps(replace(stream, data=stream.data * turn), box.jumps.cuts, jumps)
+        turned.append(thinned(steady))
+    parts = reduce(box.pulsar, turned)
+    p_value, trials = _chance(box, bands, start, boxes)
+    caveats = list(checks.disturbances(parts, p_value < _NOTABLE_P, raised=_OWN_LINE))
+    if not caveats and any(map(checks.is_raised, parts)):
+        locally = after_trials(checks.significance(parts).p_value, trials)
+        p_value = max(p_value, locally)
+    return Peak(refined, loudness, p_value, trials, parts, caveats, jumps)
 
 
 def _raised_runs(maps: Maps, expected: float) -> IntArray:
@@ -94,10 +131,13 @@ def _raised_runs(maps: Maps, expected: float) -> IntArray:
     return runs(np.convolve(maps.mean, np.ones(width) / width, "same") > _RAISED * expected)
 
 
-def examine(box: Box, maps: Maps) -> Examined:
-    """Go down the peaks. One that fails a check takes its band with it; an echo is passed over."""
-    grid, bands, cell_hz = box.grid, box.bands, box.layout.cell * box.grid.steps[0]
-    swing = 2 * grid.swing(max(np.abs(taus).max() for taus in box.taus))
+def examine(box: Box, maps: Maps, boxes: int = 1) -> Examined:
+    """Go down the peaks. One that fails a check takes its band with it; an echo is passed over.
+
+    `boxes` counts this one and its twin, for the trials.
+    """
+    grid, bands, swing = box.grid, box.bands, 2 * box.spread
+    cell_hz = max(box.frequency(1) - box.frequency(0), 1e-12)
     # A signal shows at up to four harmonics of the day from itself, and so does a line.
     near, wings = (
         2 + int(x / cell_hz) for x in (swing, swing + 4 / SIDEREAL_DAY / bands[0].harmonic)
@@ -109,9 +149,11 @@ def examine(box: Box, maps: Maps) -> Examined:
             return found
         start, loudness = grid.template(maps.column[cell], maps.row[cell]), float(waiting[cell])
         waiting[max(cell - near, 0) : cell + near + 1] = 0
-        if bands is not box.bands and _each_two_f(bands, start).sum() < _ECHO_SHARE * loudness:
-            continue
-        peak = _follow_up(box, bands, start, loudness)
+        if bands is not box.bands:
+            steady = box.jumps.taken_out(bands, box.jumps.best(bands, start))
+            if _each_two_f(steady, start).sum() < _ECHO_SHARE * loudness:
+                continue
+        peak = _follow_up(box, bands, start, loudness, boxes)
         low, high = max(cell - wings, 0), cell + wings + 1
         if peak.caveats and peak.p_value < _NOTABLE_P:
             for first, stop in raised[(raised[:, 0] < high) & (raised[:, 1] > low)]:
@@ -124,5 +166,7 @@ def examine(box: Box, maps: Maps) -> Examined:
             found.peaks.append(peak)
             if peak.p_value < _NOTABLE_P:
                 waiting[low:high] = 0
-                bands = [_subtracted(band, peak.template) for band in bands]
+                steady = box.jumps.taken_out(bands, peak.jumps)
+                rest = [_subtracted(band, peak.template) for band in steady]
+                bands = box.jumps.taken_out(rest, -peak.jumps)
     return found

@@ -5,17 +5,17 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter
 
-from cwduo.arrays import FloatArray
 from cwduo.plotting import BLUE, GREY, PAGE, RED, Page, power_of_ten
-from cwduo.searches.narrowband.findings import NarrowbandFindings
+from cwduo.searches.narrowband.findings import NarrowbandDrawn, NarrowbandFindings
 from cwduo.searches.wording import coverage_lines
 
 # Wider pixels, so that a single loud template is not lost between those of the page.
 _COLUMNS = 256
 
 
-def box_picture(found: NarrowbandFindings, picture: FloatArray) -> Figure:
-    """`picture` holds the loudest 2F in each pixel, as (spin-downs, frequencies)."""
+def box_picture(found: NarrowbandFindings, drawn: NarrowbandDrawn) -> Figure:
+    """The loudest 2F in each pixel, over the first two axes of the box."""
+    picture, is_spin = np.array(drawn.picture), found.box.kind == "spin"
     figure = Page(figsize=(PAGE, 4.8), layout="constrained")
     above, axes = figure.subplots(2, 1, sharex=True, height_ratios=(1, 2))
     ends = np.array(found.box.steps[:2]) * found.box.shape[:2] / 2
@@ -44,16 +44,19 @@ def box_picture(found: NarrowbandFindings, picture: FloatArray) -> Figure:
     numbers = LogFormatter(labelOnlyBase=False, minor_thresholds=(2, 1))
     bar = figure.colorbar(image, ax=axes, label=r"loudest $2\mathcal{F}$", format=numbers)
     bar.ax.yaxis.set_minor_formatter(numbers)
-    x, y = np.array(found.best.offsets[:2]) / [10.0**across, 10.0**up]
+    x, y = np.array(drawn.best_template[:2]) / [10.0**across, 10.0**up]
     axes.plot(x, y, "o", mfc="none", mec=RED, ms=12, mew=1.5)
     above.plot(x, found.best.two_f, "o", color=RED, label="best, refined")
-    for k, band in enumerate(found.excluded_bands):
+    for k, band in enumerate(found.excluded_bands if is_spin else ()):
         low, high = band.low / 10.0**across, band.high / 10.0**across
         above.axvspan(low, high, color=GREY, alpha=0.3, lw=0, label=None if k else "excluded")
     above.set(ylabel=r"loudest $2\mathcal{F}$", yscale="log" if picture.max() > 200 else "linear")
     above.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0)
-    axes.set_xlabel(rf"offset of the spin frequency [$10^{{{across}}}$ Hz]")
-    axes.set_ylabel(rf"offset of its derivative [$10^{{{up}}}$ Hz/s]")
+    names = [("offset of the spin frequency", "Hz"), ("offset of its derivative", "Hz/s")]
+    if not is_spin:
+        names = [(f"{which} open direction", "turns rms") for which in ("first", "second")]
+    axes.set_xlabel(rf"{names[0][0]} [$10^{{{across}}}$ {names[0][1]}]")
+    axes.set_ylabel(rf"{names[1][0]} [$10^{{{up}}}$ {names[1][1]}]")
     figure.suptitle(
         f"{found.pulsar.name}: {found.templates:,} templates, verdict {found.verdict}",
         parse_math=False,

@@ -30,8 +30,8 @@ _SPECTRUM = 2**20
 # Spin-downs in one call of the FFT, which fills the processor's vector lanes, and in one task.
 _BATCH, _TASK_ROWS = 8, 256
 # The loudest template is kept for each cell of frequencies; there are at most this many cells.
-_CELLS, _NARROWEST_CELL = 2**16, 8
-_PICTURE = (64, 1024)
+MOST_CELLS, NARROWEST_CELL = 2**16, 8
+PICTURE = (64, 1024)
 # The whole work on a template against its FFTs alone, as measured.
 _COST_IN_FFTS = 1.8
 
@@ -79,7 +79,7 @@ class Layout:
     def of(cls, bands: Sequence[Band], grid: Grid) -> "Layout":
         furthest = max(np.abs(band.taus).max() for band in bands)
         margins = 2 * (_ROLL_OFF + math.ceil(grid.swing(furthest) / grid.steps[0]) + 2)
-        cell = max(_NARROWEST_CELL, math.ceil(grid.shape[0] / _CELLS))
+        cell = max(NARROWEST_CELL, math.ceil(grid.shape[0] / MOST_CELLS))
         wanted = min(max(_PIECE, 4 * margins, 4 * cell), grid.shape[0] + margins + cell)
         size = 2 ** math.ceil(math.log2(wanted))
         return cls(grid, size, (size - margins) // cell * cell, cell)
@@ -90,7 +90,7 @@ class Layout:
 
     @property
     def picture(self) -> tuple[int, int]:
-        return min(_PICTURE[0], self.grid.shape[1]), min(_PICTURE[1], self.cells)
+        return min(PICTURE[0], self.grid.shape[1]), min(PICTURE[1], self.cells)
 
     def tasks(self, part: int = 0, parts: int = 1) -> Iterator[tuple[int, range]]:
         """First columns and rows, for one of several equal parts of the box."""

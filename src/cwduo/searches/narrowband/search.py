@@ -5,41 +5,29 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from cwduo.caveats import Caveat
 from cwduo.errors import InputError
 from cwduo.io.atomic import write_text
 from cwduo.parallel import core_count
 from cwduo.progress import progress as progress_bar
-from cwduo.searches import wording
+from cwduo.searches.astrophysics import distance_of
+from cwduo.searches.narrowband import wording
 from cwduo.searches.narrowband.box import Box, Widths, prepare
-from cwduo.searches.narrowband.findings import (
-    Candidate,
-    NarrowbandDrawn,
-    NarrowbandFindings,
-    best_par,
-    conclude,
-)
-from cwduo.searches.narrowband.scan import Maps, scan, seconds_per_template
+from cwduo.searches.narrowband.conclude import conclude
+from cwduo.searches.narrowband.findings import NarrowbandDrawn, NarrowbandFindings
+from cwduo.searches.narrowband.scan import Maps
 from cwduo.searches.result import RESULT_FILE, Result
 from cwduo.sky.times import Time
 from cwduo.streams.choice import Choice, Names, Paths
-from cwduo.streams.loading import Data, Par, load
+from cwduo.streams.loading import Data, Inputs, Par, load
 from cwduo.streams.protection import require_harmless
 from cwduo.streams.stream import Stream
-from cwduo.text import AnyPath, aligned
+from cwduo.text import AnyPath
 
 
 def files_in(folder: AnyPath) -> list[Path]:
     """What a scan writes: its result, the best ephemeris, and its picture."""
     return [Path(folder, name) for name in (RESULT_FILE, "best.par", "two_f.png")]
-
-
-def _row(name: str, found: Candidate) -> list[str]:
-    shares = ", ".join(f"{value:.1f}" for value in found.two_f_by_harmonic.values())
-    spin = [f"{found.f0:.12f} ± {found.f0_error:.1e}", f"{found.f1:.9e} ± {found.f1_error:.1e}"]
-    return [name, *spin, f"{found.two_f:.1f}", shares, wording.p_value(found.p_value)]
 
 
 class NarrowbandResult(Result):
@@ -52,34 +40,10 @@ class NarrowbandResult(Result):
     def __init__(
         self, box: Box, maps: Maps, pieces: Sequence[Stream], notes: Sequence[Caveat] = ()
     ) -> None:
-        found = conclude(box, maps, pieces, notes)
-        picture = maps.picture.round(2).tolist()
-        super().__init__(found, NarrowbandDrawn(picture, best_par(box, found.best)))
+        super().__init__(*conclude(box, maps, Inputs(box.pulsar, [*pieces], [*notes])))
 
     def summary(self) -> str:
-        found, box = self._record, self._record.box
-        second = f", ±{box.df2:.3g} Hz/s²" if box.df2 else ""
-        lines = [
-            f"{found.pulsar.name}: {found.templates:,} templates within ±{box.df0:.3g} Hz, "
-            f"±{box.df1:.3g} Hz/s{second} of the spin at the middle of the data",
-            *(f"  {note}" for note in box.notes),
-            *wording.coverage_lines(found.coverage),
-        ]
-        harmonics = f"of harmonic {', '.join(found.best.two_f_by_harmonic)}"
-        rows = [["", "F0 at PEPOCH [Hz]", "F1 [Hz/s]", "2F", harmonics, "p after trials"]]
-        rows += [_row("best", found.best), *(_row("", other) for other in found.candidates)]
-        lines += ["", *aligned(rows), *wording.verdict_lines(found.verdict, found.verdict_reasons)]
-        if found.excluded_bands:
-            lines += ["", "Excluded offsets"]
-            lines += [
-                f"  {b.low:+.4g} to {b.high:+.4g} Hz: {b.reason}" for b in found.excluded_bands
-            ]
-        limits = [
-            [key, f"{found.upper_limits[key]:.3e}", f"({label.model}; {label.priors})"]
-            for key, label in found.upper_limit_labels.items()
-        ]
-        lines += ["", "95 % upper limits", *(aligned(limits) or ["  none: no band is left"])]
-        return "\n".join([*lines, *wording.caveat_lines(found.caveats)]) + "\n"
+        return wording.summary(self._record)
 
     def plot(self, path: AnyPath | None = None) -> Any:
         """A Figure of 2F over the box; also written to `path`."""
@@ -88,7 +52,7 @@ class NarrowbandResult(Result):
 
         if self._drawn is None:
             raise InputError("this result was stored without its picture; scan again")
-        figure = box_picture(self._record, np.array(self._drawn.picture))
+        figure = box_picture(self._record, self._drawn)
         save(figure, [] if path is None else [path])
         return figure
 
@@ -118,6 +82,10 @@ def narrowband(
     run: Names | None = None,
     detectors: Names = (),
     segments: Paths = (),
+    catalogue: AnyPath | None = None,
+    box: str | None = None,
+    distance: float | None = None,
+    free_glitch_phases: bool = False,
 ) -> NarrowbandResult:
     """Scan both harmonics together over offsets from the spin of `par`.
 
@@ -125,19 +93,37 @@ def narrowband(
     for the result, its picture and best.par. The other arguments are as in `search`.
     """
     cores = core_count(cores)
-    inputs = load(par, data, Choice.of(start, end, run, detectors, segments), made_with, stage)
+    inputs = load(
+        par, data, Choice.of(start, end, run, detectors, segments), made_with, stage, catalogue
+    )
     if out is not None:
         require_harmless(files_in(out), inputs.paths)
-    box = prepare(inputs.pulsar, inputs.pieces, Widths(df0, df1, df2))
-    templates = box.grid.templates
-    seconds = templates * seconds_per_template(box.bands, box.layout) / cores
-    duration = f"{seconds / 60:.0f} min" if seconds > 120 else f"{max(seconds, 0.1):.1f} s"
-    logging.getLogger("cwduo").info(
-        f"scanning {templates:,} templates on {cores} core(s), which should take about {duration}"
-    )
-    with progress_bar(templates, "scanning", "templates", progress) as advance:
-        maps = scan(box.bands, box.layout, cores, advance=advance)
-    result = NarrowbandResult(box, maps, inputs.pieces, inputs.notes)
+    if box not in (None, "spin", "ephemeris"):
+        raise InputError(f"the box is {box!r}; it must be spin or ephemeris")
+    widths = Widths(df0, df1, df2, of_ephemeris=box == "ephemeris")
+    result = scan_inputs(inputs, widths, distance, cores, progress, free_glitch_phases)
     if out is not None:
         result.save(out)
     return result
+
+
+def scan_inputs(
+    inputs: Inputs,
+    widths: Widths,
+    distance: float | None,
+    cores: int = 1,
+    progress: bool = False,
+    free_glitch_phases: bool = False,
+) -> NarrowbandResult:
+    """The scan of data that are already loaded."""
+    distance_of(inputs.pulsar, distance)  # so that a bad one is refused before the work
+    box = prepare(inputs.pulsar, inputs.pieces, widths, free_glitch_phases)
+    seconds = box.seconds_to_scan() / cores
+    duration = f"{seconds / 60:.0f} min" if seconds > 120 else f"{max(seconds, 0.1):.1f} s"
+    logging.getLogger("cwduo").info(
+        f"scanning {box.templates:,} templates on {cores} core(s), which should "
+        f"take about {duration}"
+    )
+    with progress_bar(box.templates, "scanning", "templates", progress) as advance:
+        maps = box.scan(cores, advance=advance)
+    return NarrowbandResult._of(*conclude(box, maps, inputs, distance))

@@ -7,8 +7,10 @@ import numpy as np
 
 from cwduo import __version__
 from cwduo.arrays import FloatArray
+from cwduo.caveats import Caveat
 from cwduo.inference.agreement import after_trials
 from cwduo.inference.fit import can_measure
+from cwduo.inference.five_patterns import FiveSums
 from cwduo.inference.priors import Priors, with_bounds
 from cwduo.inference.projection import measured
 from cwduo.inference.reduced import Reduced, joint, reduce, split, thinned, without_jumps
@@ -16,10 +18,11 @@ from cwduo.model import MODELS
 from cwduo.pulsars.ephemeris import Ephemeris
 from cwduo.searches import checks, doubts
 from cwduo.searches.astrophysics import derived_limits, distance_doubts, distance_of
-from cwduo.searches.findings import LIMIT_LEVEL, StreamOffSource
+from cwduo.searches.findings import LIMIT_LEVEL, GlitchPhase, StreamOffSource
 from cwduo.searches.provenance import identity, provenance
 from cwduo.searches.result import FORMAT_VERSION
 from cwduo.searches.targeted import findings, models
+from cwduo.searches.targeted.polarisations import polarisations_of
 from cwduo.simulation.draws import generator
 from cwduo.streams.coverage import coverage_of
 from cwduo.streams.loading import Inputs, gather
@@ -83,12 +86,41 @@ def verdict_p_value(together: float, harmonics: Sequence[float], phase_trials: f
     return after_trials(min(tests), len(tests) * phase_trials)
 
 
+def _failed_checks(
+    pulsar: Ephemeris, parts: Sequence[Reduced], significant: bool, five: FiveSums | None
+) -> list[Caveat]:
+    """What the detectors agree on, if it is no steady tensor wave; or else their disturbances."""
+    blamed = list(checks.disturbances(parts, significant))
+    if (significant and not blamed and five is None) or len(checks.by_detector(parts)) < 2:
+        return blamed
+    from cwduo.searches import unsteady
+
+    was_asked_for, steady = five is not None, float(joint(parts).two_f().sum())
+    five = five or (FiveSums.of(pulsar, parts) if blamed else None)
+    found = five and unsteady.other_polarisation(five, was_asked_for)
+    if not found and (blamed or not significant):
+        series = unsteady.series_of(parts)
+        found = unsteady.unsteady_signal(series, unsteady.NEARBY, steady, parts, bool(blamed))
+    return [found] if found else blamed
+
+
+def _verdict(
+    p_value: float, caveats: Sequence[Caveat], detectors: int, other: findings.Polarisations | None
+) -> tuple[str, list[str]]:
+    if other and (waves := [c.message for c in caveats if c.kind == "other-polarisation"]):
+        passed = [*waves, f"{other.preferred} is preferred"]
+        return checks.verdict(other.p_value, checks.CANDIDATE_P, [], passed)
+    passed = checks.reasons_of_a_candidate(detectors)
+    return checks.verdict(p_value, checks.CANDIDATE_P, caveats, passed)
+
+
 def find(
     inputs: Inputs,
     priors: Priors | None = None,
     distance: float | None = None,
     *,
     free_glitch_phases: bool = False,
+    polarisations: bool = False,
 ) -> tuple[findings.Findings, findings.Drawn]:
     """Search at the phase of the ephemeris; `distance` is in kpc."""
     pulsar, pieces = inputs.pulsar, inputs.pieces
@@ -123,16 +155,20 @@ def find(
     p_value = verdict_p_value(
         together.p_value, [t.p_value for t in by_harmonic.values()], phase_trials
     )
+    phase, of_phase = doubts.of_phase(inputs, model, gathered)
+    coverage = coverage_of(gathered)
+    five = FiveSums.of(pulsar, parts) if polarisations else None
     caveats = [
         *doubts.of_data(pulsar, [(part.stream, part.noise) for part in parts]),
-        *checks.disturbances(parts, p_value < checks.CANDIDATE_P),
-        *doubts.of_phase(pulsar, model, streams),
+        *_failed_checks(pulsar, parts, p_value < checks.CANDIDATE_P, five),
+        *of_phase,
         *doubts.of_glitches(pulsar, glitches[cuts.size :], "See --free-glitch-phases"),
         *models.doubts(posteriors, limits, priors),
         *distance_doubts(distance),
         *inputs.notes,
     ]
-    verdict, reasons = checks.verdict(p_value, checks.CANDIDATE_P, caveats, len(detectors))
+    other = polarisations_of(five, priors) if five else None
+    verdict, reasons = _verdict(p_value, caveats, len(detectors), other)
     background, first, any_signal = checks.background(parts), None, None
     if 1 in harmonics:
         of_first = [part for part in parts if part.stream.harmonic == 1]
@@ -152,7 +188,8 @@ def find(
         verdict_reasons=reasons,
         verdict_p_value=p_value,
         phase_trials=phase_trials,
-        coverage=coverage_of(gathered),
+        coverage=coverage,
+        phase=phase,
         harmonics=by_harmonic,
         detectors={name: checks.significance(g, ln_trials) for name, g in detectors.items()},
         streams=[
@@ -170,8 +207,11 @@ def find(
         upper_limits=limits,
         upper_limit_errors=limit_errors,
         upper_limit_labels={key: models.limit_label(key, priors) for key in limits},
-        astrophysics=derived_limits(pulsar, limits.get("h0"), distance),
-        glitch_phases=list(map(findings.GlitchPhase, cuts.tolist(), jumps[1:].tolist())),
+        astrophysics=derived_limits(
+            pulsar, limits.get("h0"), distance, (coverage.start + coverage.end) / 2
+        ),
+        glitch_phases=list(map(GlitchPhase, cuts.tolist(), jumps[1:].tolist())),
+        polarisations=other,
         likelihood=findings.StoredLikelihood(
             likelihood.pulls.view(float).ravel().tolist(),
             likelihood.weights.ravel().tolist(),

@@ -2,12 +2,17 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from cwduo.caveats import Caveat
+from cwduo.inference.likelihood import Likelihood
 from cwduo.inference.marginals import Marginal
 from cwduo.inference.priors import Priors
+from cwduo.pulsars.openness import Phase
 from cwduo.searches.findings import (
     Astrophysics,
     Background,
+    GlitchPhase,
     Growth,
     Input,
     LimitLabel,
@@ -82,11 +87,24 @@ class Harmonic1:
 
 
 @dataclass(frozen=True)
-class GlitchPhase:
-    """The best jump in rotational phase, in radians, from before the first glitch."""
+class PolarisationOdds:
+    """ln_odds are against noise. The limits are those with all three kinds of wave present."""
 
-    gps: float
-    jump: float
+    ln_odds: dict[str, float]
+    preferred: str
+    ln_odds_beyond_gr: float
+    upper_limits: dict[str, float]
+    prior_bounds: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Polarisations(PolarisationOdds):
+    """Of both harmonics; h_t, h_v and h_s are those of the higher. The rest is of five patterns."""
+
+    two_f: float
+    p_value: float
+    detector_agreement: float | None
+    harmonics: dict[str, PolarisationOdds]
 
 
 @dataclass(frozen=True)
@@ -96,6 +114,10 @@ class StoredLikelihood:
     pulls: list[float]
     weights: list[float]
     dof: list[float]
+
+    def restored(self) -> Likelihood:
+        pulls = np.array(self.pulls).view(complex).reshape(-1, 2, 2)
+        return Likelihood(pulls, np.reshape(self.weights, (-1, 2, 2, 2)), np.array(self.dof))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,6 +134,7 @@ class Findings(Significance):
     verdict_p_value: float
     phase_trials: float = 1.0
     coverage: Coverage | None = None
+    phase: Phase | None = None
     harmonics: dict[str, Significance]
     detectors: dict[str, Significance]
     streams: list[StreamSummary]
@@ -129,6 +152,7 @@ class Findings(Significance):
     upper_limit_labels: dict[str, LimitLabel] = field(default_factory=dict)
     astrophysics: Astrophysics | None
     glitch_phases: list[GlitchPhase] = field(default_factory=list)
+    polarisations: Polarisations | None = None
     likelihood: StoredLikelihood | None = None
     caveats: list[Caveat] = field(default_factory=list)
 

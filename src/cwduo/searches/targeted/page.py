@@ -1,6 +1,7 @@
 """A page for each pulsar."""
 
 import textwrap
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,8 @@ def failure(name: str, cause: str) -> Figure:
     return figure
 
 
-def page(found: Findings, drawn: Drawn) -> Figure:
+def page(found: Findings, drawn: Drawn, scanned: Mapping[str, float] | None = None) -> Figure:
+    """`scanned` has the limits from the scan of an open phase."""
     notes = [
         line
         for c in found.caveats
@@ -45,7 +47,7 @@ def page(found: Findings, drawn: Drawn) -> Figure:
     figure, top = Figure(figsize=(PAGE, height)), height - 1.0
     figure.suptitle(title(found), parse_math=False, y=1 - 0.1 / height)
 
-    figure.text(0.5, 1 - 0.36 / height, subtitle(found), ha="center", va="top", size=8.5)
+    figure.text(0.5, 1 - 0.36 / height, subtitle(found, scanned), ha="center", va="top", size=8.5)
 
     def band(shape: tuple[int, int], depth: float, margin: float, **options: Any) -> Any:
         """The next `depth` inches, less a margin below."""

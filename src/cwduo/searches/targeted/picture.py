@@ -21,9 +21,14 @@ def title(found: Findings) -> str:
     return f"{found.pulsar.name}:  2F = {found.two_f:.1f},  p {p_text(found.p_value)}{verdict}"
 
 
-def subtitle(found: Findings) -> str:
-    """The limits, and the data behind them."""
-    limits = ", ".join(f"{name} < {limit:.2e}" for name, limit in found.upper_limits.items())
+def subtitle(found: Findings, scanned: Mapping[str, float] | None = None) -> str:
+    """The limits, or those that a scan of its open phase has given; and the data behind them."""
+    quoted = scanned or found.upper_limits
+    limits = ", ".join(f"{name} < {limit:.2e}" for name, limit in quoted.items())
+    if scanned:
+        limits += ", from the scan of its open phase"
+    elif found.phase and found.phase.status != "locked":
+        limits += f". They do not hold, as the phase is {found.phase.status}"
     return "\n".join([f"95 % limits: {limits}", *coverage_lines(found.coverage)])
 
 

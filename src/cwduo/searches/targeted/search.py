@@ -8,7 +8,6 @@ import numpy as np
 
 from cwduo.errors import InputError
 from cwduo.inference import sampling
-from cwduo.inference.likelihood import Likelihood
 from cwduo.inference.priors import Priors
 from cwduo.io.atomic import write_text
 from cwduo.limits import POSTERIOR_SAMPLES
@@ -58,11 +57,7 @@ class SearchResult(Result):
             raise InputError("this result was stored without its likelihood; search again")
         if not 1 <= n <= POSTERIOR_SAMPLES or seed < 0:
             raise InputError(f"n must be 1 to {POSTERIOR_SAMPLES}, and the seed not negative")
-        likelihood = Likelihood(
-            np.array(stored.pulls).view(complex).reshape(-1, 2, 2),
-            np.array(stored.weights).reshape(-1, 2, 2, 2),
-            np.array(stored.dof),
-        )
+        likelihood = stored.restored()
         star, summary = MODELS[name], self._record.models.get(name)
         centre = star.pack(summary.estimate) if summary else np.full(6, np.pi / 4)
         priors, rng = self._record.settings.priors, generator(seed, name)
@@ -122,11 +117,16 @@ def search(
     run: Names | None = None,
     detectors: Names = (),
     segments: Paths = (),
+    catalogue: AnyPath | None = None,
+    polarisations: bool = False,
 ) -> SearchResult:
     """Search heterodyned data for one pulsar, at the phase of `par`.
 
     Each item of `data` is a Stream, a path, or a string "DETECTOR:HARMONIC:PATH". distance is in
     kpc; without it, that of the ephemeris is used. made_with and stage are as in `read_stream`.
     """
-    inputs = load(par, data, Choice.of(start, end, run, detectors, segments), made_with, stage)
-    return SearchResult(*find(inputs, priors, distance, free_glitch_phases=free_glitch_phases))
+    inputs = load(
+        par, data, Choice.of(start, end, run, detectors, segments), made_with, stage, catalogue
+    )
+    options = {"free_glitch_phases": free_glitch_phases, "polarisations": polarisations}
+    return SearchResult(*find(inputs, priors, distance, **options))

@@ -1,8 +1,16 @@
 """A search's findings as text for a person to read."""
 
+from cwduo.searches.checks import DISAGREEMENT_P
 from cwduo.searches.findings import OffSource, Significance
 from cwduo.searches.targeted.findings import Findings, ModelSummary
-from cwduo.searches.wording import caveat_lines, coverage_lines, p_value, verdict_lines
+from cwduo.searches.wording import (
+    caveat_lines,
+    coverage_lines,
+    glitch_lines,
+    p_value,
+    phase_lines,
+    verdict_lines,
+)
 from cwduo.text import aligned
 
 
@@ -39,12 +47,10 @@ def _checks(found: Findings) -> list[str]:
         lines.append(
             f"Growth of 2F against a steady signal: p-value {p_value(found.growth.p_value)}"
         )
-    for glitch in found.glitch_phases:
-        lines.append(f"Free phase after GPS {glitch.gps:.0f}: best at {glitch.jump:.2f} rad")
-    return lines
+    return lines + glitch_lines(found.glitch_phases)
 
 
-def _model(name: str, entry: ModelSummary, has_angle_priors: bool) -> list[str]:
+def model_lines(name: str, entry: ModelSummary, has_angle_priors: bool) -> list[str]:
     notes = {
         "the fit ran to an edge": entry.at_edge,
         "the Fisher matrix is singular": entry.fisher_singular,
@@ -79,6 +85,26 @@ def _odds(found: Findings) -> list[str]:
     return lines
 
 
+def _polarisations(found: Findings) -> list[str]:
+    if (own := found.polarisations) is None:
+        return []
+    title = (
+        f"Polarisations: {own.preferred} is preferred; ln odds beyond GR "
+        f"{own.ln_odds_beyond_gr:.1f}"
+    )
+    if own.detector_agreement is None:
+        title += ". In one detector, a steady offset looks like a mixture"
+    elif own.detector_agreement < DISAGREEMENT_P:
+        title += ". But the detectors disagree under all of these"
+    columns = {f"harmonic {key}": each for key, each in own.harmonics.items()}
+    rows = [["ln odds against noise", *columns]]
+    rows += [[name, *(f"{c.ln_odds[name]:.1f}" for c in columns.values())] for name in own.ln_odds]
+    for name in own.upper_limits:
+        limits = (each.upper_limits.get(name) for each in columns.values())
+        rows.append([f"95 % limit on {name}", *(f"{x:.3e}" if x else "" for x in limits)])
+    return ["", title, *aligned(rows)]
+
+
 def _limits(found: Findings) -> list[str]:
     rows = []
     for name, limit in found.upper_limits.items():
@@ -92,16 +118,26 @@ def _limits(found: Findings) -> list[str]:
         rows.append(["Q22", f"{star.q22:.3e}", "(kg m²)"])
         if ratio := star.spin_down_ratio:
             rows.append(["h0/spin-down", f"{ratio:.3g}", f"(of {star.spin_down_limit:.3e})"])
+        elif star.in_cluster:
+            rows.append(["h0/spin-down", "none", "(a globular cluster hides the true spin-down)"])
         elif star.spin_down_limit_observed:
             rows.append(["h0/spin-down", "none", "(motion accounts for all of the spin-down)"])
-    return ["", "95 % upper limits", *aligned(rows)]
+    holds = found.phase is None or found.phase.status == "locked"
+    doubt = "" if holds else ", which hold only if the ephemeris happens to be right"
+    return ["", f"95 % upper limits{doubt}", *aligned(rows)]
 
 
 def search(found: Findings) -> str:
     priors = found.settings.priors
-    lines = [found.pulsar.name, *coverage_lines(found.coverage), *_detection(found)]
+    lines = [
+        found.pulsar.name,
+        *coverage_lines(found.coverage),
+        *phase_lines(found.phase),
+        *_detection(found),
+    ]
     lines += [*verdict_lines(found.verdict, found.verdict_reasons), "", *_checks(found)]
     lines += _odds(found)
     for name, entry in found.models.items():
-        lines += _model(name, entry, bool(priors.iota or priors.psi))
+        lines += model_lines(name, entry, bool(priors.iota or priors.psi))
+    lines += _polarisations(found)
     return "\n".join([*lines, *_limits(found), *caveat_lines(found.caveats)]) + "\n"

@@ -1,0 +1,28 @@
+"""`cwduo table`."""
+
+import argparse
+from typing import Any
+
+import cwduo
+from cwduo.cli import options
+
+
+def add(commands: Any) -> argparse.ArgumentParser:
+    parser = options.command(
+        commands,
+        "table",
+        "write finished searches as a table",
+        "results/pulsars --out limits.tex --columns f0,h0_95,spin_down_ratio --sort h0_95",
+    )
+    parser.add_argument(
+        "results", nargs="+", metavar="RESULT", help="JSON of `search`, or a folder"
+    )
+    parser.add_argument("--out", required=True, metavar="FILE", help=".tsv, .ecsv, .tex or .html")
+    options.many(parser, "--columns", "NAME,...", "which, and in what order")
+    parser.add_argument("--sort", metavar="NAME", help="the column that orders the rows")
+    return parser
+
+
+def run(arguments: argparse.Namespace) -> None:
+    given = options.given(arguments, "columns", "sort")
+    cwduo.write_results_table(arguments.out, arguments.results, **given)

@@ -1,0 +1,39 @@
+"""`cwduo targets`."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import cwduo
+from cwduo.cli import options, printing
+from cwduo.errors import InputError
+
+
+def add(commands: Any) -> argparse.ArgumentParser:
+    parser = options.command(
+        commands,
+        "targets",
+        "say which pulsars are worth searching, before any download",
+        "--par atnf:all --run O3a",
+    )
+    options.add_pulsars(parser)
+    options.add_choice(parser)
+    options.many(parser, "--noise", "DET:CURVE", "a LALSuite curve or a file; default: the run's")
+    options.add_json(parser)
+    parser.add_argument("--out", metavar="FILE", help="write the table too, as .tsv")
+    return parser
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from cwduo.io.tables import write_table
+    from cwduo.streams.protection import require_harmless
+
+    network = options.noise_curves(arguments)
+    if arguments.out and Path(arguments.out).suffix.lower() != ".tsv":
+        raise InputError(f"{arguments.out}: the name of the table must end in .tsv")
+    require_harmless([arguments.out], [*arguments.par, *arguments.segments, *network.values()])
+    given = options.given(arguments, "catalogue", *options.CHOICE)
+    found = cwduo.targets(arguments.par, network=network, **given)
+    if arguments.out:
+        write_table(arguments.out, found["pulsars"])
+    options.show(arguments, found, printing.targets)

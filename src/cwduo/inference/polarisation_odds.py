@@ -1,0 +1,127 @@
+"""Odds and limits for any mixture of tensor, vector and scalar waves at one harmonic.
+
+Each kind's amplitudes are Gaussian, with a deviation that is uniform up to a bound. That is a
+prior flat in h_t, h_v and h_s, and it leaves only the deviations to be summed over.
+"""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cwduo.arrays import ComplexArray, FloatArray
+from cwduo.inference.five_patterns import KINDS, power
+from cwduo.inference.marginals import quantiles
+from cwduo.inference.posterior import ln_odds
+from cwduo.inference.priors import Priors, ln_angle_prior
+from cwduo.inference.projection import one_harmonic, solve
+from cwduo.model import MODELS
+
+# As for h0: the bound is at SNR 100, or ten times a loud signal.
+_BOUND_SNR, _HEADROOM = 100.0, 10.0
+# Deviations lie in geometric steps from this SNR up; these give the odds to 0.02.
+_LEAST_SNR, _RATIO = 0.2, 1.35
+_POINTS, _DRAWS = 2**12, 2**15
+
+
+@dataclass(frozen=True)
+class Hypotheses:
+    """Γ·ẑ (5,) and Γ (5, 5) of one harmonic."""
+
+    harmonic: int
+    pull: ComplexArray
+    weight: FloatArray
+
+    @property
+    def _top_snr(self) -> float:
+        loud = np.sqrt(max(float(power(self.pull, self.weight)) - 40, 0))
+        return float(max(_BOUND_SNR, _HEADROOM * loud))
+
+    def _unit(self, kind: str) -> float:
+        """The deviation of each real amplitude that gives a mean SNR of 1."""
+        return float(2 * np.diag(self.weight)[KINDS[kind]].sum()) ** -0.5
+
+    def bound(self, kind: str) -> float:
+        """The largest deviation, as a root-mean-square h_t, h_v or h_s."""
+        return self._top_snr * self._unit(kind) * (2 * len(KINDS[kind])) ** 0.5
+
+    def _deviations(self, kinds: Sequence[str]) -> tuple[FloatArray, FloatArray]:
+        """Every choice (n, 5) of the patterns' deviations, and the ln of its prior."""
+        count = int(np.log(self._top_snr / _LEAST_SNR) / np.log(_RATIO)) + 2
+        edges = np.r_[0, np.geomspace(_LEAST_SNR, self._top_snr, count)]
+        snrs, ln_shares = (edges[1:] + edges[:-1]) / 2, np.log(np.diff(edges) / edges[-1])
+        choices = np.array([*itertools.product(range(count), repeat=len(kinds))], int)
+        deviations = np.zeros((len(choices), 5))
+        for kind, chosen in zip(kinds, choices.T, strict=True):
+            deviations[:, KINDS[kind]] = self._unit(kind) * snrs[chosen, None]
+        return deviations, ln_shares[choices].sum(axis=1)
+
+    def _integrated(self, kinds: Sequence[str]) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """For each choice: its term of the ln odds, its deviations, and the posterior's precision.
+
+        The precision is of the amplitudes in units of their deviations.
+        """
+        deviations, ln_prior = self._deviations(kinds)
+        precision = np.eye(5) + deviations[:, :, None] * self.weight * deviations[:, None]
+        pull = deviations * self.pull
+        mean = np.linalg.solve(precision, pull[..., None])[..., 0]
+        gain = (pull.conj() * mean).sum(axis=1).real / 2
+        return ln_prior + gain - np.linalg.slogdet(precision)[1], deviations, precision
+
+    def ln_odds(self, kinds: Sequence[str]) -> float:
+        """Against noise, of free amplitudes of these kinds."""
+        return float(np.logaddexp.reduce(self._integrated(kinds)[0]))
+
+    def ln_odds_with_star(self, kinds: Sequence[str], priors: Priors) -> float:
+        """Of a star of general relativity, and free amplitudes of other kinds beside it.
+
+        To the star, those are noise of known covariance, which changes its Γ.
+        """
+        terms, deviations, precision = self._integrated(kinds)
+        covariance = deviations[:, :, None] * np.linalg.inv(precision) * deviations[:, None]
+        leak = self.weight[:2] @ covariance
+        weight, pull = (
+            self.weight[:2, :2] - leak @ self.weight[:, :2],
+            self.pull[:2] - leak @ self.pull,
+        )
+        model = MODELS["triaxial" if self.harmonic == 2 else "general"]
+        projection = one_harmonic(self.harmonic, solve(weight, pull), weight, np.inf)
+        return float(
+            np.logaddexp.reduce(terms + ln_odds(model, projection, priors, points=_POINTS))
+        )
+
+    def upper_limits(self, level: float, rng: np.random.Generator) -> dict[str, float]:
+        """On h_t, h_v and h_s, with all three kinds present."""
+        terms, deviations, precision = self._integrated(list(KINDS))
+        ends = np.cumsum(np.exp(terms - terms.max()))
+        chosen = np.searchsorted(ends, ends[-1] * (np.arange(_DRAWS) + 0.5) / _DRAWS)
+        distinct, index = np.unique(chosen, return_inverse=True)
+        covariance = np.linalg.inv(precision[distinct])
+        mean = (covariance @ (deviations[distinct] * self.pull)[..., None])[index, :, 0]
+        noise = rng.standard_normal((_DRAWS, 5, 2)).view(complex)
+        z = deviations[chosen] * (mean + (np.linalg.cholesky(covariance)[index] @ noise)[..., 0])
+        sizes = {kind: np.linalg.norm(z[:, patterns], axis=1) for kind, patterns in KINDS.items()}
+        return {f"h_{kind[0]}": float(np.quantile(size, level)) for kind, size in sizes.items()}
+
+    def dipole_limit(self, priors: Priors, level: float) -> float:
+        """On h0_dipole, with a flat prior, for a scalar wave alone of |z_b| = h0_dipole·sin ι."""
+        from scipy import special
+
+        sensitivity = np.sqrt(self.weight[4, 4])
+        observed = abs(self.pull[4]) / sensitivity
+        snr = max(observed - 6, 0) + (np.arange(400)[:, None] + 0.5) * 0.03
+        low, high = (
+            (0, np.pi)
+            if priors.iota is None
+            else priors.iota[0] + np.array([-6, 6]) * priors.iota[1]
+        )
+        edges = np.linspace(max(low, 0), min(high, np.pi), 401)
+        iota = (edges[1:] + edges[:-1]) / 2
+        prior = np.exp(
+            ln_angle_prior(Priors(iota=priors.iota, mirror_iota=priors.iota is None), iota, iota)
+        )
+        likelihood = np.exp(-((snr - observed) ** 2) / 2) * special.i0e(snr * observed)
+        size = snr / np.sin(iota)
+        weights = likelihood * prior / np.sin(iota) * (size < self._top_snr)
+        return float(quantiles(size.ravel(), weights.ravel(), [level])[0] / sensitivity)

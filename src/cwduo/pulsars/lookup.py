@@ -1,0 +1,121 @@
+"""The one way from a name or a path to a pulsar."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from cwduo.errors import InputError
+from cwduo.limits import EPHEMERIS_BYTES
+from cwduo.pulsars import jodrell
+from cwduo.pulsars.atnf import read_catalogue
+from cwduo.pulsars.ephemeris import Ephemeris, parse_ephemeris
+from cwduo.pulsars.examples import example, injections
+from cwduo.pulsars.marks import catalogue_version
+from cwduo.text import AnyPath, read_text
+
+Par = Ephemeris | AnyPath
+
+#: Hz. Below this spin, even harmonic 2 lies under every detector's band.
+SLOWEST_SPIN = 5.0
+
+
+def split_name(par: AnyPath) -> tuple[str, str]:
+    """The source (atnf, injections or example) and the name in it; for a path, no source."""
+    source, colon, name = os.fspath(par).strip().partition(":")
+    is_named = colon and source.lower() in ("atnf", "injections", "example")
+    return (source.lower(), name.strip()) if is_named and not os.path.exists(par) else ("", "")
+
+
+def is_whole_catalogue(par: Par) -> bool:
+    source, name = ("", "") if isinstance(par, Ephemeris) else split_name(par)
+    return source == "atnf" and name.lower() == "all"
+
+
+def _pars_in(folder: AnyPath) -> list[Path]:
+    paths = sorted(Path(folder).iterdir())
+    found = [p for p in paths if p.suffix.lower() in (".par", ".gro") and p.name[0] != "."]
+    if not found:
+        raise InputError(f"{folder}: the folder holds no .par file")
+    return found
+
+
+def files_of(par: AnyPath) -> Sequence[AnyPath]:
+    """The files that a folder, an example or a run's injections stand for; else itself."""
+    source, name = split_name(par)
+    if source in ("injections", "example"):
+        return injections(name) if source == "injections" else [example(name)]
+    return _pars_in(par) if os.path.isdir(par) else [par]
+
+
+def read_ephemeris(path: AnyPath, *, catalogue: AnyPath | None = None) -> Ephemeris:
+    """Doc."""
+    source, name = split_name(path)
+    if source == "atnf" and not is_whole_catalogue(path):
+        return read_catalogue(catalogue).pulsar(name)
+    if source == "atnf" or len(files := files_of(path) if source else [path]) > 1:
+        raise InputError(
+            f"{path}: it stands for many pulsars. Name one here, or search them all with a row "
+            "of pulsars.tsv and `cwduo run pulsars`"
+        )
+    text, place = read_text(files[0], EPHEMERIS_BYTES), os.fspath(files[0])
+    text = jodrell.as_par(text, place) if jodrell.is_monthly(text) else text
+    return as_ephemeris(parse_ephemeris(text, place), catalogue)
+
+
+def as_ephemeris(par: Par, catalogue: AnyPath | None = None) -> Ephemeris:
+    """A user's own ephemeris takes from the catalogue only if one is named."""
+    if not isinstance(par, Ephemeris):
+        return read_ephemeris(par, catalogue=catalogue)
+    if catalogue is None or catalogue_version(par):
+        return par
+    return read_catalogue(catalogue).completed(par)
+
+
+@dataclass
+class Pulsars:
+    """Those that were `named`, the errors of those that `failed`, and those of atnf:all.
+
+    Of its other entries, some spin `too_slow` for any detector; the `unreadable` have their causes.
+    """
+
+    named: list[Ephemeris] = field(default_factory=list)
+    from_catalogue: list[Ephemeris] = field(default_factory=list)
+    failed: list[str] = field(default_factory=list)
+    too_slow: int = 0
+    unreadable: dict[str, str] = field(default_factory=dict)
+
+
+def many_pulsars(pars: Par | Sequence[Par], catalogue: AnyPath | None = None) -> Pulsars:
+    """Every pulsar of some names, files and folders. A user's own file wins over an entry."""
+    items = [pars] if isinstance(pars, Ephemeris | str | os.PathLike) else list(pars)
+    found = Pulsars()
+    entries = [p for p in items if not isinstance(p, Ephemeris) and split_name(p)[0] == "atnf"]
+    book = read_catalogue(catalogue) if entries or catalogue is not None else None
+    for item in (item for item in items if item not in entries):
+        for par in [item] if isinstance(item, Ephemeris) else files_of(item):
+            try:
+                found.named.append(as_ephemeris(par, book and book.path))
+            except InputError as error:
+                found.failed.append(str(error))
+    if book is None:
+        return found
+    taken = {book.name_of(pulsar) for pulsar in found.named}
+    for item in sorted(entries, key=is_whole_catalogue):
+        is_all = is_whole_catalogue(item)
+        for name in book.entries if is_all else [split_name(item)[1]]:
+            if is_all and (book.spin(name) or 0) < SLOWEST_SPIN:
+                found.too_slow += 1
+                continue
+            try:
+                pulsar = book.pulsar(name)
+            except InputError as error:
+                if is_all:
+                    found.unreadable[name] = str(error)
+                else:
+                    found.failed.append(str(error))
+                continue
+            if pulsar.name not in taken:
+                taken.add(pulsar.name)
+                (found.from_catalogue if is_all else found.named).append(pulsar)
+    return found

@@ -1,0 +1,323 @@
+"""How far the phase can be off over some data, in which directions, and what covers that.
+
+Each uncertain thing is a Term. Their singular value decomposition over the times of the data gives
+the independent ways for the phase to be wrong, which are the axes of a scan.
+"""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cwduo import spans
+from cwduo.arrays import FloatArray
+from cwduo.errors import InputError
+from cwduo.pulsars import marks
+from cwduo.pulsars.barycentre import FIRST_EPHEMERIS_GPS
+from cwduo.pulsars.dialect import dialect_of
+from cwduo.pulsars.entries import Entries
+from cwduo.pulsars.ephemeris import TCB_PER_TDB, Ephemeris, is_injection, parse_ephemeris
+from cwduo.pulsars.fitted_range import FittedRange, fitted_range
+from cwduo.pulsars.other_readers import without_keys
+from cwduo.pulsars.partials import Partials
+from cwduo.pulsars.read import read_timing
+from cwduo.pulsars.stated_errors import StatedErrors, Term
+from cwduo.pulsars.timing import Timing
+from cwduo.pulsars.units import gps_of_mjd
+from cwduo.pulsars.wandering import Wandering
+from cwduo.text import parse_number
+
+#: The box reaches this many deviations along each axis.
+BOX_SIGMAS = 5.0
+#: The mean share of 2F that a grid loses, over all its axes, before a peak is refined.
+GRID_MISMATCH = 0.2
+#: A few core-minutes. A phase that needs more is lost.
+MOST_TEMPLATES = 10**9
+#: One transform covers this many axes; each point of the others is a pass over the data.
+AXES_AT_ONCE = 3
+_MOST_PASSES = 3000
+# Turns from one sample to the next, up to which a stream keeps 99 % of the SNR.
+_FLAT_TURN = 0.18
+#: Hz at harmonic 2: what a sample every 4 s holds.
+WIDEST_BAND = _FLAT_TURN / 4
+# Stated errors are often too small by two or three, which multiplies the loss by five or ten.
+_MOST_LOCKED_LOSS = 0.02
+# What no scan can regain, such as the scatter of the radio fit, may cost this share of 2F.
+_MOST_IRREDUCIBLE_LOSS = 0.2
+# Radians of orbital phase at the edge of the box, beyond which its errors no longer add linearly.
+_MOST_ANOMALY = 1.0
+_PROBES, _FIT_PROBES = 1024, 256
+# Turns. Without TRES, a fit is taken to follow the pulses this well.
+_USUAL_RESIDUAL = 1e-3
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+@dataclass(frozen=True)
+class Phase:
+    """Whether the ephemeris holds the phase over the data: locked, open or lost.
+
+    expected_loss is the share of 2F that a search at the ephemeris would lose, and templates the
+    size of the scan that covers it; that is None if none can be laid.
+    """
+
+    status: str
+    expected_loss: float
+    causes: list[str]
+    templates: int | None
+
+
+def probes_of(time: FloatArray, count: int = _PROBES) -> FloatArray:
+    """Times spread evenly over some GPS spans, and in step with no orbit."""
+    ends = np.cumsum(np.diff(time).ravel())
+    places = (np.arange(count) + np.arange(count) ** 2 * _GOLDEN % 1) / count * ends[-1]
+    index = np.searchsorted(ends, places)
+    return time[index, 1] - (ends[index] - places)
+
+
+def probes_among(times: FloatArray) -> FloatArray:
+    """A fair choice of the times of some samples."""
+    if times.size <= _PROBES:
+        return np.sort(times)
+    return np.sort(times)[
+        probes_of(spans.between(0, times.size)).astype(int).clip(max=times.size - 1)
+    ]
+
+
+def grid_steps(half_widths: FloatArray) -> tuple[float, FloatArray]:
+    """The step, and the number of templates along each axis, in radians rms of the wave's phase.
+
+    A step s loses s²/12 of 2F on average. An axis narrower than a step has one template.
+    """
+    step = 0.0
+    for axes in range(1, half_widths.size + 1):
+        step = math.sqrt(12 * GRID_MISMATCH / max(axes, 2))
+        if np.count_nonzero(half_widths > step / 2) <= axes:
+            break
+    step = step or 1.0
+    return step, 2 * np.ceil(half_widths / step - 0.5) + 1
+
+
+@dataclass(frozen=True)
+class Openness:
+    """What one ephemeris leaves open. Independent unit errors y give the terms' as mixing @ y."""
+
+    timing: Timing
+    terms: list[Term] = field(default_factory=list)
+    mixing: FloatArray = field(default_factory=lambda: np.zeros((0, 0)))
+
+    def term_rows(self, at: Partials) -> FloatArray:
+        """Turns (terms, times) at one deviation of each."""
+        return np.reshape([term.turns(at) for term in self.terms], (-1, at.times.size))
+
+    def rows(self, at: Partials) -> FloatArray:
+        """Turns (errors, times) of the independent errors, less their means, which φ0 absorbs."""
+        rows = self.mixing.T @ self.term_rows(at)
+        return rows - rows.mean(axis=1, keepdims=True)
+
+    def frequency_reach(self, times: FloatArray) -> float:
+        """The Hz by which the spin may seem off at the edge of the box."""
+        later, now = (
+            self.mixing.T @ self.term_rows(Partials(self.timing, times + lag)) for lag in (1, 0)
+        )
+        # The quantile passes over a step in the phase.
+        return BOX_SIGMAS * float(np.quantile(np.linalg.norm(later - now, axis=0), 0.99))
+
+
+def _residual_turns(entries: Entries, timing: Timing) -> float:
+    return abs(float(parse_number(entries.upper("TRES")) or 0)) * 1e-6 * float(timing.spin[0])
+
+
+def _mixing(terms: list[Term], timing: Timing, fitted: FittedRange, residual: float) -> FloatArray:
+    """Within its range a fit holds the phase however large its single errors, which ties them."""
+    mixing = np.eye(len(terms))
+    tied = [k for k, term in enumerate(terms) if term.fitted]
+    start = max(fitted.start, FIRST_EPHEMERIS_GPS)
+    if fitted.as_a_whole and tied and start < fitted.end:
+        at = Partials(timing, probes_of(spans.between(start, fitted.end), _FIT_PROBES))
+        rows = Openness(timing, [terms[k] for k in tied], np.eye(len(tied))).rows(at)
+        directions, sizes, _ = np.linalg.svd(rows / math.sqrt(_FIT_PROBES), full_matrices=False)
+        allowed = max(residual, _USUAL_RESIDUAL) / math.sqrt(len(tied))
+        mixing[np.ix_(tied, tied)] = directions / np.hypot(1, sizes / allowed)
+    return mixing
+
+
+def _anomaly_sigma(terms: list[Term], mixing: FloatArray, at: Partials) -> FloatArray:
+    """Radians of orbital phase at each time."""
+    rows = np.reshape([term.anomaly(at) for term in terms if term.anomaly], (-1, at.times.size))
+    own = mixing[[k for k, term in enumerate(terms) if term.anomaly]]
+    return np.sqrt(np.abs(((own @ own.T @ rows) * rows).sum(axis=0)))
+
+
+def _with_curvature(linear: Openness) -> Openness:
+    """An error δ in the orbital phase also shrinks the orbit, by δ²/2. The box holds that too."""
+    orbit = linear.timing.orbit
+    if orbit is None or not any(term.anomaly for term in linear.terms):
+        return linear
+
+    def turns(at: Partials) -> FloatArray:
+        sigma = _anomaly_sigma(linear.terms, linear.mixing, at)
+        return 1.5 * sigma**2 * orbit.elements["A1"] * at.orbit["A1"]
+
+    mixing = np.eye(len(linear.terms) + 1)
+    mixing[:-1, :-1] = linear.mixing
+    return Openness(linear.timing, [*linear.terms, Term("the orbital phase", turns)], mixing)
+
+
+def openness_of(pulsar: Ephemeris, first: float, last: float) -> Openness:
+    """For data between two GPS times."""
+    entries, timing = Entries(pulsar.text, pulsar.source), read_timing(pulsar)[0]
+    if is_injection(pulsar):
+        return Openness(timing)
+    papers = marks.papers(pulsar)
+    fitted = fitted_range(entries, timing, papers is not None)
+    terms = StatedErrors(entries, timing, papers).terms()
+    wandering = Wandering(entries, timing, fitted, papers is not None, first, last)
+    terms += wandering.terms(marks.known_glitches(pulsar))
+    mixing = _mixing(terms, timing, fitted, _residual_turns(entries, timing))
+    return _with_curvature(Openness(timing, terms, mixing))
+
+
+def other_time_scale(pulsar: Ephemeris) -> Ephemeris | None:
+    """The ephemeris as it would be in the other of TCB and TDB, if it may be meant so."""
+    entries, papers = Entries(pulsar.text, pulsar.source), marks.papers(pulsar) or {}
+    spin_paper = papers.get("F0") or papers.get("P0")
+    is_anothers = "UNITS" in papers and papers["UNITS"] != spin_paper
+    is_unnamed = dialect_of(entries).in_doubt or (bool(papers) and "UNITS" not in papers)
+    if is_injection(pulsar) or not (is_unnamed or is_anothers):
+        return None
+    other = "TDB" if pulsar.units == "TCB" else "TCB"
+    return parse_ephemeris(without_keys(pulsar, "UNITS", [f"UNITS {other}"]), pulsar.source)
+
+
+def _loss_from_scale(timing: Timing, times: FloatArray, harmonic: int) -> float:
+    """The share of 2F that is lost if the other time scale is the true one."""
+    at, drift = Partials(timing, times), float(TCB_PER_TDB - 1)
+    turns = drift * float(timing.spin[0]) * (times - times[0])
+    if orbit := timing.orbit:
+        late = drift * (times - gps_of_mjd(43_144))
+        turns += 2 * np.pi * orbit.frequencies[0] * late * at.orbit["M"]
+    return float(1 - abs(np.exp(2j * np.pi * harmonic * turns).mean()) ** 2)
+
+
+def time_scale_in_doubt(pulsar: Ephemeris, times: FloatArray, harmonic: int) -> Ephemeris | None:
+    """`other_time_scale`, if data at these GPS times can tell the two apart."""
+    other = other_time_scale(pulsar)
+    matters = (
+        other and _loss_from_scale(read_timing(pulsar)[0], times, harmonic) > _MOST_LOCKED_LOSS
+    )
+    return other if matters else None
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """A Phase, with the kinds of caveat that it earns and the Hz of spin that its box reaches."""
+
+    phase: Phase
+    kinds: dict[str, list[str]] = field(default_factory=dict)
+    frequency_reach: float = 0.0
+    passes: int = 1
+
+    def spacing(self, usual: float, harmonic: int = 2) -> float:
+        """The seconds between samples, `usual` or a half of it or less, that hold the box."""
+        spacing = usual
+        while (
+            self.phase.status == "open" and harmonic * self.frequency_reach * spacing > _FLAT_TURN
+        ):
+            spacing /= 2
+        return spacing
+
+
+def _lost(cause: str, kind: str = "ephemeris-precision") -> Assessment:
+    return Assessment(Phase("lost", 1.0, [cause], None), {kind: [cause]})
+
+
+def _irreducible(
+    pulsar: Ephemeris, timing: Timing, times: FloatArray, harmonic: int
+) -> dict[tuple[str, str], float]:
+    """Losses that no scan regains, by kind and cause."""
+    residual = _residual_turns(Entries(pulsar.text, pulsar.source), timing)
+    gaps = [
+        [gps_of_mjd(float(mjd)) for mjd in line.split()] for line in marks.marked(pulsar, "gap")
+    ]
+    share_in_gaps = float(spans.holds(spans.tidy(gaps), times).mean())
+    return {
+        ("ephemeris-precision", "the scatter of the radio fit (TRES)"): -math.expm1(
+            -((2 * math.pi * harmonic * residual) ** 2)
+        ),
+        ("ephemeris-range", "days that no row of it covers"): 1 - (1 - share_in_gaps) ** 2,
+    }
+
+
+def _causes(weights: Counter[tuple[str, str]], where: str) -> dict[str, list[str]]:
+    """The few that matter, the weightiest first, under their kinds."""
+    kinds: dict[str, list[str]] = {}
+    heaviest = max(weights.values())
+    for (kind, cause), weight in weights.most_common(4):
+        if weight > min(0.05 * heaviest, _MOST_LOCKED_LOSS):
+            kinds.setdefault(kind, []).append(cause)
+    if "ephemeris-range" in kinds and where:
+        kinds["ephemeris-range"][0] += f", as the data reach {where}"
+    return kinds
+
+
+def assess(pulsar: Ephemeris, times: FloatArray, harmonic: int = 2) -> Assessment:
+    """Of data at GPS `times`, which are `probes_of` or `probes_among` them, up to a harmonic."""
+    try:
+        timing = read_timing(pulsar)[0]
+    except InputError as error:
+        return _lost(f"it gives no phase: {str(error).partition(': ')[2]}")
+    if is_injection(pulsar):
+        return Assessment(Phase("locked", 0.0, [], 1))
+    first, last = float(times.min()), float(times.max())
+    try:
+        with np.errstate(over="raise", invalid="raise"):
+            found = openness_of(pulsar, first, last)
+            at = Partials(timing, times)
+            radians = 2 * np.pi * harmonic * found.rows(at)
+            anomaly = float(_anomaly_sigma(found.terms, found.mixing, at).max())
+            reach = found.frequency_reach(times) if found.terms else 0.0
+            sizes = (
+                np.linalg.svd(radians, compute_uv=False) / math.sqrt(times.size)
+                if found.terms
+                else np.zeros(0)
+            )
+    except (FloatingPointError, OverflowError, InputError):
+        return _lost("its terms cannot be evaluated at the time of the data", "ephemeris-range")
+
+    # Each term's weight is its loss while that is small.
+    weights: Counter[tuple[str, str]] = Counter()
+    variances = found.term_rows(at).var(axis=1) * (found.mixing**2).sum(axis=1)
+    for term, variance in zip(found.terms, variances.tolist(), strict=True):
+        weights[term.kind, term.cause] += (2 * math.pi * harmonic) ** 2 * variance  # type: ignore[assignment]
+    kept = float(np.exp(-np.log1p(2 * sizes**2).sum() / 2))
+    counts = [int(count) for count in grid_steps(BOX_SIGMAS * sizes)[1]]
+    templates, passes = math.prod(counts), math.prod(counts[AXES_AT_ONCE:])
+    if time_scale_in_doubt(pulsar, times, harmonic):
+        loss = _loss_from_scale(timing, times, harmonic)
+        weights["ephemeris-precision", "its time scale, which may be TCB or TDB"] = loss / 2  # type: ignore[assignment]
+        kept, templates = kept * (1 - loss / 2), 2 * templates
+    irreducible = _irreducible(pulsar, timing, times, harmonic)
+    weights.update(irreducible)  # type: ignore[arg-type]
+    never_regained = 1 - math.prod(1 - loss for loss in irreducible.values())
+    expected_loss = float(1 - kept * (1 - never_regained))
+    too_many = templates > MOST_TEMPLATES or passes > _MOST_PASSES
+
+    obstacles = {
+        f"a scan would need {float(min(templates, 10**99)):.1g} templates": too_many,
+        f"its frequency may be {2 * reach:.2g} Hz off": 2 * reach > WIDEST_BAND,
+        "its place in the orbit is unknown": BOX_SIGMAS * anomaly > _MOST_ANOMALY,
+        "no scan can regain that": never_regained > _MOST_IRREDUCIBLE_LOSS,
+    }
+    if 1 - kept <= _MOST_LOCKED_LOSS and never_regained <= _MOST_IRREDUCIBLE_LOSS:
+        return Assessment(Phase("locked", expected_loss, [], templates), {}, reach)
+    entries = Entries(pulsar.text, pulsar.source)
+    outside, where = fitted_range(entries, timing, marks.papers(pulsar) is not None).beyond(
+        first, last
+    )
+    kinds = _causes(weights, where if outside else "")
+    causes = [cause for group in kinds.values() for cause in group]
+    reasons = [words for words, is_so in obstacles.items() if is_so][:1]
+    countable = templates if templates < 2**53 else None
+    phase = Phase("lost" if reasons else "open", expected_loss, causes + reasons, countable)
+    return Assessment(phase, kinds, reach, passes)

@@ -1,0 +1,113 @@
+"""One pulsar's part of the report: its limits, caveats, data, checks and posteriors."""
+
+import html
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from cwduo.inference.detection import ln_chi2_tail
+from cwduo.report.charts import Chart
+from cwduo.report.page import number
+from cwduo.searches.checks import p_text
+from cwduo.searches.targeted import wording
+from cwduo.searches.targeted.findings import Drawn, Findings, ModelSummary
+
+_ANGLES = {"theta": "θ [rad]", "psi": "ψ [rad]", "phi0": "φ0 [rad]", "cos_iota": "cos ι"}
+
+
+def _traces(drawn: Drawn) -> Iterator[Chart]:
+    start = min(trace.times[0] for trace in drawn.traces.values())
+    last = (max(trace.times[-1] for trace in drawn.traces.values()) - start) / 86400
+    for name, trace in drawn.traces.items():
+        days, size = (np.array(trace.times) - start) / 86400, np.array(trace.modulus)
+        outlier, low = np.array(trace.outlier, bool), min(trace.sigma) / 5
+        title = f"{name}: |B| (grey), noise σ (blue), set aside (red)"
+        heights = low, max(1.5 * size.max(), 20 * low)
+        chart = Chart(title, f"days after GPS {start:.0f}", (0, last), heights, (450, 140), True)
+        chart.ranges(days[~outlier], size[~outlier], "pale")
+        chart.ranges(days, trace.sigma)
+        chart.dots(days[outlier], size[outlier], "red")
+        yield chart
+
+
+def _checks(found: Findings, drawn: Drawn) -> Iterator[Chart]:
+    offsets, top = np.array(drawn.offsets) * 1e6, 1.5 * max(*drawn.two_f, found.two_f, 10)
+    chart = Chart(
+        "2F about the signal (red)",
+        "offset [µHz]",
+        (offsets[0], offsets[-1]),
+        (1, top),
+        is_log=True,
+    )
+    (chart.ranges if offsets.size > 1000 else chart.line)(offsets, drawn.two_f)
+    chart.dots([0], [found.two_f], "red large")
+    yield chart
+
+    if (values := np.sort(drawn.off_source)).size:
+        share, top = 1 - np.arange(values.size) / values.size, 1.2 * values[-1]
+        title = "share off source above 2F; χ² (dashed)"
+        chart = Chart(title, "2F; on source in red", (0, top), (share[-1] / 2, 1.5), is_log=True)
+        chart.line(values, share)
+        levels = np.linspace(0, top, 30)
+        chart.line(levels, np.exp(ln_chi2_tail(levels, found.degrees_of_freedom)), "dashed")
+        chart.upright(found.two_f, "red")
+        yield chart
+
+    if growth := found.growth:
+        days = (np.array(growth.times) - min(each.start for each in found.streams)) / 86400
+        chance = "" if growth.p_value is None else f", p {p_text(growth.p_value)}"
+        top = 1.2 * max(*growth.two_f, *growth.expected)
+        chart = Chart(f"2F so far; steady (dashed){chance}", "days", (0, days[-1]), (0, top))
+        chart.line(days, growth.two_f)
+        chart.line(days, growth.expected, "dashed")
+        yield chart
+
+
+def _marginals(model: ModelSummary) -> Iterator[Chart]:
+    for name, summary in model.posterior.items():
+        exponent = (
+            0 if name in _ANGLES else math.floor(math.log10(max(map(abs, summary.range)) or 1))
+        )
+        unit = 10.0**exponent
+        low, high = summary.range[0] / unit, summary.range[1] / unit
+        label = _ANGLES.get(name, f"{name} [1e{exponent}]")
+        chart = Chart(
+            "", label, (low, high), (0, 1.05 * max(summary.density)), (150, 125), has_y_ticks=False
+        )
+        centres = np.linspace(low, high, len(summary.density))
+        chart.line([low, *centres, high], [0, *summary.density, 0], "filled")
+        for end in summary.interval_68:
+            chart.upright(end / unit, "dashed")
+        chart.upright(model.estimate[name] / unit, "dark")
+        yield chart
+
+
+def _row_of(charts: Iterator[Chart]) -> str:
+    return f"<div>{''.join(chart.svg() for chart in charts)}</div>"
+
+
+def limits_in_words(row: Mapping[str, Any]) -> str:
+    """HTML for the limits that the table quotes."""
+    names = {"h0_95": "h0", "c21_95": "C21", "c22_95": "C22", "ellipticity_95": "ε"}
+    limits = ", ".join(
+        f"{text} &lt; {number(row[k], 3)}" for k, text in names.items() if row.get(k)
+    )
+    if not limits:
+        return "no limit holds"
+    return limits + " (from the scan of its open phase)" * (row.get("limit_from") == "scan")
+
+
+def section(row: Mapping[str, Any], found: Findings, drawn: Drawn, more: str = "") -> str:
+    """`row` is the pulsar's in the table, and `more` the HTML of its other searches."""
+    body = [f"<p>{html.escape(str(found.coverage))}. At 95 %: {limits_in_words(row)}.</p>"]
+    body += [f"<p class=doubt><b>{c.kind}</b>: {html.escape(c.message)}</p>" for c in found.caveats]
+    body += [_row_of(_traces(drawn)), _row_of(_checks(found, drawn))]
+    for name, model in found.models.items():
+        words = f"{name}, ln odds {model.ln_odds:.1f}: posteriors, fit (solid), 68 % (dashed)"
+        body += [f"<p>{words}</p>", _row_of(_marginals(model))]
+    body.append(f"<pre>{html.escape(wording.search(found))}</pre>")
+    title = f"<b>{html.escape(row['name'])}</b>: {row['verdict']}; {limits_in_words(row)}"
+    inside = f'<div id="{row["anchor"]}">{"".join(body)}{more}</div>'
+    return f"<details class=pulsar><summary>{title}</summary>{inside}</details>"

@@ -1,0 +1,54 @@
+"""Text and numbers as LaTeX that needs no package."""
+
+import math
+import re
+import unicodedata
+
+_ESCAPES = {sign: f"\\{sign}" for sign in "#$%&_"} | {
+    "\\": r"\textbackslash{}", "{": r"$\{$", "}": r"$\}$", "~": r"\~{}", "^": r"\^{}", "<": "$<$",
+    ">": "$>$", "|": "$|$", '"': r'\texttt{"}', "`": r"\`{}", "-": "-{}", "±": r"$\pm$",
+    "ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}", "ł": r"\l{}", "Ł": r"\L{}",
+}  # fmt: skip
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
+_GREEK = {
+    letter: name.lower() if letter.islower() else name.capitalize()
+    for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
+    for name in [unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA")]
+}
+
+
+def _letter(letter: str) -> str:
+    base, *marks = list(unicodedata.normalize("NFD", letter))
+    if letter in _ESCAPES or letter.isascii():
+        return _ESCAPES.get(letter, letter if letter.isprintable() else " ")
+    if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
+    return f"$\\{_GREEK[letter]}$" if letter in _GREEK else f"[U+{ord(letter):04X}]"
+
+
+def escaped(text: str) -> str:
+    return "".join(map(_letter, unicodedata.normalize("NFC", text)))
+
+
+def scientific(value: float) -> str:
+    """To two digits, for use in mathematics."""
+    digits, exponent = f"{value:.1e}".split("e")
+    return rf"{digits}{{\times}}10^{{{int(exponent)}}}"
+
+
+def number(value: float) -> str:
+    """To two or three digits, with a power of ten only where it is needed."""
+    if value and not 0.01 <= abs(value) < 1e4:
+        return f"${scientific(value)}$"
+    digits = 1 if abs(value) < 1 else 2
+    value = float(f"{value:.{digits}e}")
+    decimals = max(0, digits - math.floor(math.log10(abs(value) or 1)))
+    return f"{value:.{decimals}f}".replace("-", "$-$")
+
+
+def pulsar_name(name: str) -> str:
+    """A catalogue's name has a true minus sign."""
+    if re.fullmatch(r"[JB][0-9]{4}-[0-9]+[A-Za-z]*", name):
+        return name.replace("-", "$-$")
+    # A bracket or a star at the start of a row would be read as part of the line break before it.
+    return "{}" * name.startswith(("[", "*")) + escaped(name)

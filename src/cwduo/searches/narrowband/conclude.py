@@ -1,0 +1,266 @@
+"""From the maps of a scan to its findings: candidates, excluded bands, limits and a verdict."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cwduo import __version__
+from cwduo.arrays import FloatArray
+from cwduo.caveats import Caveat
+from cwduo.inference.five_patterns import FiveSums
+from cwduo.inference.reduced import joint
+from cwduo.pulsars import shifted
+from cwduo.pulsars.openness import Phase
+from cwduo.searches import checks, doubts, unsteady
+from cwduo.searches.astrophysics import derived_limits, distance_doubts
+from cwduo.searches.findings import LIMIT_LEVEL, GlitchPhase, LimitLabel
+from cwduo.searches.narrowband.box import Box
+from cwduo.searches.narrowband.candidates import Examined, Peak, examine
+from cwduo.searches.narrowband.findings import (
+    Alias,
+    BandLimits,
+    Candidate,
+    ExcludedBand,
+    NarrowbandDrawn,
+    NarrowbandFindings,
+    SearchedBox,
+)
+from cwduo.searches.narrowband.grid import MISMATCH
+from cwduo.searches.narrowband.scan import Maps
+from cwduo.searches.narrowband.upper_limit import SOURCES, loudest_event_limit, mismatches
+from cwduo.searches.provenance import identity, provenance
+from cwduo.searches.result import FORMAT_VERSION
+from cwduo.searches.transient.series import Series
+from cwduo.simulation.draws import generator
+from cwduo.streams.coverage import coverage_of
+from cwduo.streams.loading import Inputs
+from cwduo.streams.phases import own_model
+
+#: After trials. A scan is one search of a box, where `search` is one of a catalogue of hundreds.
+CANDIDATE_P = 1e-3
+# The share of true signals that pass all the checks, which a limit must allow for.
+_PASSING_CHECKS = 0.996
+# What summing samples in bins costs an ephemeris's box, on average.
+_BINNING_LOSS = 0.01
+_BANDS = 9
+_LEAST_ALIAS_CHANCE = 0.01
+
+
+@dataclass(frozen=True)
+class _Scanned:
+    box: Box
+    maps: Maps
+    examined: Examined
+
+    @property
+    def best(self) -> Peak:
+        """With nothing left of the box, its loudest peak stands for it, and is called disturbed."""
+        return self.examined.peaks[0] if self.examined.peaks else self.examined.vetoed[0][0]
+
+
+def _candidate(box: Box, peak: Peak) -> Candidate:
+    matrix, refined = shifted.to_epoch(box.pulsar, box.centre) @ box.to_spin, peak.refined
+    spin, *others = (shifted.shifted_spin(box.pulsar, matrix @ each) for each in refined.templates)
+    covariance = matrix @ refined.covariance @ matrix.T
+    errors = np.sqrt(np.diag(covariance)).tolist()
+    each, detectors = joint(peak.parts).two_f(), checks.by_detector(peak.parts)
+    aliases = [
+        Alias(
+            float(other[0]), float(other[1]), float(each.sum() + two_f - refined.two_f[0]), chance
+        )
+        for other, two_f, chance in zip(
+            others, refined.two_f[1:], refined.chances[1:].tolist(), strict=True
+        )
+        if chance >= _LEAST_ALIAS_CHANCE
+    ]
+    return Candidate(
+        f0=float(spin[0]),
+        f0_error=errors[0],
+        f1=float(spin[1]),
+        f1_error=errors[1],
+        f2=float(spin[2]),
+        f2_error=errors[2],
+        f0_f1_correlation=float(covariance[0, 1] / (errors[0] * errors[1] or 1)),
+        offsets=(box.to_spin @ peak.template).tolist(),
+        two_f=float(each.sum()),
+        two_f_on_grid=peak.grid_two_f,
+        two_f_by_harmonic={str(b.harmonic): float(each[b.harmonic - 1]) for b in box.bands},
+        two_f_by_detector={k: float(joint(group).two_f().sum()) for k, group in detectors.items()},
+        p_value=peak.p_value,
+        trials=peak.trials,
+        units=box.pulsar.units,
+        aliases=aliases,
+        glitch_phases=[*map(GlitchPhase, box.jumps.cuts.tolist(), peak.jumps[1:].tolist())],
+    )
+
+
+def _best_par(box: Box, peak: Peak) -> str:
+    offsets = shifted.to_epoch(box.pulsar, box.centre) @ box.to_spin @ peak.template
+    moved = box.axes.ephemeris_at(box.pulsar, peak.template) if box.axes else box.pulsar
+    trials = peak.trials * (doubts.fitted_trials(box.pulsar) or 1)
+    spin = shifted.shifted_spin(box.pulsar, offsets)
+    return shifted.with_spin(moved, spin, f"{doubts.FITTED_MARK} {trials:.3g}")
+
+
+def _limits(
+    scans: Sequence[_Scanned], cells: slice, losses: dict[int, FloatArray]
+) -> dict[str, float]:
+    """For a signal in some cells, from the loudest template there that no line excludes."""
+    box, limits = scans[0].box, dict[str, float]()
+    left = [scan.maps.by_harmonic[:, cells][:, ~scan.examined.excluded[cells]] for scan in scans]
+    values = np.concatenate(left, axis=1)
+    furthest = max(abs(box.frequency(cell)) for cell in (cells.start, cells.stop))
+    for harmonic, mismatch in losses.items() if values.size else ():
+        weight, loudest = box.weakest(harmonic, furthest), float(values[harmonic - 1].max())
+        level = LIMIT_LEVEL / _PASSING_CHECKS
+        size = loudest_event_limit(harmonic, weight, mismatch, loudest, level)
+        limits |= {"c21": size} if harmonic == 1 else {"h0": size, "c22": size / 2}
+    return limits
+
+
+def _all_limits(scans: Sequence[_Scanned]) -> tuple[dict[str, float], list[BandLimits]]:
+    box, cells = scans[0].box, scans[0].box.layout.cells
+    binning = _BINNING_LOSS if box.axes else 0.0
+    losses = {}
+    for number, band in enumerate(box.bands):
+        of_jumps = box.jumps.mismatches(band, number, SOURCES, generator(0, "jumps"))
+        losses[band.harmonic] = mismatches(band, box.grid) + binning + of_jumps
+    edges = np.unique(np.arange(_BANDS + 1) * cells // _BANDS).tolist()
+    by_band = [
+        BandLimits(
+            box.frequency(low), box.frequency(high), _limits(scans, slice(low, high), losses)
+        )
+        for low, high in itertools.pairwise(edges)
+    ]
+    return _limits(scans, slice(0, cells), losses), by_band
+
+
+def _exclusions(scans: Sequence[_Scanned]) -> tuple[list[ExcludedBand], list[Caveat]]:
+    bands = [
+        ExcludedBand(
+            s.box.frequency(cells.start),
+            s.box.frequency(cells.stop),
+            peak.grid_two_f,
+            peak.caveats[0].message,
+        )
+        for s in scans
+        for peak, cells in s.examined.vetoed
+    ]
+    if not bands:
+        return [], []
+    loudest = max(bands, key=lambda band: band.two_f)
+    share = np.mean([scan.examined.excluded.mean() for scan in scans])
+    message = (
+        f"{share:.1%} of the box is excluded, in {len(bands)} band(s), and the limits do not hold "
+        f"there. The loudest, at 2F = {loudest.two_f:.0f}: {loudest.reason}"
+    )
+    kind = "excluded-band" if all(scan.examined.finished for scan in scans) else "disturbed"
+    return sorted(bands, key=lambda band: band.low), [Caveat(kind, message)]
+
+
+def _searched(box: Box) -> SearchedBox:
+    grid = box.grid
+    df0, df1, df2 = (np.abs(box.to_spin) @ grid.half_widths).tolist()
+    if box.axes:
+        mismatch = float(mismatches(box.bands[-1], grid).mean())
+    else:
+        mismatch = sum(m for m, width in zip(MISMATCH, grid.half_widths, strict=True) if width)
+    kind = "ephemeris" if box.axes else "spin"
+    return SearchedBox(
+        df0, df1, df2, box.centre, grid.steps.tolist(), [*grid.shape], mismatch, box.notes, kind
+    )
+
+
+def _of_phase(inputs: Inputs, box: Box) -> tuple[Phase, bool, list[Caveat]]:
+    """An ephemeris's own box covers what it leaves open, and then that is no doubt of this scan."""
+    model = own_model(box.pulsar)[0]
+    phase, caveats = doubts.of_phase(inputs, model, box.streams)
+    if box.axes:
+        settled = ("ephemeris-range", "ephemeris-precision", "assumed-units")
+        caveats = [caveat for caveat in caveats if caveat.kind not in settled]
+    glitches = doubts.glitch_times(model, box.streams)
+    caveats += doubts.of_glitches(
+        box.pulsar, glitches[box.jumps.cuts.size :], "See --free-glitch-phases"
+    )
+    return phase, box.axes is not None or phase.status == "locked", caveats
+
+
+def _agreed_on(scan: _Scanned) -> Caveat | None:
+    """Unless the loudest peak is a steady signal, what else the detectors have in common."""
+    box, peaks = scan.box, [*scan.examined.peaks[:1], *(peak for peak, _ in scan.examined.vetoed)]
+    top = max(peaks, key=lambda peak: peak.grid_two_f)
+    if (top.p_value < CANDIDATE_P and not top.caveats) or len(checks.by_detector(top.parts)) < 2:
+        return None
+    if top.caveats and (
+        found := unsteady.other_polarisation(FiveSums.of(box.pulsar, top.parts), False)
+    ):
+        return found
+    each = zip(box.streams, box.noise, box.samples, box.taus, strict=True)
+    series = [
+        Series(stream, noise, samples, box.centre + taus) for stream, noise, samples, taus in each
+    ]
+    reach = max(abs(box.frequency(0)) + box.spread, unsteady.NEARBY)
+    steady = max(top.grid_two_f, float(top.refined.two_f[0]))
+    return unsteady.unsteady_signal(series, reach, steady, top.parts, bool(top.caveats))
+
+
+def conclude(
+    box: Box, maps: Maps | Sequence[Maps], inputs: Inputs, distance: float | None = None
+) -> tuple[NarrowbandFindings, NarrowbandDrawn]:
+    """`maps` are those of the box and of its twin; `distance` is in kpc."""
+    pairs = list(zip(box.with_twin, [maps] if isinstance(maps, Maps) else maps, strict=True))
+    scans = [_Scanned(own, found, examine(own, found, len(pairs))) for own, found in pairs]
+    scans.sort(key=lambda scan: (not scan.examined.peaks, -scan.best.grid_two_f))
+    main, best = scans[0], scans[0].best
+    if best.p_value < CANDIDATE_P and not best.caveats:
+        scans = [main]  # what the other time scale shows is this signal's echo
+
+    phase, covers_phase, of_phase = _of_phase(inputs, box)
+    excluded, of_exclusions = _exclusions(scans)
+    agreed = _agreed_on(main)
+    caveats = [
+        *doubts.of_data(box.pulsar, [(part.stream, part.noise) for part in best.parts]),
+        *([agreed] if agreed else best.caveats),
+        *of_phase,
+        *distance_doubts(distance),
+        *inputs.notes,
+        *(caveat for caveat in of_exclusions if not agreed or caveat.kind != "disturbed"),
+    ]
+    detectors = len(checks.by_detector(best.parts))
+    verdict, reasons = checks.verdict(
+        best.p_value, CANDIDATE_P, caveats, checks.reasons_of_a_candidate(detectors)
+    )
+    limits, by_band = _all_limits(scans)
+    method = "anywhere in the box, from its loudest template; iota isotropic, psi uniform"
+    coverage = coverage_of(box.streams)
+    found = NarrowbandFindings(
+        format_version=FORMAT_VERSION,
+        cwduo_version=__version__,
+        pulsar=identity(box.pulsar),
+        inputs=provenance(box.pulsar, inputs.pieces),
+        box=_searched(box),
+        templates=box.templates,
+        best=_candidate(main.box, best),
+        candidates=[_candidate(main.box, peak) for peak in main.examined.peaks[1:]],
+        excluded_bands=excluded,
+        upper_limits=limits,
+        upper_limit_labels={
+            key: LimitLabel("triaxial" if key == "h0" else "general", method) for key in limits
+        },
+        background=checks.background(best.parts),
+        growth=checks.growth(best.parts),
+        verdict=verdict,
+        verdict_reasons=reasons,
+        caveats=caveats,
+        coverage=coverage,
+        phase=phase,
+        covers_phase=covers_phase,
+        upper_limits_by_band=by_band,
+        astrophysics=derived_limits(box.pulsar, limits.get("h0"), distance, box.centre),
+    )
+    drawn = NarrowbandDrawn(
+        main.maps.picture.round(2).tolist(), _best_par(main.box, best), best.template.tolist()
+    )
+    return found, drawn

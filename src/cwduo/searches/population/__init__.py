@@ -1,0 +1,1 @@
+"""What all the pulsars together say of the deformations of neutron stars."""

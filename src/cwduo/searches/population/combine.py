@@ -1,0 +1,129 @@
+"""From each pulsar's likelihood to that of the scale of all (Pitkin, Messenger and Fan 2018)."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from cwduo.arrays import FloatArray
+from cwduo.inference.amplitude_likelihood import AmplitudeLikelihood, amplitude_likelihood
+from cwduo.searches.astrophysics import strain_of_unit_ellipticity
+from cwduo.searches.findings import LIMIT_LEVEL
+from cwduo.searches.population.findings import Ensemble, Member, Scale
+from cwduo.searches.targeted.findings import Findings
+
+#: The ln of the chance that a deformation exceeds x times the scale.
+LN_SURVIVAL: dict[str, Callable[[FloatArray], FloatArray]] = {
+    "exponential": lambda x: -x,
+    "half_gaussian": lambda x: np.log(2) + special.log_ndtr(-x),
+}
+# The prior ends where the best pulsar would have this mean SNR, or at ten times a loud one's.
+_BOUND_SNR, _HEADROOM, _LOUD_TWO_F = 30.0, 10.0, 30.0
+# Scales lie in geometric steps from this SNR of the best pulsar on.
+_LEAST_SNR, _SCALES, _FINE_SCALES = 1e-3, 96, 4000
+_DISTANCES = np.linspace(-4, 4, 25)
+
+
+@dataclass(frozen=True)
+class Star:
+    """`strain` is that of a unit deformation at the distance, whose relative error is `error`."""
+
+    name: str
+    likelihood: AmplitudeLikelihood
+    strain: float
+    distance: float
+    error: float
+
+    @classmethod
+    def of(cls, found: Findings, harmonic: int, usual_error: float) -> "Star":
+        assert found.likelihood and found.settings.distance_kpc and found.pulsar.f0
+        star, distance = found.astrophysics, found.settings.distance_kpc
+        stated = star and star.distance_error_kpc
+        return cls(
+            found.pulsar.name,
+            amplitude_likelihood(found.likelihood.restored(), harmonic, found.settings.priors),
+            strain_of_unit_ellipticity((star and star.f0) or found.pulsar.f0, distance),
+            distance,
+            stated / distance if stated else usual_error,
+        )
+
+    @property
+    def unit(self) -> float:
+        """The deformation of mean SNR 1."""
+        return self.likelihood.unit / self.strain
+
+    def ln_likelihood(self, distribution: str, scales: FloatArray) -> FloatArray:
+        """Against noise, for each scale of the deformations."""
+        ratios = 1 + self.error * _DISTANCES
+        prior, ratios = np.exp(-(_DISTANCES[ratios > 0.02] ** 2) / 2), ratios[ratios > 0.02]
+        # A distance only rescales the strain, so one table of scales serves for all.
+        table = np.geomspace(scales[0] / ratios.max(), scales[-1] / ratios.min(), _SCALES)
+        ln_above = LN_SURVIVAL[distribution](self.likelihood.edges / (self.strain * table[:, None]))
+        ln_inside = ln_above[:, :-1] + np.log(-np.expm1(np.diff(ln_above, axis=1)) + 1e-300)
+        curve = _smooth(
+            np.log(table), special.logsumexp(ln_inside + self.likelihood.ln_ratio, axis=1)
+        )
+        return special.logsumexp(
+            curve(np.log(scales[:, None] / ratios)), b=prior / prior.sum(), axis=1
+        )
+
+
+def _smooth(x: FloatArray, y: FloatArray) -> Callable[[FloatArray], FloatArray]:
+    """Cubics through evenly spaced points, with slopes from their neighbours."""
+    slopes = np.gradient(y)
+
+    def curve(points: FloatArray) -> FloatArray:
+        place = np.clip((points - x[0]) / (x[1] - x[0]), 0, x.size - 1 - 1e-9)
+        k, t = place.astype(int), place % 1
+        rise = y[k + 1] - y[k]
+        bend = (1 - t) * (slopes[k] - rise) - t * (slopes[k + 1] - rise)
+        return y[k] + t * rise + t * (1 - t) * bend
+
+    return curve
+
+
+def _usual_bound(stars: Sequence[Star]) -> float:
+    loud = (star.unit * np.sqrt(max(star.likelihood.two_f - _LOUD_TWO_F, 0)) for star in stars)
+    return float(max(_BOUND_SNR * min(star.unit for star in stars), _HEADROOM * max(loud)))
+
+
+def combine(
+    stars: Sequence[Star], bound: float | None
+) -> tuple[Ensemble, FloatArray, dict[str, FloatArray]]:
+    """The ensemble; and scales, with each distribution's posterior probability below them."""
+    bound = bound or _usual_bound(stars)
+    least = min(_LEAST_SNR * min(star.unit for star in stars), 1e-3 * bound)
+    coarse, fine = (np.geomspace(least, bound, count) for count in (2 * _SCALES, _FINE_SCALES))
+    summaries, below, each = {}, {}, {}
+    for name in LN_SURVIVAL:
+        each[name] = np.array([star.ln_likelihood(name, coarse) for star in stars])
+        ln_likelihood = _smooth(np.log(coarse), each[name].sum(axis=0))(np.log(fine))
+        density = np.exp(ln_likelihood - ln_likelihood.max())
+        mass = np.cumsum(
+            np.r_[least * density[0], np.diff(fine) * (density[1:] + density[:-1]) / 2]
+        )
+        below[name] = mass / mass[-1]
+        median, low, high, limit = np.interp(
+            [0.5, 0.025, 0.975, LIMIT_LEVEL], below[name], fine
+        ).tolist()
+        ln_odds = float(ln_likelihood.max() + np.log(mass[-1] / bound))
+        summaries[name] = Scale(median, [low, high], limit, ln_odds)
+
+    # A pulsar carries the limit as far as its likelihood falls there, or the odds as it has risen.
+    scale, curves = summaries["exponential"], each["exponential"]
+    at_median, beyond = (
+        np.array([np.interp(x, coarse, curve) for curve in curves])
+        for x in (scale.median, min(2 * scale.upper_limit, bound))
+    )
+    weights = np.maximum(at_median if scale.ln_odds > 0 else at_median - beyond, 0)
+    shares = weights / (weights.sum() or 1)
+    members = [
+        Member(
+            star.name, share, odds, star.likelihood.two_f, star.distance, star.error * star.distance
+        )
+        for star, share, odds in zip(stars, shares.tolist(), at_median.tolist(), strict=True)
+    ]
+    members.sort(key=lambda member: -member.share)
+    ensemble = Ensemble(**summaries, prior_max=bound, pulsars=members)
+    return ensemble, fine[::20], {name: values[::20] for name, values in below.items()}

@@ -1,0 +1,64 @@
+"""What the population shows, as typed records. Their fields are the keys of its JSON."""
+
+from dataclasses import dataclass
+
+from cwduo.caveats import Caveat
+from cwduo.searches.findings import Input
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The mean of an exponential, or the deviation of a half-Gaussian; and the odds against zero."""
+
+    median: float
+    interval_95: list[float]
+    upper_limit: float
+    ln_odds: float
+
+
+@dataclass(frozen=True)
+class Member:
+    """`share` is its part in the limit, or in odds above 1; ln_odds is its own at the median scale."""
+
+    name: str
+    share: float
+    ln_odds: float
+    two_f: float
+    distance_kpc: float
+    distance_error_kpc: float
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    name: str
+    reason: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ensemble:
+    """Of one harmonic's deformation, with a prior flat in the scale up to prior_max."""
+
+    exponential: Scale | None
+    half_gaussian: Scale | None
+    prior_max: float | None
+    pulsars: list[Member]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PopulationFindings(Ensemble):
+    """Its own fields are of the ellipticity, and those of harmonic_1 of ε·sin θ·cos θ."""
+
+    format_version: int
+    cwduo_version: str
+    inputs: list[Input]
+    harmonic_1: Ensemble | None
+    left_out: list[LeftOut]
+    caveats: list[Caveat]
+
+
+@dataclass(frozen=True)
+class PopulationDrawn:
+    """For each harmonic: scales, and each distribution's posterior probability below them."""
+
+    scales: dict[str, list[float]]
+    below: dict[str, dict[str, list[float]]]

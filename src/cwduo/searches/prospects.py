@@ -1,0 +1,197 @@
+"""`targets`: what a search of each pulsar would cost and reach, before any data are fetched."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from cwduo import spans
+from cwduo.arrays import FloatArray
+from cwduo.errors import InputError
+from cwduo.inference.expected import expected_limits
+from cwduo.inference.priors import Priors
+from cwduo.io.columns import read_noise_curve
+from cwduo.pulsars import validity
+from cwduo.pulsars.ephemeris import Ephemeris
+from cwduo.pulsars.lookup import Par, many_pulsars
+from cwduo.pulsars.marks import catalogue_version
+from cwduo.pulsars.openness import GRID_MISMATCH, probes_of
+from cwduo.records import to_plain
+from cwduo.searches.astrophysics import at_time, intrinsic_f1, spin_down_limit
+from cwduo.searches.findings import LIMIT_LEVEL
+from cwduo.searches.narrowband.open_scan import seconds_to_scan
+from cwduo.searches.narrowband.upper_limit import loudest_event_limit
+from cwduo.sky.calibration import band_doubts
+from cwduo.sky.detectors import daily_mean_products, detector_name
+from cwduo.sky.noise_curves import RUN_CURVES, NoiseCurve
+from cwduo.sky.runs import RUNS
+from cwduo.sky.times import Time
+from cwduo.streams.choice import Choice, Names, Paths
+from cwduo.text import AnyPath
+
+FORMAT_VERSION = 1
+# The share of the time that a detector observes: 0.68 to 0.79 in O3 and O4a.
+_USUAL_DUTY = 0.7
+_USUAL_SPACING = 60.0
+# What one sample takes in the store and in its stream.
+_BYTES_A_SAMPLE = 48
+
+
+@dataclass(frozen=True)
+class _Observing:
+    """One detector with one noise curve: its GPS spans, and the seconds of data within them."""
+
+    detector: str
+    curve: NoiseCurve
+    time: FloatArray
+    seconds: float
+
+    def sees(self, frequency: float) -> bool:
+        is_tabulated = self.curve.frequencies[0] <= frequency <= self.curve.frequencies[-1]
+        return is_tabulated and not band_doubts(self.detector, 2, frequency, self.time[0, 0])
+
+
+def _observing(choice: Choice, network: Mapping[str, AnyPath]) -> list[_Observing]:
+    """A curve that is given serves its detector at all times; the others have their runs'."""
+    given = {detector_name(name): curve for name, curve in network.items()}
+    if unused := given.keys() - set(choice.detectors or given):
+        raise InputError(
+            f"there is a noise curve for {unused.pop()}, which is not a chosen detector"
+        )
+    options = [(name, curve, spans.ALWAYS) for name, curve in given.items()]
+    for run, curves in RUN_CURVES.items():
+        for name in curves.keys() & set(choice.detectors or given or curves) - given.keys():
+            options.append((name, curves[name], spans.between(*RUNS[run])))
+    found = []
+    for name, curve, when in sorted(options, key=lambda option: option[0]):
+        if len(time := spans.within(choice.time(name), when)):
+            duty = _USUAL_DUTY if choice.segments_of(name) is None else 1
+            found.append(_Observing(name, read_noise_curve(curve), time, duty * spans.length(time)))
+    present = {part.detector for part in found}
+    for name in sorted(set(choice.detectors) - present) or ["any detector"] * (not found):
+        raise InputError(f"no noise curve is known for {name} at that time; give one with --noise")
+    choice.require_detectors_of_segments(present)
+    return found
+
+
+@cache
+def _scan_limit(digits: float) -> float:
+    """A scan's median limit on h0 over 10^digits templates, for Γ of unit trace."""
+    from scipy import special
+
+    loudest = special.chdtri(4, -math.expm1(math.log(0.5) / 10**digits))
+    return loudest_event_limit(2, np.eye(2) / 2, GRID_MISMATCH, loudest, LIMIT_LEVEL)
+
+
+def _row(pulsar: Ephemeris, parts: Sequence[_Observing], probes: FloatArray) -> dict[str, Any]:
+    found = validity.judge(pulsar, probes)[0]
+    phase, now = found.phase, at_time(pulsar, float(probes.mean()))
+    weight, seconds = np.zeros((2, 2, 2)), 0.0
+    for harmonic in (1, 2):
+        wave = harmonic * (now.f0 or 0)
+        for part in (part for part in parts if part.sees(wave)):
+            pattern = daily_mean_products(part.detector, now.dec)
+            weight[harmonic - 1] += pattern * part.seconds / part.curve.asd(wave) ** 2
+            seconds += part.seconds
+
+    spacing, expected, cost = found.spacing(_USUAL_SPACING), None, None
+    if weight[1].any() and phase.status == "locked":
+        expected, cost = expected_limits(weight * [[[0]], [[1]]], Priors())["h0"], 0.0
+    elif weight[1].any() and phase.status == "open" and phase.templates:
+        unit = _scan_limit(round(math.log10(phase.templates), 1))
+        expected = unit / math.sqrt(np.trace(weight[1]))
+        cost = seconds_to_scan(2 * phase.templates, found.passes, seconds / spacing)
+    limit = None
+    if now.f0 and now.distance:
+        limit = spin_down_limit(now.f0, intrinsic_f1(now, now.distance), now.distance)
+    return {
+        "name": pulsar.name,
+        "f0": now.f0,
+        "harmonics": " ".join(str(k) for k in (1, 2) if weight[k - 1].any()),
+        "status": phase.status,
+        "expected_loss": phase.expected_loss,
+        "causes": "; ".join(phase.causes),
+        "templates": phase.templates,
+        "spacing": spacing,
+        "scan_seconds": cost,
+        "megabytes": 1e-6 * _BYTES_A_SAMPLE * seconds / spacing if expected else None,
+        "distance_kpc": now.distance,
+        "h0_expected": expected,
+        "spin_down_limit": limit,
+        "spin_down_ratio": expected / limit if expected and limit else None,
+    }
+
+
+def _prospect(row: Mapping[str, Any]) -> tuple[float, ...]:
+    """Those that can be searched come first, by how far below spin-down their limits should lie."""
+    ratio, expected = row["spin_down_ratio"] or math.inf, row["h0_expected"] or math.inf
+    return ratio, expected, not row["harmonics"], -(row["spin_down_limit"] or 0)
+
+
+def targets(
+    pars: Par | Sequence[Par],
+    *,
+    run: Names | None = None,
+    start: Time | None = None,
+    end: Time | None = None,
+    detectors: Names = (),
+    segments: Paths = (),
+    network: Mapping[str, AnyPath] | None = None,
+    catalogue: AnyPath | None = None,
+) -> dict[str, Any]:
+    """Say which pulsars are worth searching, at what cost, and how deep, without any data.
+
+    Parameters
+    ----------
+    pars
+        Ephemerides, folders of them, ``atnf:NAME``, ``atnf:all`` or ``injections:RUN``.
+    run, start, end, detectors, segments
+        The data, as in `search`. Give a run, or both times, or segments. Without segments, each
+        detector is taken to observe 70 % of the time.
+    network
+        A noise curve for each detector: a file, or the name of one of LALSuite's. By default, the
+        one of LALSuite's that is nearest to the run.
+    catalogue
+        As in `read_ephemeris`.
+
+    Returns
+    -------
+    dict
+        ``pulsars`` has a row for each, the best prospect first: the ``harmonics`` in band, the
+        ``status`` of its phase with the ``causes``, the ``templates`` and ``scan_seconds`` of one
+        core that cover it, the ``megabytes`` stored, ``h0_expected`` and ``spin_down_limit``.
+        ``counts`` sums them up.
+
+    Examples
+    --------
+    >>> row = cwduo.targets("pulsar.par", start="2024-05-01", end="2024-06-01",
+    ...                     network={"H1": "aLIGO175MpcT1800545"})["pulsars"][0]
+    >>> row["status"], row["harmonics"]
+    ('locked', '1 2')
+    """
+    choice = Choice.of(start, end, run, detectors, segments)
+    if not (run or segments or None not in (start, end)):
+        raise InputError("give the data: a run, or a start and an end, or segments")
+    parts, pulsars = _observing(choice, network or {}), many_pulsars(pars, catalogue)
+    if pulsars.failed:
+        raise InputError("\n".join(pulsars.failed))
+    probes = probes_of(spans.union(part.time for part in parts))
+    every = pulsars.named + pulsars.from_catalogue
+    rows = sorted((_row(pulsar, parts, probes) for pulsar in every), key=_prospect)
+
+    counts = Counter(row["status"] if row["harmonics"] else "out_of_band" for row in rows)
+    counts.update(out_of_band=pulsars.too_slow, lost=len(pulsars.unreadable))
+    seconds: dict[str, float] = {}
+    for part in parts:
+        seconds[part.detector] = seconds.get(part.detector, 0) + part.seconds
+    return {
+        "format_version": FORMAT_VERSION,
+        "catalogue": to_plain(next(filter(None, map(catalogue_version, every)), None)),
+        "seconds": seconds,
+        "counts": {key: counts[key] for key in ("locked", "open", "lost", "out_of_band")},
+        "pulsars": rows,
+    }

@@ -1,0 +1,1 @@
+"""Signals that last for hours to months after a glitch."""

@@ -1,0 +1,237 @@
+"""The transient search: an ephemeris and heterodyned data in, its findings out."""
+
+import logging
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from cwduo import __version__
+from cwduo.caveats import Caveat
+from cwduo.inference import detection
+from cwduo.inference.agreement import after_trials
+from cwduo.inference.fit import can_measure
+from cwduo.inference.priors import Priors, with_bounds
+from cwduo.inference.reduced import joint, split
+from cwduo.model import MODELS
+from cwduo.progress import progress as progress_bar
+from cwduo.pulsars import shifted
+from cwduo.pulsars.ephemeris import Ephemeris
+from cwduo.pulsars.read import read_timing
+from cwduo.searches import checks, doubts
+from cwduo.searches.astrophysics import at_time, distance_doubts, distance_of
+from cwduo.searches.provenance import identity, provenance
+from cwduo.searches.result import FORMAT_VERSION
+from cwduo.searches.targeted import models
+from cwduo.searches.targeted.findings import ModelSummary
+from cwduo.searches.transient.checks import reasons_of_a_candidate
+from cwduo.searches.transient.findings import (
+    Candidate,
+    Limit,
+    SearchedEpoch,
+    TransientDrawn,
+    TransientFindings,
+    WindowMap,
+)
+from cwduo.searches.transient.glitches import choose_epochs
+from cwduo.searches.transient.peaks import Peak, Scanned, search_about
+from cwduo.searches.transient.plan import Asked, plan_about
+from cwduo.searches.transient.trials import SCRAMBLES
+from cwduo.searches.transient.upper_limits import upper_limits
+from cwduo.searches.wording import lasting
+from cwduo.streams.coverage import coverage_of
+from cwduo.streams.loading import Inputs, gather
+from cwduo.streams.phases import own_model, span_of
+
+#: After trials, as for a narrowband scan.
+CANDIDATE_P = 1e-3
+
+
+def _chance(peak: Peak, scans: Sequence[Scanned]) -> tuple[float, float]:
+    """A peak's p-value after the trials of all epochs, and their number."""
+    ln_expected = np.logaddexp.reduce([scan.trials.ln_expected(peak.grid_two_f) for scan in scans])
+    dof = 4 * len(scans[0].scanner.bins.harmonics)
+    trials = max(math.exp(min(ln_expected - detection.ln_chi2_tail(peak.grid_two_f, dof), 700)), 1)
+    p_value = -math.expm1(-math.exp(min(ln_expected, 700)))
+    if any(map(checks.is_raised, peak.parts)) and not peak.sums.agree():
+        p_value = max(p_value, after_trials(checks.significance(peak.parts).p_value, trials))
+    return max(p_value, detection.SMALLEST_P), trials
+
+
+def _models(peak: Peak) -> dict[str, ModelSummary]:
+    """The posteriors of the amplitudes at the start, with the window and the spin held fixed."""
+    projection = joint(peak.parts)
+    posteriors = models.posteriors_of(
+        split(peak.parts, np.empty(0)), with_bounds(Priors(), projection)
+    )
+    return {
+        name: models.describe_model(MODELS[name], projection, posterior)
+        for name, posterior in posteriors.items()
+        if can_measure(MODELS[name], projection)
+    }
+
+
+def _candidate(pulsar: Ephemeris, scan: Scanned, peak: Peak, scans: Sequence[Scanned]) -> Candidate:
+    refined, epoch = peak.refined, scan.plan.epoch.gps
+    matrix = shifted.to_epoch(pulsar, epoch)
+    spin = shifted.shifted_spin(pulsar, matrix @ refined.offsets)
+    errors = np.sqrt(np.abs(np.diag(matrix @ refined.covariance @ matrix.T))).tolist()
+    starts, durations = (
+        (epoch + refined.start_interval).tolist(),
+        refined.duration_interval.tolist(),
+    )
+    p_value, trials = _chance(peak, scans)
+    each, by_detector = peak.sums.two_f(), peak.sums.each_two_f().sum(axis=1).tolist()
+    return Candidate(
+        epoch=epoch,
+        two_f=float(each.sum()),
+        two_f_on_grid=peak.grid_two_f,
+        two_f_by_harmonic={str(k): float(each[k - 1]) for k in scan.scanner.bins.harmonics},
+        two_f_by_detector=dict(zip(peak.sums.detectors, by_detector, strict=True)),
+        p_value=p_value,
+        trials=trials,
+        window=refined.window.shape,
+        start=epoch + refined.window.start,
+        start_interval_68=starts[:2],
+        start_interval_95=starts[2:],
+        duration=refined.window.duration,
+        duration_interval_68=durations[:2],
+        duration_interval_95=durations[2:],
+        f0=float(spin[0]),
+        f0_error=errors[0],
+        f1=float(spin[1]),
+        f1_error=errors[1],
+        offsets=refined.offsets.tolist(),
+        models=_models(peak) if p_value < CANDIDATE_P and peak.parts and not peak.objection else {},
+    )
+
+
+def _searched(scan: Scanned) -> SearchedEpoch:
+    epoch, (df0, df1, df2) = scan.plan.epoch, scan.plan.bounds.half_widths.tolist()
+    return SearchedEpoch(
+        gps=epoch.gps,
+        source=epoch.source,
+        start_range=epoch.start_range,
+        step=epoch.step,
+        df0=df0,
+        df1=df1,
+        df2=df2,
+        templates=sum(scan.trials.templates),
+        scrambled=scan.trials.maxima.round(2).tolist(),
+        notes=scan.plan.notes,
+    )
+
+
+def _maps(scan: Scanned) -> Iterator[WindowMap]:
+    plan = scan.plan
+    for shape in plan.bounds.shapes:
+        pairs = [
+            pair
+            for pair in zip(plan.grid.levels, scan.loudest, strict=True)
+            if pair[0].shape == shape
+        ]
+        durations = [level.duration for level, _ in pairs]
+        values = [own.two_f.round(1).tolist() for _, own in pairs]
+        yield WindowMap(plan.epoch.gps, shape, [*plan.bounds.starts], durations, values)
+
+
+def _doubts(
+    scans: Sequence[Scanned], peak: Peak, is_significant: bool, limits: Sequence[Limit]
+) -> Iterator[Caveat]:
+    for scan in scans:
+        if cause := scan.peaks[0].objection:
+            yield Caveat(
+                "disturbed", f"a peak of 2F = {scan.peaks[0].grid_two_f:.0f} is no signal: {cause}"
+            )
+    if excluded := [time for scan in scans for time in scan.excluded]:
+        loudest = max(excluded, key=lambda time: time.two_f)
+        yield Caveat(
+            "excluded-time",
+            f"{len(excluded)} stretch(es) of one stream each are set aside, and the "
+            f"limits rest on the "
+            f"rest. The loudest, at 2F = {loudest.two_f:.0f} from GPS "
+            f"{loudest.start:.0f}: {loudest.reason}",
+        )
+    if is_significant and not peak.objection and not peak.sums.agree():
+        message = (
+            f"only {peak.sums.loudest} shows the best peak, so a passing line could be its cause"
+        )
+        yield Caveat("one-detector", message)
+    if in_gaps := [limit for limit in limits if limit.share_of_starts < 1]:
+        yield Caveat(
+            "missing-data",
+            f"up to {1 - min(limit.share_of_starts for limit in in_gaps):.0%} of the windows of "
+            f"{lasting(max(limit.duration for limit in in_gaps))} or less lie in "
+            f"gaps; those limits "
+            "hold only for the others",
+        )
+
+
+def find(
+    inputs: Inputs,
+    asked: Asked,
+    glitch: int | None = None,
+    epoch: float | None = None,
+    distance: float | None = None,
+    cores: int = 1,
+    progress: bool = False,
+) -> tuple[TransientFindings, TransientDrawn]:
+    """Search about one glitch, or a GPS `epoch`, or each glitch in the data.
+
+    `distance` is in kpc.
+    """
+    pulsar, kiloparsecs = inputs.pulsar, distance_of(inputs.pulsar, distance)
+    timing, streams = read_timing(pulsar)[0], gather(pulsar, inputs.pieces)
+    epochs = choose_epochs(pulsar, timing, span_of(streams), glitch, epoch)
+    plans = [plan_about(pulsar, timing, streams, each, asked) for each in epochs]
+    templates = sum(plan.grid.templates for plan in plans)
+    logging.getLogger("cwduo").info(f"scanning {templates:,} templates about {len(plans)} epoch(s)")
+    with progress_bar(templates, "scanning", "templates", progress) as advance:
+        scans = [search_about(pulsar, plan, cores, advance) for plan in plans]
+
+    peaks = [(_candidate(pulsar, scan, peak, scans), peak) for scan in scans for peak in scan.peaks]
+    peaks.sort(key=lambda pair: (bool(pair[1].objection), pair[0].p_value, -pair[0].two_f))
+    best, peak = peaks[0]
+    limits = [
+        limit
+        for scan in scans
+        for limit in upper_limits(scan, at_time(pulsar, scan.plan.epoch.gps), kiloparsecs)
+    ]
+
+    used = [each for plan in plans for each in plan.series]
+    phase, of_phase = doubts.of_phase(inputs, own_model(pulsar)[0], [each.stream for each in used])
+    if all(plan.covers_phase for plan in plans):
+        of_phase = [caveat for caveat in of_phase if not caveat.kind.startswith("ephemeris-")]
+    caveats = [
+        *doubts.of_data(pulsar, [(each.stream, each.noise) for each in plans[0].series]),
+        *_doubts(scans, peak, best.p_value < CANDIDATE_P, limits),
+        *of_phase,
+        *distance_doubts(distance),
+        *inputs.notes,
+    ]
+    verdict, reasons = checks.verdict(
+        best.p_value, CANDIDATE_P, caveats, reasons_of_a_candidate(peak.sums)
+    )
+    each_odds = [scan.scanner.ln_odds(scan.loudest) for scan in scans]
+    found = TransientFindings(
+        format_version=FORMAT_VERSION,
+        cwduo_version=__version__,
+        pulsar=identity(pulsar),
+        inputs=provenance(pulsar, inputs.pieces),
+        coverage=coverage_of([each.stream for each in used]),
+        phase=phase,
+        distance_kpc=kiloparsecs,
+        epochs=[*map(_searched, scans)],
+        templates=templates,
+        trials_error=SCRAMBLES**-0.5,
+        best=best,
+        candidates=[other for other, own in peaks[1:] if not own.objection],
+        ln_odds=float(np.logaddexp.reduce(each_odds)) - math.log(len(scans)),
+        background=checks.background(peak.parts) if peak.parts else None,
+        excluded_times=[time for scan in scans for time in scan.excluded],
+        upper_limits=limits,
+        verdict=verdict,
+        verdict_reasons=reasons,
+        caveats=caveats,
+    )
+    return found, TransientDrawn([each for scan in scans for each in _maps(scan)])

@@ -1,0 +1,181 @@
+"""The search about one epoch: scan, set aside what is no signal, and follow up the rest."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+from cwduo.arrays import FloatArray
+from cwduo.inference.agreement import DetectorSums
+from cwduo.inference.reduced import Reduced
+from cwduo.model.window import Window
+from cwduo.pulsars.ephemeris import Ephemeris
+from cwduo.searches.transient import trials
+from cwduo.searches.transient.checks import Inside, objection
+from cwduo.searches.transient.findings import ExcludedTime
+from cwduo.searches.transient.glitches import Epoch
+from cwduo.searches.transient.grid import Grid
+from cwduo.searches.transient.refine import Bounds, Refined, refine
+from cwduo.searches.transient.scan import Loudest, Scanner, templates_by_loudness
+from cwduo.searches.transient.series import Series, weighed
+from cwduo.sky.detectors import SIDEREAL_DAY
+
+_LISTED = 3
+# Only a peak of which noise makes fewer than this many is taken for a line, or is subtracted.
+_NOTABLE = 0.01
+# Each costs a scan. Data that need more are called disturbed.
+_MOST_EXCLUSIONS = 6
+# The share of a window's length that is set aside with it, on each side.
+_MARGIN = 0.25
+# If a signal has raised the estimate of the noise by more, the scan is made again without it.
+_SWALLOWED = 1.1
+# A peak that keeps less than this share of its 2F once a louder one is subtracted is its echo.
+_ECHO_SHARE = 0.7
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The data about one epoch, and the grid over them. reach is the box's, in Hz of spin."""
+
+    epoch: Epoch
+    series: list[Series]
+    bounds: Bounds
+    grid: Grid
+    reach: float
+    notes: list[str]
+    covers_phase: bool
+
+
+@dataclass(frozen=True)
+class Peak:
+    """objection says why it is no signal, if it is not."""
+
+    refined: Refined
+    grid_two_f: float
+    sums: DetectorSums
+    parts: list[Reduced]
+    objection: str | None
+
+
+@dataclass
+class Scanned:
+    plan: Plan
+    scanner: Scanner
+    loudest: list[Loudest]
+    trials: trials.Trials
+    peaks: list[Peak]
+    excluded: list[ExcludedTime] = field(default_factory=list)
+
+
+def _followed(
+    series: Sequence[Series], plan: Plan, two_f: float, window: Window, offsets: FloatArray
+) -> Peak:
+    refined = refine(series, window, offsets, plan.bounds)
+    inside = Inside(series, refined.window, refined.offsets)
+    sums, parts = inside.sums(), inside.parts()
+    return Peak(refined, two_f, sums, parts, objection(sums, parts))
+
+
+def _without(series: Sequence[Series], peak: Peak) -> list[Series]:
+    signals = Inside(series, peak.refined.window, peak.refined.offsets).signals()
+    return [each.less(signal) for each, signal in zip(series, signals, strict=True)]
+
+
+def _overlaps(window: Window, offsets: FloatArray, peak: Peak) -> bool:
+    """A signal shows at up to four harmonics of the day from itself."""
+    other = peak.refined.window
+    first, last = max(window.start, other.start), min(window.end, other.end)
+    middle = (first + last) / 2
+    apart = abs((offsets - peak.refined.offsets) @ [1, middle, middle**2 / 2])
+    return bool(
+        first < last and apart < 4 / SIDEREAL_DAY + 1 / min(window.duration, other.duration)
+    )
+
+
+def _others(scanned: Scanned, residual: list[Series], best: Peak) -> Iterator[Peak]:
+    """The next loudest, but for the echoes of those before them."""
+    peaks, looked_at = [best], 0
+    for two_f, window, offsets in templates_by_loudness(scanned.plan.grid, scanned.loudest):
+        if len(peaks) == _LISTED or looked_at > 4 * _LISTED:
+            return
+        if any(_overlaps(window, offsets, peak) for peak in peaks):
+            continue
+        looked_at += 1
+        if Inside(residual, window, offsets).sums().two_f().sum() > _ECHO_SHARE * two_f:
+            peaks.append(_followed(residual, scanned.plan, two_f, window, offsets))
+            yield peaks[-1]
+
+
+def _reweighed(pulsar: Ephemeris, plan: Plan, series: Sequence[Series], peak: Peak) -> list[Series]:
+    """With the noise estimated again without a signal, which it would otherwise swallow."""
+    signals = Inside(series, peak.refined.window, peak.refined.offsets).signals()
+    pairs = zip(series, signals, strict=True)
+    return [weighed(pulsar, each.stream, each.taus, plan.reach, signal) for each, signal in pairs]
+
+
+def _with_exclusions(series: Sequence[Series], excluded: Sequence[ExcludedTime]) -> list[Series]:
+    found = []
+    for each in series:
+        for time in excluded:
+            if (time.detector, time.harmonic) == (each.stream.detector, each.stream.harmonic):
+                each = each.without(time.start, time.end)
+        found.append(each)
+    return found
+
+
+def _exclusion(epoch: Epoch, peak: Peak, excluded: Sequence[ExcludedTime]) -> ExcludedTime | None:
+    """What to set aside of the loudest stream, if a notable peak is no signal."""
+    window, reason = peak.refined.window, peak.objection
+    start, end = epoch.gps + window.start, epoch.gps + window.end
+    others = [time for time in excluded if time.start < end and start < time.end]
+    if (
+        not reason
+        and not peak.sums.agree()
+        and any(t.detector != peak.sums.loudest for t in others)
+    ):
+        reason = f"only {peak.sums.loudest} has it, while {others[0].detector} is disturbed too"
+    if not reason:
+        return None
+    harmonic = 1 + int(
+        peak.sums.each_two_f()[peak.sums.detectors.index(peak.sums.loudest)].argmax()
+    )
+    margin = _MARGIN * (end - start)
+    return ExcludedTime(
+        peak.sums.loudest, harmonic, start - margin, end + margin, peak.grid_two_f, reason
+    )
+
+
+def search_about(
+    pulsar: Ephemeris, plan: Plan, cores: int, advance: Callable[..., None]
+) -> Scanned:
+    series, excluded, refits = plan.series, list[ExcludedTime](), 0
+    while True:
+        scanner = Scanner(series, plan.grid)
+        loudest = scanner.scan(cores, advance)
+        best = _followed(series, plan, *next(templates_by_loudness(plan.grid, loudest)))
+        templates = [plan.grid.templates_of(level) for level in plan.grid.levels]
+        is_notable = trials.ln_passes(scanner, templates, best.grid_two_f) < math.log(_NOTABLE)
+        advance = lambda *_: None  # noqa: E731  (the bar counts one scan)
+        if not is_notable:
+            best = replace(best, objection=None)
+            break
+        if time := _exclusion(plan.epoch, best, excluded):
+            best, rest = replace(best, objection=time.reason), _with_exclusions(series, [time])
+            if (
+                len(excluded) == _MOST_EXCLUSIONS
+                or not Scanner(rest, plan.grid).bins.weights().any()
+            ):
+                break
+            series = rest
+            excluded.append(time)
+            continue
+        quieter = _with_exclusions(_reweighed(pulsar, plan, series, best), excluded)
+        two_f = Inside(quieter, best.refined.window, best.refined.offsets).sums().two_f().sum()
+        if refits == 3 or two_f < _SWALLOWED * best.sums.two_f().sum():
+            break
+        series, refits = quieter, refits + 1
+
+    residual = _without(series, best)
+    measured = trials.measure(scanner, Scanner(residual, plan.grid) if is_notable else scanner)
+    scanned = Scanned(plan, scanner, loudest, measured, [best], excluded)
+    scanned.peaks += [peak for peak in _others(scanned, residual, best) if not peak.objection]
+    return scanned

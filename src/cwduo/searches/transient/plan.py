@@ -1,0 +1,160 @@
+"""From the streams and what a user asks for, to a grid about each epoch."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cwduo.arrays import FloatArray
+from cwduo.errors import EmptyError, InputError
+from cwduo.limits import TEMPLATES
+from cwduo.model.window import LENGTHS
+from cwduo.pulsars import validity
+from cwduo.pulsars.ephemeris import Ephemeris
+from cwduo.pulsars.openness import BOX_SIGMAS, openness_of, probes_among
+from cwduo.pulsars.partials import Partials
+from cwduo.pulsars.phase import offsets_and_slopes
+from cwduo.pulsars.timing import Timing
+from cwduo.pulsars.units import DAY, mjd_of_gps
+from cwduo.searches.narrowband.box import require_held
+from cwduo.searches.narrowband.grid import powers
+from cwduo.searches.transient.glitches import Epoch
+from cwduo.searches.transient.grid import Layer, widths_at
+from cwduo.searches.transient.peaks import Plan
+from cwduo.searches.transient.refine import Bounds
+from cwduo.searches.transient.series import weighed
+from cwduo.streams.loading import FEWEST_SAMPLES
+from cwduo.streams.stream import Stream
+
+USUAL_DURATIONS = (3600.0, 120 * DAY)
+# Seconds of data beyond the windows, which help to tell the noise from a signal.
+_MARGIN = 2 * DAY
+# A default box keeps to where a stream is flat, and to this many spin-downs and their changes.
+_FLAT_TURN, _MOST_ROWS = 0.15, (300, 5)
+# The share of 2F that may be lost to what no offset of the spin can cover.
+_MOST_UNCOVERED = 0.1
+
+
+@dataclass(frozen=True)
+class Asked:
+    """Half-widths are as in `narrowband`, with None for the default; times are in seconds."""
+
+    shapes: Sequence[str] = tuple(LENGTHS)
+    half_widths: Sequence[float | None] = (None, None, None)
+    start_range: float | None = None
+    durations: tuple[float, float] = USUAL_DURATIONS
+
+    def __post_init__(self) -> None:
+        for order, width in enumerate(self.half_widths):
+            if width is not None and not 0 <= width < 1e4:
+                raise InputError(
+                    f"--df{order} is {width}; it is a half-width, and must be 0 or more"
+                )
+        if self.start_range is not None and not 0 <= self.start_range <= 1000 * DAY:
+            raise InputError(f"starts reach {self.start_range / DAY:g} days; give 0 to 1000")
+        shortest, longest = self.durations
+        if not 60 <= shortest <= longest <= 4000 * DAY:
+            raise InputError(
+                f"the durations are {shortest / DAY:g} to {longest / DAY:g} days; they must be in "
+                "that order, and from a minute to 4000 days"
+            )
+
+
+def _left_open(
+    pulsar: Ephemeris, timing: Timing, epoch: Epoch, streams: Sequence[Stream]
+) -> tuple[FloatArray, bool]:
+    """The half-widths that the ephemeris leaves open after the epoch, and if they cover it."""
+    times = np.concatenate([stream.times for stream in streams])
+    after = times[times > epoch.gps]
+    probes, harmonic = probes_among(after if after.size > 9 else times), streams[-1].harmonic
+    found = validity.judge(pulsar, probes, harmonic)[0]
+    if found.phase.status == "locked" or not found.frequency_reach:
+        return np.zeros(3), found.phase.status == "locked"
+    rows = openness_of(pulsar, probes[0], probes[-1]).rows(Partials(timing, probes))
+    scale = max(float(np.abs(probes - epoch.gps).max()), 1.0)
+    design = np.vstack([np.ones(probes.size), powers((probes - epoch.gps) / scale)]).T
+    for orders in (2, 3):
+        fitted = np.linalg.lstsq(design[:, : orders + 1], rows.T, rcond=None)[0]
+        left = (rows.T - design[:, : orders + 1] @ fitted).var(axis=0).sum()
+        if covers := bool((2 * np.pi * harmonic) ** 2 * left < _MOST_UNCOVERED):
+            break
+    widths = BOX_SIGMAS * np.linalg.norm(fitted[1:], axis=1) / scale ** np.arange(1, orders + 1)
+    return np.r_[widths, 0][:3], covers
+
+
+def _half_widths(
+    needed: FloatArray, given: Sequence[float | None], streams: Sequence[Stream], furthest: float
+) -> tuple[FloatArray, list[str]]:
+    """Those that are given; and for the others what is needed, as far as it can be afforded."""
+    harmonic = streams[-1].harmonic
+    held = _FLAT_TURN / max(stream.harmonic * stream.spacing for stream in streams)
+    # A step in a derivative of order k is about 3·kᵏ/Tᵏ⁺¹ in the wave.
+    affordable = [
+        n * 1.5 * k**k / (harmonic * furthest ** (k + 1)) for k, n in enumerate(_MOST_ROWS, 1)
+    ]
+    most = np.minimum([held, *affordable], held * np.array([1, 1 / furthest, 1 / furthest**2]))
+    widths, notes = np.zeros(3), []
+    for order, width in enumerate(given):
+        widths[order] = min(needed[order], most[order]) if width is None else width
+        if width is None and needed[order] > most[order]:
+            notes.append(
+                f"the default df{order} of {needed[order]:.3g} is cut to {most[order]:.3g}"
+            )
+        elif width is None and order < 2:
+            notes.append(f"df{order} is what the glitch and the ephemeris leave open")
+    return widths, notes
+
+
+def _near(streams: Sequence[Stream], first: float, last: float) -> list[Stream]:
+    found = []
+    for stream in streams:
+        part = slice(*np.searchsorted(stream.times, [first - _MARGIN, last + _MARGIN]))
+        if np.count_nonzero((stream.times >= first) & (stream.times < last)) >= FEWEST_SAMPLES:
+            arrays = {"times": stream.times, "data": stream.data, "relative_sigma": stream.sigma}
+            found.append(replace(stream, **{key: values[part] for key, values in arrays.items()}))  # type: ignore[arg-type]
+    return found
+
+
+def plan_about(
+    pulsar: Ephemeris, timing: Timing, streams: Sequence[Stream], epoch: Epoch, asked: Asked
+) -> Plan:
+    if asked.start_range is not None:
+        epoch = replace(epoch, start_range=asked.start_range)
+    reach = epoch.start_range
+    longest = asked.durations[1] * max(LENGTHS[shape] for shape in asked.shapes)
+    streams = _near(streams, epoch.gps - reach, epoch.gps + reach + longest)
+    if not streams:
+        raise EmptyError(
+            f"{pulsar.source}: there are no data in any window about GPS {epoch.gps:.0f} "
+            f"(MJD {mjd_of_gps(epoch.gps):.1f})"
+        )
+    at_epoch = offsets_and_slopes(timing, streams[0].detector, np.array([epoch.gps]))[0]
+    taus = [
+        s.times - epoch.gps + offsets_and_slopes(timing, s.detector, s.times)[0] - at_epoch
+        for s in streams
+    ]
+    last = min(max(float(own[-1]) for own in taus), reach + longest)
+    furthest = max(abs(last), reach, asked.durations[0])
+
+    # The part of the star that radiates may have taken none of the glitch's step, or twice it.
+    of_ephemeris, covers = _left_open(pulsar, timing, epoch, streams)
+    needed = of_ephemeris + np.abs([epoch.step or 0, epoch.slope_step or 0, 0])
+    widths, notes = _half_widths(needed, asked.half_widths, streams, furthest)
+    hertz = float(widths_at(widths, furthest)[0])
+    require_held(streams, hertz)
+
+    bounds = Bounds(asked.shapes, (-reach, min(reach, last)), asked.durations, widths)
+    rows = math.prod(1 + 2 * widths[k] * furthest ** (k + 1) / k**k for k in (1, 2))
+    if rows > 1e6 or rows * hertz * furthest * 100 > TEMPLATES:
+        raise InputError(
+            f"{pulsar.source}: the box needs over {TEMPLATES:.0g} templates or a million "
+            "spin-downs. Narrow --df0 or --df1, or shorten --longest"
+        )
+    grid = Layer(bounds.starts, last, asked.durations, widths, streams[-1].harmonic).grid(
+        asked.shapes
+    )
+    series = [weighed(pulsar, *pair, hertz) for pair in zip(streams, taus, strict=True)]
+    return Plan(
+        epoch, series, bounds, grid, hertz, notes, covers and bool(all(widths >= of_ephemeris))
+    )

@@ -1,0 +1,86 @@
+"""For each duration, the amplitude at which a signal would have beaten its loudest template."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from cwduo.model.window import Window
+from cwduo.pulsars.ephemeris import Ephemeris
+from cwduo.searches.astrophysics import spin_down_limit
+from cwduo.searches.findings import LIMIT_LEVEL
+from cwduo.searches.narrowband.upper_limit import SOURCES, loudest_event_limit
+from cwduo.searches.transient.findings import Limit
+from cwduo.searches.transient.peaks import Scanned
+from cwduo.simulation.draws import generator
+from cwduo.streams.windows import filter_gain
+
+# The share of true signals that pass the checks, and the share of 2F that bins lose at most.
+_PASSING_CHECKS, _BINNING_LOSS = 0.99, 0.03
+# A window with less than this share of the usual Γ lies in a gap, and nothing is claimed for it.
+_LEAST_WEIGHT = 0.1
+# So few such windows can be counted among the signals that are missed.
+_FEW_IN_GAPS = 0.02
+
+
+def energy_bound(f0: float, step: float, window: Window, distance: float) -> float | None:
+    """The h0 that radiates all the energy of a glitch of `step` Hz, from `distance` kpc."""
+    return spin_down_limit(f0, -abs(step) / window.energy_seconds, distance)
+
+
+def _filter_power(scanned: Scanned, harmonic: int) -> float:
+    """The share of 2F that the streams keep at the edge of the box."""
+    streams = [each.stream for each in scanned.plan.series if each.stream.harmonic == harmonic]
+    cycles = np.array(min(harmonic * scanned.plan.reach * max(s.spacing for s in streams), 0.5))
+    names = {stream.made_with.filter if stream.made_with else "average" for stream in streams}
+    return min(float(filter_gain(name, cycles)) for name in names) ** 2
+
+
+def upper_limits(scanned: Scanned, pulsar: Ephemeris, distance: float | None) -> Iterator[Limit]:
+    """`pulsar` has the spin at the epoch, and `distance` is in kpc."""
+    scanner, epoch, rng = scanned.scanner, scanned.plan.epoch, generator(0, "places")
+    places, quantiles = rng.random((SOURCES, 4)), rng.random(SOURCES)
+    places[:, :3] **= 2  # the loss grows as the square of an error in the spin
+    harmonics = scanner.bins.harmonics
+    kept = {harmonic: _filter_power(scanned, harmonic) for harmonic in harmonics}
+    for number, (level, loudest) in enumerate(
+        zip(scanner.grid.levels, scanned.loudest, strict=True)
+    ):
+        sizes, shares = {}, []
+        for row, (harmonic, weights) in enumerate(
+            zip(harmonics, scanner.weights[number], strict=True)
+        ):
+            traces = np.trace(weights, axis1=1, axis2=2)
+            if not traces.any():
+                continue
+            seen = np.flatnonzero(traces > _LEAST_WEIGHT * np.median(traces[traces > 0]))
+            share, chance = seen.size / traces.size, LIMIT_LEVEL / _PASSING_CHECKS
+            if share >= 1 - _FEW_IN_GAPS:
+                share, chance = 1.0, chance / share
+            losses = level.losses * np.r_[np.full(3, harmonic / harmonics[-1]) ** 2, 1]
+            sizes[harmonic] = loudest_event_limit(
+                harmonic,
+                kept[harmonic] * weights[seen[(quantiles * seen.size).astype(int)]],
+                places @ losses + _BINNING_LOSS,
+                float(loudest.by_harmonic[harmonic - 1]),
+                chance,
+                dof=int(np.median(scanner.degrees_of_freedom(number)[row, seen])),
+            )
+            shares.append(share)
+        if not sizes:
+            continue
+        bound = None
+        if epoch.step and distance and pulsar.f0:
+            bound = energy_bound(
+                pulsar.f0, epoch.step, Window(level.shape, 0, level.duration), distance
+            )
+        yield Limit(
+            epoch=epoch.gps,
+            window=level.shape,
+            duration=level.duration,
+            h0=sizes.get(2),
+            c21=sizes.get(1),
+            c22=sizes[2] / 2 if 2 in sizes else None,
+            energy_bound=bound,
+            share_of_starts=min(shares, default=math.nan),
+        )

@@ -1,0 +1,5 @@
+from cwduo.pipeline.documents import report_job
+from cwduo.pipeline.job import job
+
+with job(snakemake):
+    report_job(snakemake.input, snakemake.output[0])
