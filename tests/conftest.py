@@ -15,6 +15,8 @@ settings.load_profile("quick")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # No test may reach a real host, or touch the user's own cache.
 os.environ["GWOSC_SERVER_URL"] = os.environ["CWDUO_EXAMPLES_URL"] = "unset://"
+os.environ["CWDUO_CATALOGUE_URL"] = "unset://"
+os.environ.pop("CWDUO_CATALOGUE", None)
 os.environ["NO_PROXY"] = os.environ["no_proxy"] = "127.0.0.1"
 
 _approx = pytest.approx

@@ -2,7 +2,14 @@
 
 
 class InputError(ValueError):
-    """A file or setting cannot be used. The message names the file, the place and the cause."""
+    """A file or setting cannot be used. The message names the file, the place and the cause.
+
+    Examples
+    --------
+    >>> cwduo.Priors(h0_max=-1)
+    Traceback (most recent call last):
+    cwduo.errors.InputError: prior h0_max is -1; it must be a positive strain
+    """
 
     def printed(self) -> str:
         """The message as the command line and the workflow show it."""

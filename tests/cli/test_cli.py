@@ -11,6 +11,10 @@ from cwduo.cli.main import main
 COMMANDS = [
     "search",
     "narrowband",
+    "transient",
+    "population",
+    "table",
+    "targets",
     "heterodyne",
     "simulate",
     "forecast",

@@ -47,7 +47,7 @@ def kinds(text, mjd=57000, days=100):
 )
 def test_units_follow_the_writing_program(marks, units, doubted):
     assert parse(BARE + marks).units == units
-    assert kinds(BARE + marks) == ["assumed-units"] * doubted
+    assert kinds(BARE + marks) == ["assumed-units", "ephemeris-precision"] * doubted
 
 
 def test_a_real_file_of_tempo_is_in_tdb(shared):

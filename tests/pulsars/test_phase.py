@@ -43,6 +43,8 @@ CASES = {
     "glitches": FAST
     + "GLEP_1 55400\nGLPH_1 0.3\nGLF0_1 2e-5\nGLF1_1 -1e-13\nGLF2_1 1e-22\nGLF0D_1 1e-7\n"
     + "GLTD_1 100\nGLEP_2 56000\nGLF0_2 1e-6\n",
+    "a glitch that grows": FAST + "GLEP_1 55400\nGLF0_1 2e-6\nGLF0D_1 1e-9\nGLTD_1 -900\n",
+    "WaveX": FAST + "WXEPOCH 55300\nWXFREQ_0001 0.002\nWXSIN_0001 3e-4\nWXCOS_0001 -2e-4\n",
     "waves": FAST + "WAVEEPOCH 55300\nWAVE_OM 0.0015\nWAVE1 -0.02 0.005\nWAVE2 0.006 -0.01\n",
     "IFUNC, linear": FAST + "SIFUNC 2 0\n" + NODES,
     "piecewise spin": FAST

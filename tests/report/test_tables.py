@@ -1,23 +1,24 @@
 """The table of many pulsars, opened by the programs that it is meant for."""
 
 import os
-import shutil
-import subprocess
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from astropy.table import Table
+from support.programs import compiled, program
 from support.pulsars import ISOLATED
 
 import cwduo
+from cwduo.caveats import Caveat
 from cwduo.io.tables import read_results
 from cwduo.pulsars.ephemeris import parse_ephemeris
 from cwduo.report.columns import FOOTNOTES
 from cwduo.report.limits_figure import limits
-from cwduo.report.table import Failure, rows_of, write_rows
+from cwduo.report.table import Failure, Searched, rows_of, write_rows
 
-PULSAR = parse_ephemeris(ISOLATED, "p.par")
+PULSAR = parse_ephemeris(ISOLATED.replace("57000", "60450"), "p.par")
 NAMES = [
     "J0534+2200",
     "#1 a_b & 50% $x^2$ \\input{y} ~",
@@ -25,10 +26,6 @@ NAMES = [
     "[Véla] α 星",
 ]
 SILENT = dict.fromkeys(("h0", "cos_iota", "psi", "phi0"), 0)
-
-
-def program(name):
-    return shutil.which(name) or pytest.skip(f"{name} is not installed; .ci/run installs it")
 
 
 @pytest.fixture(scope="module")
@@ -39,12 +36,13 @@ def rows():
         replace(
             one,
             pulsar=replace(one.pulsar, name=name, f0=rng.uniform(5, 700)),
+            caveats=[Caveat("ephemeris-range", "stale")] * (rng.random() < 0.3),
             p_value=1e-300 if name == NAMES[0] else rng.random(),
             upper_limits=one.upper_limits | {"h0": 10 ** rng.uniform(-27, -23)},
         )
         for name in NAMES + [f"J{k:04d}-1234" for k in range(295)]
     ]
-    return rows_of([*found, Failure("lost", "gone.par: No such file")])
+    return rows_of([*map(Searched, found), Searched(Failure("lost", "gone.par: No such file"))])
 
 
 def test_p_values_allow_for_the_number_of_pulsars(rows):
@@ -54,14 +52,21 @@ def test_p_values_allow_for_the_number_of_pulsars(rows):
     assert rows[0]["p_value_after_trials"] > 0
 
 
-@pytest.mark.parametrize(("harmonic", "key"), [(1, "c21"), (2, "h0")])
-def test_the_expected_limit_is_the_median_in_noise(harmonic, key):
+@pytest.mark.parametrize(
+    ("harmonic", "key", "priors"),
+    [(1, "c21", {}), (2, "h0", {}), (2, "h0", {"iota": (0.1, 0.02), "psi": (0.3, 0.02)})],
+)
+def test_the_expected_limit_is_the_median_in_noise(harmonic, key, priors):
     options = {"spacing": 3000, "harmonics": [harmonic]}
     found = [
-        cwduo.search(PULSAR, cwduo.simulate(PULSAR, "triaxial", SILENT, seed=seed, **options))
+        cwduo.search(
+            PULSAR,
+            cwduo.simulate(PULSAR, "triaxial", SILENT, seed=seed, **options),
+            priors=cwduo.Priors(**priors),
+        )
         for seed in range(30)
     ]
-    rows = rows_of([result._record for result in found])
+    rows = rows_of([Searched(result._record) for result in found])
     above = sum(row[f"{key}_95"] > row[f"{key}_expected"] for row in rows)
     assert above == pytest.approx(15, abs=3 * 30**0.5 / 2)
 
@@ -74,12 +79,32 @@ def test_ecsv_keeps_names_and_units(rows, tmp_path):
     assert table["h0_95"][:-1].tolist() == [row["h0_95"] for row in rows[:-1]]
 
 
-def test_latex_compiles_with_caveats_as_footnotes(rows, tmp_path):
-    write_rows(tmp_path / "t.tex", rows)
-    words = [program("pdflatex"), "-halt-on-error", "-no-shell-escape", "t.tex"]
-    done = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True, errors="replace")
-    assert done.returncode == 0, done.stdout[-1500:]
-    assert FOOTNOTES["ephemeris-range"] in (tmp_path / "t.tex").read_text()
+@pytest.mark.parametrize("kind", [None, "[reprint]{revtex4-2}"])
+@pytest.mark.parametrize("count", [3, 300])
+def test_latex_fits_the_page_with_caveats_as_footnotes(rows, tmp_path, kind, count):
+    write_rows(tmp_path / "t.tex", rows[:count])
+    source = tmp_path / "t.tex"
+    if kind:
+        source = tmp_path / "paper.tex"
+        text = r"\begin{document}\title{T}\author{A}" + r"\maketitle" * ("revtex" in kind)
+        source.write_text(
+            rf"\documentclass{kind}{text} See Table~\ref{{tab:limits}}. "
+            rf"\input{{t}} \end{{document}}"
+        )
+    log = compiled(source)
+    assert not re.search("Overfull|too large|undefined", log)
+    assert count < 300 or FOOTNOTES["ephemeris-range"] in (tmp_path / "t.tex").read_text()
+
+
+def test_columns_and_their_order_can_be_chosen(rows, tmp_path):
+    for suffix in ("tsv", "ecsv", "tex", "html"):
+        write_rows(tmp_path / f"t.{suffix}", rows, ["h0_95", "runs", "f0"], "f0")
+    table = read_results(tmp_path / "t.tsv")
+    assert [*table] == Table.read(tmp_path / "t.ecsv").colnames == ["name", "h0_95", "runs", "f0"]
+    assert table.f0.dropna().is_monotonic_increasing
+    assert r"$h_0^{95\%}$ & runs & $f_{\rm rot}$ \\" in (tmp_path / "t.tex").read_text()
+    with pytest.raises(cwduo.InputError, match="did you mean h0_95"):
+        write_rows(tmp_path / "t.tex", rows, ["h095"])
 
 
 def test_the_page_sorts_in_a_browser(rows, tmp_path):
@@ -106,9 +131,18 @@ def test_the_page_sorts_in_a_browser(rows, tmp_path):
             assert browser.execute_script(script) == [*expected, "lost"]
 
 
-def test_the_limits_figure_counts_the_spin_down_limits_that_it_leaves_out(rows, tmp_path):
+def test_the_limits_figure_has_every_spin_down_limit_in_its_frame_and_a_smooth_curve(
+    rows, tmp_path, rng
+):
     write_rows(tmp_path / "t.tsv", rows)
     table = read_results(tmp_path / "t.tsv").dropna(subset="h0_95")
-    table["spin_down_limit"] = np.where(np.arange(len(table)) < 7, 1e-32, 1e-26)
-    marks = {line.get_label(): line for line in limits(table).axes[0].lines}
-    assert len(marks["spin-down limit (7 off the scale)"].get_xdata()) == len(table) - 7
+    table["spin_down_limit"] = np.where(np.arange(len(table)) < 7, 1e-32, table.h0_95.min() / 20)
+    truth = 1e-27 * (1 + table.f0 / 100)
+    table["noise_2"] = truth * rng.lognormal(0, 0.05, len(table)) * np.where(table.index % 30, 1, 5)
+    table["h0_expected"] = 11 * table.noise_2 * rng.lognormal(0, 0.1, len(table))
+    axes = limits(table).axes[0]
+    marks = {line.get_label(): line for line in axes.lines}
+    heights = marks["spin-down limit (7 below the frame)"].get_ydata()
+    assert sum(heights > axes.get_ylim()[0]) == len(table) - 7
+    waves, curve = marks["expected in this noise"].get_data()
+    assert curve[waves > 60] == pytest.approx(11e-27 * (1 + waves[waves > 60] / 200), rel=0.1)

@@ -93,3 +93,67 @@ def f_statistic(strain, start, rate, asd, pulsar, epoch, frequencies, seconds=18
         lalpulsar.ComputeFstat(found, data, point, 1, lalpulsar.FSTATQ_2F)
         values.append(found.twoF[0])
     return np.array(values, dtype=float)
+
+
+def five_pattern_signal(text, detector, harmonic, times, **values):
+    """LALPulsar's model of heterodyned data with any polarisations."""
+    parameters = lal_parameters(text, **values)
+    ra, dec = (lalpulsar.PulsarGetREAL8Param(parameters, key) for key in ("RAJ", "DECJ"))
+    site = lal.cached_detector_by_prefix[detector]
+    table = lalpulsar.DetResponseLookupTable(float(times[0]), site, ra, dec, 20_000, 60.0)
+    series = lalpulsar.HeterodynedPulsarGetAmplitudeModel(
+        parameters, float(harmonic), 0, 1, 1, gps_vector(times), table
+    )
+    return np.array(series.data.data)
+
+
+def fake_sfts(pulsar, source, epoch, start, duration, reach, step, **choices):
+    """The input of the F-statistic, from LALPulsar's own SFTs of H1 and L1 with a triaxial signal.
+
+    `pulsar` has ra, dec, f0 and f1 at the barycentre's `epoch`; the wave's band is ±reach Hz.
+    choices: window (shape, start, duration), orbit, method, terms and sft_seconds.
+    """
+    names, seconds = lal.CreateStringVector("H1", "L1"), choices.get("sft_seconds", 1800)
+    options = lalpulsar.FstatOptionalArgs(lalpulsar.FstatOptionalArgsDefaults)
+    options.FstatMethod = getattr(lalpulsar, f"FMETHOD_{choices.get('method', 'DEMOD_BEST')}")
+    options.Dterms = choices.get("terms", 8)
+    options.assumeSqrtSX = lalpulsar.MultiNoiseFloor()
+    options.assumeSqrtSX.length, options.assumeSqrtSX.sqrtSn[:2] = 2, 1e-23
+    options.injectSources = lalpulsar.CreatePulsarParamsVector(1)
+    signal, h0, c = options.injectSources.data[0], source["h0"], source["cos_iota"]
+    signal.Amp.aPlus, signal.Amp.aCross, signal.Amp.psi = (
+        h0 * (1 + c * c) / 2,
+        h0 * c,
+        source["psi"],
+    )
+    point = signal.Doppler
+    point.refTime, point.Alpha, point.Delta = epoch, pulsar.ra, pulsar.dec
+    point.fkdot[:2] = 2 * pulsar.f0, 2 * pulsar.f1
+    for name, value in choices.get("orbit", {}).items():
+        setattr(point, name, value)
+    if window := choices.get("window"):
+        signal.Transient.type = lalpulsar.ParseTransientWindowName(window[0])
+        signal.Transient.t0, signal.Transient.tau = map(int, window[1:])
+    stamps = lalpulsar.MakeMultiTimestamps(start, duration, seconds, 0, 2)
+    catalogue = lalpulsar.MultiAddToFakeSFTCatalog(None, names, stamps)
+    band = 2 * pulsar.f0 + np.array([-1, 1]) * (reach + 2 * pulsar.f0 * 1.1e-4)
+    data = lalpulsar.CreateFstatInput(catalogue, *band, step, bodies(), options)
+    return data, lalpulsar.PulsarDopplerParams(point)
+
+
+def transient_map(data, point, shape, starts, durations, step=1800):
+    """LALPulsar's 2F (starts, durations) from its atoms.
+
+    Each range is its first and last second.
+    """
+    found, windows = lalpulsar.FstatResults(), lalpulsar.transientWindowRange_t()
+    lalpulsar.ComputeFstat(
+        found, data, point, 1, lalpulsar.FSTATQ_2F | lalpulsar.FSTATQ_ATOMS_PER_DET
+    )
+    windows.type = lalpulsar.ParseTransientWindowName(shape)
+    windows.t0, windows.t0Band, windows.dt0 = int(starts[0]), int(starts[1] - starts[0]), step
+    windows.tau, windows.tauBand = int(durations[0]), int(durations[1] - durations[0])
+    windows.dtau = step
+    return 2 * np.array(
+        lalpulsar.ComputeTransientFstatMap(found.multiFatoms[0], windows, False).F_mn.data
+    )

@@ -54,14 +54,48 @@ def equivalent_chi2(two_f: FloatArray, dof: FloatArray) -> FloatArray:
 
 
 def two_f(projection: Projection) -> Detection:
-    """2F, with a p-value that allows for the estimated variances."""
+    """2F, with a p-value that allows for the estimated variances.
+
+    Parameters
+    ----------
+    projection
+        The data, with any leading batch axes.
+
+    Returns
+    -------
+    Detection
+        With ``statistic``, ``p_value`` and ``ln_p_value``.
+
+    Examples
+    --------
+    >>> data = cwduo.project("pulsar.par", "streams")
+    >>> bool(cwduo.two_f(data).p_value > 0.001)
+    True
+    """
     each = projection.two_f()
     chi2 = equivalent_chi2(each, projection.dof).sum(axis=-1)
     return Detection(each.sum(axis=-1), ln_chi2_tail(chi2, 4 * len(measured(projection))))
 
 
 def f_sigma(projection: Projection) -> Detection:
-    """The paper's F_σ = F_1σ + F_2σ. The p-value is exact for one harmonic, and as n → ∞."""
+    """The paper's F_σ = F_1σ + F_2σ. The p-value is exact for one harmonic, and as n → ∞.
+
+    Parameters
+    ----------
+    projection
+        The data, with any leading batch axes.
+
+    Returns
+    -------
+    Detection
+        With ``statistic``, ``p_value`` and ``ln_p_value``.
+
+    Examples
+    --------
+    >>> data = cwduo.project("pulsar.par", "streams")
+    >>> round(float(cwduo.two_f(data).statistic / cwduo.f_sigma(data).statistic), 1)
+    2.0
+    """
     each, dof = projection.two_f(), np.minimum(projection.dof, KNOWN_VARIANCE_DOF)
     statistic = ((dof + 4) * each / (dof + each)).sum(axis=-1) / 2
     if len(measured(projection)) == 1:
@@ -70,7 +104,24 @@ def f_sigma(projection: Projection) -> Detection:
 
 
 def likelihood_ratio(projection: Projection) -> Detection:
-    """LR_1 + LR_2. The p-value has Bartlett's correction, so its error is of order 1/n²."""
+    """LR_1 + LR_2. The p-value has Bartlett's correction, so its error is of order 1/n².
+
+    Parameters
+    ----------
+    projection
+        The data, with any leading batch axes.
+
+    Returns
+    -------
+    Detection
+        With ``statistic``, ``p_value`` and ``ln_p_value``.
+
+    Examples
+    --------
+    >>> data = cwduo.project("pulsar.par", "streams")
+    >>> round(float(cwduo.likelihood_ratio(data).statistic / cwduo.two_f(data).statistic), 1)
+    1.0
+    """
     dof = np.minimum(projection.dof, KNOWN_VARIANCE_DOF)
     logarithm = np.log1p(projection.two_f() / dof)
     corrected = ((dof + 1) * logarithm).sum(axis=-1)

@@ -37,7 +37,29 @@ def equilibrate(matrix: FloatArray) -> tuple[FloatArray, FloatArray]:
 
 
 def fisher(model: Model, parameters: ArrayLike, weight: FloatArray) -> Fisher:
-    """JᵀΓJ at parameters (..., k), for weights Γ (..., 2, 2, 2)."""
+    """The Fisher matrix of a model, and the errors that it predicts.
+
+    Parameters
+    ----------
+    model
+        One of `MODELS`.
+    parameters
+        (..., k), with angles in radians.
+    weight
+        Γ, as (..., 2, 2, 2), in 1/strain².
+
+    Returns
+    -------
+    Fisher
+        With ``matrix``, ``sigma`` and ``singular``.
+
+    Examples
+    --------
+    >>> model, weight = cwduo.MODELS["triaxial"], np.array([np.eye(2), np.eye(2)])
+    >>> truth = model.pack({"h0": 20, "cos_iota": 0.3, "psi": 0.4, "phi0": 1.0})
+    >>> bool(cwduo.fisher(model, truth, weight).singular)
+    False
+    """
     jacobian = model.jacobian(parameters)
     matrix = weighted_product(jacobian, weight, jacobian)
     scaled, scale = equilibrate(matrix)

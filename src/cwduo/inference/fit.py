@@ -34,7 +34,29 @@ def can_measure(model: Model, projection: Projection) -> bool:
 
 
 def fit(model: Model, projection: Projection, *, method: str = "global") -> Fit:
-    """Minimise LS: its `global` minimum, or the `local` one that the paper's recipe reaches."""
+    """The parameters of a model that fit a Projection best, by least squares.
+
+    Parameters
+    ----------
+    model
+        One of `MODELS`.
+    projection
+        The data, with any leading batch axes.
+    method
+        ``"global"``, or ``"local"`` for the paper's closed-form start and local search.
+
+    Returns
+    -------
+    Fit
+        With ``parameters`` (..., k), ``least_squares`` and ``at_edge``.
+
+    Examples
+    --------
+    >>> model, weight = cwduo.MODELS["triaxial"], np.array([np.eye(2), np.eye(2)])
+    >>> truth = model.pack({"h0": 20, "cos_iota": 0.3, "psi": 0.4, "phi0": 1.0})
+    >>> cwduo.fit(model, cwduo.Projection(model.amplitudes(truth), weight, np.inf)).parameters
+    array([20. ,  0.3,  0.4,  1. ])
+    """
     if not can_measure(model, projection):
         raise InputError(f"the {model.name} model needs data for harmonics {model.harmonics}")
     if not (np.isfinite(projection.z).all() and np.isfinite(projection.weight).all()):

@@ -19,8 +19,10 @@ from cwduo.model import Model
 _HARMONICS = np.array([1, 2])
 # Points of the posterior for each draw of the jumps; fewer would not find a loud signal's peak.
 _POINTS_PER_DRAW = 512
-# The jumps are drawn from the square root of their likelihood, and this share of them anywhere.
-_UNIFORM_SHARE = 0.1
+# Jumps are drawn from at most this power of their likelihood, and a share of the draws anywhere.
+# The
+# scatter of the weights multiplies from jump to jump, so both must stay close to the posterior.
+_POWER, _UNIFORM_SHARE = 0.92, 0.01
 _SWEEPS = 6
 _NOISE_DIRECTIONS = 2000
 
@@ -96,12 +98,17 @@ class Likelihood:
         nodes, draws = self._nodes(), np.arange(len(u))
         angles = 2 * np.pi * (np.arange(nodes) + 0.5) / nodes
         jumps, ln_ratio = np.zeros(u.shape), np.zeros(len(u))
+        # As far as 2F is noise's, the posterior is wider than the likelihood.
+        loudest = float(self.at(self.best_jumps()).two_f().sum())
+        of_noise = 4 * len(measured(self.projection)) + 1.5 * (len(order) - 1)
+        power = float(np.clip(1 - of_noise / max(loudest, 1), 1 - _POWER, _POWER))
         for count, k in enumerate(order[1:], 1):
             white = self._whitened(self.weights[order[: count + 1]].sum(axis=0))
             others = _turned(white, jumps)[:, order[:count]].sum(axis=1)
-            gain = _gain(white[k], others, angles) / 4
+            gain = power * _gain(white[k], others, angles) / 2
             mass = np.exp(gain - gain.max(axis=1, keepdims=True))
-            mass = (1 - _UNIFORM_SHARE) * mass / mass.sum(axis=1)[:, None] + _UNIFORM_SHARE / nodes
+            anywhere = _UNIFORM_SHARE / len(order)
+            mass = (1 - anywhere) * mass / mass.sum(axis=1)[:, None] + anywhere / nodes
             ends = np.cumsum(mass, axis=1)
             cell = np.minimum((ends < u[:, count, None]).sum(axis=1), nodes - 1)
             inside = (ends[draws, cell] - u[:, count]) / mass[draws, cell]

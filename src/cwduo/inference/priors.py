@@ -20,11 +20,23 @@ _LOUD_TWO_F = 30.0
 
 @dataclass(frozen=True, kw_only=True)
 class Priors:
-    """Bounds of the flat priors on h0, C21 and C22, and optional Gaussian priors on angles.
+    """Bounds of the flat priors on the amplitudes, and optional Gaussian priors on the angles.
 
-    A bound left at None is set from the noise level. iota and psi are (mean, deviation) in
-    radians. Imaging does not give the sense of rotation, so the prior on ι is mirrored about π/2
-    unless `mirror_iota` is False. The prior on ψ repeats every π/2.
+    Parameters
+    ----------
+    h0_max, c21_max, c22_max
+        In strain. One that is left at None is set from the noise level.
+    iota, psi
+        Each a mean and a deviation, in radians. The prior on ψ repeats every π/2.
+    mirror_iota
+        Imaging does not give the sense of rotation, so the prior on ι is mirrored about π/2 unless
+        this is False.
+
+    Examples
+    --------
+    >>> priors = cwduo.Priors(iota=(1.085, 0.015), psi=(2.18, 0.024))
+    >>> cwduo.search("pulsar.par", "streams", priors=priors).settings.priors.iota
+    (1.085, 0.015)
     """
 
     h0_max: float | None = None

@@ -17,9 +17,20 @@ KNOWN_VARIANCE_DOF = 1e13
 class Projection:
     """Estimated amplitudes of both harmonics, with their weights.
 
-    z is ẑ, (..., 2, 2); weight is Γ, (..., 2, 2, 2), and is zero for a harmonic without data;
-    dof (..., 2) counts the degrees of freedom behind each harmonic's noise variance, and is
-    infinite for a known variance.
+    Parameters
+    ----------
+    z
+        ẑ in strain, as (..., 2, 2): the harmonic, then the patterns a and b.
+    weight
+        Γ in 1/strain², as (..., 2, 2, 2). It is zero for a harmonic without data.
+    dof
+        (..., 2): the degrees of freedom behind each harmonic's noise variance; infinite if that is
+        known.
+
+    Examples
+    --------
+    >>> cwduo.Projection([[3, 0], [0, 4j]], [np.eye(2), np.eye(2)], np.inf).two_f()
+    array([ 9., 16.])
     """
 
     z: ComplexArray
@@ -46,7 +57,13 @@ class Projection:
         return snr_squared(self.z, self.weight)
 
     def least_squares(self, z: ComplexArray) -> FloatArray:
-        """LS = Σ_l (ẑ − z)†Γ(ẑ − z), as (...)."""
+        """LS = Σ_l (ẑ − z)†Γ(ẑ − z), as (...).
+
+        Parameters
+        ----------
+        z
+            Amplitudes in strain, as (..., 2, 2).
+        """
         return snr_squared(self.z - z, self.weight).sum(axis=-1)
 
 

@@ -29,6 +29,14 @@ class Sums:
 
     correlation is N = Σx·h, (..., 4); residual is Σx² − NᵀM⁻¹N, (...); gram is M = Σh·hᵀ, which
     broadcasts as (..., 4, 4). `projection` needs the last batch axis to be the two harmonics.
+
+    `Sums.of(series, basis)` makes them from real series (..., n) and a basis (4, n).
+
+    Examples
+    --------
+    >>> basis = np.random.default_rng(0).standard_normal((4, 100))
+    >>> cwduo.Sums.of(np.array([1.0, 2, 3, 4]) @ basis, basis).amplitudes()
+    array([1., 2., 3., 4.])
     """
 
     correlation: FloatArray

@@ -120,7 +120,23 @@ def without_jumps(stream: Stream, cuts: FloatArray, jumps: FloatArray) -> Stream
 
 
 def project(par: Ephemeris | AnyPath, data: Data | Sequence[Data]) -> Projection:
-    """Reduce heterodyned data to one Projection, as `search` does before any fit."""
+    """Reduce heterodyned data to one Projection, as `search` does before any fit.
+
+    Parameters
+    ----------
+    par, data
+        As in `search`.
+
+    Returns
+    -------
+    Projection
+
+    Examples
+    --------
+    >>> data = cwduo.project("pulsar.par", "streams")
+    >>> data.z.shape, data.weight.shape
+    ((2, 2), (2, 2, 2))
+    """
     inputs = load(par, data)
     streams = [thinned(stream) for stream in gather(inputs.pulsar, inputs.pieces)]
     return joint(reduce(inputs.pulsar, streams))

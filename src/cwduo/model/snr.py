@@ -10,7 +10,25 @@ _MEAN_SQUARE = np.array([1 / 5, 4 / 5])
 
 
 def snr_squared(z: ComplexArray, weight: FloatArray) -> FloatArray:
-    """ρ² = z†Γz of each harmonic. z is (..., 2) and weight is (..., 2, 2); the result is (...)."""
+    """ρ² = z†Γz of each harmonic.
+
+    Parameters
+    ----------
+    z
+        Amplitudes in strain, as (..., 2).
+    weight
+        Γ in 1/strain², as (..., 2, 2).
+
+    Returns
+    -------
+    ndarray
+        As (...).
+
+    Examples
+    --------
+    >>> float(cwduo.snr_squared(np.array([3, 4j]), np.eye(2)))
+    25.0
+    """
     a, b = z[..., 0], z[..., 1]
     power = (
         weight[..., 0, 0] * (a.real**2 + a.imag**2)
@@ -26,14 +44,48 @@ def mean_sensitivity(weight: FloatArray) -> FloatArray:
 
 
 def mean_snr_squared(h0: ArrayLike, h1: ArrayLike) -> FloatArray:
-    """⟨ρ_l²⟩·σ_l²/n of `general`, over sky, ψ, cos ι, λ and θ, as (..., 2)."""
+    """⟨ρ_l²⟩·σ_l²/n of `general`, over sky, ψ, cos ι, λ and θ.
+
+    Parameters
+    ----------
+    h0, h1
+        The two amplitudes, in strain.
+
+    Returns
+    -------
+    ndarray
+        As (..., 2), for n real samples of deviation σ_l.
+
+    Examples
+    --------
+    >>> cwduo.mean_snr_squared(20, 0)
+    array([ 1., 12.])
+    """
     h0, h1 = np.asarray(h0, float), np.asarray(h1, float)
     common = h0**2 - h0 * h1
     return stack((common + 7 / 8 * h1**2) / 400, (common + 41 / 24 * h1**2) * 3 / 100)
 
 
 def mean_snr_squared_biaxial(h0: ArrayLike, theta: ArrayLike) -> FloatArray:
-    """⟨ρ_l²⟩·σ_l²/n of `biaxial` at fixed θ, over sky, ψ and cos ι, as (..., 2)."""
+    """⟨ρ_l²⟩·σ_l²/n of `biaxial` at fixed θ, over sky, ψ and cos ι.
+
+    Parameters
+    ----------
+    h0
+        In strain.
+    theta
+        The wobble angle, in radians.
+
+    Returns
+    -------
+    ndarray
+        As (..., 2), for n real samples of deviation σ_l.
+
+    Examples
+    --------
+    >>> cwduo.mean_snr_squared_biaxial(10, np.pi / 4)
+    array([0.5, 2. ])
+    """
     h0, theta = np.asarray(h0, float), np.asarray(theta, float)
     return stack((h0 * np.sin(2 * theta)) ** 2 / 200, 2 * h0**2 * np.sin(theta) ** 4 / 25)
 

@@ -72,8 +72,10 @@ CAPTIONS = {
     ),
 } | {
     name: (
-        f"The {model} model: the bias and the scatter of {' and '.join(parameters)} against "
-        f"the SNR, beside Fisher's errors."
+        f"Bias (above) and standard deviation (below) of {' and '.join(parameters)} against SNR, "
+        f"for the {model} model. Circles are the simulation, and the line is Fisher's prediction. "
+        "Crosses show the median and half the central 68 % width. Squares leave out the fits that "
+        "ran to an edge, whose share the bars give."
     )
     for name, (model, parameters) in SCATTER_FIGURES.items()
 }

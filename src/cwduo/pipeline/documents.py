@@ -103,7 +103,10 @@ def report_job(paths: Sequence[str], output: str) -> None:
             _figure(pictures.pop("limits")),
             _figure(pictures.pop("ellipticities")),
         ]
-        parts += ["<h3>All pulsars</h3>", f"<div class=scroll>{pulsars_table(survey.rows)}</div>"]
+        parts += [
+            "<h3>All pulsars</h3><p>The table is also results/report/pulsars.html.</p>",
+            f"<div class=scroll>{pulsars_table(survey.rows)}</div>",
+        ]
         del tables["pulsars"]
         if survey.population:
             parts += [
@@ -130,7 +133,7 @@ def report_job(paths: Sequence[str], output: str) -> None:
         )
     (record,) = files.matching("results/provenance.json")
     parts.append(
-        f"<details><summary>Versions and "
+        f"<details><summary>Versions (provenance.json) and "
         f"config</summary>{_words(provenance_text(record))}</details>"
     )
     write_text(output, page("cwduo: results", "\n".join(parts), _STYLE + charts.STYLE))

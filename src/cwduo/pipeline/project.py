@@ -11,7 +11,17 @@ _COPIED = (
 
 
 def snakefile() -> Path:
-    """The workflow's Snakefile, in an installed package or in a clone."""
+    """The workflow's Snakefile, in an installed package or in a clone.
+
+    Returns
+    -------
+    Path
+
+    Examples
+    --------
+    >>> cwduo.snakefile().name
+    'Snakefile'
+    """
     package = Path(__file__).resolve().parents[1]
     installed = package / "share" / "Snakefile"
     return installed if installed.exists() else package.parents[1] / "Snakefile"

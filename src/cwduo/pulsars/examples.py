@@ -104,7 +104,22 @@ def pinned(
 
 
 def example(name: str) -> Path:
-    """The path of a public LIGO O1 file, such as "PULSAR08.par"; it is fetched on first use."""
+    """The path of a public LIGO file, which is fetched on first use and checked by its SHA-256.
+
+    Parameters
+    ----------
+    name
+        Such as ``"PULSAR08.par"``. An unknown one gives the list.
+
+    Returns
+    -------
+    Path
+
+    Examples
+    --------
+    >>> cwduo.read_ephemeris(cwduo.example("PULSAR08.par")).name
+    'JPULSAR08'
+    """
     if name not in EXAMPLES:
         raise InputError(f"there is no example {name!r}; they are {', '.join(EXAMPLES)}")
     return pinned(name, *EXAMPLES[name])

@@ -49,7 +49,29 @@ def files_of(par: AnyPath) -> Sequence[AnyPath]:
 
 
 def read_ephemeris(path: AnyPath, *, catalogue: AnyPath | None = None) -> Ephemeris:
-    """Doc."""
+    """Read an ephemeris from a file or from the ATNF catalogue.
+
+    Parameters
+    ----------
+    path
+        A .par file, Jodrell Bank's monthly ephemeris, ``atnf:NAME`` (a J or B name, Crab or Vela)
+        or ``example:NAME``.
+    catalogue
+        A psrcat.db: plain, gzipped or in its tarball. By default, ``atnf:`` takes the current
+        release, which is downloaded once. A file of your own takes a missing distance and the known
+        glitches from the catalogue only if one is named.
+
+    Returns
+    -------
+    Ephemeris
+        With ``name``; ``ra`` and ``dec`` in radians; ``f0`` in Hz and ``f1`` in Hz/s, in TDB;
+        ``units`` and ``units_assumed``; and ``distance`` in kpc.
+
+    Examples
+    --------
+    >>> cwduo.read_ephemeris("pulsar.par").f0
+    31.1896
+    """
     source, name = split_name(path)
     if source == "atnf" and not is_whole_catalogue(path):
         return read_catalogue(catalogue).pulsar(name)
@@ -95,7 +117,7 @@ def many_pulsars(pars: Par | Sequence[Par], catalogue: AnyPath | None = None) ->
     for item in (item for item in items if item not in entries):
         for par in [item] if isinstance(item, Ephemeris) else files_of(item):
             try:
-                found.named.append(as_ephemeris(par, book and book.path))
+                found.named.append(as_ephemeris(par, book.path if book else None))
             except InputError as error:
                 found.failed.append(str(error))
     if book is None:

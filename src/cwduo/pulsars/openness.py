@@ -220,7 +220,7 @@ class Assessment:
 
     def spacing(self, usual: float, harmonic: int = 2) -> float:
         """The seconds between samples, `usual` or a half of it or less, that hold the box."""
-        spacing = usual
+        spacing = float(usual)
         while (
             self.phase.status == "open" and harmonic * self.frequency_reach * spacing > _FLAT_TURN
         ):

@@ -69,7 +69,7 @@ class Partials:
 
     @cached_property
     def orbit(self) -> dict[str, FloatArray]:
-        """For a second of A1, a radian of the mean anomaly (M) or of OM, and a unit of ECC or EPS."""
+        """For a second of A1, a radian of mean anomaly (M) or of OM, and a unit of ECC or EPS."""
         elements, since = self._orbit.elements, self.since_orbit_epoch
         rates = enumerate(self._orbit.frequencies, 1)
         orbits = sum(rate * since**order / math.factorial(order) for order, rate in rates)

@@ -55,14 +55,15 @@ class StatedErrors:
         self._is_entry = papers is not None
 
     def _rounding(self, key: str) -> float:
-        """Half the last digit. A user's value that states no error is meant as it stands."""
+        """Half the last digit. A user's value is no rougher than the error that it states."""
         if key not in self._entries or not (self._is_entry or self._entries.uncertainty(key)):
             return 0.0
         written = self._entries.upper(key)
         if (last_field := parse_number(written.rpartition(":")[2])) is None:
             return 0.0
         missing_fields = 2 - written.count(":") if key in ("RAJ", "DECJ") else 0
-        return 0.5 * 10.0 ** int(last_field.as_tuple().exponent) * 60**missing_fields
+        half = 0.5 * 10.0 ** int(last_field.as_tuple().exponent) * 60**missing_fields
+        return half if self._is_entry else min(half, self._entries.uncertainty(key) / 2)
 
     def _sigma(self, key: str) -> float:
         return math.hypot(self._entries.uncertainty(key), self._rounding(key))

@@ -69,7 +69,11 @@ def _heading(name: str) -> tuple[str, str, int | None]:
 
 
 def _boxed(text: str, written: str, longest: int) -> str:
-    return rf"\parbox[t]{{9em}}{{\raggedright {written}}}" if len(text) > longest else written
+    """Long text is broken over lines, if it has spaces at which to break."""
+    can_break = max(map(len, text.split()), default=0) <= longest * 2 / 3
+    if len(text) > longest and can_break:
+        return rf"\parbox[t]{{12em}}{{\raggedright {written}}}"
+    return written
 
 
 def _cell(name: str, value: Any) -> str:

@@ -71,7 +71,7 @@ def sensitivity(frequencies: FloatArray, noise: FloatArray, at: FloatArray) -> F
 
 
 def _expected(table: Any, key: str, harmonic: int) -> tuple[FloatArray, FloatArray, bool]:
-    """Frequencies of the wave, the limit that the noise would give there, and if that is a curve."""
+    """Frequencies of the wave, the limit that the noise would give, and if that is a curve."""
     rows = table.dropna(subset=[f"{key}_expected", f"noise_{harmonic}"])
     usual = rows[rows.angle_priors.astype(str).str.contains("isotropic")]
     noise = table.dropna(subset=f"noise_{harmonic}")

@@ -8,7 +8,7 @@ from cwduo.report.overview import Survey
 from cwduo.searches.transient.wording import shown_limits
 from cwduo.searches.wording import lasting
 
-_HEAD = r"""% Written by cwduo; a new run replaces it. Copy it, and keep \input{numbers} and the tables.
+_HEAD = r"""% Written by cwduo; a new run replaces it. Copy it, and keep the lines of \input.
 \IfFileExists{revtex4-2.cls}{\documentclass[aps,prd,reprint,floatfix]{revtex4-2}\def\inrevtex{}}
 {\documentclass[twocolumn]{article}\usepackage[margin=0.75in]{geometry}}
 \usepackage{graphicx}
@@ -56,10 +56,10 @@ _CAPTIONS = {
     "population": "The posterior of the scale of the pulsars' deformations.",
 }
 _REFERENCES = {
-    "bejger": r"M.~Bejger and A.~Kr\'olak, Class. Quantum Grav. 31, 105011 (2014).",
+    "bejger": r"M.~Bejger and A.~Kr\'olak, on searching at once and twice the spin frequency.",
     "gwosc": "The Gravitational Wave Open Science Center, gwosc.org, whose page for each run says "
     "how to cite and acknowledge it.",
-    "atnf": r"R.~N.~Manchester, G.~B.~Hobbs, A.~Teoh and M.~Hobbs, Astron. J. 129, 1993 (2005).",
+    "atnf": r"Manchester, Hobbs, Teoh and Hobbs (2005), the ATNF pulsar catalogue.",
     "isi": "M.~Isi, M.~Pitkin and A.~J.~Weinstein, arXiv:1703.07530.",
     "pitkin": "M.~Pitkin, C.~Messenger and X.~Fan, arXiv:1807.06726.",
     "prix": "R.~Prix, S.~Giampanis and C.~Messenger, Phys. Rev. D 84, 023007 (2011).",

@@ -34,8 +34,9 @@ for (const head of document.querySelectorAll("th")) head.onclick = () => {
 };
 """
 _FIRST = (
-    "name", "verdict", "phase", "limit_from", "f0", "two_f", "p_value_after_trials", "h0_95", "c21_95", "c22_95",
-    "spin_down_ratio", "ellipticity_95", "caveats", "narrowband_verdict", "runs", "seconds",
+    "name", "verdict", "phase", "limit_from", "f0", "caveats", "two_f", "p_value_after_trials",
+    "h0_95", "c21_95", "c22_95", "spin_down_ratio", "ellipticity_95",
+    "narrowband_verdict", "runs", "seconds",
 )  # fmt: skip
 _LONG_TEXT = 48
 _DIGITS = {"f0": 6, "start": 10, "end": 10, "epoch": 10}

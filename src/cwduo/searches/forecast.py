@@ -86,7 +86,30 @@ def forecast(
     days: float = 365.25,
     catalogue: AnyPath | None = None,
 ) -> dict[str, Any]:
-    """The forecast for one pulsar; `network` maps detectors to LALSuite's curves or to files."""
+    """Predict what a network could see of a biaxial star at its spin-down limit.
+
+    Parameters
+    ----------
+    par, distance
+        As in `search`.
+    network
+        A noise curve for each detector: a file, or the name of one of LALSuite's. By default H1, L1
+        and V1 at design.
+    days
+        The observing time.
+    catalogue
+        As in `read_ephemeris`.
+
+    Returns
+    -------
+    dict
+        With ``rows`` of SNRs and errors for each wobble angle.
+
+    Examples
+    --------
+    >>> len(cwduo.forecast("pulsar.par", days=100)["rows"])
+    18
+    """
     pulsar, network = as_ephemeris(par, catalogue), network or DESIGN_NETWORK
     if not 1 <= days <= 1e5:
         raise InputError(f"the observing time is {days} days; it must be 1 to 100000")

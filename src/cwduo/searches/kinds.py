@@ -17,7 +17,22 @@ KINDS: tuple[type[Result], ...] = (
 
 
 def load_result(path: AnyPath) -> Result:
-    """Doc."""
+    """Read a result of any kind, which any release wrote.
+
+    Parameters
+    ----------
+    path
+        A JSON file, or the folder of a result.json.
+
+    Returns
+    -------
+    SearchResult, NarrowbandResult, TransientResult or PopulationResult
+
+    Examples
+    --------
+    >>> cwduo.load_result("results/first.json").kind
+    'search'
+    """
     stored = read_stored(path)
     for kind in KINDS:
         if kind.kind == stored["kind"]:

@@ -32,13 +32,15 @@ _GAIN = 25.0
 _PROMPTED, _UNPROMPTED = 3.7, 5.3
 # One signal makes the detectors share all of their excess power; lines share little of it.
 _LEAST_SHARED = 0.7
+# A signal goes on outside its best window if it keeps this share of its rate of 2F there.
+_GOING_ON = 0.25
 #: Hz of spin within which a targeted search looks.
 NEARBY = 1e-4
 
 
 @dataclass(frozen=True)
 class _Shared:
-    """What a signal of one polarisation and any phase leaves in two detectors, block by block."""
+    """What a signal of one polarisation and any phase makes the detectors share."""
 
     sigmas: float = 0.0
     share: float = 0.0
@@ -46,7 +48,7 @@ class _Shared:
 
 
 def _shared_power(series: Sequence[Series], harmonic: int) -> _Shared:
-    """The most significant correlation of the detectors, over polarisations and lengths of block."""
+    """The most significant correlation of the detectors, over polarisations and block lengths."""
     own = [each for each in series if each.stream.harmonic == harmonic]
     first, last = min(each.taus[0] for each in own), max(each.taus[-1] for each in own)
     count = math.ceil((last - first) / _SHORTEST) + 1
@@ -134,11 +136,13 @@ def unsteady_signal(
     wandering = _best_shared(rest)
     if found := _loudest_window(series, reach, steady):
         window, two_f = found
-        margin = 0.3 * window.duration
+        margin = 0.1 * window.duration
         elsewhere = _best_shared(
             [s.without(window.start - margin, window.end + margin) for s in series_of(parts)]
         )
-        if elsewhere.sigmas < _PROMPTED or elsewhere.power < two_f / 2:
+        inside = np.mean(np.concatenate([window.at(each.taus) for each in series]))
+        goes_on = elsewhere.power / (1 - inside) > _GOING_ON * two_f / inside
+        if elsewhere.sigmas < _PROMPTED or not goes_on:
             what = (
                 f"2F = {two_f:.0f} in about {lasting(window.duration)} from GPS {window.start:.0f}"
             )

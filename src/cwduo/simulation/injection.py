@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from cwduo.model.window import LENGTHS, Window
 from cwduo.pulsars.entries import Entries
 from cwduo.pulsars.ephemeris import Ephemeris
 from cwduo.pulsars.lookup import as_ephemeris
-from cwduo.pulsars.units import DAY, gps_of_mjd
+from cwduo.pulsars.units import DAY, tdb_of_mjd
 from cwduo.simulation import other_polarisations
 from cwduo.simulation.draws import generator
 from cwduo.sky.detectors import antenna_patterns, detector_name, five_patterns
@@ -97,7 +98,7 @@ def _window(
     first = None if start is None else as_gps(start, "the window's start")
     if name != "none":
         if first is None and "TRANSIENTSTARTTIME" in entries:
-            first = gps_of_mjd(entries.number("TRANSIENTSTARTTIME"))
+            first = float(tdb_of_mjd(Fraction(entries.number("TRANSIENTSTARTTIME"))))
         if duration is None and "TRANSIENTTAU" in entries:
             duration = entries.number("TRANSIENTTAU") * DAY
     if name in ("", "none") and first is None and duration is None:
@@ -161,10 +162,45 @@ def simulate(
     window_start: Time | None = None,
     window_duration: float | None = None,
 ) -> list[Stream]:
-    """Streams with a signal, whose missing parameters come from the ephemeris.
+    """Make streams that hold a signal, in Gaussian noise or on top of real data.
 
-    The signal is added to `add_to` if given. Otherwise the noise is Gaussian, with one `asd` or
-    one for each of harmonics 1 and 2.
+    Parameters
+    ----------
+    par
+        As in `search`.
+    model
+        ``"triaxial"``, ``"biaxial"``, ``"general"``, or ``"free"`` for any polarisations alone.
+    parameters
+        The source, with angles in radians. What is missing comes from the ephemeris. Any model also
+        takes LALPulsar's hplus, hcross, hvectorx, hvectory, hscalarb and hscalarl, with phi0tensor,
+        psitensor and their like; these with _f for harmonic 1; and h0_dipole.
+    add_to
+        Real data, as the `data` of `search`, in place of Gaussian noise.
+    detectors, harmonics
+        Which streams to make.
+    asd
+        The noise, in 1/√Hz: one value, or one for each of harmonics 1 and 2.
+    start
+        GPS, an MJD or a UTC date.
+    duration, spacing
+        Of the data and between samples, in seconds.
+    seed
+        Of the noise.
+    catalogue
+        As in `read_ephemeris`.
+    window, window_start, window_duration
+        For a transient: ``"rect"`` or ``"exp"``, a time, and seconds. By default, the TRANSIENT
+        keys of the ephemeris; ``"none"`` overrides those.
+
+    Returns
+    -------
+    list of Stream
+
+    Examples
+    --------
+    >>> source = {"h0": 1e-24, "cos_iota": 0.3, "psi": 0.4, "phi0": 1.0}
+    >>> [s.label for s in cwduo.simulate("pulsar.par", parameters=source, detectors="V1")]
+    ['V1 harmonic 1', 'V1 harmonic 2']
     """
     pulsar = as_ephemeris(par, catalogue)
     z = _amplitudes(model, parameters or {}, pulsar)

@@ -65,7 +65,27 @@ def five_patterns(detector: str, ra: float, dec: float, times: ArrayLike) -> Flo
 
 
 def antenna_patterns(detector: str, ra: float, dec: float, times: ArrayLike) -> FloatArray:
-    """a(t) and b(t): F₊ and F× at polarisation angle 0, as (2, ...), at GPS times."""
+    """a(t) and b(t): F₊ and F× at polarisation angle 0.
+
+    Parameters
+    ----------
+    detector
+        Any that LALSuite knows, such as ``"H1"``.
+    ra, dec
+        The position, in radians.
+    times
+        GPS seconds.
+
+    Returns
+    -------
+    ndarray
+        As (2, ...).
+
+    Examples
+    --------
+    >>> cwduo.antenna_patterns("H1", 1.46, 0.38, [1.4e9, 1.4e9 + 60, 1.4e9 + 120]).shape
+    (2, 3)
+    """
     return response(detector, sidereal_angle(times) - ra, dec)
 
 

@@ -190,7 +190,61 @@ def heterodyne(
     store: AnyPath | None = None,
     catalogue: AnyPath | None = None,
 ) -> Heterodyned:
-    """Doc."""
+    """Cut each pulsar's bands from strain, and write a stream for each detector and harmonic.
+
+    What was done before is not done again, and nothing that is stored is ever deleted.
+
+    Parameters
+    ----------
+    pars
+        Ephemerides, folders of them, ``atnf:NAME``, ``atnf:all`` or ``injections:RUN``.
+    files
+        Strain: HDF5 or GWF files, folders or frame lists. With neither these nor a run, the streams
+        are written from what is stored.
+    out
+        The folder for the streams.
+    harmonics
+        1, 2 or both.
+    spacing
+        Seconds between samples. By default 60, halved as often as an open phase needs.
+    channels
+        Names of the strain, for files that have several.
+    require, veto
+        Quality flags that must be set, and unset. By default CW_CAT1 is required where a file has
+        it.
+    segments, run, detectors, start, end
+        As in `search`. The files of a run are fetched from GWOSC, and then deleted.
+    format
+        ``"hdf5"`` or ``"text"``.
+    allow_unmodelled
+        Go on although an ephemeris has terms that the phase model lacks.
+    mirror
+        A folder with a copy of GWOSC's archive, to read in place of a download.
+    scratch
+        The most bytes of downloaded strain on disk at once.
+    cores
+        The number of processes; None for all cores.
+    dry_run
+        Only say what is left to do.
+    progress
+        Show a progress bar.
+    store
+        The folder that keeps all that was heterodyned. By default, .store in `out`.
+    catalogue
+        As in `read_ephemeris`.
+
+    Returns
+    -------
+    Heterodyned
+        With the lists ``files``, ``skipped``, ``failed``, ``caveats`` and ``detectors``, a
+        printable account of each. Check ``failed``.
+
+    Examples
+    --------
+    >>> made = cwduo.heterodyne("pulsar.par", "strain.hdf5", "bands", harmonics=[2])
+    >>> [path.name for path in made.files], made.failed
+    (['J0835-4511_H1_2.hdf5'], [])
+    """
     paths, channels = as_paths(files), as_words(channels)
     runs = as_words(run) + [path for path in paths if looks_like_a_run(path)]
     paths = [path for path in paths if not looks_like_a_run(path)]

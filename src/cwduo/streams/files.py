@@ -87,9 +87,28 @@ def read_stream(
     made_with: Ephemeris | AnyPath | None = None,
     stage: str | None = None,
 ) -> Stream:
-    """Read LAL's text or binary, or HDF5. The other arguments supply what the file does not say.
+    """Read heterodyned data: our HDF5 or CWInPy's, or LAL's text or binary.
 
-    made_with is the ephemeris that it was heterodyned with; stage is "coarse" or "fine".
+    Parameters
+    ----------
+    path
+        The file.
+    detector, harmonic
+        For a file that does not name them.
+    made_with
+        The ephemeris that it was heterodyned with, for a file that does not hold it.
+    stage
+        ``"coarse"`` or ``"fine"``, for a file that does not say if it is barycentred.
+
+    Returns
+    -------
+    Stream
+        It carries its timing model and its ``caveats``.
+
+    Examples
+    --------
+    >>> cwduo.read_stream("streams/H1_2.hdf5").label
+    'H1 harmonic 2'
     """
     found, stored = read_contents(path), None
     name, factor = _labels(path, found, detector, harmonic)
@@ -132,9 +151,25 @@ def write_stream(
     spacing: float | None = None,
     provenance: dict[str, Any] | None = None,
 ) -> None:
-    """Write HDF5 if the name ends in .hdf5 or .h5, else LAL text, gzipped if it ends in .gz.
+    """Write heterodyned data.
 
-    `pulsar` is what the stream was heterodyned with, unless it carries a model of its own.
+    Parameters
+    ----------
+    path
+        The file: HDF5 if it ends in .hdf5 or .h5, else LAL's text, gzipped if it ends in .gz.
+    stream
+        The data.
+    pulsar
+        The ephemeris, as read, that they were heterodyned with, unless they carry their own.
+    spacing
+        Seconds between samples. By default, the usual step of the times.
+    provenance
+        Anything to keep with HDF5, as JSON.
+
+    Examples
+    --------
+    >>> stream, pulsar = cwduo.read_stream("streams/H1_2.hdf5"), cwduo.read_ephemeris("pulsar.par")
+    >>> cwduo.write_stream("H1_2.txt.gz", stream, pulsar)
     """
     stream, made_for = _with_model(stream, pulsar)
     suffix = Path(path).suffix

@@ -31,12 +31,32 @@ class MadeWith:
 
 @dataclass(frozen=True)
 class Stream:
-    """B(t): the strain times exp(−i·harmonic·φ), averaged about the GPS times.
+    """B(t): the strain times exp(−i·harmonic·φ), averaged about each of some times.
 
-    relative_sigma says how noisy each sample is against the others; its scale does not matter.
-    position (ra, dec) and pulsar (a name) say what the data were heterodyned for, where the file
-    does. source names the data in messages; set_aside counts samples dropped on reading, by cause.
-    made_with is its timing model, where that is known, and caveats are the doubts about it so far.
+    Parameters
+    ----------
+    detector, harmonic
+        Such as ``"H1"``, and 1 or 2.
+    times
+        GPS seconds.
+    data
+        Complex strain.
+    relative_sigma
+        How noisy each sample is against the others; its scale does not matter.
+    source
+        What to call the data in messages.
+    position, pulsar
+        What they were heterodyned for, where that is known: right ascension and declination in
+        radians, and a name.
+    set_aside
+        The number of samples that were dropped on reading, by cause.
+    made_with, caveats
+        Their timing model, where that is known, and the doubts about them so far.
+
+    Examples
+    --------
+    >>> cwduo.Stream("h1", 2, [1.4e9, 1.4e9 + 60], [1e-24, 2e-24j]).spacing
+    60.0
     """
 
     detector: str

@@ -77,7 +77,7 @@ class Band:
 
     def bins_within(self, half_widths: FloatArray) -> "Bins":
         """Bins for all templates within half-widths, whatever the shapes are."""
-        spread = _SPREAD_IN_A_BIN / math.sqrt(max(np.count_nonzero(half_widths), 1))
+        spread = _SPREAD_IN_A_BIN / math.sqrt(max(int(np.count_nonzero(half_widths)), 1))
         keys = np.zeros(self.taus.size, np.int64)
         for shape, width in zip(self.shapes, half_widths, strict=True):
             cells = np.floor(shape * (self.harmonic * width / spread)).astype(np.int64)

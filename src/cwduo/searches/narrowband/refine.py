@@ -82,9 +82,9 @@ class _Surface:
 
 def _starts_of_aliases(surface: _Surface, band: Band, grid: Grid) -> FloatArray:
     """The best of the overlapping templates and of the points half-way between them."""
-    moves, overlap = neighbours(band, grid)
+    steps, overlap = neighbours(band, grid)
     halves = np.array(list(itertools.product((0, 0.5), (0, 0.5), (0,))))
-    moves = (moves[overlap > _ALIAS_OVERLAP][:, None] + halves).reshape(-1, 3)
+    moves: FloatArray = (steps[overlap > _ALIAS_OVERLAP][:, None] + halves).reshape(-1, 3)
     moves = np.unique(np.clip(moves, surface.low, surface.high), axis=0)
     return moves[np.argsort(-surface.two_f(moves))[:_MOST_ALIASES]]
 

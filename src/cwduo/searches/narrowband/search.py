@@ -31,7 +31,14 @@ def files_in(folder: AnyPath) -> list[Path]:
 
 
 class NarrowbandResult(Result):
-    """What `narrowband` found: the dictionary of its JSON, with attributes."""
+    """What `narrowband` found: the dictionary of its JSON, whose keys are also attributes.
+
+    Examples
+    --------
+    >>> cwduo.narrowband("pulsar.par", "streams", df0=1e-5, df1=0).save("scan")
+    >>> sorted(cwduo.NarrowbandResult.load("scan").upper_limits)
+    ['c21', 'c22', 'h0']
+    """
 
     kind = "narrowband"
     _findings_type, _drawn_type = NarrowbandFindings, NarrowbandDrawn
@@ -43,10 +50,17 @@ class NarrowbandResult(Result):
         super().__init__(*conclude(box, maps, Inputs(box.pulsar, [*pieces], [*notes])))
 
     def summary(self) -> str:
+        """The result in words, as the command prints it."""
         return wording.summary(self._record)
 
     def plot(self, path: AnyPath | None = None) -> Any:
-        """A Figure of 2F over the box; also written to `path`."""
+        """A Figure of 2F over the box.
+
+        Parameters
+        ----------
+        path
+            A .png, .pdf or .svg file to write it to as well.
+        """
         from cwduo.plotting import save
         from cwduo.searches.narrowband.picture import box_picture
 
@@ -57,7 +71,13 @@ class NarrowbandResult(Result):
         return figure
 
     def save(self, folder: AnyPath) -> None:
-        """Write result.json, best.par and two_f.png into a folder."""
+        """Write result.json, best.par and two_f.png.
+
+        Parameters
+        ----------
+        folder
+            Where to; it is made if need be.
+        """
         result, par, picture = files_in(folder)
         write_text(result, self._json_with_drawn())
         if self._drawn is not None:
@@ -87,10 +107,38 @@ def narrowband(
     distance: float | None = None,
     free_glitch_phases: bool = False,
 ) -> NarrowbandResult:
-    """Scan both harmonics together over offsets from the spin of `par`.
+    """Scan both harmonics together over offsets from the spin, or over all that is open.
 
-    df0, df1 and df2 are half-widths in the spin frequency and its derivatives. `out` is a folder
-    for the result, its picture and best.par. The other arguments are as in `search`.
+    Parameters
+    ----------
+    par, data
+        As in `search`.
+    df0, df1, df2
+        Half-widths in the spin and its derivatives at the middle of the data, in Hz, Hz/s and
+        Hz/s². By default a part in a thousand of each, cut to what the streams hold.
+    cores
+        The number of threads. By default, all cores.
+    out
+        A folder for the result, its picture and best.par.
+    progress
+        Show a progress bar.
+    made_with, stage, start, end, run, detectors, segments, catalogue
+        As in `search`.
+    box
+        ``"ephemeris"`` scans all that the ephemeris leaves open, and beyond that only the half-
+        widths that are given. The default is ``"spin"``.
+    distance, free_glitch_phases
+        As in `search`.
+
+    Returns
+    -------
+    NarrowbandResult
+
+    Examples
+    --------
+    >>> result = cwduo.narrowband("pulsar.par", "streams", df0=1e-4, df1=0)
+    >>> result.verdict, result.box.df0
+    ('none', 0.0001)
     """
     cores = core_count(cores)
     inputs = load(

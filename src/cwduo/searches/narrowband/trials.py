@@ -34,7 +34,7 @@ def neighbours(band: Band, grid: Grid) -> tuple[IntArray, FloatArray]:
     furthest = float(np.abs(band.taus).max())
     slopes = band.harmonic * grid.steps * [1, furthest, furthest**2 / 2]
     resolved = np.maximum(_TURNS_IN_A_BIN / (slopes * length), 2).astype(int)
-    reaches = np.min([resolved, _FURTHEST, 2 * np.array(grid.reaches)], axis=0)
+    reaches = np.minimum(np.minimum(resolved, _FURTHEST), 2 * np.array(grid.reaches))
     moves = [np.arange(-reach, reach + 1) for reach in reaches]
     first, second, third = (
         np.exp(-2j * np.pi * band.harmonic * np.outer(move * step, shape))

@@ -8,7 +8,7 @@ from cwduo.searches.findings import Input
 
 @dataclass(frozen=True)
 class Scale:
-    """The mean of an exponential, or the deviation of a half-Gaussian; and the odds against zero."""
+    """The mean of an exponential or the deviation of a half-Gaussian; and odds against zero."""
 
     median: float
     interval_95: list[float]
@@ -18,7 +18,7 @@ class Scale:
 
 @dataclass(frozen=True)
 class Member:
-    """`share` is its part in the limit, or in odds above 1; ln_odds is its own at the median scale."""
+    """`share` is its part in the limit, or in a detection; ln_odds is at the median scale."""
 
     name: str
     share: float

@@ -70,10 +70,19 @@ def describe_model(model: Model, projection: Projection, posterior: Posterior) -
     )
 
 
+def _accurate_posterior(likelihood: Likelihood, model: Model, priors: Priors) -> Posterior:
+    """Each free jump is one more dimension, which may need more points."""
+    for factor in (1, 4, 16) if len(likelihood.pulls) > 1 else (1,):
+        posterior = likelihood.posterior(model, priors, factor * FULL_POINTS)
+        if marginals.ln_odds_error(posterior.weights) <= _INACCURATE:
+            break
+    return posterior
+
+
 def posteriors_of(likelihood: Likelihood, priors: Priors) -> dict[str, Posterior]:
     """The posterior of each model that the data can measure, and of `general` for its limits."""
     return {
-        name: likelihood.posterior(model, priors, FULL_POINTS)
+        name: _accurate_posterior(likelihood, model, priors)
         for name, model in MODELS.items()
         if name == "general" or can_measure(model, likelihood.projection)
     }

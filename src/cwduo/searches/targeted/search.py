@@ -27,7 +27,14 @@ USUAL_SAMPLES = 10_000
 
 
 class SearchResult(Result):
-    """What `search` found: the dictionary of `cwduo search --json`, with attributes."""
+    """What `search` found: the dictionary of its JSON, whose keys are also attributes.
+
+    Examples
+    --------
+    >>> cwduo.search("pulsar.par", "streams").save("found.json")
+    >>> list(cwduo.SearchResult.load("found.json").samples("triaxial", 100))
+    ['h0', 'cos_iota', 'psi', 'phi0']
+    """
 
     kind = "search"
     _findings_type, _drawn_type = Findings, Drawn
@@ -38,6 +45,7 @@ class SearchResult(Result):
         self["settings"]["priors"] = asdict(record.settings.priors)
 
     def summary(self) -> str:
+        """The result in words, as the command prints it."""
         return wording.search(self._record)
 
     def _model(self, name: str | None) -> str:
@@ -49,7 +57,17 @@ class SearchResult(Result):
         return name
 
     def samples(self, model: str | None = None, n: int = USUAL_SAMPLES, *, seed: int = 0) -> Any:
-        """A DataFrame of independent draws from a model's posterior; by default the best one's."""
+        """A DataFrame of independent draws from a model's posterior.
+
+        Parameters
+        ----------
+        model
+            Its name. By default, the one of the highest odds.
+        n
+            How many.
+        seed
+            Of the random numbers.
+        """
         import pandas as pd
 
         name, stored = self._model(model), self._record.likelihood
@@ -68,7 +86,13 @@ class SearchResult(Result):
         return table if summary else table.drop(columns=["H1", "H2"])
 
     def all_samples(self, n: int = USUAL_SAMPLES, *, seed: int = 0) -> Any:
-        """The draws of every model in one DataFrame, with a `model` column."""
+        """The draws of every model in one DataFrame, with a `model` column.
+
+        Parameters
+        ----------
+        n, seed
+            As in `samples`.
+        """
         import pandas as pd
 
         names = list(self._record.models) or ["general"]
@@ -76,7 +100,15 @@ class SearchResult(Result):
         return pd.concat(tables, names=["model", None]).reset_index("model").reset_index(drop=True)
 
     def plot(self, path: AnyPath | None = None, *, model: str | None = None) -> Any:
-        """A Figure of the corner plot beside the data and the checks; also written to `path`."""
+        """A Figure of the corner plot beside the data and the checks.
+
+        Parameters
+        ----------
+        path
+            A .png, .pdf or .svg file to write it to as well.
+        model
+            As in `samples`.
+        """
         from cwduo.plotting import save
         from cwduo.searches.targeted.picture import overview
 
@@ -86,7 +118,13 @@ class SearchResult(Result):
         return figure
 
     def save(self, path: AnyPath) -> None:
-        """Write JSON from which `load` gives all of this again."""
+        """Write JSON from which `load` gives all of this again.
+
+        Parameters
+        ----------
+        path
+            The file.
+        """
         write_text(path, self._json_with_drawn())
 
     @classmethod
@@ -120,10 +158,43 @@ def search(
     catalogue: AnyPath | None = None,
     polarisations: bool = False,
 ) -> SearchResult:
-    """Search heterodyned data for one pulsar, at the phase of `par`.
+    """Search heterodyned data for one pulsar, at the phase of its ephemeris.
 
-    Each item of `data` is a Stream, a path, or a string "DETECTOR:HARMONIC:PATH". distance is in
-    kpc; without it, that of the ephemeris is used. made_with and stage are as in `read_stream`.
+    Parameters
+    ----------
+    par
+        The ephemeris: a path, ``atnf:NAME``, or what `read_ephemeris` gave.
+    data
+        One or more of: a `Stream`, a file, ``"DETECTOR:HARMONIC:FILE"``, or a folder in which to
+        find this pulsar's streams.
+    priors
+        Bounds on the amplitudes, and what is known of the angles.
+    distance
+        In kpc. By default, the ephemeris's.
+    made_with, stage
+        As in `read_stream`; `made_with` once, or once for each item of `data`.
+    free_glitch_phases
+        Let the rotation jump by an unknown angle at each glitch in the data.
+    start, end
+        Use only the data between these times: GPS, an MJD or a UTC date.
+    run, detectors
+        Use only these observing runs, such as ``"O3a"``, and these detectors.
+    segments
+        Use only the times in these lists of GPS start and end, each ``"[DETECTOR:]FILE"``.
+    catalogue
+        As in `read_ephemeris`.
+    polarisations
+        Also test for vector and scalar waves.
+
+    Returns
+    -------
+    SearchResult
+
+    Examples
+    --------
+    >>> result = cwduo.search("pulsar.par", "streams", detectors="H1", end="2024-05-25")
+    >>> result.verdict, result.phase.status
+    ('none', 'locked')
     """
     inputs = load(
         par, data, Choice.of(start, end, run, detectors, segments), made_with, stage, catalogue

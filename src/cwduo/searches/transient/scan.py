@@ -46,7 +46,7 @@ class Loudest:
         self.ln_sum = float(np.logaddexp(self.ln_sum, other.ln_sum))
 
 
-def _in_windows(values: Array, level: Level) -> Array:
+def in_windows(values: Array, level: Level) -> Array:
     """From (..., bins) to (..., starts, the bins of a window)."""
     return sliding_window_view(values, level.profile.size, axis=-1)[..., level.starts, :]
 
@@ -58,7 +58,7 @@ class Scanner:
         self.grid, self.bins = grid, Bins(series, grid.first, grid.width, grid.count)
         of_bins = self.bins.weights()
         self.weights = [
-            (_in_windows(of_bins, level) @ level.profile**2)
+            (in_windows(of_bins, level) @ level.profile**2)
             .swapaxes(1, 2)
             .reshape(len(of_bins), -1, 2, 2)
             for level in grid.levels
@@ -81,7 +81,7 @@ class Scanner:
         level, harmonics = self.grid.levels[number], self.bins.harmonics
         whitened = []
         for own, white in zip(pulls, self._whiteners[number], strict=True):
-            sums = _in_windows((own / self._unit).astype(np.complex64), level)
+            sums = in_windows((own / self._unit).astype(np.complex64), level)
             if level.shape != "rect" or not level.profile[-1]:
                 sums *= level.profile.astype(np.float32)
             if level.group > 1:
@@ -140,7 +140,7 @@ class Scanner:
         return found
 
     def ln_odds(self, found: Sequence[Loudest]) -> float:
-        """Against noise; flat in the start and the offsets, and in the logarithm of the duration."""
+        """Against noise; flat in the start, the offsets and the logarithm of the duration."""
         shapes = [level.shape for level in self.grid.levels]
         terms = [
             own.ln_sum - math.log(self.grid.templates_of(level) * shapes.count(level.shape))

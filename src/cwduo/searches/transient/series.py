@@ -96,6 +96,15 @@ class Bins:
             total[row] += summed(index, products(each.samples, part), self.count)
         return total
 
+    def observed(self) -> FloatArray:
+        """The share of each bin in which any detector has data, as (harmonics, bins)."""
+        total = np.zeros((len(self.harmonics), self.count))
+        for each, part, index in self._members:
+            row = total[self.harmonics.index(each.stream.harmonic)]
+            count = np.bincount(index, each.samples.weights[part] > 0, self.count)
+            np.maximum(row, count * each.stream.spacing / self.width, out=row)
+        return total
+
     def pulls(self, offsets: FloatArray) -> ComplexArray:
         """Γ·ẑ of each bin at offsets of the spin, as (harmonics, 2, bins)."""
         total = np.zeros((len(self.harmonics), 2, self.count), complex)

@@ -12,13 +12,14 @@ from cwduo.searches.findings import LIMIT_LEVEL
 from cwduo.searches.narrowband.upper_limit import SOURCES, loudest_event_limit
 from cwduo.searches.transient.findings import Limit
 from cwduo.searches.transient.peaks import Scanned
+from cwduo.searches.transient.scan import in_windows
 from cwduo.simulation.draws import generator
 from cwduo.streams.windows import filter_gain
 
 # The share of true signals that pass the checks, and the share of 2F that bins lose at most.
 _PASSING_CHECKS, _BINNING_LOSS = 0.99, 0.03
-# A window with less than this share of the usual Γ lies in a gap, and nothing is claimed for it.
-_LEAST_WEIGHT = 0.1
+# A window with less than this share of the usual data lies in a gap, and nothing is claimed for it.
+_LEAST_DATA = 0.1
 # So few such windows can be counted among the signals that are missed.
 _FEW_IN_GAPS = 0.02
 
@@ -41,7 +42,7 @@ def upper_limits(scanned: Scanned, pulsar: Ephemeris, distance: float | None) ->
     scanner, epoch, rng = scanned.scanner, scanned.plan.epoch, generator(0, "places")
     places, quantiles = rng.random((SOURCES, 4)), rng.random(SOURCES)
     places[:, :3] **= 2  # the loss grows as the square of an error in the spin
-    harmonics = scanner.bins.harmonics
+    harmonics, observed = scanner.bins.harmonics, scanner.bins.observed()
     kept = {harmonic: _filter_power(scanned, harmonic) for harmonic in harmonics}
     for number, (level, loudest) in enumerate(
         zip(scanner.grid.levels, scanned.loudest, strict=True)
@@ -50,11 +51,11 @@ def upper_limits(scanned: Scanned, pulsar: Ephemeris, distance: float | None) ->
         for row, (harmonic, weights) in enumerate(
             zip(harmonics, scanner.weights[number], strict=True)
         ):
-            traces = np.trace(weights, axis1=1, axis2=2)
-            if not traces.any():
+            data = in_windows(observed[row], level) @ level.profile**2
+            if not data.any():
                 continue
-            seen = np.flatnonzero(traces > _LEAST_WEIGHT * np.median(traces[traces > 0]))
-            share, chance = seen.size / traces.size, LIMIT_LEVEL / _PASSING_CHECKS
+            seen = np.flatnonzero(data > _LEAST_DATA * np.median(data[data > 0]))
+            share, chance = seen.size / data.size, LIMIT_LEVEL / _PASSING_CHECKS
             if share >= 1 - _FEW_IN_GAPS:
                 share, chance = 1.0, chance / share
             losses = level.losses * np.r_[np.full(3, harmonic / harmonics[-1]) ** 2, 1]

@@ -1,0 +1,327 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import lal_peer
+from support.pulsars import STEADY
+from support.simulated import (
+    ANGLES,
+    DAY,
+    PULSAR,
+    START,
+    crab_noise,
+    kinds,
+    noise,
+    off_source,
+    random_angles,
+    with_line,
+    with_signal,
+    within_sampling_error,
+)
+
+import cwduo
+from cwduo.cli.main import main
+from cwduo.model.window import Window
+from cwduo.pulsars.read import read_timing
+from cwduo.pulsars.units import gps_of_mjd
+from cwduo.searches.transient.glitches import Epoch
+from cwduo.searches.transient.plan import Asked, plan_about
+from cwduo.searches.transient.scan import Scanner
+
+EPOCH = START + 2 * DAY
+GLITCH = "GLEP_1 60450\nGLF0_1 2e-5\nGLF1_1 -1e-13\n"
+
+
+def search(streams, pulsar=PULSAR, **options):
+    return cwduo.transient(pulsar, streams, **{"epoch": EPOCH, "cores": 1, **options})
+
+
+def window(shape, start, duration):
+    return {"window": shape, "window_start": start, "window_duration": duration}
+
+
+@pytest.mark.parametrize("shape", ["rect", "exp"])
+def test_two_f_over_start_and_duration_is_lalpulsars(shape):
+    source, own = {"h0": 3e-24, **ANGLES}, (shape, EPOCH + 9000, 108_000)
+    data, point = lal_peer.fake_sfts(
+        PULSAR,
+        source,
+        EPOCH,
+        START,
+        10 * DAY,
+        1e-3,
+        0,
+        window=own,
+        method="DEMOD_GENERIC",
+        terms=64,
+        sft_seconds=450,
+    )
+    theirs = (
+        lal_peer.transient_map(data, point, shape, (EPOCH - DAY, EPOCH + DAY), (3600, 2 * DAY), 450)
+        if shape == "rect"
+        else None
+    )
+
+    quiet = cwduo.simulate(
+        PULSAR, parameters=source, harmonics=[2], asd=1e-29, spacing=30, **window(*own)
+    )
+    asked = Asked([shape], (0, 0, 0), DAY, (6 * 3600, 2 * DAY))
+    plan = plan_about(PULSAR, read_timing(PULSAR)[0], quiet, Epoch(EPOCH, DAY, ""), asked)
+    # LALPulsar is told the noise, and so are we.
+    known = [
+        replace(s, samples=replace(s.samples, weights=np.full(s.taus.size, 120 / 1e-46)))
+        for s in plan.series
+    ]
+    pairs = []
+    for level, loudest in zip(plan.grid.levels, Scanner(known, plan.grid).scan(), strict=True):
+        if shape == "exp":
+            span = (level.duration, level.duration)
+            column = lal_peer.transient_map(
+                data, point, shape, (EPOCH - DAY, EPOCH + DAY), span, 450
+            )[:, 0]
+        else:
+            column = theirs[:, round((level.duration - 3600) / 450)]
+        pairs += zip(loudest.two_f, column[level.starts], strict=True)
+    ours, peer = np.transpose(pairs)
+    assert len(pairs) > 200
+    assert peer.max() > 300
+    assert np.abs(ours - peer).max() < 0.02 * peer.max()
+
+
+@pytest.mark.parametrize("shape", ["rect", "exp"])
+def test_a_signal_at_both_harmonics_is_found_with_its_window_spin_and_amplitudes(shape, tmp_path):
+    source = {"h0": 8e-24, "theta": 0.8, **ANGLES}
+    truth = replace(PULSAR, text=STEADY.replace("31.1896", "31.18963"))
+    options = window(shape, EPOCH + 20_000, 1.5 * DAY)
+    made = cwduo.simulate(truth, "biaxial", source, spacing=120, **options)
+    result = search(made, df0=1e-4, out=tmp_path)
+    best = result.best
+    assert (result.verdict, best.window, kinds(result)) == ("candidate", shape, {"rephased"})
+    assert best.start == pytest.approx(EPOCH + 20_000, abs=2000)
+    assert best.duration == pytest.approx(1.5 * DAY, rel=0.1)
+    assert best.f0 == pytest.approx(31.18963, abs=4 * best.f0_error)
+    assert best.f0_error < 3e-7
+    assert best.two_f == pytest.approx(sum(best.two_f_by_harmonic.values()))
+    assert min(best.two_f_by_harmonic.values()) > 0.1 * best.two_f
+    assert 0.7 * best.two_f / 2 < result.ln_odds < best.two_f / 2
+    assert set(best.models) == {"triaxial", "biaxial", "general"}
+    for name in ("h0", "theta"):
+        posterior = best.models["biaxial"].posterior[name]
+        assert posterior.median == pytest.approx(source[name], abs=4 * posterior.std)
+    assert all(other.p_value > 1e-3 for other in result.candidates)
+    assert cwduo.load_result(tmp_path) == result
+    assert (tmp_path / "two_f.png").stat().st_size
+
+
+def test_the_noise_estimate_does_not_swallow_a_loud_hour():
+    streams = with_signal(noise(1, spacing=60), 800**0.5, **window("rect", EPOCH, 3600))
+    result = search(streams)
+    assert result.verdict == "candidate"
+    assert result.best.two_f == pytest.approx(800, abs=4 * 2 * 800**0.5)
+
+
+def test_p_values_are_uniform_in_real_noise(examples, rng):
+    pulsar, streams = crab_noise(examples)
+    options = {"epoch": 1_132_000_000, "window": "rect", "longest": 2 * DAY, "df0": 5e-5}
+    found = [search(off_source(streams, rng), pulsar, **options) for _ in range(60)]
+    assert stats.kstest([each.best.p_value for each in found], "uniform").pvalue > 1e-3
+    assert sum(each.verdict != "none" for each in found) <= 1
+
+
+@pytest.mark.parametrize(("shape", "duration"), [("rect", 3600), ("exp", DAY), ("rect", 100 * DAY)])
+def test_a_signal_at_the_limit_beats_the_loudest_template_as_often_as_stated(shape, duration, rng):
+    streams = noise(
+        2, 4 + 3 * duration / DAY if shape == "exp" else 4 + duration / DAY, spacing=300
+    )
+    options = {"window": shape, "shortest": duration, "longest": duration, "df0": 2e-5}
+    quiet = search(streams, **options)
+    (limit,), asked = quiet.upper_limits, Asked([shape], (2e-5, 0, 0), DAY, (duration, duration))
+    plan, hits = (
+        plan_about(PULSAR, read_timing(PULSAR)[0], streams, Epoch(EPOCH, DAY, ""), asked),
+        [],
+    )
+    model = cwduo.MODELS["triaxial"]
+    for _ in range(300):
+        z = model.amplitudes(model.pack({"h0": limit.h0, **random_angles(rng)}))[1]
+        envelope, offsets = (
+            Window(shape, rng.uniform(-DAY, DAY), duration),
+            np.r_[rng.uniform(-2e-5, 2e-5), 0, 0],
+        )
+        series = [
+            s.less(-z @ s.samples.basis * envelope.at(s.taus) / s.turn(offsets))
+            for s in plan.series
+        ]
+        hits.append(Scanner(series, plan.grid).scan()[0].two_f.max() > quiet.best.two_f_on_grid + 1)
+    assert within_sampling_error(hits, 0.95)
+    assert limit.c22 == limit.h0 / 2
+    half = [
+        s.less(-z / 3 @ s.samples.basis * envelope.at(s.taus) / s.turn(offsets))
+        for s in plan.series
+    ]
+    assert Scanner(half, plan.grid).scan()[0].two_f.max() < 4 * quiet.best.two_f_on_grid
+
+
+@pytest.mark.parametrize("shape", ["rect", "exp"])
+def test_starts_and_durations_fall_in_their_intervals(shape, rng):
+    hits = []
+    for seed in range(30):
+        start, duration = EPOCH + rng.uniform(-0.4, 0.4) * DAY, DAY * np.exp(rng.uniform(-1.5, 0))
+        source = {"h0": 1e-24, **random_angles(rng)}
+        streams = with_signal(noise(seed, 6), 13, source, **window(shape, start, duration))
+        best = search(
+            streams, window=shape, start_range=DAY / 2, shortest=7200, longest=2 * DAY
+        ).best
+        truths = {"start": start, "duration": duration}
+        ends = [
+            (x, getattr(best, f"{k}_interval_{n}")) for n in (68, 95) for k, x in truths.items()
+        ]
+        hits.append([low <= x <= high for x, (low, high) in ends])
+    narrow, wide = np.reshape(hits, (-1, 2, 2)).transpose(1, 0, 2)
+    assert within_sampling_error(wide.ravel(), 0.95)
+    assert narrow.mean() == pytest.approx(0.68, abs=3 * np.sqrt(0.68 * 0.32 / 30))
+
+
+@pytest.mark.parametrize("lasting", [7200, DAY, 5 * DAY])
+def test_a_passing_line_is_set_aside_and_a_signal_beside_it_is_found(lasting):
+    first, second = noise(3)
+    lined = [with_line(first, 900, EPOCH, EPOCH + lasting, 4e-5), second]
+    result = search(lined, df0=5e-5, window="rect")
+    assert result.verdict == "none"
+    assert {time.detector for time in result.excluded_times} == {"H1"}
+    assert "excluded-time" in kinds(result)
+    if lasting < DAY:
+        both = with_signal(lined, 14, **window("rect", EPOCH + DAY / 2, 2 * DAY))
+        assert search(both, df0=5e-5, window="rect").verdict == "candidate"
+
+
+def test_bursts_of_noise_in_both_detectors_are_no_candidates():
+    for seed in range(5):
+        streams = noise(seed, spacing=60)
+        bursts = [
+            replace(s, data=s.data * (1 + 2 * (abs(s.times - EPOCH) < 1500))) for s in streams
+        ]
+        assert search(bursts, df0=1e-4, window="rect", longest=DAY).verdict != "candidate"
+
+
+def test_the_energy_bound_is_prix_giampanis_and_messengers(write):
+    result = cwduo.transient(write("g.par", STEADY + GLITCH), noise(4, 12), cores=1)
+    (epoch,) = result.epochs
+    assert epoch.gps == pytest.approx(gps_of_mjd(60450), abs=510)
+    assert (epoch.df0, epoch.df1) == pytest.approx((2e-5, 1e-13))
+    bounds = {x.window: x.energy_bound for x in result.upper_limits if x.duration == DAY}
+    expected = np.sqrt(5 * 6.6743e-11 * 1e38 * 2e-5 / (2 * 299792458.0**3 * 31.1896 * DAY)) / (
+        0.3 * 3.0857e19
+    )
+    assert bounds == pytest.approx(
+        {"rect": expected, "exp": expected * (2 / (1 - np.exp(-6))) ** 0.5}, rel=1e-4
+    )
+
+
+def test_each_glitch_is_searched_once_and_an_uncertain_one_more_widely(write, shared):
+    par = write(
+        "g.par",
+        STEADY + GLITCH + "GLEP_2 60450\nGLF0D_2 1e-6\nGLTD_2 3\nGLEP_3 60455 0 0.7\nGLF0_3 1e-6\n",
+    )
+    options = {"window": "rect", "longest": DAY, "cores": 1}
+    streams = noise(5, 12, cwduo.read_ephemeris(par))
+    found = cwduo.transient(par, streams, **options).epochs
+    assert [(e.step, e.start_range) for e in found] == [
+        pytest.approx((2.1e-5, DAY)),
+        pytest.approx((1e-6, 2.1 * DAY)),
+    ]
+    assert [e.source for e in cwduo.transient(par, streams, glitch=3, **options).epochs] == [
+        "GLEP_3"
+    ]
+    with pytest.raises(cwduo.InputError, match="no glitch 4; its numbers are 1, 2, 3"):
+        cwduo.transient(par, streams, glitch=4)
+    with pytest.raises(cwduo.InputError, match="no glitch lies in the data"):
+        cwduo.transient(PULSAR, noise(5))
+
+    vela = shared / "par/J0835-4510_2024.par"
+    streams = noise(5, 12, cwduo.read_ephemeris(vela), start=60425)
+    (epoch,) = cwduo.transient(
+        vela, streams, catalogue=shared / "catalogue/psrcat.db.gz", **options
+    ).epochs
+    assert epoch.step == pytest.approx(2.6585e-5 + 4.59e-7, rel=1e-3)
+
+
+def test_limits_say_which_starts_lie_in_gaps():
+    streams = [
+        cwduo.Stream(s.detector, 2, s.times[k], s.data[k])
+        for s in noise(6)
+        for k in [abs(s.times - EPOCH) > DAY / 2]
+    ]
+    result = search(streams, window="rect")
+    shares = {limit.duration: limit.share_of_starts for limit in result.upper_limits}
+    assert shares[3600] == pytest.approx(0.52, abs=0.03)
+    assert shares[max(shares)] == 1
+    assert "missing-data" in kinds(result)
+
+
+def test_simulate_takes_its_window_from_flags_or_the_ephemeris(write, tmp_path, capsys):
+    keys = "TRANSIENTWINDOWTYPE EXP\nTRANSIENTSTARTTIME 60450\nTRANSIENTTAU 1.5\n"
+    par, source = write("t.par", STEADY + keys), {"h0": 5e-24, **ANGLES}
+    ours = cwduo.simulate(par, parameters=source, asd=0, detectors="H1", harmonics=[2])[0]
+    steady = cwduo.simulate(
+        par, parameters=source, asd=0, detectors="H1", harmonics=[2], window="none"
+    )[0]
+    read = lal_peer.lal_parameters(STEADY + keys)
+    start, tau = (
+        lal_peer.lalpulsar.PulsarGetREAL8Param(read, f"TRANSIENT{key}")
+        for key in ("STARTTIME", "TAU")
+    )
+    since = ours.times - start
+    assert ours.data == pytest.approx(
+        steady.data * np.exp(-abs(since) / tau) * ((since > 0) & (since < 3 * tau)), rel=1e-4
+    )
+
+    common = ["--par", str(write("s.par", STEADY)), "--window", "rect"]
+    flags = [
+        "--window-start",
+        "60450",
+        "--window-days",
+        "2",
+        "--set",
+        *(f"{k}={v}" for k, v in source.items()),
+    ]
+    assert main(["simulate", *common, "--out", str(tmp_path / "d"), "--harmonic", "2", *flags]) == 0
+    capsys.readouterr()
+    assert (
+        main(
+            [
+                "transient",
+                *common,
+                "--data",
+                str(tmp_path / "d"),
+                "--epoch",
+                "60450.3",
+                "--longest",
+                "4",
+                "--json",
+            ]
+        )
+        == 0
+    )
+    printed = json.loads(capsys.readouterr().out)
+    assert printed["best"]["duration"] == pytest.approx(2 * DAY, rel=0.05)
+    assert max(limit["duration"] for limit in printed["upper_limits"]) == 4 * DAY
+    with pytest.raises(cwduo.InputError, match="needs a shape"):
+        cwduo.simulate(PULSAR, parameters=source, window_duration=DAY)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"window": "gauss"}, "rect, exp or both"),
+        ({"glitch": 1}, "not both"),
+        ({"df0": 1.0}, "--spacing"),
+        ({"df0": -1}, "half-width"),
+        ({"shortest": 2 * DAY, "longest": DAY}, "in that order"),
+        ({"epoch": START + 400 * DAY}, "no data in any window"),
+    ],
+)
+def test_what_cannot_be_applied_is_refused(options, words):
+    with pytest.raises(cwduo.InputError, match=words):
+        search(noise(0), **options)

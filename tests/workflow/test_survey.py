@@ -1,0 +1,89 @@
+"""From names to a table, a report and a manuscript."""
+
+import re
+import shutil
+
+import pytest
+from support.programs import compiled
+from support.project import configure, run
+from support.pulsars import CATALOGUE, STEADY
+from support.simulated import ANGLES
+
+import cwduo
+from cwduo.io.tables import read_results
+
+
+def test_the_whole_catalogue_gets_a_limit_that_holds_or_a_reason(
+    service, write, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("CWDUO_CATALOGUE", str(write("current/psrcat.db", CATALOGUE)))
+    write("config/pulsars.tsv", "name\tpar\n*\tatnf:all\n")
+    write("config/data.tsv", "pulsar\tfile\n*\trun:O3a\n")
+    run(tmp_path, "pulsars")
+    table = read_results(tmp_path / "results/tables/pulsars.tsv").set_index("name")
+    assert table.limit_from.dropna().to_dict() == {"J0412-3422": "search", "J0512+1122": "scan"}
+    assert "lost" in table.message["J0612+2233"]
+    assert "skipped" in table.message["J0812-4040"]
+    assert table.h0_95.notna().tolist() == (table.status == "ok").tolist()
+    folder = tmp_path / "results/pulsars/J0512+1122"
+    scanned, plain = (
+        cwduo.load_result(folder / n).upper_limits["h0"] for n in ("scan.json", "result.json")
+    )
+    assert plain < scanned == pytest.approx(table.h0_95["J0512+1122"])
+    assert set(table.catalogue.dropna()) == {"9.1"}
+
+    write("current/psrcat.db", CATALOGUE.replace("9.1", "9.2"))
+    assert "nothing to do" in run(tmp_path, "results/tables/pulsars.tsv")
+
+
+def test_transients_polarisations_and_the_population_reach_the_report_and_the_manuscript(
+    write, tmp_path
+):
+    glitch = "GLEP_1 60450\nGLF0_1 2e-5\n"
+    window = {"window": "rect", "window_start": 60450.2, "window_duration": 2e5}
+    for k, (extra, h0, options) in enumerate([(glitch, 2e-24, window), ("", 0, {}), ("", 0, {})]):
+        par = write(
+            f"pars/{k}.par",
+            STEADY.replace("4511", f"451{k}").replace("31.1", f"{k + 3}1.1") + extra,
+        )
+        pulsar = cwduo.read_ephemeris(par)
+        for s in cwduo.simulate(
+            par, parameters={"h0": h0, **ANGLES}, spacing=300, seed=k, **options
+        ):
+            cwduo.write_stream(
+                tmp_path / f"data/{pulsar.name}_{s.detector}_{s.harmonic}.hdf5", s, pulsar
+            )
+    write("config/pulsars.tsv", "name\tpar\ttransient\n*\tpars\tyes\n")
+    write("config/data.tsv", "pulsar\tfile\n*\tdata\n")
+    configure(tmp_path, {"search": {"polarisations": True}, "table": {"sort": "h0_95"}})
+    run(tmp_path, "manuscript")
+    verdicts = (
+        read_results(tmp_path / "results/tables/transients.tsv").groupby("name").verdict.first()
+    )
+    assert verdicts.tolist() == ["candidate", "left-out", "left-out"]
+    ensemble = cwduo.load_result(tmp_path / "results/population")
+    assert [each.name for each in ensemble.left_out] == ["J0835-4510"]
+
+    folder = shutil.copytree(tmp_path / "results/manuscript", tmp_path / "elsewhere")
+    text, numbers = ((folder / f"{name}.tex").read_text() for name in ("manuscript", "numbers"))
+    assert all(
+        f"section{{{name}}}" in text
+        for name in ("Other polarisations", "The population", "Transients")
+    )
+    assert (
+        f"ExponentialLimit}}{{\\ensuremath{{{f'{ensemble.exponential.upper_limit:.1e}'[:3]}"
+        in numbers
+    )
+    (folder / "manuscript.tex").write_text(
+        text.replace("\\section{Results}", r"\cwduoValue{J0835-4511}{h0_95}")
+    )
+    assert not re.search("Overfull|too large|undefined", compiled(folder / "manuscript.tex"))
+
+    run(tmp_path, verb="report")
+    report = (tmp_path / "report.html").read_text()
+    opening = report[: report.index("<img")]
+    assert all(
+        words in opening for words in ("3 pulsars", "Transient candidates", "<b>unsteady</b>")
+    )
+    assert report.count("<details class=pulsar>") == 3
+    assert not list(tmp_path.glob("results/pulsars/*/page.png"))
