@@ -1,6 +1,7 @@
 """Put the pinned examples in resources/examples, for the tests of real data and the notebook."""
 
 import shutil
+import sys
 from pathlib import Path
 
 from cwduo import InputError
@@ -13,8 +14,7 @@ try:
     folder = str(beside) if beside.is_dir() else None
     files = [pinned(name, *origin, folder=folder) for name, origin in EXAMPLES.items()]
 except InputError as error:
-    print(f"the checks that need real data will be skipped: {error}")
-else:
-    target.mkdir(parents=True, exist_ok=True)
-    for file in files:
-        shutil.copyfile(file, target / file.name)
+    sys.exit(error.printed())
+target.mkdir(parents=True, exist_ok=True)
+for file in files:
+    shutil.copyfile(file, target / file.name)

@@ -116,7 +116,7 @@ def search_dual(folder: Path) -> dict[str, Any]:
 
 def heterodyne(folder: Path) -> dict[str, Any]:
     pars = write_pulsars(folder / "pars", 10)
-    strain = as_frame(write_strain(folder, 0, pars))
+    strain = as_frame(write_strain(folder, 0, pars, gwosc=False))
     ours = median_run(
         lambda k: [
             *CWDUO,

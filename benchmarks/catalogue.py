@@ -1,4 +1,4 @@
-"""The row `catalogue`: 300 pulsars from one gzipped file, beside one read and one FFT."""
+"""The row `catalogue`: 300 pulsars from a file with GWOSC's filters, beside a read and an FFT."""
 
 import sys
 from pathlib import Path
@@ -19,7 +19,7 @@ def catalogue(folder: Path) -> dict[str, Any]:
     """Each side is a whole command; ours has 300 ephemerides, the store and 600 files in it."""
     pars = write_pulsars(folder / "pars", _PULSARS)
     loud = [pars[0], pars[_PULSARS // 2 + 2], pars[-1]]
-    strain = write_strain(folder, 0, loud, gzip=True)
+    strain = write_strain(folder, 0, loud)
 
     peer = "import h5py, numpy, sys; numpy.fft.rfft(h5py.File(sys.argv[1])['strain/Strain'][()])"
     command = [*CWDUO, "heterodyne", "--cores=1", "--par", folder / "pars", strain, "--out"]

@@ -70,7 +70,7 @@ def heterodyne(folder: str, strain: str, start: str, end: str, *pars: str) -> di
             endtime=int(end),
             segmentlist=[(int(start), int(end))],
             detector="H1",
-            channel="H1:GWOSC-4KHZ_R1_STRAIN",
+            channel="H1:TEST-STRAIN",
             framecache=[strain],
             strictdatarequirement=True,
             pulsarfiles=list(pars),
@@ -125,8 +125,51 @@ def likelihood(parameters: str, *paths: str) -> float:
     return found.log_likelihood() - found.noise_log_likelihood()
 
 
+def population(folder: str, bound: str, samples: str) -> dict:
+    """The scale of each distribution of the ellipticity, with CWInPy's default sampler."""
+    import pandas as pd
+    from bilby.core.prior import PriorDict, Uniform
+    from bilby.core.result import Result
+    from cwinpy.hierarchical import MassQuadrupoleDistribution
+
+    pulsars, found = json.loads(Path(samples).read_text()), {}
+    for name, peers_name, key in (
+        ("exponential", "exponential", "mu"),
+        ("half_gaussian", "gaussian", "sigmas"),
+    ):
+        results = [
+            Result(
+                posterior=pd.DataFrame({"h0": each["h0"]}),
+                priors=PriorDict({"h0": Uniform(0, each["h0_max"], "h0")}),
+                search_parameter_keys=["h0"],
+                log_evidence=each["ln_odds"],
+                log_noise_evidence=0.0,
+                log_bayes_factor=each["ln_odds"],
+            )
+            for each in pulsars
+        ]
+        prior = Uniform(0, float(bound), key.rstrip("s"))
+        result = MassQuadrupoleDistribution(
+            results,
+            distribution=peers_name,
+            distkwargs={"mu": prior} if key == "mu" else {"mus": [0.0], "sigmas": [prior]},
+            use_ellipticity=True,
+            sampler_kwargs={"outdir": folder, "label": name},
+            dist=[each["distance"] for each in pulsars],
+            f0=[each["f0"] for each in pulsars],
+        ).sample()
+        scale = result.posterior[result.search_parameter_keys[0]]
+        found[name] = {
+            "median": scale.median(),
+            "upper_limit": scale.quantile(0.95),
+            "ln_odds": result.log_evidence,
+        }
+    return found
+
+
 if __name__ == "__main__":
-    task = {f.__name__: f for f in (search, search_dual, heterodyne, blocks, read, likelihood)}[
-        sys.argv[1]
-    ]
+    task = {
+        f.__name__: f
+        for f in (search, search_dual, heterodyne, blocks, read, likelihood, population)
+    }[sys.argv[1]]
     print("\n" + json.dumps(task(*sys.argv[2:])))

@@ -1,5 +1,6 @@
 """What the benchmarks work on."""
 
+import sys
 from pathlib import Path
 
 import h5py
@@ -14,8 +15,13 @@ from cwduo.pulsars.examples import EXAMPLES, pinned
 from cwduo.pulsars.phase import PhaseTrack
 from cwduo.pulsars.read import read_timing
 from cwduo.simulation.basis import basis_functions
+from cwduo.sky.calibration import decimation_gain
 
 ROOT = Path(__file__).resolve().parents[1]
+sys.path.insert(0, str(ROOT / "tests"))
+from support import lal_peer  # noqa: E402, F401
+from support.strain_files import with_gwosc_filters  # noqa: E402
+
 SETTINGS = load_settings({}, use_folder=False)
 START, FILE_SECONDS, RATE = 1_199_996_928, 4096, 4096
 
@@ -31,31 +37,36 @@ def examples(*names: str) -> list[Path]:
     return [pinned(name, *EXAMPLES[name], folder=folder) for name in names]
 
 
-def write_pulsars(folder: Path, count: int) -> list[Path]:
+def write_pulsars(folder: Path, count: int, epoch: int = 58_000) -> list[Path]:
     """Made-up pulsars from 30 to 800 Hz, a third in binaries. Of ten, no two bands are close."""
     folder.mkdir(parents=True, exist_ok=True)
     for k, f0 in enumerate(np.geomspace(30.1, 811.3, count)):
         orbit = "BINARY BT\nPB 1.3\nA1 1.7\nECC 0.01\nOM 40\nT0 58000.2\n" * (k % 3 == 2)
         (folder / f"J{k:04}+0000.par").write_text(
             f"PSRJ J{k:04}+0000\nRAJ {5 * k % 24:02}:12:30\nDECJ {37 * k % 140 - 70}:20:10\n"
-            f"F0 {f0:.9f}\nF1 -1e-14\nPEPOCH 58000\nUNITS TDB\nEPHEM DE405\n{orbit}"
+            f"F0 {f0:.9f}\nF1 -1e-14\nPEPOCH {epoch}\nUNITS TDB\nEPHEM DE405\n{orbit}"
         )
     return sorted(folder.glob("*.par"))
 
 
-def write_strain(folder: Path, number: int, loud: list[Path], *, gzip: bool = False) -> Path:
-    """One GWOSC file of white noise, with both harmonics of the `loud` pulsars far above it."""
+def write_strain(folder: Path, number: int, loud: list[Path], *, gwosc: bool = True) -> Path:
+    """One GWOSC file of white noise, with both harmonics of the `loud` pulsars far above it.
+
+    Unless it is to be of `gwosc`, with their filters, it is for `as_frame`.
+    """
     start = START + number * FILE_SECONDS
     strain = np.random.default_rng(number).standard_normal((FILE_SECONDS // 16, 16 * RATE)) * 1e-24
     for par in loud:
         track = PhaseTrack(read_timing(cwduo.read_ephemeris(par))[0], "H1", start, FILE_SECONDS)
+        spin = cwduo.read_ephemeris(par).f0
+        # GWOSC's decimation weakens a wave, and the heterodyne undoes that.
+        first, second = (decimation_gain(k * spin) if gwosc else 1 for k in (1, 2))
         for k, piece in enumerate(strain):
             angle = 2 * np.pi * (track.turns(16 * k + np.arange(16 * RATE) / RATE) % 1)
-            piece += 1e-22 * (np.cos(angle + 0.3) + 2 * np.cos(2 * angle - 1.1))
+            piece += 1e-22 * (first * np.cos(angle + 0.3) + 2 * second * np.cos(2 * angle - 1.1))
     path = folder / f"H-H1_GWOSC_4KHZ_R1-{start}-{FILE_SECONDS}.hdf5"
     with h5py.File(path, "w") as file:
-        options = {"compression": "gzip", "chunks": True} if gzip else {}
-        file.create_dataset("strain/Strain", data=strain.ravel(), **options).attrs.update(
+        file.create_dataset("strain/Strain", data=strain.ravel()).attrs.update(
             Xstart=start, Xspacing=1 / RATE, Xunits="second", Yunits="", Npoints=strain.size
         )
         file["meta/Detector"], file["meta/GPSstart"], file["meta/Duration"] = (
@@ -65,14 +76,14 @@ def write_strain(folder: Path, number: int, loud: list[Path], *, gzip: bool = Fa
         )
         file["quality/simple/DQmask"] = np.ones(FILE_SECONDS, dtype=np.uint32)
         file["quality/simple/DQShortnames"] = np.array([b"DATA"])
-    return path
+    return with_gwosc_filters(path) if gwosc else path
 
 
 def as_frame(gwosc: Path) -> Path:
     """The same strain as a GWF file, the form that CWInPy reads."""
-    epoch, path = lal.LIGOTimeGPS(START), gwosc.with_suffix(".gwf")
+    epoch, path = lal.LIGOTimeGPS(START), gwosc.with_name(f"H-H1_TEST-{START}-{FILE_SECONDS}.gwf")
     series = lal.CreateREAL8TimeSeries(
-        "H1:GWOSC-4KHZ_R1_STRAIN", epoch, 0, 1 / RATE, lal.StrainUnit, FILE_SECONDS * RATE
+        "H1:TEST-STRAIN", epoch, 0, 1 / RATE, lal.StrainUnit, FILE_SECONDS * RATE
     )
     with h5py.File(gwosc) as file:
         series.data.data = file["strain/Strain"][()]

@@ -7,6 +7,7 @@ import tempfile
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 CWDUO = [sys.executable, "-m", "cwduo"]
 
@@ -33,6 +34,12 @@ def best_time(work: Callable[[], object], repeats: int = 5) -> float:
         work()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def best_time_of(work: Callable[[], Any], repeats: int) -> tuple[float, Any]:
+    """With the answer, so that it can be checked."""
+    answers = []
+    return best_time(lambda: answers.append(work()), repeats), answers[-1]
 
 
 # A child's peak memory starts from its parent's, so a small process stands in between.

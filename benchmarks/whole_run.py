@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from inputs import FILE_SECONDS, ROOT, write_pulsars
+from inputs import FILE_SECONDS, write_pulsars
 from measure import CWDUO, run
 
 import cwduo
@@ -22,7 +22,7 @@ from cwduo.io.tables import read_results
 from cwduo.pulsars.phase import PhaseTrack
 from cwduo.pulsars.read import read_timing
 
-sys.path.insert(0, str(ROOT / "tests"))
+# isort: split
 from support.gwosc_server import archive_name, serving
 from support.strain_files import white_noise, write_gwosc
 
@@ -58,7 +58,7 @@ def write_archive(folder: Path, pars: list[Path], files: int, rate: int) -> None
 def _strain_on_disk(folder: Path) -> int:
     total = 0
     with suppress(OSError):
-        for path in folder.glob("results/heterodyned/*/.store/scratch-*/*"):
+        for path in folder.glob("store/scratch/*/*"):
             total += path.stat().st_size
     return total
 
@@ -104,7 +104,7 @@ def at_two_lengths(folder: Path, files: int) -> Any:
         }
 
 
-def main() -> None:
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=float, default=1)
     parser.add_argument("--rate", type=int, default=4096)
@@ -113,7 +113,7 @@ def main() -> None:
     files = int(np.ceil(arguments.days * 86400 / FILE_SECONDS))
     with tempfile.TemporaryDirectory() as passing:
         folder = (arguments.keep or Path(passing)).absolute()
-        pars = write_pulsars(folder / "pars", _PULSARS)
+        pars = write_pulsars(folder / "pars", _PULSARS, epoch=58_575)
         injected = [pars[k] for k in _INJECTED]
         write_archive(folder / "archive", injected, files, arguments.rate)
         scratch = _SCRATCH_FILES * 8 * FILE_SECONDS * arguments.rate
@@ -124,7 +124,16 @@ def main() -> None:
             found["most_fetches_of_a_file"] = max(server.fetched.values())
             found["heterodyne"] = list(at_two_lengths(folder, files))
     print(json.dumps(found, indent=2))
+    checks = {
+        "the candidates are not the injections": sorted(found["candidates"]) == found["injected"],
+        "a pulsar has no limit": found["limits"] == _PULSARS,
+        "a file was fetched twice": found["most_fetches_of_a_file"] == 1,
+        "the strain on disk was not within its limit": 0 < found["most_strain_on_disk"] <= scratch,
+    }
+    for fault in (fault for fault, holds in checks.items() if not holds):
+        print(f"FAILED: {fault}", file=sys.stderr)
+    return int(not all(checks.values()))
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

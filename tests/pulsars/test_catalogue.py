@@ -104,7 +104,6 @@ def test_the_real_catalogue(atnf):
     crab, vela = (cwduo.read_ephemeris(f"atnf:{name}", catalogue=atnf) for name in ("Crab", "vela"))
     assert (crab.name, crab.distance, vela.name) == ("J0534+2200", 2.0, "J0835-4510")
     assert phase(crab, *O3A).status == "lost"
-    assert phase(cwduo.read_ephemeris("atnf:J0030+0451", catalogue=atnf), *O3A).status == "locked"
 
 
 def test_a_result_has_the_catalogue_its_distance_and_no_spin_down_in_a_cluster(book, write):

@@ -12,6 +12,7 @@ import numpy as np
 from cwduo.arrays import Array, ComplexArray, FloatArray
 from cwduo.inference.quadrature import LOGISTIC_SCALE, Logistic, split
 from cwduo.model.biaxial import phase_factors
+from cwduo.model.orientation import locked_match
 
 # These shape only where the points go. They set the error of the result, and never its value.
 # Widths² that join the integral's limits for weak and loud signals: over a phase, and over a bound.
@@ -22,6 +23,8 @@ _PHASE_OPENING = 0.35
 _LEAST_SHARE = 0.02
 # The prior's spike at zero matters out to this SNR, and takes at most this share of the points.
 _SPIKE_REACH, _SPIKE_SHARE = 2.0, 0.8
+# Of Newton's method for the best phase.
+_STEERING_STEPS = 2
 
 
 @dataclass(frozen=True)
@@ -77,10 +80,8 @@ class LockedAmplitudes:
         return sensitivity[..., 0] * np.sqrt(np.maximum(g2 * (self.bound - g2), 1e-30 * g2**2))
 
     def ln_guide(self, y: ComplexArray, sensitivity: FloatArray) -> FloatArray:
-        from cwduo.model.orientation import best_phase  # loads Numba
-
-        m1, m2, _ = self._along(y, best_phase(y))
-        m1, m2, top = np.abs(m1), np.abs(m2), self.bound * sensitivity[..., 1]
+        m1, m2 = map(np.sqrt, locked_match(y, _STEERING_STEPS)[2:])
+        top = self.bound * sensitivity[..., 1]
         r2 = np.minimum(m2, top)
         reach = self._first_reach(np.minimum(m2 + 1, top / 2), sensitivity)
         r1 = np.minimum(m1, reach)
@@ -90,15 +91,16 @@ class LockedAmplitudes:
 
     def _draw_offset(self, y: ComplexArray, u: Array) -> tuple[Array, Array]:
         """2φ0 − arg y_2, from wrapped Cauchy densities at the best value and at its twin."""
-        from cwduo.model.orientation import best_phase
-
-        best = best_phase(y)
-        m1, m2, _ = self._along(y, best)
-        twin_m1, _, _ = self._along(y, np.pi - best)
+        cos, sin, match_1, match_2 = locked_match(y, 2 * _STEERING_STEPS)
+        best = np.arctan2(sin, cos)
         first, second = np.abs(y[..., 0]) ** 2, np.abs(y[..., 1]) ** 2
-        curvature = np.maximum(2 * m2**2 - second + (2 * m1**2 - first) / 4, 0)
+        # The twin has the other sign of the cosine, which costs harmonic 1 this much.
+        twin_loss = np.abs(cos * (y[..., 0] ** 2 * y[..., 1].conj()).real) / np.sqrt(
+            second + 1e-300
+        )
+        curvature = np.maximum(2 * match_2 - second + (2 * match_1 - first) / 4, 0)
         width = 0.5 / np.sqrt(0.25 + curvature + 0.5 * np.sqrt(second))
-        chance = 1 / (1 + np.exp(np.minimum(twin_m1**2 - m1**2, 0) / 2))
+        chance = 1 / (1 + np.exp(-twin_loss / 2))
         chance = np.minimum(chance, 1 - _LEAST_SHARE)
         at_best, u = split(u, chance)
         offset = np.where(at_best, best, np.pi - best)

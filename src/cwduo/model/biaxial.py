@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from cwduo.arrays import Array, BoolArray, ComplexArray, FloatArray, columns, stack
 from cwduo.model.base import EDGE_ANGLE, Model
+from cwduo.model.orientation import best_orientation, best_phase
 from cwduo.model.polarisation import best_amplitudes, invert_harmonic_2, match
 
 
@@ -75,8 +76,6 @@ class Biaxial(Model):
         return stack(h0, theta, cos_iota, psi + np.pi / 2 * flipped, phi0)
 
     def _best_fit(self, z: ComplexArray, weight: FloatArray) -> tuple[Array, Array, Array]:
-        from cwduo.model.orientation import best_orientation, best_phase  # loads Numba
-
         cos_iota, psi = best_orientation(z, weight, locked=True)
         y, sensitivity = match(z, weight, cos_iota, psi)
         phases = phase_factors((np.angle(y[..., 1]) + best_phase(y)) / 2)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from cwduo.arrays import Array, ComplexArray, FloatArray, columns, stack
 from cwduo.model.base import Model
+from cwduo.model.orientation import best_orientation
 from cwduo.model.polarisation import best_amplitudes, invert_harmonic_2
 
 PHYSICAL_PARAMETERS = ("h0", "h1", "theta", "lambda", "phi0", "cos_iota", "psi")
@@ -55,8 +56,6 @@ class General(Model):
         return stack(cos_iota, psi, first.real, first.imag, second.real, second.imag)
 
     def _best_fit(self, z: ComplexArray, weight: FloatArray) -> tuple[Array, Array, Array]:
-        from cwduo.model.orientation import best_orientation  # loads Numba
-
         cos_iota, psi = best_orientation(z, weight, locked=False)
         return cos_iota, psi, best_amplitudes(z, weight, cos_iota, psi)
 

@@ -1,236 +1,90 @@
-"""Global search over the orientation (ι, ψ), with every other parameter maximised exactly.
+"""The best orientation and phase of a model. Numba is loaded only where there are many draws."""
 
-At a fixed orientation the amplitudes enter linearly, so the fall in LS (the gain) is a smooth
-function of two angles whose shape does not sharpen with SNR. A grid finds all its peaks and
-Newton's method climbs each. All compiled code is in this file, because Numba's cache does not
-notice edits to functions that it inlined from another.
-"""
-
+import inspect
+import types
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from cwduo.arrays import Array, ComplexArray, FloatArray
+from cwduo.model import peak_search
 from cwduo.model.polarisation import MAX_COS_IOTA
 from cwduo.model.snr import condition_number
 
 _GRID_SIZE = 24
 _MAX_REFINEMENT = 16
-# The grid samples a peak to better than this fraction of the best gain.
-_PEAK_MARGIN = 0.12
+# Points of grids that Python itself searches in less time than Numba takes to load.
+_MOST_INTERPRETED = 10_000
 _TINY = 1e-30
-# No flag that changes rounding: with one, freshly compiled and cached code give different digits.
-_FAST = {"nsz", "nnan", "ninf"}
-
-_inlined = njit(inline="always", fastmath=_FAST, error_model="numpy")
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
-    try:
-        return njit(function, cache=True, fastmath=_FAST, error_model="numpy")
-    except RuntimeError:  # no folder can be written, so each process compiles for itself
-        return njit(function, fastmath=_FAST, error_model="numpy")
+@cache
+def _compiled_search() -> Callable[..., None]:
+    """Copies of the functions of `peak_search`, which call each other's compiled forms."""
+    from numba import njit
 
-
-@_inlined
-def _circle_maximum(a: float, p: float, q: float, steps: int) -> tuple[float, float]:
-    """(X, Y) ≥ 0 on the unit circle that maximises a·X² + |p|·X + |q|·Y.
-
-    Newton's method on the secular equation, which converges monotonically from this start.
-    """
-    p, q = abs(p) / 2 + _TINY, abs(q) / 2
-    shift = max(p, np.sqrt(p * p + q * q) - a)
-    for _ in range(steps):
-        over_x, over_y = 1 / shift, 1 / (shift + a)
-        x2, y2 = (p * over_x) ** 2, (q * over_y) ** 2
-        shift += (np.sqrt(x2 + y2) - 1) * (x2 + y2) / (x2 * over_x + y2 * over_y)
-    x, y = p * (shift + a), q * shift
-    norm = 1 / np.sqrt(x * x + y * y)
-    return x * norm, y * norm
-
-
-@_inlined
-def _overlap(
-    data: Array, row: int, plus: float, cross: float, cos: float, sin: float
-) -> tuple[float, float, float]:
-    """Re and Im of u†Γẑ, and 1/(u†Γu), for one harmonic."""
-    a_re, a_im, b_re, b_im = data[row, 0], data[row, 1], data[row, 2], data[row, 3]
-    along = data[row, 4] * cos * cos + data[row, 5] * sin * sin + 2 * data[row, 6] * cos * sin
-    across = data[row, 4] + data[row, 5] - along
-    return (
-        plus * (a_re * cos + b_re * sin) - cross * (b_im * cos - a_im * sin),
-        plus * (a_im * cos + b_im * sin) + cross * (b_re * cos - a_re * sin),
-        1 / (plus * plus * along + cross * cross * across + _TINY),
-    )
-
-
-@_inlined
-def _terms(data: Array, c: float, cos: float, sin: float) -> tuple[float, float, float, float]:
-    """|y_1|², |y_2|², and p + iq = −y_1²·exp(−i·arg y_2)/2."""
-    re1, im1, norm1 = _overlap(data, 0, c, 1.0, cos, sin)
-    re2, im2, norm2 = _overlap(data, 1, (1 + c * c) / 2, c, cos, sin)
-    re2 += _TINY
-    size2 = re2 * re2 + im2 * im2
-    scale = norm1 / (2 * np.sqrt(size2))
-    square_re, square_im = im1 * im1 - re1 * re1, -2 * re1 * im1
-    p = (square_re * re2 + square_im * im2) * scale
-    q = (square_im * re2 - square_re * im2) * scale
-    return (re1 * re1 + im1 * im1) * norm1, size2 * norm2, p, q
-
-
-@_inlined
-def _locked_gain(data: Array, c: float, cos: float, sin: float, branch: float, steps: int) -> float:
-    """The gain with Z_1²/Z_2 real. A `branch` of ±1 fixes the sign of that ratio; 0 frees it."""
-    first, second, p, q = _terms(data, c, cos, sin)
-    x, y = _circle_maximum(second, p, q, steps)
-    return first / 2 + second * x * x + (branch * p if branch else abs(p)) * x + abs(q) * y
-
-
-@_compiled
-def _gains(data: Array, points: Array, locked: bool, branch: float, out: Array) -> None:
-    """The gain at points whose rows are cos ι, cos 2ψ and sin 2ψ."""
-    if not locked:
-        for i in range(out.size):
-            first, second, _, _ = _terms(data, points[0, i], points[1, i], points[2, i])
-            out[i] = first + second
-    elif out.size > 8:  # the grid needs only rough values
-        for i in range(out.size):
-            out[i] = _locked_gain(data, points[0, i], points[1, i], points[2, i], branch, 1)
-    else:
-        for i in range(out.size):
-            out[i] = _locked_gain(data, points[0, i], points[1, i], points[2, i], branch, 6)
-
-
-@_inlined
-def _fill_stencil(points: Array, iota: float, psi: float, cos_h: float, sin_h: float) -> None:
-    """The centre, then steps of (+,0), (−,0), (0,+), (0,−), (+,+), (−,−) in (ι, 2ψ)."""
-    c, s, cos, sin = np.cos(iota), np.sin(iota), np.cos(2 * psi), np.sin(2 * psi)
-    for i in range(8):
-        points[0, i], points[1, i], points[2, i] = c, cos, sin
-    for k in range(2):
-        turn = sin_h * (1 - 2 * k)
-        points[0, 1 + k] = points[0, 5 + k] = c * cos_h - s * turn
-        points[1, 3 + k] = points[1, 5 + k] = cos * cos_h - sin * turn
-        points[2, 3 + k] = points[2, 5 + k] = sin * cos_h + cos * turn
-
-
-@_compiled
-def _climb(
-    data: Array, iota: float, psi: float, locked: bool, branch: float, cell: float, work: Array
-) -> tuple[float, float, float]:
-    """Gain, ι and ψ of the peak above a start, by Newton's method in a trust region."""
-    points, f = work[:3], work[3]
-    h = 5e-4 * cell
-    cos_h, sin_h = np.cos(h), np.sin(h)
-    best, radius, step_u, step_v = -1.0, cell, 0.0, 0.0
-    for _ in range(200):
-        _fill_stencil(points, iota + step_u, psi + step_v / 2, cos_h, sin_h)
-        _gains(data, points, locked, branch, f)
-        if f[0] < best:
-            step_u, step_v = step_u / 3, step_v / 3
-            radius = np.sqrt(step_u**2 + step_v**2)
-            if radius < 1e-8:
-                break
+    names = dict(vars(peak_search))
+    # No flag that changes rounding: with one, freshly compiled and cached code give other digits.
+    options: dict[str, Any] = {"fastmath": {"nsz", "nnan", "ninf"}, "error_model": "numpy"}
+    for name, function in inspect.getmembers(peak_search, inspect.isfunction):
+        copy = types.FunctionType(function.__code__, names, name)
+        if name not in peak_search.OUTER:
+            names[name] = njit(copy, inline="always", **options)
             continue
-        best, iota, psi = f[0], iota + step_u, psi + step_v / 2
-        g_u, g_v = (f[1] - f[2]) / (2 * h), (f[3] - f[4]) / (2 * h)
-        uu, vv = (2 * best - f[1] - f[2]) / h**2, (2 * best - f[3] - f[4]) / h**2
-        uv = ((2 * best - f[5] - f[6]) / h**2 - uu - vv) / 2
-        lowest = (uu + vv) / 2 - np.sqrt((uu - vv) ** 2 / 4 + uv * uv)
-        lift = max(0.0, -2 * lowest) + 1e-10
-        uu, vv = uu + lift, vv + lift
-        determinant = max(uu * vv - uv * uv, _TINY)
-        step_u, step_v = (vv * g_u - uv * g_v) / determinant, (uu * g_v - uv * g_u) / determinant
-        length = np.sqrt(step_u**2 + step_v**2)
-        if length < 2e-5 * cell:
-            return best, iota + step_u, psi + step_v / 2
-        if length > radius:
-            step_u, step_v = step_u * radius / length, step_v * radius / length
-            radius = min(2 * radius, 0.5)
-    return best, iota, psi
+        try:
+            names[name] = njit(copy, cache=True, **options)
+        except RuntimeError:  # no folder can be written, so each process compiles for itself
+            names[name] = njit(copy, **options)
+    return names["search"]  # type: ignore[no-any-return]
 
 
-@_compiled
-def _summit(
-    data: Array, iota: float, psi: float, locked: bool, cell: float, work: Array
-) -> tuple[float, float, float]:
-    """Climb from a start, and also up the twin peak that a locked model can have beside it."""
-    peak = _climb(data, iota, psi, locked, 0.0, cell, work)
-    if locked:
-        _, iota, psi = peak
-        first, second, p, q = _terms(data, np.cos(iota), np.cos(2 * psi), np.sin(2 * psi))
-        if abs(q) < 2 * second and abs(p) < 0.4 * first:
-            twin = _climb(data, iota, psi, locked, -1.0 if p > 0 else 1.0, cell, work)
-            if twin[0] > peak[0]:
-                return _climb(data, twin[1], twin[2], locked, 0.0, cell, work)
-    return peak
+class _Searcher:
+    """A process that fits again and again, as in a study, does better to load Numba after all."""
+
+    interpreted = 0
+
+    @classmethod
+    def for_points(cls, points: int) -> Callable[..., None]:
+        cls.interpreted += points
+        return peak_search.search if cls.interpreted <= _MOST_INTERPRETED else _compiled_search()
 
 
-@_inlined
-def _is_peak(gains: Array, index: int, size: int) -> bool:
-    """Corners are not compared, so a ridge that crosses the grid gives several starts."""
-    value, column = gains[index], index % size
+def locked_match(y: ComplexArray, steps: int) -> tuple[Array, Array, Array, Array]:
+    """The phase at which a locked model best matches the complex SNRs y (..., 2), and that match.
+
+    The first two are the cosine and sine of 2φ0 − arg y_2, and the others each harmonic's SNR².
+    This is `peak_search._circle_maximum` for arrays, with so many of Newton's steps.
+    """
+    first, second = y[..., 0], y[..., 1]
+    powers = first.real**2 + first.imag**2, second.real**2 + second.imag**2
+    total = powers[0] + powers[1] + 1e-300
+    size = np.sqrt(powers[1])
+    coupling = (
+        first * first * np.where(size > 0, second.conj(), 1) / (-4 * total * (size + (size == 0)))
+    )
+    a, p, q = powers[1] / total, np.abs(coupling.real) + _TINY, np.abs(coupling.imag)
+    shift = np.maximum(p, np.sqrt(p * p + q * q) - a)
+    for _ in range(steps):
+        x2, y2 = (p / shift) ** 2, (q / (shift + a)) ** 2
+        radius2 = x2 + y2
+        shift = shift + (np.sqrt(radius2) - 1) * radius2 / (x2 / shift + y2 / (shift + a))
+    cos, sin = p * (shift + a), q * shift
+    norm = np.sqrt(cos * cos + sin * sin)
+    cos, sin = cos / norm, sin / norm
+    matches = powers[0] / 2 + 2 * total * (p * cos + q * sin), powers[1] * cos**2
     return (
-        value > gains[index - 1 if column else index + size - 1]
-        and value >= gains[index + 1 if column < size - 1 else index - size + 1]
-        and (index < size or value > gains[index - size])
-        and (index + size >= gains.size or value >= gains[index + size])
+        np.where(coupling.real >= 0, cos, -cos),
+        np.where(coupling.imag >= 0, sin, -sin),
+        *matches,
     )
 
 
-@_inlined
-def _own_peak(z: Array, row: int) -> tuple[float, float]:
-    """The (ι, ψ) at which one harmonic alone is fitted exactly."""
-    right, left = z[row, 0] + 1j * z[row, 1], z[row, 0] - 1j * z[row, 1]
-    ratio = np.sqrt(abs(left) / (abs(right) + 1e-300))
-    turn = right * np.conj(left) * (2 * row - 1)
-    return 2 * np.arctan(np.sqrt(ratio) if row else ratio), np.arctan2(turn.imag, turn.real) / 4
-
-
-@_compiled
-def _search(z: Array, data: Array, grid: Array, size: int, locked: bool, out: Array) -> None:
-    gains, work, cell = np.empty(size * size), np.empty((4, 8)), np.pi / size
-    for n in range(data.shape[0]):
-        draw = data[n]
-        _gains(draw, grid, locked, 0.0, gains)
-        top = 0.0
-        for i in range(gains.size):
-            top = gains[i] if gains[i] > top else top
-        best = (-1.0, np.pi / 2, 0.0)
-        for i in range(gains.size):
-            if gains[i] >= top * (1 - _PEAK_MARGIN) and _is_peak(gains, i, size):
-                peak = _summit(draw, np.arccos(grid[0, i]), i % size * cell / 2, locked, cell, work)
-                best = peak if peak[0] > best[0] else best
-        # Near a pole the gain is a long flat ridge, on which the grid can merge two peaks.
-        for row in range(2):
-            iota, psi = _own_peak(z[n], row)
-            turn = (2 * (psi - best[2]) + np.pi / 2) % np.pi - np.pi / 2
-            if abs(np.cos(iota) - np.cos(best[1])) + abs(turn) > cell:
-                first, second, _, _ = _terms(draw, np.cos(iota), np.cos(2 * psi), np.sin(2 * psi))
-                if first + second >= best[0] * (1 - _PEAK_MARGIN / 2):
-                    peak = _summit(draw, iota, psi, locked, cell, work)
-                    best = peak if peak[0] > best[0] else best
-        out[0, n], out[1, n] = np.cos(best[1]), best[2]
-
-
-@_compiled
-def _phases(second: Array, coupling: Array, out: Array) -> None:
-    for i in range(out.size):
-        p, q = coupling[i].real, coupling[i].imag
-        x, y = _circle_maximum(second[i], p, q, 12)
-        out[i] = complex(x if p >= 0 else -x, y if q >= 0 else -y)
-
-
-def best_phase(y: ComplexArray) -> FloatArray:
+def best_phase(y: ComplexArray, steps: int = 12) -> FloatArray:
     """2φ0 − arg y_2 at which a locked model best matches the complex SNRs y (..., 2)."""
-    power = y.real**2 + y.imag**2
-    total = power.sum(axis=-1) + 1e-300
-    coupling = -(y[..., 0] ** 2) * np.exp(-1j * np.angle(y[..., 1])) / (2 * total)
-    out = np.empty(total.size, dtype=complex)
-    _phases(np.ravel(power[..., 1] / total), np.ravel(coupling), out)
-    return np.angle(out).reshape(total.shape)
+    cos, sin, _, _ = locked_match(y, steps)
+    return np.arctan2(sin, cos)
 
 
 def _grid(size: int) -> FloatArray:
@@ -265,7 +119,9 @@ def best_orientation(
     for factor in np.unique(refinement):
         chosen = refinement == factor
         size, out = _GRID_SIZE * int(factor), np.empty((2, chosen.sum()))
-        _search(z[chosen].copy("C"), data[chosen].copy("C"), _grid(size), size, locked, out)
+        search = _Searcher.for_points(size * size * int(chosen.sum()))
+        with np.errstate(all="ignore"):
+            search(z[chosen].copy("C"), data[chosen].copy("C"), _grid(size), size, locked, out)
         angles[:, chosen] = out
     cos_iota, psi = angles.reshape(2, *shape)
     return np.clip(cos_iota, -MAX_COS_IOTA, MAX_COS_IOTA), psi

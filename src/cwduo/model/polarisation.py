@@ -6,7 +6,6 @@ Arrays of amplitudes are (..., 2, 2): harmonic 1 and 2, then the coefficients of
 import numpy as np
 
 from cwduo.arrays import Array, ComplexArray, FloatArray
-from cwduo.model.snr import snr_squared
 
 # Z_1 is unbounded at |cos ι| = 1, so a fit on that edge stops just short of it.
 MAX_COS_IOTA = 1 - 1e-10
@@ -51,13 +50,25 @@ def match(
 ) -> tuple[ComplexArray, FloatArray]:
     """Complex SNR y = u†Γẑ/√(u†Γu) and sensitivity √(u†Γu) of each harmonic, both (..., 2).
 
-    At this orientation the best Z_l is their ratio, and it lowers LS by |y_l|².
+    At this orientation the best Z_l is their ratio, and it lowers LS by |y_l|². The data are turned
+    by ψ before ι enters, which on a grid of the two is little work.
     """
-    u = polarisation(cos_iota, psi)
+    cos, sin = np.cos(2 * psi), np.sin(2 * psi)
+    sin_iota = np.sqrt((1 - cos_iota) * (1 + cos_iota))
+    amplitudes = (sin_iota * cos_iota / 2, sin_iota / 2), ((1 + cos_iota**2) / 2, cos_iota)
     pull = np.einsum("...ij,...j->...i", weight, z)
-    sensitivity = np.sqrt(np.maximum(snr_squared(u, weight), 1e-200))
-    overlap = u[..., 0].conj() * pull[..., 0] + u[..., 1].conj() * pull[..., 1]
-    return overlap / sensitivity, sensitivity
+    snrs, sensitivities = [], []
+    for k, (plus, cross) in enumerate(amplitudes):
+        a, b = pull[..., k, 0], pull[..., k, 1]
+        aa, ab, bb = weight[..., k, 0, 0], weight[..., k, 0, 1], weight[..., k, 1, 1]
+        along = aa * cos**2 + bb * sin**2 + 2 * ab * cos * sin
+        power = plus**2 * along + cross**2 * (aa + bb - along)
+        sensitivity = np.sqrt(np.maximum(power, 1e-200))
+        overlap = plus * (a * cos + b * sin) + cross * (1j * (b * cos - a * sin))
+        snrs.append(overlap * (1 / sensitivity))
+        sensitivities.append(sensitivity)
+    # Each harmonic stays in one piece of memory.
+    return np.moveaxis(np.array(snrs), 0, -1), np.moveaxis(np.array(sensitivities), 0, -1)
 
 
 def best_amplitudes(

@@ -7,6 +7,7 @@ the independent ways for the phase to be wrong, which are the axes of a scan.
 import math
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
@@ -67,10 +68,15 @@ class Phase:
     templates: int | None
 
 
+@cache
+def _even_places(count: int) -> FloatArray:
+    return (np.arange(count) + np.arange(count) ** 2 * _GOLDEN % 1) / count
+
+
 def probes_of(time: FloatArray, count: int = _PROBES) -> FloatArray:
     """Times spread evenly over some GPS spans, and in step with no orbit."""
     ends = np.cumsum(np.diff(time).ravel())
-    places = (np.arange(count) + np.arange(count) ** 2 * _GOLDEN % 1) / count * ends[-1]
+    places = _even_places(count) * ends[-1]
     index = np.searchsorted(ends, places)
     return time[index, 1] - (ends[index] - places)
 
@@ -249,6 +255,11 @@ def _irreducible(
     }
 
 
+def _states_no_other_doubt(pulsar: Ephemeris) -> bool:
+    has_scatter = "TRES" in Entries(pulsar.text, pulsar.source)
+    return not (has_scatter or marks.marked(pulsar, "gap") or other_time_scale(pulsar))
+
+
 def _causes(weights: Counter[tuple[str, str]], where: str) -> dict[str, list[str]]:
     """The few that matter, the weightiest first, under their kinds."""
     kinds: dict[str, list[str]] = {}
@@ -273,6 +284,8 @@ def assess(pulsar: Ephemeris, times: FloatArray, harmonic: int = 2) -> Assessmen
     try:
         with np.errstate(over="raise", invalid="raise"):
             found = openness_of(pulsar, first, last)
+            if not found.terms and _states_no_other_doubt(pulsar):
+                return Assessment(Phase("locked", 0.0, [], 1))
             at = Partials(timing, times)
             radians = 2 * np.pi * harmonic * found.rows(at)
             anomaly = float(_anomaly_sigma(found.terms, found.mixing, at).max())

@@ -35,7 +35,8 @@ _RELIABLE_FACTOR = 1.25
 # Jeffreys's "decisive" for a claim of emission, and his "strong" to tell two models apart.
 _EVIDENCE_ODDS, _DISTINCT_ODDS = 100.0, 10.0
 # These give the p-value of the odds to about a tenth.
-_NOISE_DRAWS = 600
+_NOISE_DRAWS, _DRAWS_AT_ONCE = 600, 60
+_NEGLIGIBLE = 0.02
 # Noise whose 2F is this much above the data's is a million times rarer, and need not be drawn.
 _NOISE_REACH = 30.0
 # Beyond this 2F the p-value underflows.
@@ -205,8 +206,18 @@ def any_signal(
         noise, chance = false_alarms.weighted_noise(
             projection.weight, projection.dof, span, _NOISE_DRAWS, generator(0)
         )
-        each = [ln_odds(model, noise, priors, points=DETECTION_POINTS) for model in MODELS.values()]
-        p_value, error = false_alarms.tail(mean_odds(np.array(each)), chance, observed)
+        statistic = np.full(_NOISE_DRAWS, np.inf)
+        for first in range(0, _NOISE_DRAWS, _DRAWS_AT_ONCE):
+            part = slice(first, first + _DRAWS_AT_ONCE)
+            each = [
+                ln_odds(m, noise[part], priors, points=DETECTION_POINTS) for m in MODELS.values()
+            ]
+            statistic[part] = mean_odds(np.array(each))
+            # Draws come ever louder and rarer. Once the rest hardly count, they are taken to pass.
+            passed = chance[: part.stop] @ (statistic[: part.stop] >= observed)
+            if chance[part.stop :].sum() < _NEGLIGIBLE * passed:
+                break
+        p_value, error = false_alarms.tail(statistic, chance, observed)
         if p_value > detection.SMALLEST_P:
             return AnySignal(observed, min(p_value, 1.0), error)
     return AnySignal(observed, max(math.exp(-max(observed, 0)), detection.SMALLEST_P), 0.0, True)
