@@ -14,7 +14,7 @@ from measure import CWDUO, median_run, run
 import cwduo
 
 _HERE = Path(__file__).resolve().parent
-_PACKAGES = ["cwinpy==1.5.0", "dynesty==3.0.0"]
+_PACKAGES = ["cwinpy==1.5.0", "dynesty==3.0.0", "cweqgen==0.5.0"]
 
 
 @cache

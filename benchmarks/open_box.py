@@ -20,18 +20,18 @@ _YEAR, _SFT_SECONDS, _SAMPLED = 365 * 86_400, 1800, 20
 _SOURCE = {"h0": 2e-25, "cos_iota": 0.3, "psi": 0.4, "phi0": 1.0}
 _ENTRY = """\
 PSRJ J0835-4511
-RAJ 08:35:20.600000 0 0.02
-DECJ -45:10:35.00000 0 0.2
-F0 211.3000000000000 0 2e-8
-F1 -1.000000000e-15 0 1e-15
+RAJ 08:35:20.600000 0 0.008
+DECJ -45:10:35.00000 0 0.08
+F0 211.3000000000000 0 8e-9
+F1 -1.000000000e-15 0 3e-16
 PEPOCH 58315
 UNITS TDB
 BINARY BT
-PB 16.30000000000 0 1e-5
-A1 2.700000000 0 3e-4
+PB 16.30000000000 0 3e-6
+A1 2.700000000 0 1.4e-4
 ECC 0
 OM 0
-T0 58315.20000000 0 5e-4
+T0 58315.20000000 0 2e-4
 """
 
 
@@ -74,7 +74,7 @@ def _peer(truth: Ephemeris, pulsars: list[Ephemeris], method: str) -> tuple[floa
 
 
 def open_box(_: Path) -> dict[str, Any]:
-    """Our time is of the whole search; the peer's, of a sample of the templates and without set-up."""
+    """Our time is of the whole search; the peer's is of a sample, and without its set-up."""
     entry, rng = parse_ephemeris(_ENTRY, "entry.par"), np.random.default_rng(0)
     span = {"start": START, "duration": _YEAR, "harmonics": [2]}
     box = prepare(

@@ -86,7 +86,7 @@ def _peak_mib(folder: Path, df0: float) -> float:
 
 
 def transient(folder: Path) -> dict[str, Any]:
-    """Our time has the noise, the trials, the follow-up and the limits in it; the peer's has none."""
+    """Our time includes the noise, trials, follow-up and limits; the peer's has none."""
     rect, exp = _one_window("rect"), _one_window("exp")
     exp["ratio"] = exp["peer_seconds"] / exp["seconds"]
     memory = {f"df0 {df0:g}": _peak_mib(folder, df0) for df0 in (3e-4, 3e-3)}

@@ -5,6 +5,8 @@ import sys
 from pathlib import Path
 
 import pytest
+from support.programs import program
+from support.pulsars import CATALOGUE
 
 import cwduo
 from cwduo.pipeline.settings import load_settings
@@ -14,8 +16,31 @@ ROOT = cwduo.snakefile().parent
 
 
 # cluster.md needs a Slurm, so .ci/check-slurm runs it.
-@pytest.mark.parametrize("page", ["tutorial", "pulsars", "strain", "narrowband", "python"])
+@pytest.mark.parametrize(
+    "page",
+    [
+        "tutorial",
+        "pulsars",
+        "strain",
+        "narrowband",
+        "transient",
+        "polarisations",
+        "population",
+        "python",
+    ],
+)
 def test_the_commands_and_code_of_a_page_run(page, tmp_path):
+    run_page(page, tmp_path)
+
+
+def test_the_manual_goes_from_a_run_to_a_compiled_manuscript(service, write, tmp_path, monkeypatch):
+    program("pdflatex")
+    monkeypatch.setenv("CWDUO_CATALOGUE", str(write("psrcat.db", CATALOGUE)))
+    run_page("manuscript", tmp_path)
+    assert (tmp_path / "survey/results/manuscript/manuscript.pdf").stat().st_size
+
+
+def run_page(page, tmp_path):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     command = [sys.executable, ROOT / ".ci/run_page.py", ROOT / f"docs/{page}.md"]
     done = subprocess.run(

@@ -108,8 +108,12 @@ def test_the_store_of_a_project_moves_out_of_results_whole(tmp_path):
     run(project, table)
     after = read_results(project / table)
     assert set(before) <= set(after)
-    for column in ("two_f", "h0_95", "c21_95"):
-        assert after[column].tolist() == pytest.approx(before[column].tolist(), rel=1e-6)
+    assert after.two_f.tolist() == pytest.approx(before.two_f.tolist(), rel=1e-6)
+    # These phases are open, so the table now quotes a scan. The search's own limits are the same.
+    found = [cwduo.load_result(project / "results/pulsars" / name) for name in after.name]
+    for key in ("h0", "c21"):
+        limits = [result.upper_limits[key] for result in found]
+        assert limits == pytest.approx(before[f"{key}_95"].tolist(), rel=1e-6)
 
 
 def test_a_project_of_format_1_goes_on_without_its_strain(today, tmp_path):

@@ -104,3 +104,14 @@ def test_a_run_goes_on_after_its_owner_was_killed_but_not_beside_it(tmp_path):
 def test_messages(table, target, message, write, tmp_path):
     write("config/pulsars.tsv", table)
     assert message in run(tmp_path, target, ok=False)
+
+
+def test_a_new_pulsar_gets_the_strain_that_was_done_for_the_others(write, tmp_path, rng):
+    write_gwosc(tmp_path / "s.hdf5", white_noise(rng, 1e-23, 900, 256), START, 256)
+    write("pars/a.par", ISOLATED)
+    write("config/pulsars.tsv", "name\tpar\n*\tpars\n")
+    write("config/data.tsv", "pulsar\tfile\n*\ts.hdf5\n")
+    run(tmp_path, TABLE)
+    write("pars/b.par", TIGHT_BINARY)
+    run(tmp_path, TABLE)
+    assert read_results(tmp_path / TABLE).status.tolist() == ["ok", "ok"]

@@ -24,7 +24,6 @@ rule open_store:
     params:
         pars=lambda w: plan.catalogue(settings).from_strain,
         options=settings["heterodyne"],
-        time=lambda w: plan.catalogue(settings).strain.time.tolist(),
         code=fingerprint("open_store"),
     log:
         "logs/heterodyne/{detector}-opened.log",
@@ -40,7 +39,8 @@ rule heterodyne_stretch:
     """Add one stretch of strain to the store, for every pulsar that lacks it."""
     input:
         lambda w: plan.tracked(plan.stretch_files(settings, w.stretch)),
-        ancient(lambda w: plan.before_stretch(settings, w.stretch)),
+        # Not `ancient`: while an input is being remade, Snakemake would overlook changed params.
+        lambda w: plan.before_stretch(settings, w.stretch),
     output:
         "results/stretches/{stretch}.json",
     params:

@@ -5,4 +5,4 @@ from cwduo.pipeline.strain_jobs import Setting, opening_job
 
 with job(snakemake):
     setting = Setting(located_pars(snakemake), snakemake.params.options)
-    opening_job(setting, snakemake.params.time, Path(snakemake.output[0]))
+    opening_job(setting, Path(snakemake.output[0]))

@@ -93,10 +93,12 @@ def read_columns(
     They are finite, unless the file may be `padded` with infinities.
     """
     text = read_text(path, LARGE_TEXT_BYTES)
-    comments = "\n".join(_COMMENT.findall(text))
+    # Comments are nearly always at the top, and the pattern is slow on all the rest.
+    head = text.find("\n", max(text.rfind("#"), text.rfind("%"), 0)) + 1 or len(text)
+    comments = "\n".join(_COMMENT.findall(text, 0, head))
     if text.count("\n") > STREAM_SAMPLES:
         raise InputError(f"{path}: it has more than the limit of {STREAM_SAMPLES} lines")
-    body = _with_spaces(_without_titles(_COMMENT.sub("", text)), path)
+    body = _with_spaces(_without_titles(_COMMENT.sub("", text[:head]) + text[head:]), path)
     ends_cleanly = text[-1].isspace()
     del text
     first = next(_rows(body), None)

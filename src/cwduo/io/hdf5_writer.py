@@ -2,6 +2,8 @@
 
 A file is built in memory, because HDF5 crashes when a write to disk fails. The streams of a
 catalogue share one layout, so HDF5 lays out a blank file once, and each fills a copy of it.
+That is several times quicker than HDF5's own route, which would take as long as the heterodyne.
+It leans on the default layout having no checksums, so a test fails on a version not listed here.
 """
 
 import uuid
@@ -15,6 +17,8 @@ import numpy as np
 from cwduo.arrays import Array
 from cwduo.io.atomic import write_bytes
 from cwduo.text import AnyPath
+
+KNOWN_HDF5_VERSIONS = ("1.14", "2.0")
 
 # Bytes. Above this, laying a file out is a small part of writing it, and no blank is kept.
 _SMALL = 2**20

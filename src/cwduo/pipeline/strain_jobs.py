@@ -16,7 +16,7 @@ from cwduo.errors import InputError
 from cwduo.io.atomic import to_json, write_text
 from cwduo.pipeline import cells
 from cwduo.pipeline.earlier_stores import EARLIER, move_earlier_stores
-from cwduo.pipeline.strain_plan import StretchPlan, download_slots
+from cwduo.pipeline.strain_plan import TIME_FILE, StretchPlan, download_slots
 from cwduo.records import from_plain, to_plain
 from cwduo.strain import driver
 from cwduo.strain.deleted import deleted_strain
@@ -64,16 +64,16 @@ def _opened(request: Request, out: Path) -> Store:
     return driver.open_store(request, out.name, [request.store / EARLIER / out.name, out])
 
 
-def opening_job(setting: Setting, time: Sequence[Any], receipt: Path) -> None:
+def opening_job(setting: Setting, receipt: Path) -> None:
     """Take into the store the streams that it lacks, before any job looks at what is left.
 
-    Each job sees only its own stretch of the GPS spans `time`, so the spacings are settled here.
+    Each job sees only its own stretch of time, so the spacings are settled here.
     """
     out = receipt.parents[1] / "heterodyned" / receipt.stem.partition("-")[0]
     move_earlier_stores(out.parent, setting.store)
     request = setting.request(None)[0]
     holdings, top = Holdings(_opened(request, out)), request.harmonics[-1]
-    spacings = {}
+    time, spacings = _read(TIME_FILE), {}
     for target in request.targets:
         if time and setting.options["hold_boxes"]:
             target = holding_its_box(target, spans.tidy(time), request.settings.spacing, top)

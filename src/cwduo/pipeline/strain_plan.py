@@ -35,6 +35,8 @@ from cwduo.streams.choice import Choice, as_words
 
 # Every job of a cluster makes this plan again, and must not read all headers or ask the service.
 _CACHE = Path(".snakemake/cwduo-strain-2.json")
+#: The time of all the strain. As a param of a rule, a new day would rerun the jobs of all others.
+TIME_FILE = Path(".snakemake/cwduo-time.json")
 # Megabytes: the program, and for each Hz of the rate the blocks in hand.
 _BASE_MEMORY, _MEMORY_PER_HZ = 700, 0.03
 # LAL holds a frame compressed, inflated, and as a series.
@@ -296,4 +298,7 @@ def plan_strain(
     deleted = {name: to_plain(items) for name, items in planning.deleted.items()}
     detectors = sorted({*deleted, *planning.unresolved, *(p.detector for p in stretches.values())})
     planning.check_segments(detectors)
-    return StrainPlan(stretches, detectors, deleted, planning.unresolved)
+    whole = StrainPlan(stretches, detectors, deleted, planning.unresolved)
+    if detectors and not is_a_job():
+        write_text(TIME_FILE, json.dumps(whole.time.tolist()))
+    return whole
