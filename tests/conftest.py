@@ -1,4 +1,5 @@
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -33,6 +34,30 @@ pytest.approx = _approx_without_a_floor
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared" / "data"
+
+
+# The quick part: these folders and files, without the tests that draw many times.
+QUICK = (
+    "model",
+    "sky",
+    "io",
+    "pulsars",
+    "inference",
+    "searches/targeted/test_search",
+    "strain/test_store",
+    "released/test_interfaces",
+    "test_architecture",
+)
+SLOW = re.compile("uniform|brute_force|cover|emcee|sampler|follows?_pint|study|fresh|fuzzed")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.relative_to(ROOT / "tests").as_posix().startswith(QUICK) and not SLOW.search(
+            item.name
+        ):
+            item.add_marker("quick")
 
 
 @pytest.hookimpl(wrapper=True)

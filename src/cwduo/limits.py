@@ -4,7 +4,8 @@ MIB = 2**20
 
 EPHEMERIS_BYTES = 2 * MIB
 CONFIG_BYTES = MIB
-TABLE_BYTES, TABLE_LINES = 32 * MIB, 200_000
+TABLE_BYTES = 32 * MIB
+TABLE_LINES = 200_000
 #: Heterodyned text, segment lists and noise curves, after decompression.
 LARGE_TEXT_BYTES = 256 * MIB
 #: One heterodyned stream: 38 years at a sample a minute.

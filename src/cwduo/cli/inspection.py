@@ -77,7 +77,8 @@ def _heterodyned(path: AnyPath) -> dict[str, Any]:
 def _strain(path: AnyPath, channels: list[str]) -> dict[str, Any]:
     header, *others = strain.read_headers(path, channels, {})
     require_channel_applied([header], channels)
-    keys, flags = ("detector", "channel", "rate", "start", "end"), strain.flags(header)
+    keys = ("detector", "channel", "rate", "start", "end")
+    flags = strain.flags(header)
     totals = {name: int(np.sum(state & flags.get("DATA", True))) for name, state in flags.items()}
     return (
         {"kind": "strain"}
@@ -122,7 +123,8 @@ def inspect(path: AnyPath, channels: list[str], catalogue: AnyPath | None = None
         return {"kind": "frame list", "frames": list(frames_listed_in(str(path)))}
     if hdf5.is_hdf5(path) or read_bytes(path, LARGE_TEXT_BYTES).startswith(b"%% File created"):
         return _heterodyned(path)
-    head, name = read_text(path, LARGE_TEXT_BYTES)[:100_000], str(path).lower()
+    head = read_text(path, LARGE_TEXT_BYTES)[:100_000]
+    name = str(path).lower()
     if "PSRJ" in head and head.count("\n@-") > 1:
         book = read_catalogue(path)
         return {"kind": "catalogue", "pulsars": len(book.entries)} | vars(book.version)

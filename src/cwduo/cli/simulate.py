@@ -79,7 +79,8 @@ def run(arguments: argparse.Namespace) -> None:
         given["window_duration"] = arguments.window_days * 86400
     streams = cwduo.simulate(pulsar, arguments.model, parameters, **given)
 
-    stem, suffix = Path(arguments.out, file_name(pulsar.name)), SUFFIXES[arguments.format]
+    stem = Path(arguments.out, file_name(pulsar.name))
+    suffix = SUFFIXES[arguments.format]
     paths = [Path(f"{stem}_{s.detector}_{s.harmonic}{suffix}") for s in streams]
     require_no_real_streams(arguments.out, pulsar, paths)
     for item in arguments.add_to:

@@ -21,7 +21,8 @@ _SHAPE_ERROR = 0.02
 # Odds beyond this decide between a signal in all detectors and a line in one.
 _LN_DECISIVE = math.log(10)
 # A true signal fails the test of the scatter this often; if the fit is poor, by this share of 2F.
-_DISAGREEMENT_P, _MISFIT = 1e-3, 0.1
+_DISAGREEMENT_P = 1e-3
+_MISFIT = 0.1
 
 
 def agreement(pulls: ComplexArray, weights: FloatArray, dof: FloatArray) -> float | None:
@@ -31,8 +32,10 @@ def agreement(pulls: ComplexArray, weights: FloatArray, dof: FloatArray) -> floa
     """
     chances = []
     for harmonic in range(2):
-        pull, weight = pulls[:, harmonic], weights[:, harmonic]
-        white, total = whitener(weight), weight.sum(axis=0)
+        pull = pulls[:, harmonic]
+        weight = weights[:, harmonic]
+        white = whitener(weight)
+        total = weight.sum(axis=0)
         freedom = 2 * int(white.any(axis=-1).sum() - whitener(total).any(axis=-1).sum())
         if freedom < 2:
             continue
@@ -58,10 +61,12 @@ def gaussian_odds(pull: ComplexArray, weight: FloatArray, variance: Array) -> Fl
 
     `variance` is that of each real part of z.
     """
-    first, second = 1 + variance * weight[..., 0, 0], 1 + variance * weight[..., 1, 1]
+    first = 1 + variance * weight[..., 0, 0]
+    second = 1 + variance * weight[..., 1, 1]
     mixed = variance * weight[..., 0, 1]
     determinant = np.maximum(first * second - mixed**2, 1)
-    a, b = np.sqrt(variance) * pull[..., 0], np.sqrt(variance) * pull[..., 1]
+    a = np.sqrt(variance) * pull[..., 0]
+    b = np.sqrt(variance) * pull[..., 1]
     power = second * np.abs(a) ** 2 + first * np.abs(b) ** 2 - 2 * mixed * (a * b.conj()).real
     return power / (2 * determinant) - np.log(determinant)
 
@@ -82,10 +87,12 @@ class DetectorSums:
     def of(cls, pairs: Iterable[tuple[Stream, Samples]]) -> "DetectorSums":
         used = [(stream, samples) for stream, samples in pairs if samples.weights.any()]
         names = sorted({stream.detector for stream, _ in used}) or ["none"]
-        pulls, weights = np.zeros((len(names), 2, 2), complex), np.zeros((len(names), 2, 2, 2))
+        pulls = np.zeros((len(names), 2, 2), complex)
+        weights = np.zeros((len(names), 2, 2, 2))
         for stream, samples in used:
             place = names.index(stream.detector), stream.harmonic - 1
-            pulls[place], weights[place] = samples.pull(), samples.weight()
+            pulls[place] = samples.pull()
+            weights[place] = samples.weight()
         return cls(names, pulls, weights)
 
     def each_two_f(self) -> FloatArray:

@@ -11,9 +11,13 @@ from cwduo.inference.quadrature import halton, place_angles
 from cwduo.model.polarisation import match
 from cwduo.model.snr import condition_number, mean_sensitivity
 
-_POINTS, _CELLS = 512, 16
+_POINTS = 512
+_CELLS = 16
 # In units of the amplitude of mean SNR 1: geometric cells below 1 and far out, even ones between.
-_SMALLEST, _RATIO, _STEP, _FURTHEST = 0.01, 1.2, 0.2, 3000.0
+_SMALLEST = 0.01
+_RATIO = 1.2
+_STEP = 0.2
+_FURTHEST = 3000.0
 
 
 @dataclass(frozen=True)
@@ -34,9 +38,11 @@ def amplitude_likelihood(whole: Likelihood, harmonic: int, priors: Priors) -> Am
     """Of h0 at harmonic 2, or of C21 at harmonic 1. Only the priors on the angles are used."""
     from scipy import special
 
-    likelihood, row = whole.only(harmonic), harmonic - 1
+    likelihood = whole.only(harmonic)
+    row = harmonic - 1
     best = likelihood.at(likelihood.best_jumps() if len(likelihood.pulls) > 1 else np.zeros(1))
-    two_f, unit = float(best.two_f()[row]), 1 / float(mean_sensitivity(best.weight)[row])
+    two_f = float(best.two_f()[row])
+    unit = 1 / float(mean_sensitivity(best.weight)[row])
 
     def ln_guide(iota: FloatArray, psi: FloatArray) -> FloatArray:
         snr = np.abs(match(best.z, best.weight, np.cos(iota), psi)[0][..., row])

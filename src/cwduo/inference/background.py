@@ -29,7 +29,8 @@ _UNFITTED_SHARE = 0.05
 # How often clean noise may fail the test of the sidereal harmonics.
 _LN_SIDEREAL_CHANCE = np.log(3e-5)
 # The median of χ² with 4 degrees of freedom, and its relative error from one value.
-_MEDIAN, _MEDIAN_ERROR = 3.3567, 0.95
+_MEDIAN = 3.3567
+_MEDIAN_ERROR = 0.95
 # Frequencies at which a box's level is sampled, on each side; they give it to 1 %.
 _LEVEL_SAMPLES = 4096
 # Deviations by which it must differ from the samples' variance to replace it.
@@ -100,7 +101,8 @@ def transform(samples: Samples, z: ComplexArray, origin: float, step: float, rea
     """One non-uniform FFT gives the sums at every multiple of `step`, in Hz."""
     import finufft
 
-    (a, b), weights = samples.basis, samples.weights
+    (a, b) = samples.basis
+    weights = samples.weights
     residual = weights * (samples.data - z @ samples.basis)
     rows = np.array([a * residual, b * residual, weights * a * a, weights * a * b, weights * b * b])
     angles = 2 * np.pi * ((samples.times - origin) * step % 1)
@@ -120,15 +122,18 @@ def local_level(offsets: Offsets, on_source: float) -> Level:
     """
     values, left = offsets.two_f()
     reach = offsets.reach
-    level, distance = Level(1.0, np.inf, reach), np.abs(np.arange(-reach, reach + 1))
+    level = Level(1.0, np.inf, reach)
+    distance = np.abs(np.arange(-reach, reach + 1))
     while reach >= FEWEST_OFFSETS:
         inside = distance <= reach
         # Gaps and the antenna pattern tie offsets together, so fewer of them are independent.
         overlap = (1 - left) @ np.maximum(1 - distance / (2 * reach + 1), 0)
-        expected, total = 4 * left[inside].sum(), values[inside].sum()
+        expected = 4 * left[inside].sum()
+        total = values[inside].sum()
         excess = max(total - expected * level.ratio, 0)
         total -= min(excess, _UNFITTED_SHARE * on_source * overlap)
-        ratio, dof = total / expected, expected / overlap
+        ratio = total / expected
+        dof = expected / overlap
         change = _deviations(ratio / level.ratio, dof)
         threshold = _DEPARTURE if level.ratio <= 1 else _REFINEMENT
         if change > threshold or (change < -_DEPARTURE and dof > _DOF_FOR_QUIETER):

@@ -16,13 +16,15 @@ from cwduo.model.orientation import locked_match
 
 # These shape only where the points go. They set the error of the result, and never its value.
 # Widths² that join the integral's limits for weak and loud signals: over a phase, and over a bound.
-_PHASE_SPREAD, _BOUND_SPREAD = 1.3, 0.6
+_PHASE_SPREAD = 1.3
+_BOUND_SPREAD = 0.6
 # What opens the density of a phase out to the whole circle as the signal vanishes.
 _PHASE_OPENING = 0.35
 # No branch of a mixture gets a smaller share of the points, lest its weights be huge.
 _LEAST_SHARE = 0.02
 # The prior's spike at zero matters out to this SNR, and takes at most this share of the points.
-_SPIKE_REACH, _SPIKE_SHARE = 2.0, 0.8
+_SPIKE_REACH = 2.0
+_SPIKE_SHARE = 0.8
 # Of Newton's method for the best phase.
 _STEERING_STEPS = 2
 
@@ -36,7 +38,8 @@ class FreeAmplitudes:
     def ln_guide(self, y: ComplexArray, sensitivity: FloatArray) -> FloatArray:
         total = np.zeros(y.shape[:-1])
         for harmonic, bound in self.bounds.items():
-            size, reach = np.abs(y[..., harmonic - 1]), bound * sensitivity[..., harmonic - 1]
+            size = np.abs(y[..., harmonic - 1])
+            reach = bound * sensitivity[..., harmonic - 1]
             r = np.minimum(size, reach)
             spread = 1 + _BOUND_SPREAD * reach**2 + (reach * (size - r)) ** 2
             spread *= 1 + _PHASE_SPREAD * r * size
@@ -44,10 +47,13 @@ class FreeAmplitudes:
         return total
 
     def draw(self, y: ComplexArray, sensitivity: FloatArray, u: Array) -> tuple[Array, Array]:
-        amplitudes, ln_weight = np.zeros(y.shape, dtype=complex), np.zeros(y.shape[:-1])
+        amplitudes = np.zeros(y.shape, dtype=complex)
+        ln_weight = np.zeros(y.shape[:-1])
         for k, (harmonic, bound) in enumerate(self.bounds.items()):
-            snr, scale = y[..., harmonic - 1], sensitivity[..., harmonic - 1]
-            size, reach = np.abs(snr), bound * scale
+            snr = y[..., harmonic - 1]
+            scale = sensitivity[..., harmonic - 1]
+            size = np.abs(snr)
+            reach = bound * scale
             r, r_density = Logistic.about(size - size / (2 + 2 * size**2), 0, reach).draw(u[k])
             tightness = np.maximum(r * size, 1e-6)
             width = LOGISTIC_SCALE / np.sqrt(tightness) + _PHASE_OPENING / tightness
@@ -93,7 +99,8 @@ class LockedAmplitudes:
         """2φ0 − arg y_2, from wrapped Cauchy densities at the best value and at its twin."""
         cos, sin, match_1, match_2 = locked_match(y, 2 * _STEERING_STEPS)
         best = np.arctan2(sin, cos)
-        first, second = np.abs(y[..., 0]) ** 2, np.abs(y[..., 1]) ** 2
+        first = np.abs(y[..., 0]) ** 2
+        second = np.abs(y[..., 1]) ** 2
         # The twin has the other sign of the cosine, which costs harmonic 1 this much.
         twin_loss = np.abs(cos * (y[..., 0] ** 2 * y[..., 1].conj()).real) / np.sqrt(
             second + 1e-300

@@ -32,7 +32,9 @@ class Detection:
 def ln_chi2_tail(value: ArrayLike, dof: int) -> FloatArray:
     """ln P(χ² > value), for an even number of degrees of freedom."""
     half = np.asarray(value, dtype=float) / 2
-    ln_half, ln_term, total = np.log(np.maximum(half, 1e-300)), 0.0, np.zeros_like(half)
+    ln_half = np.log(np.maximum(half, 1e-300))
+    ln_term = 0.0
+    total = np.zeros_like(half)
     for order in range(1, dof // 2):
         ln_term = ln_term + ln_half - np.log(order)
         total = np.logaddexp(total, ln_term)
@@ -96,7 +98,8 @@ def f_sigma(projection: Projection) -> Detection:
     >>> round(float(cwduo.two_f(data).statistic / cwduo.f_sigma(data).statistic), 1)
     2.0
     """
-    each, dof = projection.two_f(), np.minimum(projection.dof, KNOWN_VARIANCE_DOF)
+    each = projection.two_f()
+    dof = np.minimum(projection.dof, KNOWN_VARIANCE_DOF)
     statistic = ((dof + 4) * each / (dof + each)).sum(axis=-1) / 2
     if len(measured(projection)) == 1:
         return Detection(statistic, two_f(projection).ln_p_value)

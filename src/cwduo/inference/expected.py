@@ -15,7 +15,8 @@ from cwduo.model import MODELS
 from cwduo.model.snr import condition_number
 
 # Draws of the noise, and points of each posterior. They give a median to about 2 %.
-_DRAWS, _POINTS = 128, 1024
+_DRAWS = 128
+_POINTS = 1024
 # Each limit's model and harmonic.
 _LIMITS = {"h0": ("triaxial", 2), "c21": ("general", 1)}
 
@@ -31,7 +32,8 @@ def _unit_noise() -> ComplexArray:
 @lru_cache(maxsize=256)
 def _median_limit(key: str, shape: tuple[float, ...], priors: Priors, level: float) -> float:
     """For Γ of unit trace, whose eight numbers are `shape`."""
-    model, weight = MODELS[_LIMITS[key][0]], np.reshape(shape, (2, 2, 2))
+    model = MODELS[_LIMITS[key][0]]
+    weight = np.reshape(shape, (2, 2, 2))
     values, vectors = np.linalg.eigh(weight)
     root = vectors * np.where(values > 0, values, np.inf)[:, None, :] ** -0.5
     noise = Projection(np.einsum("lij,nlj->nli", root, _unit_noise()), weight, np.full(2, np.inf))
@@ -52,7 +54,8 @@ def expected_limits(weight: FloatArray, priors: Priors, level: float = 0.95) -> 
     In units of the noise most pulsars are alike, so the draws are made once for all such.
     """
     traces = np.trace(weight, axis1=-2, axis2=-1)
-    units, shape = np.sqrt(traces), weight / np.where(traces > 0, traces, 1)[:, None, None]
+    units = np.sqrt(traces)
+    shape = weight / np.where(traces > 0, traces, 1)[:, None, None]
     if priors.psi is None:  # only the ratio of Γ's eigenvalues then matters
         ratio = np.exp(np.round(2 * np.log(condition_number(weight).max())) / 2)
         shape = np.diag([ratio, 1]) / (ratio + 1) * (traces > 0)[:, None, None]

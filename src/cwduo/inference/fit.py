@@ -14,7 +14,9 @@ from cwduo.model.polarisation import MAX_COS_IOTA
 # Fits that need more steps are creeping along an edge, where LS no longer changes.
 _LOCAL_STEPS = 100
 # Marquardt's customary damping: its start, and its factors after a good and a bad step.
-_FIRST_DAMPING, _AFTER_GAIN, _AFTER_LOSS = 1e-3, 0.2, 10.0
+_FIRST_DAMPING = 1e-3
+_AFTER_GAIN = 0.2
+_AFTER_LOSS = 10.0
 # A relative change in LS that moves no parameter by a thousandth of its error.
 _CONVERGED = 1e-8
 
@@ -80,7 +82,8 @@ def _descend(model: Model, projection: Projection) -> FloatArray:
     active = np.arange(len(value))
     cos_iota = model.parameters.index("cos_iota")
     for _ in range(_LOCAL_STEPS):
-        data, here = projection[active], parameters[active]
+        data = projection[active]
+        here = parameters[active]
         jacobian = model.jacobian(here)
         residual = (data.z - model.amplitudes(here))[..., None]
         matrix, scale = equilibrate(weighted_product(jacobian, data.weight, jacobian))

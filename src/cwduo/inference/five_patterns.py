@@ -49,16 +49,19 @@ class FiveSums:
             pulsar, [replace(part.stream, data=part.stream.data - fit) for part, fit in pairs]
         )
 
-        pulls, weights = np.zeros((len(names), 2, 5), complex), np.zeros((len(names), 2, 5, 5))
+        pulls = np.zeros((len(names), 2, 5), complex)
+        weights = np.zeros((len(names), 2, 5, 5))
         for part, basis, fit in zip(rest, bases, fits, strict=True):
             place = names.index(part.stream.detector), part.stream.harmonic - 1
             weighted = basis * part.samples.weights / part.level.ratio
-            pulls[place], weights[place] = weighted @ (part.samples.data + fit), weighted @ basis.T
+            pulls[place] = weighted @ (part.samples.data + fit)
+            weights[place] = weighted @ basis.T
         return cls(pulls, weights, rest)
 
     def two_f(self, patterns: int = 5) -> FloatArray:
         """Of each harmonic in all detectors, with the first so many patterns."""
-        pull, weight = self.pulls.sum(axis=0), self.weights.sum(axis=0)
+        pull = self.pulls.sum(axis=0)
+        weight = self.weights.sum(axis=0)
         return power(pull[:, :patterns], weight[:, :patterns, :patterns])
 
     def ln_p_value(self, beyond: int = 0) -> float:

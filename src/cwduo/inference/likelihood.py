@@ -22,7 +22,8 @@ _POINTS_PER_DRAW = 512
 # Jumps are drawn from at most this power of their likelihood, and a share of the draws anywhere.
 # The
 # scatter of the weights multiplies from jump to jump, so both must stay close to the posterior.
-_POWER, _UNIFORM_SHARE = 0.92, 0.01
+_POWER = 0.92
+_UNIFORM_SHARE = 0.01
 _SWEEPS = 6
 _NOISE_DIRECTIONS = 2000
 
@@ -46,7 +47,8 @@ def _turned(pulls: ComplexArray, jumps: FloatArray) -> ComplexArray:
 
 def best_jumps_of(white: ComplexArray, nodes: int) -> FloatArray:
     """The jumps (..., stretches) that maximise 2F of whitened pulls (..., stretches, 2, 2)."""
-    angles, jumps = 2 * np.pi * np.arange(nodes) / nodes, np.zeros(white.shape[:-2])
+    angles = 2 * np.pi * np.arange(nodes) / nodes
+    jumps = np.zeros(white.shape[:-2])
     placed = np.zeros_like(white)
     for _ in range(_SWEEPS):
         for k in range(white.shape[-3]):
@@ -95,9 +97,11 @@ class Likelihood:
         Each stretch is placed against those before it, the most sensitive first.
         """
         order = np.argsort(-np.trace(self.weights, axis1=-2, axis2=-1).sum(axis=-1))
-        nodes, draws = self._nodes(), np.arange(len(u))
+        nodes = self._nodes()
+        draws = np.arange(len(u))
         angles = 2 * np.pi * (np.arange(nodes) + 0.5) / nodes
-        jumps, ln_ratio = np.zeros(u.shape), np.zeros(len(u))
+        jumps = np.zeros(u.shape)
+        ln_ratio = np.zeros(len(u))
         # As far as 2F is noise's, the posterior is wider than the likelihood.
         loudest = float(self.at(self.best_jumps()).two_f().sum())
         of_noise = 4 * len(measured(self.projection)) + 1.5 * (len(order) - 1)
@@ -137,7 +141,8 @@ class Likelihood:
         each = integrate(model, self.at(jumps), priors, points=_POINTS_PER_DRAW, cube=cube)
         total = np.logaddexp.reduce(ln_share := each.ln_odds + ln_ratio)
         weights = (each.weights * np.exp(ln_share - total)[:, None]).ravel()
-        amplitudes, odds = each.amplitudes.reshape(-1, 2), total - np.log(draws)
+        amplitudes = each.amplitudes.reshape(-1, 2)
+        odds = total - np.log(draws)
         return Posterior(each.cos_iota.ravel(), each.psi.ravel(), amplitudes, weights, odds)
 
     def ln_trials(self, rng: np.random.Generator) -> float:

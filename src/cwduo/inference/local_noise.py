@@ -27,7 +27,8 @@ _FEWEST_NEIGHBOURS = 4
 # In ln likelihood. A constant level gives exact p-values, so it yields only to clear drift.
 _STEADY_BONUS = 3.0
 # Fit and noise settle in three passes, and the window is chosen anew in the first two.
-_PASSES, _CHOOSING_PASSES = 4, 2
+_PASSES = 4
+_CHOOSING_PASSES = 2
 # Text files carry about seven digits; this relative power keeps noise-free data finite.
 _ROUNDING_POWER = 1e-16
 
@@ -66,7 +67,9 @@ def _neighbour_means(power: FloatArray, kept: BoolArray, only: int | None) -> di
     before, after = np.zeros((2, 2, power.size))
     before[:, 1:] = np.stack([power * kept, kept])[:, :-1]
     after[:, :-1] = np.stack([power * kept, kept])[:, 1:]
-    overall, means, side = power[kept].mean(), {}, 1
+    overall = power[kept].mean()
+    means = {}
+    side = 1
     while _SHORTEST_SIDE * side <= power.size and (only is None or side < only):
         before[:, side:] += before[:, :-side]
         after[:, :-side] += after[:, side:]
@@ -95,8 +98,10 @@ def _local_level(power: FloatArray, kept: BoolArray, side: int | None) -> tuple[
 def fit_stream(data: ComplexArray, antenna: FloatArray, relative_sigma: FloatArray) -> NoiseFit:
     """Fit B = (a·z_a + b·z_b)/2 to data (n,), for antenna (2, n), and estimate the noise."""
     unit = np.median(np.abs(data / relative_sigma))
-    data, basis = data / (unit * relative_sigma), antenna / (2 * relative_sigma)
-    power, side = np.abs(data) ** 2, None
+    data = data / (unit * relative_sigma)
+    basis = antenna / (2 * relative_sigma)
+    power = np.abs(data) ** 2
+    side = None
     floor = _ROUNDING_POWER
     for number in range(_PASSES):
         kept = power <= _MEDIAN_LENIENCE * OUTLIER_POWER * _robust_level(power + floor)
@@ -113,5 +118,6 @@ def fit_stream(data: ComplexArray, antenna: FloatArray, relative_sigma: FloatArr
     scale = max(scale, np.vdot(z, gram @ z).real / LOUDEST_TWO_F)
     variance = level * scale / 2 * (unit * relative_sigma) ** 2
     window = 2 * side if side else data.size
-    weight, dof = gram / scale / unit**2, 2 * effective - 4
+    weight = gram / scale / unit**2
+    dof = 2 * effective - 4
     return NoiseFit(z * unit, weight, dof, variance, ~kept, window)

@@ -19,10 +19,13 @@ from cwduo.inference.projection import one_harmonic, solve
 from cwduo.model import MODELS
 
 # As for h0: the bound is at SNR 100, or ten times a loud signal.
-_BOUND_SNR, _HEADROOM = 100.0, 10.0
+_BOUND_SNR = 100.0
+_HEADROOM = 10.0
 # Deviations lie in geometric steps from this SNR up; these give the odds to 0.02.
-_LEAST_SNR, _RATIO = 0.2, 1.35
-_POINTS, _DRAWS = 2**12, 2**15
+_LEAST_SNR = 0.2
+_RATIO = 1.35
+_POINTS = 2**12
+_DRAWS = 2**15
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,8 @@ class Hypotheses:
         """Every choice (n, 5) of the patterns' deviations, and the ln of its prior."""
         count = int(np.log(self._top_snr / _LEAST_SNR) / np.log(_RATIO)) + 2
         edges = np.r_[0, np.geomspace(_LEAST_SNR, self._top_snr, count)]
-        snrs, ln_shares = (edges[1:] + edges[:-1]) / 2, np.log(np.diff(edges) / edges[-1])
+        snrs = (edges[1:] + edges[:-1]) / 2
+        ln_shares = np.log(np.diff(edges) / edges[-1])
         choices = np.array([*itertools.product(range(count), repeat=len(kinds))], int)
         deviations = np.zeros((len(choices), 5))
         for kind, chosen in zip(kinds, choices.T, strict=True):
@@ -81,10 +85,8 @@ class Hypotheses:
         terms, deviations, precision = self._integrated(kinds)
         covariance = deviations[:, :, None] * np.linalg.inv(precision) * deviations[:, None]
         leak = self.weight[:2] @ covariance
-        weight, pull = (
-            self.weight[:2, :2] - leak @ self.weight[:, :2],
-            self.pull[:2] - leak @ self.pull,
-        )
+        weight = self.weight[:2, :2] - leak @ self.weight[:, :2]
+        pull = self.pull[:2] - leak @ self.pull
         model = MODELS["triaxial" if self.harmonic == 2 else "general"]
         projection = one_harmonic(self.harmonic, solve(weight, pull), weight, np.inf)
         return float(

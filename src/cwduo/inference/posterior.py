@@ -22,7 +22,9 @@ DETECTION_POINTS = 2**8
 _POINTS_AT_ONCE = 2**14
 # The grid that steers the angles should cost less than the points themselves. Under 8 cells a side
 # it misses peaks, and beyond 96 the error no longer falls.
-_POINTS_PER_CELL, _FEWEST_CELLS, _MOST_CELLS = 2.25, 8, 96
+_POINTS_PER_CELL = 2.25
+_FEWEST_CELLS = 8
+_MOST_CELLS = 96
 
 
 @dataclass(frozen=True)
@@ -73,8 +75,10 @@ def integrate(
     cube (6, points) or (6, draws, points) replaces the quadrature's points in the unit cube.
     """
     conditional = _conditional(model, measured(projection), priors)
-    data, u = flatten(projection), halton(points) if cube is None else cube
-    z, weight = data.z[:, None], data.weight[:, None]
+    data = flatten(projection)
+    u = halton(points) if cube is None else cube
+    z = data.z[:, None]
+    weight = data.weight[:, None]
 
     def ln_guide(iota: FloatArray, psi: FloatArray) -> FloatArray:
         overlap = match(z[:, None], weight[:, None], np.cos(iota), psi)
@@ -85,7 +89,8 @@ def integrate(
     iota, psi, density = place_angles(
         ln_guide, sharpness + narrowest_angle(priors) ** -2, cells, u[:2]
     )
-    cos_iota, ln_weight = np.cos(iota), ln_angle_prior(priors, iota, psi) - np.log(density)
+    cos_iota = np.cos(iota)
+    ln_weight = ln_angle_prior(priors, iota, psi) - np.log(density)
     amplitudes = np.empty((*iota.shape, 2), dtype=complex)
     for start in range(0, points, _POINTS_AT_ONCE):
         part = np.s_[:, start : start + _POINTS_AT_ONCE]
@@ -110,7 +115,8 @@ def integrate(
 
 def ln_odds(model: Model, projection: Projection, priors: Priors, *, points: int) -> FloatArray:
     """Only the ln odds against noise, for any number of draws, in bounded memory."""
-    data, step = flatten(projection), max(1, _POINTS_AT_ONCE // points)
+    data = flatten(projection)
+    step = max(1, _POINTS_AT_ONCE // points)
     parts = [
         integrate(model, data[start : start + step], priors, points=points).ln_odds
         for start in range(0, data.shape[0], step)

@@ -38,7 +38,8 @@ class Projection:
     dof: FloatArray
 
     def __post_init__(self) -> None:
-        z, weight = np.asarray(self.z, dtype=complex), np.asarray(self.weight, dtype=float)
+        z = np.asarray(self.z, dtype=complex)
+        weight = np.asarray(self.weight, dtype=float)
         shape = np.broadcast_shapes(z.shape[:-2], weight.shape[:-3])
         object.__setattr__(self, "z", np.broadcast_to(z, (*shape, 2, 2)))
         object.__setattr__(self, "weight", np.broadcast_to(weight, (*shape, 2, 2, 2)))

@@ -17,7 +17,10 @@ _RESOLUTION = 20
 # The share of a new grid's edges that follow the mass; the rest stay where they were.
 _CROWDING = 0.7
 # Points follow the density, its fourth root and no density in these shares, which bounds weights.
-_SHARP, _BROAD, _FLAT, _BROAD_POWER = 0.85, 0.12, 0.03, 0.25
+_SHARP = 0.85
+_BROAD = 0.12
+_FLAT = 0.03
+_BROAD_POWER = 0.25
 #: The scale of the logistic density that is closest to a unit Gaussian.
 LOGISTIC_SCALE = 0.6
 # A Gaussian cut off d from its peak falls as exp(−d·x); this keeps the stand-in the wider.
@@ -133,7 +136,8 @@ def place_angles(
 
     sharp, broad = cell_masses(1.0, _BROAD_POWER)
     mass = _SHARP * sharp + _BROAD * broad + _FLAT / cells**2
-    by_row, draws = mass.sum(axis=2), np.arange(batch)[:, None]
+    by_row = mass.sum(axis=2)
+    draws = np.arange(batch)[:, None]
     row, inside_row = _invert(by_row, draws, u[0])
     column, inside_column = _invert(mass / by_row[..., None], draws * cells + row, u[1])
     iota, height = _locate(iota_edges, row, inside_row)

@@ -47,7 +47,8 @@ class Sums:
     @classmethod
     def of(cls, series: FloatArray, basis: FloatArray, gram: FloatArray | None = None) -> "Sums":
         """Reduce series (..., n) against the basis functions (4, n), whose M may be given."""
-        gram, correlation = basis @ basis.T if gram is None else gram, series @ basis.T
+        gram = basis @ basis.T if gram is None else gram
+        correlation = series @ basis.T
         amplitudes = correlation @ np.linalg.inv(gram)
         power = np.einsum("...i,...i->...", series, series)
         residual = power - (amplitudes * correlation).sum(axis=-1)

@@ -60,7 +60,8 @@ def weigh(pulsar: Ephemeris, stream: Stream, *, clean: bool) -> tuple[NoiseFit, 
             f"{stream.source}: {stream.times.size} usable samples; the noise needs {FEWEST_SAMPLES}"
         )
     antenna = antenna_patterns(stream.detector, pulsar.ra, pulsar.dec, stream.times)
-    data, noise = stream.data, fit_stream(stream.data, antenna, stream.sigma)
+    data = stream.data
+    noise = fit_stream(stream.data, antenna, stream.sigma)
     if clean and not is_noise_free(noise):
         # A line has one amplitude in quiet and noisy samples, so these are not weighted.
         residual = np.where(noise.outliers, 0, data - noise.z @ antenna / 2)
@@ -91,7 +92,8 @@ def with_background(
     for stream, (noise, samples) in zip(streams, weighed, strict=True):
         reach = int(min(background.MOST_OFFSETS, _FLAT_BAND / stream.spacing / step))
         offsets = background.transform(samples, noise.z, origin, step, max(reach, 1))
-        level, on_source = Level(1.0, np.inf, offsets.reach), snr_squared(noise.z, noise.weight)
+        level = Level(1.0, np.inf, offsets.reach)
+        on_source = snr_squared(noise.z, noise.weight)
         if not is_noise_free(noise):
             level = background.local_level(offsets, float(on_source))
             level = background.sidereal_level(samples, noise.z, level, float(on_source))
@@ -105,7 +107,8 @@ def joint(parts: Sequence[Reduced]) -> Projection:
 
 def split(parts: Sequence[Reduced], cuts: FloatArray) -> Likelihood:
     """The sums of the data in each stretch of time between GPS `cuts`."""
-    pulls, weights = np.zeros((cuts.size + 1, 2, 2), complex), np.zeros((cuts.size + 1, 2, 2, 2))
+    pulls = np.zeros((cuts.size + 1, 2, 2), complex)
+    weights = np.zeros((cuts.size + 1, 2, 2, 2))
     for part in parts:
         ends = [0, *np.searchsorted(part.samples.times, cuts), None]
         for k, stretch in enumerate(map(slice, ends, ends[1:])):

@@ -27,7 +27,8 @@ def draw(
     rng: np.random.Generator,
 ) -> FloatArray:
     """Parameters (count, k), with angles in ranges about `centre`."""
-    batches, missing = [], count
+    batches = []
+    missing = count
     while missing > 0:
         posterior = likelihood.posterior(model, priors, _POINTS_AT_ONCE, rng)
         accepted = rng.random(_POINTS_AT_ONCE) * _ceiling(posterior.weights) < posterior.weights

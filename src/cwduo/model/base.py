@@ -79,7 +79,8 @@ class Model(ABC):
     def jacobian(self, parameters: ArrayLike) -> ComplexArray:
         """∂z/∂parameters, as (..., 2, 2, k)."""
         angles = self.column(parameters, "cos_iota"), self.column(parameters, "psi")
-        u, amplitudes = polarisation(*angles), self.harmonic_amplitudes(parameters)[..., None]
+        u = polarisation(*angles)
+        amplitudes = self.harmonic_amplitudes(parameters)[..., None]
         slopes = {name: d[..., None] * u for name, d in self._amplitude_slopes(parameters).items()}
         slopes["cos_iota"], slopes["psi"] = (amplitudes * d for d in polarisation_slopes(*angles))
         return np.stack([slopes[name] for name in self.parameters], axis=-1)

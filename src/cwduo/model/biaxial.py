@@ -67,10 +67,12 @@ class Biaxial(Model):
         }
 
     def _from_amplitudes(self, cos_iota: Array, psi: Array, amplitudes: Array) -> FloatArray:
-        first, second = amplitudes[..., 0], amplitudes[..., 1]
+        first = amplitudes[..., 0]
+        second = amplitudes[..., 1]
         # Z_1²/Z_2 must be negative; a quarter turn of ψ changes the sign of both amplitudes.
         flipped = (first**2 * second.conj()).real > 0
-        first, second = np.where(flipped, -first, first), np.where(flipped, -second, second)
+        first = np.where(flipped, -first, first)
+        second = np.where(flipped, -second, second)
         phi0 = np.where(np.abs(first) > np.abs(second), np.angle(1j * first), np.angle(second) / 2)
         h0, theta = _h0_and_theta((1j * first * np.exp(-1j * phi0)).real, np.abs(second))
         return stack(h0, theta, cos_iota, psi + np.pi / 2 * flipped, phi0)

@@ -52,7 +52,8 @@ class General(Model):
         return dict(zip(self.strain_parameters, units, strict=True))
 
     def _from_amplitudes(self, cos_iota: Array, psi: Array, amplitudes: Array) -> FloatArray:
-        first, second = amplitudes[..., 0], amplitudes[..., 1]
+        first = amplitudes[..., 0]
+        second = amplitudes[..., 1]
         return stack(cos_iota, psi, first.real, first.imag, second.real, second.imag)
 
     def _best_fit(self, z: ComplexArray, weight: FloatArray) -> tuple[Array, Array, Array]:

@@ -57,22 +57,28 @@ def locked_match(y: ComplexArray, steps: int) -> tuple[Array, Array, Array, Arra
     The first two are the cosine and sine of 2φ0 − arg y_2, and the others each harmonic's SNR².
     This is `peak_search._circle_maximum` for arrays, with so many of Newton's steps.
     """
-    first, second = y[..., 0], y[..., 1]
+    first = y[..., 0]
+    second = y[..., 1]
     powers = first.real**2 + first.imag**2, second.real**2 + second.imag**2
     total = powers[0] + powers[1] + 1e-300
     size = np.sqrt(powers[1])
     coupling = (
         first * first * np.where(size > 0, second.conj(), 1) / (-4 * total * (size + (size == 0)))
     )
-    a, p, q = powers[1] / total, np.abs(coupling.real) + _TINY, np.abs(coupling.imag)
+    a = powers[1] / total
+    p = np.abs(coupling.real) + _TINY
+    q = np.abs(coupling.imag)
     shift = np.maximum(p, np.sqrt(p * p + q * q) - a)
     for _ in range(steps):
-        x2, y2 = (p / shift) ** 2, (q / (shift + a)) ** 2
+        x2 = (p / shift) ** 2
+        y2 = (q / (shift + a)) ** 2
         radius2 = x2 + y2
         shift = shift + (np.sqrt(radius2) - 1) * radius2 / (x2 / shift + y2 / (shift + a))
-    cos, sin = p * (shift + a), q * shift
+    cos = p * (shift + a)
+    sin = q * shift
     norm = np.sqrt(cos * cos + sin * sin)
-    cos, sin = cos / norm, sin / norm
+    cos = cos / norm
+    sin = sin / norm
     matches = powers[0] / 2 + 2 * total * (p * cos + q * sin), powers[1] * cos**2
     return (
         np.where(coupling.real >= 0, cos, -cos),
@@ -118,7 +124,8 @@ def best_orientation(
     angles = np.empty((2, len(z)))
     for factor in np.unique(refinement):
         chosen = refinement == factor
-        size, out = _GRID_SIZE * int(factor), np.empty((2, chosen.sum()))
+        size = _GRID_SIZE * int(factor)
+        out = np.empty((2, chosen.sum()))
         search = _Searcher.for_points(size * size * int(chosen.sum()))
         with np.errstate(all="ignore"):
             search(z[chosen].copy("C"), data[chosen].copy("C"), _grid(size), size, locked, out)

@@ -22,13 +22,17 @@ def _circle_maximum(a: float, p: float, q: float, steps: int) -> tuple[float, fl
 
     Newton's method on the secular equation, which converges monotonically from this start.
     """
-    p, q = abs(p) / 2 + _TINY, abs(q) / 2
+    p = abs(p) / 2 + _TINY
+    q = abs(q) / 2
     shift = max(p, np.sqrt(p * p + q * q) - a)
     for _ in range(steps):
-        over_x, over_y = 1 / shift, 1 / (shift + a)
-        x2, y2 = (p * over_x) ** 2, (q * over_y) ** 2
+        over_x = 1 / shift
+        over_y = 1 / (shift + a)
+        x2 = (p * over_x) ** 2
+        y2 = (q * over_y) ** 2
         shift += (np.sqrt(x2 + y2) - 1) * (x2 + y2) / (x2 * over_x + y2 * over_y)
-    x, y = p * (shift + a), q * shift
+    x = p * (shift + a)
+    y = q * shift
     norm = 1 / np.sqrt(x * x + y * y)
     return x * norm, y * norm
 
@@ -37,7 +41,10 @@ def _overlap(
     data: Array, row: int, plus: float, cross: float, cos: float, sin: float
 ) -> tuple[float, float, float]:
     """Re and Im of u†Γẑ, and 1/(u†Γu), for one harmonic."""
-    a_re, a_im, b_re, b_im = data[row, 0], data[row, 1], data[row, 2], data[row, 3]
+    a_re = data[row, 0]
+    a_im = data[row, 1]
+    b_re = data[row, 2]
+    b_im = data[row, 3]
     along = data[row, 4] * cos * cos + data[row, 5] * sin * sin + 2 * data[row, 6] * cos * sin
     across = data[row, 4] + data[row, 5] - along
     return (
@@ -54,7 +61,8 @@ def _terms(data: Array, c: float, cos: float, sin: float) -> tuple[float, float,
     re2 += _TINY
     size2 = re2 * re2 + im2 * im2
     scale = norm1 / (2 * np.sqrt(size2))
-    square_re, square_im = im1 * im1 - re1 * re1, -2 * re1 * im1
+    square_re = im1 * im1 - re1 * re1
+    square_im = -2 * re1 * im1
     p = (square_re * re2 + square_im * im2) * scale
     q = (square_im * re2 - square_re * im2) * scale
     return (re1 * re1 + im1 * im1) * norm1, size2 * norm2, p, q
@@ -83,9 +91,14 @@ def _gains(data: Array, points: Array, locked: bool, branch: float, out: Array) 
 
 def _fill_stencil(points: Array, iota: float, psi: float, cos_h: float, sin_h: float) -> None:
     """The centre, then steps of (+,0), (−,0), (0,+), (0,−), (+,+), (−,−) in (ι, 2ψ)."""
-    c, s, cos, sin = np.cos(iota), np.sin(iota), np.cos(2 * psi), np.sin(2 * psi)
+    c = np.cos(iota)
+    s = np.sin(iota)
+    cos = np.cos(2 * psi)
+    sin = np.sin(2 * psi)
     for i in range(8):
-        points[0, i], points[1, i], points[2, i] = c, cos, sin
+        points[0, i] = c
+        points[1, i] = cos
+        points[2, i] = sin
     for k in range(2):
         turn = sin_h * (1 - 2 * k)
         points[0, 1 + k] = points[0, 5 + k] = c * cos_h - s * turn
@@ -97,33 +110,46 @@ def _climb(
     data: Array, iota: float, psi: float, locked: bool, branch: float, cell: float, work: Array
 ) -> tuple[float, float, float]:
     """Gain, ι and ψ of the peak above a start, by Newton's method in a trust region."""
-    points, f = work[:3], work[3]
+    points = work[:3]
+    f = work[3]
     h = 5e-4 * cell
-    cos_h, sin_h = np.cos(h), np.sin(h)
-    best, radius, step_u, step_v = -1.0, cell, 0.0, 0.0
+    cos_h = np.cos(h)
+    sin_h = np.sin(h)
+    best = -1.0
+    radius = cell
+    step_u = 0.0
+    step_v = 0.0
     for _ in range(200):
         _fill_stencil(points, iota + step_u, psi + step_v / 2, cos_h, sin_h)
         _gains(data, points, locked, branch, f)
         if f[0] < best:
-            step_u, step_v = step_u / 3, step_v / 3
+            step_u = step_u / 3
+            step_v = step_v / 3
             radius = np.sqrt(step_u**2 + step_v**2)
             if radius < 1e-8:
                 break
             continue
-        best, iota, psi = f[0], iota + step_u, psi + step_v / 2
-        g_u, g_v = (f[1] - f[2]) / (2 * h), (f[3] - f[4]) / (2 * h)
-        uu, vv = (2 * best - f[1] - f[2]) / h**2, (2 * best - f[3] - f[4]) / h**2
+        best = f[0]
+        iota = iota + step_u
+        psi = psi + step_v / 2
+        g_u = (f[1] - f[2]) / (2 * h)
+        g_v = (f[3] - f[4]) / (2 * h)
+        uu = (2 * best - f[1] - f[2]) / h**2
+        vv = (2 * best - f[3] - f[4]) / h**2
         uv = ((2 * best - f[5] - f[6]) / h**2 - uu - vv) / 2
         lowest = (uu + vv) / 2 - np.sqrt((uu - vv) ** 2 / 4 + uv * uv)
         lift = max(0.0, -2 * lowest) + 1e-10
-        uu, vv = uu + lift, vv + lift
+        uu = uu + lift
+        vv = vv + lift
         determinant = max(uu * vv - uv * uv, _TINY)
-        step_u, step_v = (vv * g_u - uv * g_v) / determinant, (uu * g_v - uv * g_u) / determinant
+        step_u = (vv * g_u - uv * g_v) / determinant
+        step_v = (uu * g_v - uv * g_u) / determinant
         length = np.sqrt(step_u**2 + step_v**2)
         if length < 2e-5 * cell:
             return best, iota + step_u, psi + step_v / 2
         if length > radius:
-            step_u, step_v = step_u * radius / length, step_v * radius / length
+            step_u = step_u * radius / length
+            step_v = step_v * radius / length
             radius = min(2 * radius, 0.5)
     return best, iota, psi
 
@@ -145,7 +171,8 @@ def _summit(
 
 def _is_peak(gains: Array, index: int, size: int) -> bool:
     """Corners are not compared, so a ridge that crosses the grid gives several starts."""
-    value, column = gains[index], index % size
+    value = gains[index]
+    column = index % size
     return (
         value > gains[index - 1 if column else index + size - 1]
         and value >= gains[index + 1 if column < size - 1 else index - size + 1]
@@ -156,14 +183,17 @@ def _is_peak(gains: Array, index: int, size: int) -> bool:
 
 def _own_peak(z: Array, row: int) -> tuple[float, float]:
     """The (ι, ψ) at which one harmonic alone is fitted exactly."""
-    right, left = z[row, 0] + 1j * z[row, 1], z[row, 0] - 1j * z[row, 1]
+    right = z[row, 0] + 1j * z[row, 1]
+    left = z[row, 0] - 1j * z[row, 1]
     ratio = np.sqrt(abs(left) / (abs(right) + 1e-300))
     turn = right * np.conj(left) * (2 * row - 1)
     return 2 * np.arctan(np.sqrt(ratio) if row else ratio), np.arctan2(turn.imag, turn.real) / 4
 
 
 def search(z: Array, data: Array, grid: Array, size: int, locked: bool, out: Array) -> None:
-    gains, work, cell = np.empty(size * size), np.empty((4, 8)), np.pi / size
+    gains = np.empty(size * size)
+    work = np.empty((4, 8))
+    cell = np.pi / size
     for n in range(data.shape[0]):
         draw = data[n]
         _gains(draw, grid, locked, 0.0, gains)
@@ -184,4 +214,5 @@ def search(z: Array, data: Array, grid: Array, size: int, locked: bool, out: Arr
                 if first + second >= best[0] * (1 - _PEAK_MARGIN / 2):
                     peak = _summit(draw, iota, psi, locked, cell, work)
                     best = peak if peak[0] > best[0] else best
-        out[0, n], out[1, n] = np.cos(best[1]), best[2]
+        out[0, n] = np.cos(best[1])
+        out[1, n] = best[2]

@@ -12,7 +12,8 @@ MAX_COS_IOTA = 1 - 1e-10
 
 
 def _rotated(plus: Array, cross: Array, psi: Array) -> ComplexArray:
-    cos, sin = np.cos(2 * psi)[..., None], np.sin(2 * psi)[..., None]
+    cos = np.cos(2 * psi)[..., None]
+    sin = np.sin(2 * psi)[..., None]
     parts = np.stack([plus * cos, cross * sin, plus * sin, -cross * cos], axis=-1)
     return np.ascontiguousarray(parts, dtype=float).view(complex)
 
@@ -38,8 +39,10 @@ def polarisation_slopes(cos_iota: Array, psi: Array) -> tuple[ComplexArray, Comp
 
 def invert_harmonic_2(z: ComplexArray) -> tuple[FloatArray, FloatArray, ComplexArray]:
     """cos ι, ψ and Z_2 that give z_2 (..., 2) exactly; finite for every z_2, zero included."""
-    right, left = z[..., 0] + 1j * z[..., 1], z[..., 0] - 1j * z[..., 1]
-    r, q = np.sqrt(np.abs(right)), np.sqrt(np.abs(left))
+    right = z[..., 0] + 1j * z[..., 1]
+    left = z[..., 0] - 1j * z[..., 1]
+    r = np.sqrt(np.abs(right))
+    q = np.sqrt(np.abs(left))
     cos_iota = (r - q) / np.where(r + q > 0, r + q, 1.0)
     psi = np.angle(np.exp(1j * (np.angle(right) - np.angle(left)))) / 4
     return cos_iota, psi, (r + q) ** 2 / 2 * np.exp(1j * (np.angle(right) - 2 * psi))
@@ -53,14 +56,19 @@ def match(
     At this orientation the best Z_l is their ratio, and it lowers LS by |y_l|². The data are turned
     by ψ before ι enters, which on a grid of the two is little work.
     """
-    cos, sin = np.cos(2 * psi), np.sin(2 * psi)
+    cos = np.cos(2 * psi)
+    sin = np.sin(2 * psi)
     sin_iota = np.sqrt((1 - cos_iota) * (1 + cos_iota))
     amplitudes = (sin_iota * cos_iota / 2, sin_iota / 2), ((1 + cos_iota**2) / 2, cos_iota)
     pull = np.einsum("...ij,...j->...i", weight, z)
-    snrs, sensitivities = [], []
+    snrs = []
+    sensitivities = []
     for k, (plus, cross) in enumerate(amplitudes):
-        a, b = pull[..., k, 0], pull[..., k, 1]
-        aa, ab, bb = weight[..., k, 0, 0], weight[..., k, 0, 1], weight[..., k, 1, 1]
+        a = pull[..., k, 0]
+        b = pull[..., k, 1]
+        aa = weight[..., k, 0, 0]
+        ab = weight[..., k, 0, 1]
+        bb = weight[..., k, 1, 1]
         along = aa * cos**2 + bb * sin**2 + 2 * ab * cos * sin
         power = plus**2 * along + cross**2 * (aa + bb - along)
         sensitivity = np.sqrt(np.maximum(power, 1e-200))

@@ -29,7 +29,8 @@ def snr_squared(z: ComplexArray, weight: FloatArray) -> FloatArray:
     >>> float(cwduo.snr_squared(np.array([3, 4j]), np.eye(2)))
     25.0
     """
-    a, b = z[..., 0], z[..., 1]
+    a = z[..., 0]
+    b = z[..., 1]
     power = (
         weight[..., 0, 0] * (a.real**2 + a.imag**2)
         + weight[..., 1, 1] * (b.real**2 + b.imag**2)
@@ -61,7 +62,8 @@ def mean_snr_squared(h0: ArrayLike, h1: ArrayLike) -> FloatArray:
     >>> cwduo.mean_snr_squared(20, 0)
     array([ 1., 12.])
     """
-    h0, h1 = np.asarray(h0, float), np.asarray(h1, float)
+    h0 = np.asarray(h0, float)
+    h1 = np.asarray(h1, float)
     common = h0**2 - h0 * h1
     return stack((common + 7 / 8 * h1**2) / 400, (common + 41 / 24 * h1**2) * 3 / 100)
 
@@ -86,7 +88,8 @@ def mean_snr_squared_biaxial(h0: ArrayLike, theta: ArrayLike) -> FloatArray:
     >>> cwduo.mean_snr_squared_biaxial(10, np.pi / 4)
     array([0.5, 2. ])
     """
-    h0, theta = np.asarray(h0, float), np.asarray(theta, float)
+    h0 = np.asarray(h0, float)
+    theta = np.asarray(theta, float)
     return stack((h0 * np.sin(2 * theta)) ** 2 / 200, 2 * h0**2 * np.sin(theta) ** 4 / 25)
 
 

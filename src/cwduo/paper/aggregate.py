@@ -18,7 +18,8 @@ def aggregate(
     name: str, injections: Sequence[AnyPath], estimates: Sequence[AnyPath], seeds: int
 ) -> tuple[Rows, Rows]:
     """Rows of the summary and of the noise table. Files come by SNR, then by seed."""
-    summary, noise = [], []
+    summary = []
+    noise = []
     for start in range(0, len(injections), seeds):
         batches = [
             read_arrays(injections[k]) | read_arrays(estimates[k])

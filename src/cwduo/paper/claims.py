@@ -17,7 +17,8 @@ from cwduo.sky.detectors import response
 
 Claim = dict[str, str]
 
-_NOISE_SERIES, _SKY_DRAWS = 4000, 200_000
+_NOISE_SERIES = 4000
+_SKY_DRAWS = 200_000
 
 
 def _claim(claim: str, paper: str, ours: str, criterion: str, holds: Any) -> Claim:
@@ -50,7 +51,8 @@ def _thresholds(summary: Any) -> Iterator[Claim]:
 
 
 def _noise_estimators(noise: Any) -> Iterator[Claim]:
-    chi2, dof = noise.amplitude_chi2.sum(), 4 * len(noise)
+    chi2 = noise.amplitude_chi2.sum()
+    dof = 4 * len(noise)
     chance = stats.chi2.sf(chi2, dof)
     ours = f"χ² of the mean errors {chi2:.0f} for {dof} degrees of freedom, p = {chance:.2g}"
     yield _claim(
@@ -58,7 +60,8 @@ def _noise_estimators(noise: Any) -> Iterator[Claim]:
     )
 
     samples = noise.samples.iloc[0]
-    expected, mean = (samples - 4) / samples, noise.ml.mean()
+    expected = (samples - 4) / samples
+    mean = noise.ml.mean()
     error = math.hypot(*noise.ml_error) / len(noise)
     yield _claim(
         "the ML variance has mean (n − 4)/n·σ²",

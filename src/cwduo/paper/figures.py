@@ -89,16 +89,16 @@ def _reach(values: Any, typical: float) -> float:
 
 def _column(upper: Any, lower: Any, rows: Any, parameter: str, *, trimmed: bool) -> None:
     """If `trimmed`, the mean and deviation without the edge fits are drawn too."""
-    symbol, snr = SYMBOLS[parameter], rows.snr.to_numpy()
+    symbol = SYMBOLS[parameter]
+    snr = rows.snr.to_numpy()
     if parameter == "h0":
-        scale, labels = (
-            snr / rows.true,
-            (r"$\rho\;\mathrm{bias}(h_0)/h_0$", r"$\rho\;\sigma(h_0)/h_0$"),
-        )
+        scale = snr / rows.true
+        labels = (r"$\rho\;\mathrm{bias}(h_0)/h_0$", r"$\rho\;\sigma(h_0)/h_0$")
     else:
         exponent = power_of_ten(rows.width_68) if parameter[0] in "GH" else 0
         unit = f" [$10^{{{exponent}}}$]" if exponent else " [rad]" * (parameter in ANGLES)
-        scale, labels = 10.0**-exponent, (f"bias$({symbol})${unit}", rf"$\sigma({symbol})${unit}")
+        scale = 10.0**-exponent
+        labels = (f"bias$({symbol})${unit}", rf"$\sigma({symbol})${unit}")
     bias, std, std_error, fisher, median, width = (
         (values * scale).to_numpy()
         for values in (

@@ -23,9 +23,11 @@ def inject(
     count: int,
 ) -> None:
     """The source stays as configured; the noise is scaled to give the SNR."""
-    model, basis = MODELS[name], read_arrays(basis_file)["basis"]
+    model = MODELS[name]
+    basis = read_arrays(basis_file)["basis"]
     truth = model.canonical(model.pack(values))
-    z, experiment = model.amplitudes(truth), Experiment.of(basis)
+    z = model.amplitudes(truth)
+    experiment = Experiment.of(basis)
     if not z.any():
         raise InputError(f"injection: these parameters give the {name} model no signal")
     sigma = experiment.noise_for(z, snr, noise_ratio)

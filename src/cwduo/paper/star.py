@@ -9,8 +9,11 @@ from cwduo.arrays import FloatArray
 from cwduo.plotting import BLACK, BLUE, COLUMN, GREY, RED, panels
 
 _SEMI_AXES = np.array([1.35, 1.1, 0.9])
-_CORE, _THETA, _PSI = 0.5, np.radians(38), np.radians(62)
-_AZIMUTH, _ELEVATION = np.radians(22), np.radians(24)
+_CORE = 0.5
+_THETA = np.radians(38)
+_PSI = np.radians(62)
+_AZIMUTH = np.radians(22)
+_ELEVATION = np.radians(24)
 _RIGHT = np.array([-np.sin(_AZIMUTH), np.cos(_AZIMUTH), 0])
 _VIEWER = np.array([*np.cos(_ELEVATION) * np.array([_RIGHT[1], -_RIGHT[0]]), np.sin(_ELEVATION)])
 _SCREEN = np.array([_RIGHT, np.cross(_VIEWER, _RIGHT)])

@@ -28,7 +28,8 @@ class ProjectCatalogue:
     """`named` is the config's file. Without one, the project keeps the first release it saw."""
 
     def __init__(self, named: str | None) -> None:
-        self._named, self.is_used = named, named is not None
+        self._named = named
+        self.is_used = named is not None
 
     @cached_property
     def path(self) -> str:

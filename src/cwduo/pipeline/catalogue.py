@@ -177,7 +177,8 @@ def _pulsars(table: str, book: ProjectCatalogue) -> dict[str, Pulsar]:
         name = row.text("name")
         if named.setdefault(name.casefold(), new := _pulsar(row, name, book)) is not new:
             raise row.error(f"{name} is listed twice")
-    pulsars, own_row = dict(named), {pulsar.par for pulsar in named.values()}
+    pulsars = dict(named)
+    own_row = {pulsar.par for pulsar in named.values()}
     many = [row for row in rows if row.text("name") == "*"]
     whole = [row for row in many if is_whole_catalogue(row.text("par"))]
     for row in (row for row in many if row not in whole):
@@ -217,7 +218,9 @@ def read_catalogue(pulsar_table: str, data_table: str, settings_text: str) -> Ca
     """`settings_text` is the config as JSON, which can be the key of a cache."""
     settings = json.loads(settings_text)
     book = ProjectCatalogue(settings["pulsars"]["catalogue"])
-    pulsars, problems, strain = _pulsars(pulsar_table, book), list[str](), []
+    pulsars = _pulsars(pulsar_table, book)
+    problems = list[str]()
+    strain = []
     for row in read_table(data_table, ("pulsar", "file"), _DATA_COLUMNS):
         name = row.cells.get("pulsar", "*")
         if name != "*" and name.casefold() not in pulsars:

@@ -56,7 +56,8 @@ class Files:
 
 def _figure(path: Path) -> str:
     source = f"data:image/png;base64,{base64.b64encode(path.read_bytes()).decode()}"
-    name, caption = html.escape(path.name), html.escape(CAPTIONS.get(path.stem, ""))
+    name = html.escape(path.name)
+    caption = html.escape(CAPTIONS.get(path.stem, ""))
     return (
         f'<figure><img src="{source}" alt="{name}"><figcaption><b>{name}</b> '
         f"{caption}</figcaption></figure>"
@@ -94,7 +95,8 @@ def _pulsar_sections(files: Files, survey: Survey) -> Iterator[str]:
 
 def report_job(paths: Sequence[str], output: str) -> None:
     """One page that opens on the results."""
-    files, parts = Files(paths), []
+    files = Files(paths)
+    parts = []
     pictures = {path.stem: path for path in files.matching("figures/*.png")}
     tables = {path.stem: path for path in files.matching("tables/*.tsv") if path.stem != "summary"}
     if survey := files.survey():

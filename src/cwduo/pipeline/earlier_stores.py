@@ -30,7 +30,8 @@ def _copy(source: Path, target: Path) -> None:
 
 
 def _move_one(folder: Path, store: Path) -> bool:
-    detector, earlier = folder.name, store / EARLIER / folder.name
+    detector = folder.name
+    earlier = store / EARLIER / folder.name
     database = folder / ".store" / f"{detector}.sqlite"
     sums = sorted(folder.glob(".stretches/*.sums"))
     is_ours = (folder / f".{detector}-streams.json").exists()

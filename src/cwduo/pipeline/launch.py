@@ -32,7 +32,9 @@ _BUILDS_NOTHING = re.compile(
     r"-[a-z]*n[a-z]*|-[hvlSD]|--(?:dry-?run|lint|list.*|.*summary|unlock|.*dag|.*graph)"
 )
 _PR_SET_PDEATHSIG = 1
-_SHOWN_FILES, _SHOWN_JOBS, _SHOWN_LINES = 8, 5, 15
+_SHOWN_FILES = 8
+_SHOWN_JOBS = 5
+_SHOWN_LINES = 15
 
 
 def _command(options: Sequence[str]) -> list[str]:
@@ -84,7 +86,9 @@ def _quietly(command: Sequence[str], title: str) -> int:
             signal.SIGINT: signal.signal(signal.SIGINT, lambda *_: None),
             signal.SIGTERM: signal.signal(signal.SIGTERM, lambda *_: child.terminate()),
         }
-        lines, done, total = _copied(child.stdout, log), 0, 0
+        lines = _copied(child.stdout, log)
+        done = 0
+        total = 0
         for line in lines:
             if found := internals.TOTAL_JOBS.fullmatch(line):
                 total = int(found[1])
@@ -155,7 +159,8 @@ def _what_was_made(since: float) -> Iterable[str]:
 def _build(command: Sequence[str]) -> int:
     started = time.time() - 0.01
     status = _quietly(command, "building")
-    text, made = LOG.read_text(encoding="utf-8"), list(_what_was_made(started))
+    text = LOG.read_text(encoding="utf-8")
+    made = list(_what_was_made(started))
     nothing = (
         "nothing to do: all results are up to date"
         if internals.NOTHING_TO_DO in text

@@ -25,7 +25,8 @@ JobInputs = tuple[str, Mapping[str, Any], Sequence[str], Sequence[str]]
 
 
 def _box(job: JobInputs) -> tuple[Box, Inputs]:
-    inputs, row = inputs_of(*job), job[1]
+    inputs = inputs_of(*job)
+    row = job[1]
     widths = Widths(**row["widths"])
     return prepare(inputs.pulsar, inputs.pieces, widths, row["free_glitch_phases"]), inputs
 

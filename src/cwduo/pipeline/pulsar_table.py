@@ -21,7 +21,8 @@ def read_drawn(samples: str, spectrum: str) -> Drawn:
 
 def read_searched(results: Sequence[str], scans: Sequence[str]) -> list[Searched]:
     """Each pulsar's search, any scan that was asked for, and that of its open phase."""
-    asked, searched = {Path(path).parent.name: read_result(path) for path in scans}, []
+    asked = {Path(path).parent.name: read_result(path) for path in scans}
+    searched = []
     for path in map(Path, results):
         found = read_result(path)
         searched.append(Searched(found, asked.get(path.parent.name), scan_beside(path, found)))

@@ -234,7 +234,8 @@ def downloads(settings: Mapping[str, Any], name: str) -> int:
 
 def before_stretch(settings: Mapping[str, Any], name: str) -> list[str]:
     """A flag or a channel may be mistyped, so then all stretches wait for the first."""
-    stretches, options = catalogue(settings).strain.stretches, settings["heterodyne"]
+    stretches = catalogue(settings).strain.stretches
+    options = settings["heterodyne"]
     first = next(iter(stretches))
     is_at_risk = options["require"] or options["veto"] or stretches[name].channels
     opened = f"results/stretches/{stretches[name].detector}-opened.txt"
@@ -278,7 +279,8 @@ def pulsar_results(settings: Mapping[str, Any], *, narrowband: bool = False) -> 
 
 def scan_parts(plan: str, key: str) -> list[str]:
     found = json.loads(Path(plan).read_text(encoding="utf-8"))
-    count, digest = found["parts"], found.get("digest")
+    count = found["parts"]
+    digest = found.get("digest")
     return [f"results/narrowband/{key}/parts/{k}of{count}-{digest}.npz" for k in range(count)]
 
 

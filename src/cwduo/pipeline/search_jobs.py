@@ -30,7 +30,8 @@ from cwduo.streams.stream import Stream
 
 
 def _from_strain(key: str, indices: Sequence[str]) -> tuple[list[Stream], list[Caveat]]:
-    streams, notes = [], []
+    streams = []
+    notes = []
     for path in map(Path, indices):
         index = json.loads(path.read_text(encoding="utf-8"))
         entry = index["pulsars"][key]
@@ -47,7 +48,8 @@ def _from_table(
     pulsar: Ephemeris, entries: Sequence[Mapping[str, Any]], files: Sequence[str]
 ) -> Inputs:
     """The heterodyned files of the data table, each cut to what its row asks for."""
-    found, empty = Inputs(pulsar, []), []
+    found = Inputs(pulsar, [])
+    empty = []
     for choice, group in itertools.groupby(entries, lambda entry: entry["choice"]):
         streams = []
         for entry in group:
@@ -107,7 +109,8 @@ def _scan_if_open(inputs: Inputs, found: Findings, row: Mapping[str, Any], path:
     try:
         if found.phase is None or found.phase.status != "open":
             raise InputError("its phase is not open, so it was not scanned")
-        widths, distance = Widths(of_ephemeris=True), row["numbers"].get("distance")
+        widths = Widths(of_ephemeris=True)
+        distance = row["numbers"].get("distance")
         scan = scan_inputs(inputs, widths, distance, free_glitch_phases=row["free_glitch_phases"])
         write_text(path, scan._json_with_drawn())
     except InputError as error:
@@ -118,7 +121,8 @@ def search_job(
     key: str, row: Mapping[str, Any], files: Sequence[str], indices: Sequence[str], folder: Path
 ) -> None:
     try:
-        inputs, numbers = inputs_of(key, row, files, indices), row["numbers"]
+        inputs = inputs_of(key, row, files, indices)
+        numbers = row["numbers"]
         options = {name: row[name] for name in ("free_glitch_phases", "polarisations")}
         found, drawn = find(inputs, _priors(numbers), numbers.get("distance"), **options)
     except InputError as error:

@@ -17,7 +17,8 @@ from cwduo.pipeline.project import snakefile
 from cwduo.text import decode, parse_number, read_bytes
 
 CONFIG = "config/config.yaml"
-_MOST_VALUES, _DEEPEST = 50_000, 8
+_MOST_VALUES = 50_000
+_DEEPEST = 8
 # YAML, or a slip in it such as `realisations 10`, which must not be dropped in silence.
 _NOT_A_TITLE = re.compile(r"[:={\[]|^\s*- |^\s*[a-z_]+\s+\S+\s*$")
 _WORDS = {"true": True, "yes": True, "false": False, "no": False}
@@ -93,7 +94,8 @@ def _check(values: Any, schema: Any, source: object, lines: Mapping[Any, int]) -
     error = next(jsonschema.Draft202012Validator(schema).iter_errors(values), None)
     if error is None:
         return values
-    keys, cause = tuple(error.absolute_path), error.message[:200]
+    keys = tuple(error.absolute_path)
+    cause = error.message[:200]
     if error.validator == "additionalProperties":
         known = error.schema["properties"]
         keys += (next(key for key in error.instance if key not in known),)
@@ -164,6 +166,7 @@ def _check_complete(settings: dict[str, Any], schema: Mapping[str, Any], prefix:
 
 def user_file(name: str) -> str:
     """A path of the config. A table of ours that the folder lacks comes from the package."""
-    path, shipped = Path(name).expanduser(), snakefile().parent / name
+    path = Path(name).expanduser()
+    shipped = snakefile().parent / name
     use_shipped = not path.exists() and name.startswith("config/") and shipped.exists()
     return str(shipped if use_shipped else path.absolute())

@@ -43,7 +43,9 @@ class Setting:
 
     def request(self, span: tuple[float, float] | None) -> tuple[Request, dict[str, str]]:
         """For the pulsars that can be heterodyned over a GPS span; and why each other cannot."""
-        options, usable, errors = self.options, [], {}
+        options = self.options
+        usable = []
+        errors = {}
         for key, path in self.pars.items():
             try:
                 usable.append(as_target(path, span, options["allow_unmodelled"], key))
@@ -72,8 +74,10 @@ def opening_job(setting: Setting, receipt: Path) -> None:
     out = receipt.parents[1] / "heterodyned" / receipt.stem.partition("-")[0]
     move_earlier_stores(out.parent, setting.store)
     request = setting.request(None)[0]
-    holdings, top = Holdings(_opened(request, out)), request.harmonics[-1]
-    time, spacings = _read(TIME_FILE), {}
+    holdings = Holdings(_opened(request, out))
+    top = request.harmonics[-1]
+    time = _read(TIME_FILE)
+    spacings = {}
     for target in request.targets:
         if time and setting.options["hold_boxes"]:
             target = holding_its_box(target, spans.tidy(time), request.settings.spacing, top)
@@ -82,7 +86,8 @@ def opening_job(setting: Setting, receipt: Path) -> None:
 
 
 def heterodyne_job(values: Mapping[str, Any], setting: Setting, receipt: Path) -> None:
-    plan, scratch = StretchPlan(**values), setting.options["scratch"]
+    plan = StretchPlan(**values)
+    scratch = setting.options["scratch"]
     span = plan.window[0][0], plan.window[-1][1]
     request = replace(setting.request(span)[0], harmonics=plan.harmonics, channels=plan.channels)
     spacings = _read(receipt.with_name(f"{plan.detector}-opened.txt"))["spacings"]
@@ -101,7 +106,8 @@ def heterodyne_job(values: Mapping[str, Any], setting: Setting, receipt: Path) -
 
 
 def _of_format_1(setting: Setting, out: Path, unresolved: Sequence[Any]) -> list[Asked]:
-    store, found = Store(setting.store, out.name), list[Asked]()
+    store = Store(setting.store, out.name)
+    found = list[Asked]()
     segments = Choice.of(segments=cells.segment_lists(setting.options["segments"])).time(out.name)
     for named, values in unresolved:
         for item in deleted_strain(store, named, (), Choice(*values)):
@@ -117,7 +123,8 @@ def merge_job(
     index: Path,
 ) -> None:
     """Write the streams of just the strain that is listed, and what became of each pulsar."""
-    out, records = index.parent, list(map(_read, receipts))
+    out = index.parent
+    records = list(map(_read, receipts))
     asked = from_plain(list[Asked], [*deleted, *(a for r in records for a in r["asked"])])
     asked += _of_format_1(setting, out, unresolved) if unresolved else []
     stored = spans.union(unit.unit.spans for unit in Store(setting.store, out.name).units)

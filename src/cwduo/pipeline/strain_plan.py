@@ -38,7 +38,8 @@ _CACHE = Path(".snakemake/cwduo-strain-2.json")
 #: The time of all the strain. As a param of a rule, a new day would rerun the jobs of all others.
 TIME_FILE = Path(".snakemake/cwduo-time.json")
 # Megabytes: the program, and for each Hz of the rate the blocks in hand.
-_BASE_MEMORY, _MEMORY_PER_HZ = 700, 0.03
+_BASE_MEMORY = 700
+_MEMORY_PER_HZ = 0.03
 # LAL holds a frame compressed, inflated, and as a series.
 _COPIES_OF_A_FRAME = 3.5
 # Gigabytes: three of GWOSC's files, so that two can arrive while one is reduced.
@@ -176,7 +177,9 @@ class _Planning:
     """The strain of all rows, gathered by what is wanted of it."""
 
     def __init__(self, options: Mapping[str, Any], wants_fast: bool, problems: list[str]) -> None:
-        self._options, self._wants_fast, self._problems = options, wants_fast, problems
+        self._options = options
+        self._wants_fast = wants_fast
+        self._problems = problems
         self._segments = Choice.of(segments=cells.segment_lists(options["segments"]))
         self._store = Path(options["store"]).expanduser()
         self._stores: list[Store] | None = None
@@ -186,7 +189,8 @@ class _Planning:
         self.unresolved: dict[str, list[Any]] = {}
 
     def add_run(self, row: Row, runs: str) -> None:
-        wanted, mirror = _wanted(row, self._options), self._options["mirror"]
+        wanted = _wanted(row, self._options)
+        mirror = self._options["mirror"]
         choice = wanted.choice
         mirror = mirror and os.path.abspath(os.path.expanduser(mirror))
         span = choice.start, choice.end

@@ -93,7 +93,8 @@ class Catalogue:
     def spin(self, name: str) -> float | None:
         """An entry's spin frequency in Hz, without the cost of reading all of it."""
         values = {line.key: parse_number(line.value) for line in self.entries[name]}
-        frequency, period = values.get("F0"), values.get("P0")
+        frequency = values.get("F0")
+        period = values.get("P0")
         return float(frequency) if frequency else 1 / float(period) if period else None
 
     def pulsar(self, name: str) -> Ephemeris:

@@ -77,7 +77,8 @@ def _distance(by_key: dict[str, Line]) -> tuple[float, str] | None:
     sigma = by_key["PX"].sigma if "PX" in values else None
     if sigma and values["PX"] > LEAST_PARALLAX_SIGMAS * sigma:
         return 1 / values["PX"], "the parallax (PX)"
-    low, high = values.get("DIST_AMN"), values.get("DIST_AMX")
+    low = values.get("DIST_AMN")
+    high = values.get("DIST_AMX")
     dispersion = values.get("DIST_DM")
     if low and high and not (dispersion and low <= dispersion <= high):
         return (low + high) / 2, "the middle of DIST_AMN and DIST_AMX"

@@ -102,14 +102,16 @@ def _parameters(values: Mapping[str, float]) -> Any:
 
 def wave_sum(waves: Waves, since: FloatArray) -> FloatArray:
     """A Fourier series at times since its epoch."""
-    angle, total = waves.angular_frequency * since, np.zeros(since.shape)
+    angle = waves.angular_frequency * since
+    total = np.zeros(since.shape)
     for order, (sine, cosine) in waves.terms.items():
         total += sine * np.sin(order * angle) + cosine * np.cos(order * angle)
     return total
 
 
 def _orbit_delay(orbit: Orbit, times: FloatArray, offsets: FloatArray, bodies: Any) -> FloatArray:
-    since, period = times - orbit.epoch + offsets, 1 / orbit.frequencies[0]
+    since = times - orbit.epoch + offsets
+    period = 1 / orbit.frequencies[0]
     # LAL takes derivatives of the orbital frequency for some models only. Shifting the time
     # by the phase that they add gives them to all.
     derivatives = enumerate(orbit.frequencies[1:], start=2)
@@ -202,7 +204,8 @@ def _offsets(timing: Timing, detector: str, times: FloatArray) -> FloatArray:
 
 def _sun_shapiro(timing: Timing, times: FloatArray, bodies: Any) -> FloatArray:
     """The delay in the Sun's field, which LAL always takes out."""
-    state, delays = lalpulsar.EarthState(), np.empty(times.size)
+    state = lalpulsar.EarthState()
+    delays = np.empty(times.size)
     across = math.cos(timing.dec)
     towards = [across * math.cos(timing.ra), across * math.sin(timing.ra), math.sin(timing.dec)]
     for index, time in enumerate(times.tolist()):

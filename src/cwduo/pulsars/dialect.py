@@ -23,7 +23,8 @@ class Dialect:
 
 
 def dialect_of(entries: Entries) -> Dialect:
-    units, version = entries.word("UNITS"), entries.upper("EPHVER")
+    units = entries.word("UNITS")
+    version = entries.upper("EPHVER")
     if units is not None and units.upper() not in ("TCB", "TDB", "SI"):
         raise entries.error("UNITS", f"is {shown(units)}; it must be TCB or TDB")
     old = version in ("TEMPO", "TEMPO1") or (

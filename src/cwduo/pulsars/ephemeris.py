@@ -90,7 +90,8 @@ def position(entries: Entries) -> tuple[float, float]:
         entries.asked |= {"ELONG", "ELAT"}
         angles = []
         for key, form in (("RAJ", "hh:mm:ss.s"), ("DECJ", "±dd:mm:ss.s")):
-            word, after = entries.word(key) or "", entries.by_key[key][0].words[1:2]
+            word = entries.word(key) or ""
+            after = entries.by_key[key][0].words[1:2]
             # With spaces for colons, the minutes would pass for a fit flag.
             split = ":" not in word and after not in ((), ("0",), ("1",))
             if split or (angle := parse_angle(word, hours=key == "RAJ")) is None:
@@ -102,7 +103,8 @@ def position(entries: Entries) -> tuple[float, float]:
     longitude, latitude = (math.radians(entries.number(key)) for key in ("ELONG", "ELAT"))
     if abs(latitude) > math.pi / 2:
         raise entries.error("ELAT", "must lie between -90 and 90 degrees")
-    x, y = math.cos(latitude) * math.cos(longitude), math.cos(latitude) * math.sin(longitude)
+    x = math.cos(latitude) * math.cos(longitude)
+    y = math.cos(latitude) * math.sin(longitude)
     tilted = complex(y, math.sin(latitude)) * math.e ** (1j * obliquity(entries))
     dec = math.atan2(tilted.imag, math.hypot(x, tilted.real))
     return math.atan2(tilted.real, x) % (2 * math.pi), dec
@@ -157,7 +159,8 @@ def parse_ephemeris(text: str, source: str) -> Ephemeris:
     ra, dec = position(entries)
     f0, f1, *_ = [*map(float, spin(entries, highest=1)), None, None]
     name = _name(entries, text) or Path(source).stem
-    units, assumed = dialect_of(entries).units, "UNITS" not in entries
+    units = dialect_of(entries).units
+    assumed = "UNITS" not in entries
     distance, _ = distance_and_source(entries)
     return Ephemeris(name, ra, dec, f0, f1, units, assumed, distance, source, text)
 

@@ -16,7 +16,8 @@ from cwduo.io.atomic import checksum, write_bytes
 
 ORIGIN = "https://raw.githubusercontent.com/cwinpy/cwinpy/2cbb5be"
 _TIMEOUT = 60.0
-_INJECTION, _CRAB = "docs/pe/data", "docs/comparisons/scripts/data"
+_INJECTION = "docs/pe/data"
+_CRAB = "docs/comparisons/scripts/data"
 _OUTLIERS = "cwinpy/test/data/peutils"
 
 #: File name → its folder at the origin, and its SHA-256.

@@ -30,7 +30,8 @@ class FittedRange:
 
     def beyond(self, first: float, last: float) -> tuple[float, str]:
         """How many seconds some data reach outside it, and that in words."""
-        before, after = self.start - first, last - self.end
+        before = self.start - first
+        after = last - self.end
         side, edge, name = (
             ("past", self.end, self.names[1])
             if after >= before
@@ -66,7 +67,9 @@ def _reach_of_errors(entries: Entries) -> float:
 
 def fitted_range(entries: Entries, timing: Timing, is_entry: bool) -> FittedRange:
     """A catalogue's entry is rounded and may mix papers, so it never counts as one fit."""
-    start, end, epoch = _stated(entries, "START"), _stated(entries, "FINISH"), float(timing.epoch)
+    start = _stated(entries, "START")
+    end = _stated(entries, "FINISH")
+    epoch = float(timing.epoch)
     has_long_polynomial = any(timing.spin[3:]) and not is_entry
     if has_long_polynomial:
         back, ahead = (_reach_of_polynomial(timing, side) for side in (-1, 1))

@@ -80,7 +80,8 @@ def read_ephemeris(path: AnyPath, *, catalogue: AnyPath | None = None) -> Epheme
             f"{path}: it stands for many pulsars. Name one here, or search them all with a row "
             "of pulsars.tsv and `cwduo run pulsars`"
         )
-    text, place = read_text(files[0], EPHEMERIS_BYTES), os.fspath(files[0])
+    text = read_text(files[0], EPHEMERIS_BYTES)
+    place = os.fspath(files[0])
     text = jodrell.as_par(text, place) if jodrell.is_monthly(text) else text
     return as_ephemeris(parse_ephemeris(text, place), catalogue)
 

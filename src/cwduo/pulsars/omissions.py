@@ -39,7 +39,8 @@ def solar_system(entries: Entries, f0: float) -> tuple[str, list[Omission]]:
 
 def _delay(key: str, value: float, timing: Timing) -> tuple[float | None, int]:
     """A delay in seconds, and the power of time with which it grows."""
-    orbit, f0 = timing.orbit, float(timing.spin[0])
+    orbit = timing.orbit
+    f0 = float(timing.spin[0])
     size = orbit.elements["A1"] if orbit else 0.0
     if re.fullmatch(r"A1(?:_\d+)?|WX(?:SIN|COS)_\d+|H3|GAMMA|[AB]0|BPJA1_\d+", key):
         return value, 0
@@ -67,7 +68,8 @@ def _delay(key: str, value: float, timing: Timing) -> tuple[float | None, int]:
 
 def leftovers(entries: Entries, timing: Timing) -> list[Omission]:
     """Every key that was not read, is not known to be harmless, and is not set to zero."""
-    found, f0 = [], float(timing.spin[0])
+    found = []
+    f0 = float(timing.spin[0])
     for key, (entry, *_) in entries.by_key.items():
         if key in entries.asked or key in NAMES or HARMLESS.fullmatch(key):
             continue

@@ -48,7 +48,8 @@ _MOST_LOCKED_LOSS = 0.02
 _MOST_IRREDUCIBLE_LOSS = 0.2
 # Radians of orbital phase at the edge of the box, beyond which its errors no longer add linearly.
 _MOST_ANOMALY = 1.0
-_PROBES, _FIT_PROBES = 1024, 256
+_PROBES = 1024
+_FIT_PROBES = 256
 # Turns. Without TRES, a fit is taken to follow the pulses this well.
 _USUAL_RESIDUAL = 1e-3
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -172,7 +173,8 @@ def _with_curvature(linear: Openness) -> Openness:
 
 def openness_of(pulsar: Ephemeris, first: float, last: float) -> Openness:
     """For data between two GPS times."""
-    entries, timing = Entries(pulsar.text, pulsar.source), read_timing(pulsar)[0]
+    entries = Entries(pulsar.text, pulsar.source)
+    timing = read_timing(pulsar)[0]
     if is_injection(pulsar):
         return Openness(timing)
     papers = marks.papers(pulsar)
@@ -186,7 +188,8 @@ def openness_of(pulsar: Ephemeris, first: float, last: float) -> Openness:
 
 def other_time_scale(pulsar: Ephemeris) -> Ephemeris | None:
     """The ephemeris as it would be in the other of TCB and TDB, if it may be meant so."""
-    entries, papers = Entries(pulsar.text, pulsar.source), marks.papers(pulsar) or {}
+    entries = Entries(pulsar.text, pulsar.source)
+    papers = marks.papers(pulsar) or {}
     spin_paper = papers.get("F0") or papers.get("P0")
     is_anothers = "UNITS" in papers and papers["UNITS"] != spin_paper
     is_unnamed = dialect_of(entries).in_doubt or (bool(papers) and "UNITS" not in papers)
@@ -198,7 +201,8 @@ def other_time_scale(pulsar: Ephemeris) -> Ephemeris | None:
 
 def _loss_from_scale(timing: Timing, times: FloatArray, harmonic: int) -> float:
     """The share of 2F that is lost if the other time scale is the true one."""
-    at, drift = Partials(timing, times), float(TCB_PER_TDB - 1)
+    at = Partials(timing, times)
+    drift = float(TCB_PER_TDB - 1)
     turns = drift * float(timing.spin[0]) * (times - times[0])
     if orbit := timing.orbit:
         late = drift * (times - gps_of_mjd(43_144))
@@ -280,7 +284,8 @@ def assess(pulsar: Ephemeris, times: FloatArray, harmonic: int = 2) -> Assessmen
         return _lost(f"it gives no phase: {str(error).partition(': ')[2]}")
     if is_injection(pulsar):
         return Assessment(Phase("locked", 0.0, [], 1))
-    first, last = float(times.min()), float(times.max())
+    first = float(times.min())
+    last = float(times.max())
     try:
         with np.errstate(over="raise", invalid="raise"):
             found = openness_of(pulsar, first, last)
@@ -305,11 +310,13 @@ def assess(pulsar: Ephemeris, times: FloatArray, harmonic: int = 2) -> Assessmen
         weights[term.kind, term.cause] += (2 * math.pi * harmonic) ** 2 * variance  # type: ignore[assignment]
     kept = float(np.exp(-np.log1p(2 * sizes**2).sum() / 2))
     counts = [int(count) for count in grid_steps(BOX_SIGMAS * sizes)[1]]
-    templates, passes = math.prod(counts), math.prod(counts[AXES_AT_ONCE:])
+    templates = math.prod(counts)
+    passes = math.prod(counts[AXES_AT_ONCE:])
     if time_scale_in_doubt(pulsar, times, harmonic):
         loss = _loss_from_scale(timing, times, harmonic)
         weights["ephemeris-precision", "its time scale, which may be TCB or TDB"] = loss / 2  # type: ignore[assignment]
-        kept, templates = kept * (1 - loss / 2), 2 * templates
+        kept = kept * (1 - loss / 2)
+        templates = 2 * templates
     irreducible = _irreducible(pulsar, timing, times, harmonic)
     weights.update(irreducible)  # type: ignore[arg-type]
     never_regained = 1 - math.prod(1 - loss for loss in irreducible.values())

@@ -26,7 +26,8 @@ class Partials:
     def __init__(
         self, timing: Timing, times: FloatArray, at_earth: FloatArray | None = None
     ) -> None:
-        self.timing, self.times = timing, times
+        self.timing = timing
+        self.times = times
         self._at_earth = times if at_earth is None else at_earth
         self._f0 = float(timing.spin[0])
 
@@ -70,7 +71,8 @@ class Partials:
     @cached_property
     def orbit(self) -> dict[str, FloatArray]:
         """For a second of A1, a radian of mean anomaly (M) or of OM, and a unit of ECC or EPS."""
-        elements, since = self._orbit.elements, self.since_orbit_epoch
+        elements = self._orbit.elements
+        since = self.since_orbit_epoch
         rates = enumerate(self._orbit.frequencies, 1)
         orbits = sum(rate * since**order / math.factorial(order) for order, rate in rates)
         mean_anomaly = 2 * np.pi * (orbits % 1)
@@ -84,7 +86,9 @@ class Partials:
 
         # The pulsar's place in units of the semi-major axis; the imaginary part is away from us.
         minor = math.sqrt(1 - eccentricity**2)
-        cos, sin, turn = np.cos(anomaly), np.sin(anomaly), np.exp(1j * omega)
+        cos = np.cos(anomaly)
+        sin = np.sin(anomaly)
+        turn = np.exp(1j * omega)
         place = (cos - eccentricity + 1j * minor * sin) * turn
         velocity = (-sin + 1j * minor * cos) * turn / (1 - eccentricity * cos)
         stretch = (-1 - 1j * eccentricity / minor * sin) * turn

@@ -57,7 +57,8 @@ def _irregular_turns(timing: Timing, origin: int, elapsed: FloatArray) -> FloatA
                 raise InputError(f"{timing.source}: its negative GLTD runs away by GPS {origin}")
             jump -= size * time * np.expm1(-after / time)
         turns += np.where(since >= 0, jump, 0)
-    first, last = origin + elapsed.min(initial=np.inf), origin + elapsed.max(initial=-np.inf)
+    first = origin + elapsed.min(initial=np.inf)
+    last = origin + elapsed.max(initial=-np.inf)
     for piece in (piece for piece in timing.pieces if piece.start <= last and piece.stop > first):
         series = [term / math.factorial(k) for k, term in enumerate(piece.terms)]
         inside = (origin + elapsed >= piece.start) & (origin + elapsed < piece.stop)
@@ -75,7 +76,8 @@ def _irregular_turns(timing: Timing, origin: int, elapsed: FloatArray) -> FloatA
 
 
 def interpolate(table: Interpolated, times: FloatArray) -> FloatArray:
-    nodes, values = np.array(table.times), np.array(table.values)
+    nodes = np.array(table.times)
+    values = np.array(table.values)
     if table.method == 0 or nodes.size == 1:
         return values[np.maximum(np.searchsorted(nodes, times) - 1, 0)]
     if table.method == 2:
@@ -97,7 +99,8 @@ def pulsar_clock(timing: Timing, origin: int) -> Callable[[FloatArray], FloatArr
 
 def phase_at(timing: Timing, times: FloatArray, offsets: FloatArray) -> FloatArray:
     """φ/2π, less whole turns for each day, at GPS times (n,) plus `offsets` (..., n)."""
-    days, turns = times // _DAY, np.empty(offsets.shape)
+    days = times // _DAY
+    turns = np.empty(offsets.shape)
     order = np.argsort(days, kind="stable")
     for today in np.split(order, np.flatnonzero(np.diff(days[order])) + 1):
         origin = int(days[today[0]]) * _DAY
@@ -125,7 +128,8 @@ def _cubics(
     before: FloatArray, at: FloatArray, after: FloatArray, beyond: FloatArray
 ) -> FloatArray:
     """Coefficients of the cubic through values at −1, 0, 1 and 2."""
-    curve, bend = (before + after) / 2 - at, (beyond - before) / 6 - (after - at) / 2
+    curve = (before + after) / 2 - at
+    bend = (beyond - before) / 6 - (after - at) / 2
     return np.array([at, after - at - curve - bend, curve, bend])
 
 
@@ -147,7 +151,8 @@ def phase_difference(
     new: Timing, old: Timing, detector: str, times: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """(φ_new − φ_old)/2π within half a turn, and the difference in spin frequency, at GPS times."""
-    lags, turns = np.array([[-_LAG], [0], [_LAG]]), []
+    lags = np.array([[-_LAG], [0], [_LAG]])
+    turns = []
     for timing in (new, old):
         offsets, slopes = offsets_and_slopes(timing, detector, times)
         turns.append(phase_at(timing, times, offsets + lags * (1 + slopes)))
@@ -163,7 +168,8 @@ class PhaseTrack:
 
     def __init__(self, timing: Timing, detector: str, origin: int, duration: float) -> None:
         self.origin = origin
-        self._clock, self._step = pulsar_clock(timing, origin), node_step(timing)
+        self._clock = pulsar_clock(timing, origin)
+        self._step = node_step(timing)
         nodes = np.arange(-1, math.ceil(duration / self._step) + 3) * self._step
         offsets = emission_offset(timing, detector, origin + nodes)
         self._cubics = _cubics(offsets[:-3], offsets[1:-2], offsets[2:-1], offsets[3:])

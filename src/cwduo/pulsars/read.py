@@ -44,7 +44,8 @@ def _glitches(entries: Entries, scale: TimeScale) -> tuple[Glitch, ...]:
         steps = [scale.value(f"GL{k}_{n}", -i) for i, k in enumerate(("PH", "F0", "F1", "F2"))]
         decays = []
         for which in ("", "2", "3"):
-            size, key = scale.value(f"GLF0D{which}_{n}", -1), f"GLTD{which}_{n}"
+            size = scale.value(f"GLF0D{which}_{n}", -1)
+            key = f"GLTD{which}_{n}"
             time = scale.value(key, 1) * DAY  # if negative, TEMPO2 and PINT let the term grow
             if size and time:
                 decays.append((size, time))
@@ -102,7 +103,8 @@ def _dips(entries: Entries, scale: TimeScale) -> tuple[tuple[float, float, float
     """Those of index 0; any other depends on the radio frequency, and arose on the way to us."""
     dips = []
     for n in entries.numbered("EXPEP_"):
-        size, time = scale.value(f"EXPPH_{n}", 1), scale.value(f"EXPTAU_{n}", 1) * DAY
+        size = scale.value(f"EXPPH_{n}", 1)
+        time = scale.value(f"EXPTAU_{n}", 1) * DAY
         if entries.number(f"EXPINDEX_{n}", -2) == 0 and size and time > 0:
             dips.append((float(scale.epoch(f"EXPEP_{n}")), size, time))
     for key in [key for key in entries.by_key if key.startswith("EXPDIPEP_")]:  # PINT's spelling
@@ -122,7 +124,8 @@ def read_timing(ephemeris: par.Ephemeris) -> tuple[Timing, list[Omission]]:
     """The timing model, and each term that it leaves out."""
     entries = Entries(ephemeris.text, ephemeris.source)
     ra, dec = par.position(entries)
-    spin, scale = par.spin(entries), TimeScale(entries)
+    spin = par.spin(entries)
+    scale = TimeScale(entries)
     if not spin or "PEPOCH" not in entries:
         lacking = "PEPOCH" if spin else "F0 or P0"
         raise InputError(f"{ephemeris.source}: the phase cannot be computed without {lacking}")

@@ -31,7 +31,8 @@ def _frequencies(entries: Entries, scale: TimeScale) -> tuple[float, ...]:
     key = "FB0" if "FB0" in entries else "PB"
     if key not in entries:
         raise entries.error("BINARY", "needs PB or FB0")
-    period, first = scale.value("PB", 1) * DAY, scale.value("FB0", -1)
+    period = scale.value("PB", 1) * DAY
+    first = scale.value("FB0", -1)
     first = first if key == "FB0" or period <= 0 else 1 / period
     if not 1e-12 < first < 0.1:
         raise entries.error(key, "does not give a possible orbital period")
@@ -64,7 +65,8 @@ def _shapiro(
         orders = range(3, max(count, 4) + 1 if ratio else 4)
         return {}, [4 * h3 * ratio ** (order - 3) / order for order in orders]
     if h3 and ratio >= 1e-6:
-        mass, sine = h3 / ratio**3 / _SOLAR_MASS_SECONDS, 2 * ratio / (1 + ratio**2)
+        mass = h3 / ratio**3 / _SOLAR_MASS_SECONDS
+        sine = 2 * ratio / (1 + ratio**2)
     if abs(sine) > 2:
         raise entries.error("SINI", "is far above 1, so it is not a sine")
     return {"M2": mass * _SOLAR_MASS_KG, "SINI": max(-1 + 1e-12, min(sine, 1 - 1e-12))}, []
@@ -75,7 +77,8 @@ def _relativistic(entries: Entries, scale: TimeScale, orbit: Orbit) -> Orbit:
     total, second = (scale.value(key, 1) * _SOLAR_MASS_SECONDS for key in ("MTOT", "M2"))
     if not 0 < second < total:
         raise entries.error("MTOT" if "MTOT" in entries else "BINARY", "needs 0 < M2 < MTOT")
-    first, e2 = total - second, orbit.elements["ECC"] ** 2
+    first = total - second
+    e2 = orbit.elements["ECC"] ** 2
     rate = 2 * math.pi * orbit.frequencies[0]
     axis = newtonian = (total / rate**2) ** (1 / 3)
     if total / axis > 1e-3:
@@ -118,7 +121,8 @@ def _add_proper_motion(
     """Add Kopeikin's secular drifts of x and ω, and return sin i."""
     tilt, node = (math.radians(entries.number(key)) for key in ("KIN", "KOM"))
     if is_t2:  # TEMPO2 counts both angles the other way round
-        tilt, node = math.pi - tilt, math.pi / 2 - node
+        tilt = math.pi - tilt
+        node = math.pi / 2 - node
     if abs(math.sin(tilt)) < 1e-6:
         raise entries.error("KIN", "must not be 0 or 180 degrees")
     if (entries.word("K96") or "Y").upper() not in ("N", "0", "F", "FALSE"):
@@ -131,7 +135,8 @@ def _add_proper_motion(
 def _family(entries: Entries, name: str) -> str:
     """TEMPO2's T2, and catalogues under any name, tell the model by the elements that they give."""
     family = FAMILY.get(name, "DD")
-    has_laplace, has_kepler = "EPS1" in entries or "EPS2" in entries, "ECC" in entries
+    has_laplace = "EPS1" in entries or "EPS2" in entries
+    has_kepler = "ECC" in entries
     if family == "ELL1":
         return "ELL1" if has_laplace or entries.number("ECC") <= _NEARLY_CIRCULAR else "DD"
     if "TASC" in entries and (name == "T2" or name not in FAMILY or "T0" not in entries):
@@ -191,7 +196,8 @@ def read_orbit(
     if (name := (entries.word("BINARY") or "").upper()) == "":
         entries.asked.add("EDOT")
         return None, []
-    family, left_out = _family(entries, name), []
+    family = _family(entries, name)
+    left_out = []
     if name not in FAMILY:
         term = f"{entries.written('BINARY')}, for which {family} stands in"
         left_out.append(Omission(term, entries.by_key["BINARY"][0].line))

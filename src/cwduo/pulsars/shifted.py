@@ -29,10 +29,8 @@ def to_epoch(pulsar: Ephemeris, time: float) -> FloatArray:
 
 def shifted_spin(pulsar: Ephemeris, offsets: FloatArray) -> list[Fraction]:
     """F0, F1 and F2 in the file's units, with offsets in those units added."""
-    spin, scale = (
-        (*read_timing(pulsar)[0].spin, Fraction(0), Fraction(0)),
-        TCB_PER_TDB if pulsar.units == "TCB" else 1,
-    )
+    spin = (*read_timing(pulsar)[0].spin, Fraction(0), Fraction(0))
+    scale = TCB_PER_TDB if pulsar.units == "TCB" else 1
     return [spin[k] / scale ** (k + 1) + Fraction(x) for k, x in enumerate(offsets.tolist())]
 
 
@@ -72,7 +70,9 @@ def with_changes(
     pulsar: Ephemeris, changes: Mapping[str, float], table: tuple[FloatArray, FloatArray] | None
 ) -> Ephemeris:
     """With amounts, in the file's units, added to some keys; and `table`'s turns at its times."""
-    entries, lines, replaced = Entries(pulsar.text, pulsar.source), [], []
+    entries = Entries(pulsar.text, pulsar.source)
+    lines = []
+    replaced = []
     for key, change in changes.items():
         replaced += [re.escape(entry.key) for entry in entries.by_key.get(key, ())]
         if key in ("RAJ", "DECJ"):

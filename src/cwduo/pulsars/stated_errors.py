@@ -51,7 +51,9 @@ class StatedErrors:
     """`papers` names the source of each key in a catalogue's entry; it is None for other files."""
 
     def __init__(self, entries: Entries, timing: Timing, papers: Mapping[str, str] | None) -> None:
-        self._entries, self._timing, self._papers = entries, timing, papers
+        self._entries = entries
+        self._timing = timing
+        self._papers = papers
         self._is_entry = papers is not None
 
     def _rounding(self, key: str) -> float:
@@ -88,7 +90,8 @@ class StatedErrors:
             )
 
     def _spin(self) -> Iterator[Term]:
-        entries, f0 = self._entries, float(self._timing.spin[0])
+        entries = self._entries
+        f0 = float(self._timing.spin[0])
         sigmas = {order: self._sigma(f"F{order}") for order in entries.numbered("F", 30)}
         if "F0" not in entries:
             sigmas[0] = self._sigma("P0") * f0**2
@@ -113,7 +116,8 @@ class StatedErrors:
                 yield from self._term(f"{name}_{number}", step, slow=True)
 
     def _sky(self) -> Iterator[Term]:
-        entries, timing = self._entries, self._timing
+        entries = self._entries
+        timing = self._timing
         turn = ecliptic_to_equatorial(entries, timing.ra, timing.dec)
         if is_ecliptic(entries):
             across = math.cos(math.radians(entries.number("ELAT")))
@@ -162,14 +166,17 @@ class StatedErrors:
         So within one fit the errors of T0 and OM cancel, and those of PB and OMDOT; their rounding
         does not.
         """
-        entries, rate = self._entries, 2 * math.pi * orbit.frequencies[0]
+        entries = self._entries
+        rate = 2 * math.pi * orbit.frequencies[0]
         epoch_key = (
             "TASC" if "TASC" in entries and (orbit.model == "ELL1" or "T0" not in entries) else "T0"
         )
-        epoch_sigma, period_sigma = self._sigma(epoch_key), self._sigma("PB")
+        epoch_sigma = self._sigma(epoch_key)
+        period_sigma = self._sigma("PB")
         per_day_of_period = rate * orbit.frequencies[0] * DAY
         eccentricity = orbit.elements.get("ECC", 0.0)
-        omega_sigma, advance_sigma = self._sigma("OM"), self._sigma("OMDOT")
+        omega_sigma = self._sigma("OM")
+        advance_sigma = self._sigma("OMDOT")
 
         def together(at: Partials, radians: float, power: int) -> FloatArray:
             return radians * at.since_orbit_epoch**power * (at.orbit["OM"] - at.orbit["M"])
@@ -188,7 +195,8 @@ class StatedErrors:
         relativistic = math.degrees(3 * rate * speed**2 / (1 - eccentricity**2)) * YEAR
         advance = 0.0
         if entries.uncertainty("OMDOT") and not self._are_mixed("PB", "OMDOT"):
-            advance, advance_sigma = entries.uncertainty("OMDOT"), self._rounding("OMDOT")
+            advance = entries.uncertainty("OMDOT")
+            advance_sigma = self._rounding("OMDOT")
             explained = math.radians(advance) / YEAR / per_day_of_period
             if explained > entries.uncertainty("PB") / 3:
                 period_sigma = math.hypot(self._rounding("PB"), eccentricity * period_sigma)
@@ -239,11 +247,10 @@ class StatedErrors:
             )
 
         # An entry names one time scale, though its papers may have used both.
-        period_key, drift = (
-            "FB0" if "FB0" in entries else "PB",
-            float(TCB_PER_TDB - 1) / _SIGMAS_OF_A_SHIFT,
-        )
-        spin_key, mixed = "F0" if "F0" in entries else "P0", "an orbit that mixes papers"
+        period_key = "FB0" if "FB0" in entries else "PB"
+        drift = float(TCB_PER_TDB - 1) / _SIGMAS_OF_A_SHIFT
+        spin_key = "F0" if "F0" in entries else "P0"
+        mixed = "an orbit that mixes papers"
         if self._are_mixed(spin_key, epoch_key):
             days = drift * (orbit.epoch - _SCALES_AGREED) / DAY
             yield from in_anomaly(epoch_key, days, -rate * DAY, 0, mixed)

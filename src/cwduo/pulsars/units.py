@@ -20,7 +20,8 @@ class TimeScale:
     """Reads entries, converting them to TDB if the file is in TCB."""
 
     def __init__(self, entries: Entries) -> None:
-        self._entries, self._dialect = entries, dialect_of(entries)
+        self._entries = entries
+        self._dialect = dialect_of(entries)
         self._is_tcb = self._dialect.units == "TCB"
 
     def value(self, key: str, power: int, index: int = 0) -> float:

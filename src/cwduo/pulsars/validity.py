@@ -21,7 +21,8 @@ from cwduo.pulsars.units import YEAR
 #: The caveats that describe an ephemeris, and lapse when a stream is brought to a better one.
 KINDS = ("ephemeris-range", "ephemeris-precision", "assumed-units", "unmodelled-term")
 #: Turns at harmonic 2. A swing of the first costs 0.2 % of 2F, and one of the second 5 %.
-WORTH_NAMING, WORTH_REFUSING = 0.01, 0.05
+WORTH_NAMING = 0.01
+WORTH_REFUSING = 0.05
 # No pulsar's higher derivatives change its frequency by this share in decades.
 _RUNAWAY_SHARE = 0.01
 _MOST_LISTED = 8
@@ -29,7 +30,8 @@ _MOST_LISTED = 8
 
 def runaway(timing: Timing, start: float, end: float) -> str | None:
     """Why the spin polynomial is useless between two GPS times, if it is."""
-    f0, f1 = float(timing.spin[0]), float((*timing.spin, 0)[1])
+    f0 = float(timing.spin[0])
+    f1 = float((*timing.spin, 0)[1])
     for time in (start, end):
         since = time - timing.epoch
         terms = (f * since**k / math.factorial(k) for k, f in enumerate(timing.spin) if k > 1)
@@ -75,7 +77,8 @@ def require_modelled(pulsar: Ephemeris, start: float, end: float) -> None:
 
 
 def _of_reading(pulsar: Ephemeris, start: float, end: float) -> Iterator[Caveat]:
-    entries, (timing, _) = Entries(pulsar.text, pulsar.source), read_timing(pulsar)
+    entries = Entries(pulsar.text, pulsar.source)
+    (timing, _) = read_timing(pulsar)
     if dialect_of(entries).in_doubt and marks.papers(pulsar) is None:
         turns = 2 * float(timing.spin[0] * (TCB_PER_TDB - 1)) * (end - start)
         lost = 1 - (math.sin(math.pi * turns) / (math.pi * turns)) ** 2 if turns else 0.0
@@ -114,8 +117,10 @@ def judge(
 
     `arguments` are those of the search, for the command that a caveat suggests.
     """
-    start, end = float(times.min()), float(times.max())
-    found, caveats = assess(pulsar, times, harmonic), []
+    start = float(times.min())
+    end = float(times.max())
+    found = assess(pulsar, times, harmonic)
+    caveats = []
     with suppress(InputError):  # an entry without a phase is lost, which says all
         caveats = list(_of_reading(pulsar, start, end))
         if not is_injection(pulsar) and (cause := runaway(read_timing(pulsar)[0], start, end)):

@@ -22,9 +22,11 @@ _KIND = "ephemeris-range"
 # Pulsars scatter fivefold about the scaling law of timing noise, which is of a fit's residuals.
 _NOISE_MARGIN = 10.0
 # Shapes that stand for noise within the data, and frequencies for a file's own spectrum.
-_NOISE_SHAPES, _NOISE_FREQUENCIES = 6, 24
+_NOISE_SHAPES = 6
+_NOISE_FREQUENCIES = 24
 # Large glitches: their size in Hz, and their number for each Hz of spin-down (Fuentes et al. 2017).
-_LARGE_GLITCH, _GLITCHES_PER_HZ = 2e-5, 420.0
+_LARGE_GLITCH = 2e-5
+_GLITCHES_PER_HZ = 420.0
 # A glitch that is less likely than this is left out of the account.
 _LEAST_GLITCH_CHANCE = 0.1
 # A glitch recovers in part, so its lasting step is known only to lie between none and all of it.
@@ -36,7 +38,8 @@ _LONGEST_ERODED_PERIOD = 1.5 * DAY
 
 def scaling_law(timing: Timing, seconds: float) -> float:
     """The rms of timing noise over a span, in turns (Shannon and Cordes 2010)."""
-    f0, f1 = float(timing.spin[0]), float((*timing.spin, 0)[1])
+    f0 = float(timing.spin[0])
+    f1 = float((*timing.spin, 0)[1])
     return f0 * 4.95e-6 * f0**-1.4 * abs(f1 / 1e-15) ** 1.1 * (seconds / YEAR) ** 2
 
 
@@ -47,10 +50,12 @@ def _value(entries: Entries, key: str) -> float | None:
 
 def own_spectrum(entries: Entries) -> tuple[float, float] | None:
     """The amplitude and the index γ of a file's red noise, as the timing arrays define them."""
-    logarithm, index = _value(entries, "TNREDAMP"), _value(entries, "TNREDGAM")
+    logarithm = _value(entries, "TNREDAMP")
+    index = _value(entries, "TNREDGAM")
     if logarithm is not None and index is not None and logarithm < 0:
         return 10**logarithm, min(abs(index), 10)
-    amplitude, slope = _value(entries, "RNAMP"), _value(entries, "RNIDX")
+    amplitude = _value(entries, "RNAMP")
+    slope = _value(entries, "RNIDX")
     if amplitude and slope is not None:  # TEMPO's is in µs·√yr
         return abs(amplitude) * 1e-6 / YEAR * 2 * math.pi * math.sqrt(3), min(abs(slope), 10)
     return None
@@ -81,7 +86,8 @@ class Wandering:
 
     def _own_noise(self, amplitude: float, index: float) -> Iterator[Term]:
         """A fit with such a model leaves the noise itself in the phase, less a parabola."""
-        start, end = self.fitted.start, max(self.fitted.end, self.fitted.start + DAY)
+        start = self.fitted.start
+        end = max(self.fitted.end, self.fitted.start + DAY)
         whole = max(end, self.last) - min(start, self.first)
         shortest = max(min(self.last - self.first, whole), DAY) / 4
         edges = np.geomspace(0.5 / whole, 1 / shortest, _NOISE_FREQUENCIES + 1)
@@ -133,7 +139,8 @@ class Wandering:
                 yield Term(cause, partial(step, order=order, size=size), _KIND, slow=True)
 
     def _glitches(self, known: list[KnownGlitch]) -> Iterator[Term]:
-        f0, f1 = float(self.timing.spin[0]), abs(float((*self.timing.spin, 0)[1]))
+        f0 = float(self.timing.spin[0])
+        f1 = abs(float((*self.timing.spin, 0)[1]))
         start, end = self._known
         for glitch in known:
             epoch = gps_of_mjd(glitch.mjd)

@@ -16,7 +16,10 @@ svg .dashed{stroke:#555;stroke-dasharray:4 3} svg .pale{stroke:#bbb} svg .red{st
 svg .filled{fill:#8cc0dd;stroke:none} svg .dots{stroke-width:2.5;stroke-linecap:round}
 svg .large{stroke-width:7}
 """
-_LEFT, _RIGHT, _ABOVE, _BELOW = 44, 10, 20, 34
+_LEFT = 44
+_RIGHT = 10
+_ABOVE = 20
+_BELOW = 34
 
 
 def _ticks(low: float, high: float, count: int) -> FloatArray:
@@ -84,9 +87,12 @@ class Chart:
             )
 
     def svg(self) -> str:
-        (width, height), left = self.size, self._left
-        floor, middle = height - _BELOW, (left + width - _RIGHT) // 2
-        frame, labels = f"M{left} {_ABOVE}H{width - _RIGHT}V{floor}H{left}Z", []
+        (width, height) = self.size
+        left = self._left
+        floor = height - _BELOW
+        middle = (left + width - _RIGHT) // 2
+        frame = f"M{left} {_ABOVE}H{width - _RIGHT}V{floor}H{left}Z"
+        labels = []
         for tick in _ticks(*self.x, max(3, width // 70)).tolist():
             frame += f"M{self._across(tick):.0f} {floor}v-4"
             labels.append(f'<text x="{self._across(tick):.0f}" y="{floor + 13}">{tick:.6g}</text>')

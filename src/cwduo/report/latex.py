@@ -10,8 +10,10 @@ from cwduo.report.columns import COLUMNS, FOOTNOTES
 
 Row = Mapping[str, Any]
 # Lines in one float, with its caption and notes; these fit a page of AASTeX's or REVTeX's.
-_LINES_A_PAGE, _LINES_OF_THE_CAPTION = 44, 6
-_LONGEST_NAME, _LONGEST_TEXT = 24, 24
+_LINES_A_PAGE = 44
+_LINES_OF_THE_CAPTION = 6
+_LONGEST_NAME = 24
+_LONGEST_TEXT = 24
 # Heading, unit, and the power of ten in which the values are given; None for each its own.
 _HEADINGS = {
     "f0": (r"$f_{\rm rot}$", "Hz", 0),
@@ -107,11 +109,13 @@ def _notes(row: Row) -> list[str]:
 
 def _pages(rows: Sequence[Row]) -> list[list[Row]]:
     pages: list[list[Row]] = [[]]
-    lines, notes = float(_LINES_OF_THE_CAPTION), set[str]()
+    lines = float(_LINES_OF_THE_CAPTION)
+    notes = set[str]()
     for row in rows:
         if lines >= _LINES_A_PAGE:
             pages.append([])
-            lines, notes = 1.0, set()
+            lines = 1.0
+            notes = set()
         pages[-1].append(row)
         lines += 1 + len(row["name"]) // _LONGEST_NAME
         lines += sum(len(note) / 130 for note in set(_notes(row)) - notes)
@@ -150,7 +154,8 @@ def table(
     rows: Sequence[Row], columns: Sequence[str] = (), label: str = "tab:limits", caption: str = ""
 ) -> str:
     """A float for each page. `caption` is LaTeX."""
-    listed, caption = [row for row in rows if row["status"] != "left-out"], caption or _CAPTION
+    listed = [row for row in rows if row["status"] != "left-out"]
+    caption = caption or _CAPTION
     if count := len(rows) - len(listed):
         caption += f" Another {count} pulsars of the catalogue have no data or no usable phase."
     columns = columns or [k for k in _USUAL if any(row.get(k) is not None for row in listed)]

@@ -13,7 +13,8 @@ from cwduo.searches.astrophysics import strain_of_unit_ellipticity
 # With so few pulsars all are named; with more, at most this many.
 _MOST_LABELS = 10
 # The expected limit is a curve from this many pulsars on, of medians this near in ln frequency.
-_FOR_A_CURVE, _NEAR = 10, 0.08
+_FOR_A_CURVE = 10
+_NEAR = 0.08
 # Places for a label, in points from its pulsar, in order of preference.
 _PLACES = [(x, y * k) for k in (1, 2.2, 3.4, 4.6) for y in (9, -9) for x in (0, 28, -28)]
 
@@ -34,13 +35,15 @@ def _named(rows: Any, limit: str) -> Any:
 
 def _label(axes: Any, rows: Any, limit: str, harmonic: int) -> None:
     """Each name takes the place that hides least, inside the frame and free of the others."""
-    taken, frame = list[Any](), axes.get_window_extent()
+    taken = list[Any]()
+    frame = axes.get_window_extent()
     line = {"arrowstyle": "-", "lw": 0.4, "color": GREY, "shrinkA": 0, "shrinkB": 2}
     backing = {"boxstyle": "square,pad=0.05", "fc": "white", "ec": "none", "alpha": 0.7}
     style = {"size": 7.5, "ha": "center", "va": "center", "parse_math": False, "bbox": backing}
     marks = axes.transData.transform(np.concatenate([each.get_xydata() for each in axes.lines]))
     for name, f0, value in zip(rows.name, rows.f0, rows[limit], strict=True):
-        point, free = (harmonic * f0, value), []
+        point = (harmonic * f0, value)
+        free = []
         for place in _PLACES:
             text = axes.annotate(name[:20], point, place, textcoords="offset points", **style)
             box = text.get_window_extent().padded(2)
@@ -57,7 +60,8 @@ def _label(axes: Any, rows: Any, limit: str, harmonic: int) -> None:
 
 def sensitivity(frequencies: FloatArray, noise: FloatArray, at: FloatArray) -> FloatArray:
     """A smooth curve through the noise at each pulsar, which lines near a few do not move."""
-    x, y = np.log(frequencies), np.log(noise)
+    x = np.log(frequencies)
+    y = np.log(noise)
     # Each pulsar's level is first the median of its neighbours'; then a line is fitted locally.
     distances = np.abs(x[:, None] - x)
     y = np.array([np.median(y[row <= _NEAR]) for row in distances])
@@ -84,7 +88,8 @@ def _expected(table: Any, key: str, harmonic: int) -> tuple[FloatArray, FloatArr
 
 
 def _draw_limits(axes: Any, rows: Any, limit: str, harmonic: int, spin_down: Any) -> None:
-    wave, size = harmonic * rows.f0, float(np.interp(len(rows), (10, 300), (5, 2.8)))
+    wave = harmonic * rows.f0
+    size = float(np.interp(len(rows), (10, 300), (5, 2.8)))
     is_scan = rows.limit_from == "scan"
     kinds = {
         "95 % limit": (~is_scan & rows.verdict.eq("none"), "o", BLUE, size),

@@ -64,8 +64,10 @@ def macros(survey: Survey) -> dict[str, str]:
     found = {name: str(len(rows)) for name, rows in groups.items()}
     for name in ("Candidates", "BelowSpinDown"):
         found[f"{name}Names"] = _in_words([tex.pulsar_name(row["name"]) for row in groups[name]])
-    found["Version"], found["Catalogue"] = __version__, tex.escaped(_in_words(survey.catalogues))
-    found["Runs"], found["Detectors"] = _in_words(survey.runs), _in_words([*survey.days])
+    found["Version"] = __version__
+    found["Catalogue"] = tex.escaped(_in_words(survey.catalogues))
+    found["Runs"] = _in_words(survey.runs)
+    found["Detectors"] = _in_words([*survey.days])
     found["Days"] = _in_words(
         [f"{tex.number(days)} days of {k}" for k, days in survey.days.items()]
     )

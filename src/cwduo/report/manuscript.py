@@ -56,13 +56,14 @@ _CAPTIONS = {
     "population": "The posterior of the scale of the pulsars' deformations.",
 }
 _REFERENCES = {
-    "bejger": r"M.~Bejger and A.~Kr\'olak, on searching at once and twice the spin frequency.",
+    "bejger": r"M.~Bejger and A.~Kr\'olak, Searching for gravitational waves from known pulsars "
+    "at once and twice the spin frequency.",
     "gwosc": "The Gravitational Wave Open Science Center, gwosc.org, whose page for each run says "
     "how to cite and acknowledge it.",
     "atnf": r"Manchester, Hobbs, Teoh and Hobbs (2005), the ATNF pulsar catalogue.",
-    "isi": "M.~Isi, M.~Pitkin and A.~J.~Weinstein, arXiv:1703.07530.",
-    "pitkin": "M.~Pitkin, C.~Messenger and X.~Fan, arXiv:1807.06726.",
-    "prix": "R.~Prix, S.~Giampanis and C.~Messenger, Phys. Rev. D 84, 023007 (2011).",
+    "isi": "Isi, Pitkin and Weinstein, arXiv:1703.07530.",
+    "pitkin": "Pitkin, Messenger and Fan, arXiv:1807.06726.",
+    "prix": "Prix, Giampanis and Messenger (2011).",
 }
 _OF_POLARISATIONS = (
     "polarisation",

@@ -90,7 +90,8 @@ def sortable(rows: Sequence[Row], units: Mapping[str, str], meanings: Mapping[st
     for name in names:
         numeric = any(_is_number(row.get(name)) and not _is_empty(row[name]) for row in rows)
         unit = f"[{html.escape(units[name] or '–')}]" if numeric else "&nbsp;"
-        style, hint = ' class="number"' * numeric, html.escape(meanings.get(name, "click to sort"))
+        style = ' class="number"' * numeric
+        hint = html.escape(meanings.get(name, "click to sort"))
         heads.append(
             f'<th{style} title="{hint}"><span>{html.escape(name)}</span><small>{unit}</small></th>'
         )

@@ -21,8 +21,10 @@ def _traces(drawn: Drawn) -> Iterator[Chart]:
     start = min(trace.times[0] for trace in drawn.traces.values())
     last = (max(trace.times[-1] for trace in drawn.traces.values()) - start) / 86400
     for name, trace in drawn.traces.items():
-        days, size = (np.array(trace.times) - start) / 86400, np.array(trace.modulus)
-        outlier, low = np.array(trace.outlier, bool), min(trace.sigma) / 5
+        days = (np.array(trace.times) - start) / 86400
+        size = np.array(trace.modulus)
+        outlier = np.array(trace.outlier, bool)
+        low = min(trace.sigma) / 5
         title = f"{name}: |B| (grey), noise σ (blue), set aside (red)"
         heights = low, max(1.5 * size.max(), 20 * low)
         chart = Chart(title, f"days after GPS {start:.0f}", (0, last), heights, (450, 140), True)
@@ -33,7 +35,8 @@ def _traces(drawn: Drawn) -> Iterator[Chart]:
 
 
 def _checks(found: Findings, drawn: Drawn) -> Iterator[Chart]:
-    offsets, top = np.array(drawn.offsets) * 1e6, 1.5 * max(*drawn.two_f, found.two_f, 10)
+    offsets = np.array(drawn.offsets) * 1e6
+    top = 1.5 * max(*drawn.two_f, found.two_f, 10)
     chart = Chart(
         "2F about the signal (red)",
         "offset [µHz]",
@@ -46,7 +49,8 @@ def _checks(found: Findings, drawn: Drawn) -> Iterator[Chart]:
     yield chart
 
     if (values := np.sort(drawn.off_source)).size:
-        share, top = 1 - np.arange(values.size) / values.size, 1.2 * values[-1]
+        share = 1 - np.arange(values.size) / values.size
+        top = 1.2 * values[-1]
         title = "share off source above 2F; χ² (dashed)"
         chart = Chart(title, "2F; on source in red", (0, top), (share[-1] / 2, 1.5), is_log=True)
         chart.line(values, share)
@@ -71,7 +75,8 @@ def _marginals(model: ModelSummary) -> Iterator[Chart]:
             0 if name in _ANGLES else math.floor(math.log10(max(map(abs, summary.range)) or 1))
         )
         unit = 10.0**exponent
-        low, high = summary.range[0] / unit, summary.range[1] / unit
+        low = summary.range[0] / unit
+        high = summary.range[1] / unit
         label = _ANGLES.get(name, f"{name} [1e{exponent}]")
         chart = Chart(
             "", label, (low, high), (0, 1.05 * max(summary.density)), (150, 125), has_y_ticks=False

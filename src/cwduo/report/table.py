@@ -75,7 +75,8 @@ def _limits(found: Findings | NarrowbandFindings, source: str) -> Row:
 
 
 def _row(found: Findings, trials: int) -> Row:
-    priors, labels = found.settings.priors, list(found.upper_limit_labels.values())
+    priors = found.settings.priors
+    labels = list(found.upper_limit_labels.values())
     holds = found.phase is None or found.phase.status == "locked"
     row: Row = {
         "name": found.pulsar.name,
@@ -115,7 +116,9 @@ def _row(found: Findings, trials: int) -> Row:
 
 def _with_scans(found: Findings, searched: Searched, trials: int) -> Row:
     """The limits are those that hold: a scan's for an open phase, and none for a lost one."""
-    row, caveats, failed = _row(found, trials), list(found.caveats), []
+    row = _row(found, trials)
+    caveats = list(found.caveats)
+    failed = []
     scans = [scan for scan in (searched.of_open_phase, searched.asked) if scan is not None]
     for scan in scans:
         if isinstance(scan, Failure):
@@ -147,7 +150,8 @@ def _with_scans(found: Findings, searched: Searched, trials: int) -> Row:
 
 
 def rows_of(results: Sequence[Searched]) -> list[Row]:
-    rows, trials = [], sum(isinstance(result.found, Findings) for result in results)
+    rows = []
+    trials = sum(isinstance(result.found, Findings) for result in results)
     for result in results:
         if isinstance(found := result.found, Failure):
             status = "left-out" if found.is_left_out else "failed"
@@ -213,7 +217,8 @@ def arranged(rows: Sequence[Row], columns: Sequence[str], sort: str | None) -> l
 def write_rows(
     path: AnyPath, rows: Sequence[Row], columns: Sequence[str] = (), sort: str | None = None
 ) -> None:
-    suffix, rows = Path(path).suffix.lower(), arranged(rows, columns, sort)
+    suffix = Path(path).suffix.lower()
+    rows = arranged(rows, columns, sort)
     chosen = list(dict.fromkeys(["name", *columns])) if columns else []
     if suffix == ".tsv":
         write_table(path, rows, chosen or list(COLUMNS))
@@ -248,7 +253,8 @@ def write_results_table(
     --------
     >>> cwduo.write_results_table("limits.tex", "results", columns=["f0", "h0_95"], sort="h0_95")
     """
-    searches, searched = read_searches(results), []
+    searches = read_searches(results)
+    searched = []
     require_harmless([path], [file for file, _ in searches if file])
     for file, found in searches:
         if isinstance(found, LeftOut):

@@ -15,11 +15,15 @@ from cwduo.pulsars.validity import runaway
 from cwduo.searches.findings import Astrophysics
 
 MOMENT_OF_INERTIA = 1e38  # kg m², the field's fiducial value
-_G, _C, _KILOPARSEC = 6.6743e-11, 299792458.0, 3.0856775814913673e19
+_G = 6.6743e-11
+_C = 299792458.0
+_KILOPARSEC = 3.0856775814913673e19
 # The Sun's orbit in kpc and m/s (GRAVITY Collaboration 2021; Guo et al. 2021).
-_SUN_RADIUS, _SUN_SPEED = 8.275, 240.5e3
+_SUN_RADIUS = 8.275
+_SUN_SPEED = 240.5e3
 # The Galactic pole and centre, as J2000 right ascension and declination.
-_POLE, _CENTRE = (3.366033, 0.473479), (4.649644, -0.505028)
+_POLE = (3.366033, 0.473479)
+_CENTRE = (4.649644, -0.505028)
 # Pulsars are known out to the Small Magellanic Cloud, at 60 kpc.
 _FURTHEST_KPC = 80.0
 _SOURCES = {

@@ -30,7 +30,8 @@ _UNPROMPTED_P = 1e-5
 # A background this far above χ² moves a limit by 2.5 %; good real data stay within 1 %.
 _RAISED = 1.05
 # The curve has this many points, and the test this many parts; more would dilute it.
-_GROWTH_POINTS, _GROWTH_PARTS = 32, 8
+_GROWTH_POINTS = 32
+_GROWTH_PARTS = 8
 # χ² exceeds these once in a hundred, for 4 and 8 degrees of freedom.
 _ONE_PER_CENT = {4: 13.277, 8: 20.090}
 # An offset counts as off source where the fit at zero has left this share of its noise.
@@ -66,7 +67,8 @@ def spectrum(parts: Sequence[Reduced], reach: int) -> tuple[FloatArray, FloatArr
         )
         values, share = Offsets(pull, overlap).two_f()
         whole += Offsets(pull + fitted, overlap).two_f()[0]
-        rest, left = rest + values, left + share / len(harmonics)
+        rest = rest + values
+        left = left + share / len(harmonics)
     off = left > _OFF_SOURCE_SHARE
     return whole, rest[off] / left[off]
 
@@ -74,7 +76,8 @@ def spectrum(parts: Sequence[Reduced], reach: int) -> tuple[FloatArray, FloatArr
 def _off_source(parts: Sequence[Reduced]) -> OffSource:
     reach = min(part.level.reach for part in parts)
     whole, values = spectrum(parts, reach)
-    dof, any_left = 4 * len({part.stream.harmonic for part in parts}), values.size > 0
+    dof = 4 * len({part.stream.harmonic for part in parts})
+    any_left = values.size > 0
     return OffSource(
         count=values.size,
         mean=float(values.mean()) if any_left else None,
@@ -103,9 +106,11 @@ def growth(parts: Sequence[Reduced]) -> Growth:
     times = np.sort(np.concatenate([part.samples.times for part in parts]))
     cuts = times[np.arange(1, _GROWTH_POINTS) * times.size // _GROWTH_POINTS]
     stretches = split(parts, cuts)
-    pulls, weights = np.cumsum(stretches.pulls, axis=0), np.cumsum(stretches.weights, axis=0)
+    pulls = np.cumsum(stretches.pulls, axis=0)
+    weights = np.cumsum(stretches.weights, axis=0)
     so_far = Projection(solve(weights, pulls), weights, stretches.dof)
-    two_f, dof = so_far.two_f().sum(axis=-1), 4 * weights.any(axis=(2, 3)).sum(axis=-1)
+    two_f = so_far.two_f().sum(axis=-1)
+    dof = 4 * weights.any(axis=(2, 3)).sum(axis=-1)
     shape = snr_squared(so_far.z[-1], weights).sum(axis=-1) / max(two_f[-1], 1e-300)
     coarser = (
         sums.reshape(_GROWTH_PARTS, -1, *sums.shape[1:]).sum(axis=1)

@@ -81,7 +81,8 @@ def of_phase(
 def of_data(pulsar: Ephemeris, fitted: Sequence[tuple[Stream, NoiseFit]]) -> Iterator[Caveat]:
     is_named = any(key in Entries(pulsar.text, pulsar.source) for key in NAMES)
     for stream, noise in fitted:
-        name, other = stream.label, (stream.pulsar or "").upper().lstrip("JB")
+        name = stream.label
+        other = (stream.pulsar or "").upper().lstrip("JB")
         # Only a caveat, since a pulsar can have several names.
         if is_named and other not in pulsar.text.upper():
             message = f"{name}: its header names {stream.pulsar}, and the ephemeris does not"

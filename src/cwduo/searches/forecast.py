@@ -30,7 +30,8 @@ from cwduo.text import AnyPath
 
 FORMAT_VERSION = 1
 DESIGN_NETWORK = {"H1": ADVANCED_LIGO, "L1": ADVANCED_LIGO, "V1": ADVANCED_VIRGO}
-FALSE_ALARM, DETECTION_PROBABILITY = 0.01, 0.9
+FALSE_ALARM = 0.01
+DETECTION_PROBABILITY = 0.9
 THETAS = tuple(np.radians(np.arange(5, 91, 5)).tolist())
 
 
@@ -56,7 +57,9 @@ def network_weight(
 
 def predict(weight: FloatArray, spin_down_h0: float) -> list[dict[str, float]]:
     """A row for each θ. SNRs are root-mean-square over ι and ψ; errors are medians over them."""
-    model, sensitivity, rows = MODELS["biaxial"], mean_sensitivity(weight), []
+    model = MODELS["biaxial"]
+    sensitivity = mean_sensitivity(weight)
+    rows = []
     cos_iota, psi = np.meshgrid((np.arange(20) + 0.5) / 20, (np.arange(8) + 0.5) * np.pi / 16)
     for theta in THETAS:
         sizes = math.sin(theta) * np.array([math.cos(theta), math.sin(theta)])
@@ -110,7 +113,8 @@ def forecast(
     >>> len(cwduo.forecast("pulsar.par", days=100)["rows"])
     18
     """
-    pulsar, network = as_ephemeris(par, catalogue), network or DESIGN_NETWORK
+    pulsar = as_ephemeris(par, catalogue)
+    network = network or DESIGN_NETWORK
     if not 1 <= days <= 1e5:
         raise InputError(f"the observing time is {days} days; it must be 1 to 100000")
     source = distance_source(pulsar, distance)

@@ -89,8 +89,10 @@ def _scan_limit(digits: float) -> float:
 
 def _row(pulsar: Ephemeris, parts: Sequence[_Observing], probes: FloatArray) -> dict[str, Any]:
     found = validity.judge(pulsar, probes)[0]
-    phase, now = found.phase, at_time(pulsar, float(probes.mean()))
-    weight, seconds = np.zeros((2, 2, 2)), 0.0
+    phase = found.phase
+    now = at_time(pulsar, float(probes.mean()))
+    weight = np.zeros((2, 2, 2))
+    seconds = 0.0
     for harmonic in (1, 2):
         wave = harmonic * (now.f0 or 0)
         for part in (part for part in parts if part.sees(wave)):
@@ -98,9 +100,12 @@ def _row(pulsar: Ephemeris, parts: Sequence[_Observing], probes: FloatArray) -> 
             weight[harmonic - 1] += pattern * part.seconds / part.curve.asd(wave) ** 2
             seconds += part.seconds
 
-    spacing, expected, cost = found.spacing(_USUAL_SPACING), None, None
+    spacing = found.spacing(_USUAL_SPACING)
+    expected = None
+    cost = None
     if weight[1].any() and phase.status == "locked":
-        expected, cost = expected_limits(weight * [[[0]], [[1]]], Priors())["h0"], 0.0
+        expected = expected_limits(weight * [[[0]], [[1]]], Priors())["h0"]
+        cost = 0.0
     elif weight[1].any() and phase.status == "open" and phase.templates:
         unit = _scan_limit(round(math.log10(phase.templates), 1))
         expected = unit / math.sqrt(np.trace(weight[1]))
@@ -128,7 +133,8 @@ def _row(pulsar: Ephemeris, parts: Sequence[_Observing], probes: FloatArray) -> 
 
 def _prospect(row: Mapping[str, Any]) -> tuple[float, ...]:
     """Those that can be searched come first, by how far below spin-down their limits should lie."""
-    ratio, expected = row["spin_down_ratio"] or math.inf, row["h0_expected"] or math.inf
+    ratio = row["spin_down_ratio"] or math.inf
+    expected = row["h0_expected"] or math.inf
     return ratio, expected, not row["harmonics"], -(row["spin_down_limit"] or 0)
 
 
@@ -176,7 +182,8 @@ def targets(
     choice = Choice.of(start, end, run, detectors, segments)
     if not (run or segments or None not in (start, end)):
         raise InputError("give the data: a run, or a start and an end, or segments")
-    parts, pulsars = _observing(choice, network or {}), many_pulsars(pars, catalogue)
+    parts = _observing(choice, network or {})
+    pulsars = many_pulsars(pars, catalogue)
     if pulsars.failed:
         raise InputError("\n".join(pulsars.failed))
     probes = probes_of(spans.union(part.time for part in parts))

@@ -29,7 +29,9 @@ class FailedSearch(InputError):
 
     def __init__(self, path: AnyPath, name: str, cause: str, is_left_out: bool) -> None:
         super().__init__(f"{path}: that search failed: {cause}")
-        self.name, self.cause, self.is_left_out = name, cause, is_left_out
+        self.name = name
+        self.cause = cause
+        self.is_left_out = is_left_out
 
 
 def as_json(result: dict[str, Any], indent: int | None = 2) -> str:
@@ -68,7 +70,8 @@ class Result(dict[str, Any], ABC):
 
     def __init__(self, record: Any, drawn: Any = None) -> None:
         super().__init__(kind=self.kind, **to_plain(record))
-        self._record, self._drawn = record, drawn
+        self._record = record
+        self._drawn = drawn
         self["warnings"] = self.warnings
 
     @property

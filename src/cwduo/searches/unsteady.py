@@ -29,7 +29,8 @@ _LN_CHANCE = math.log(1e-5)
 # A window must beat the steady fit by this much 2F, which a steady signal's own noise never does.
 _GAIN = 25.0
 # Deviations of the detectors' correlation: of data that have failed a check, and of any data.
-_PROMPTED, _UNPROMPTED = 3.7, 5.3
+_PROMPTED = 3.7
+_UNPROMPTED = 5.3
 # One signal makes the detectors share all of their excess power; lines share little of it.
 _LEAST_SHARED = 0.7
 # A signal goes on outside its best window if it keeps this share of its rate of 2F there.
@@ -50,7 +51,8 @@ class _Shared:
 def _shared_power(series: Sequence[Series], harmonic: int) -> _Shared:
     """The most significant correlation of the detectors, over polarisations and block lengths."""
     own = [each for each in series if each.stream.harmonic == harmonic]
-    first, last = min(each.taus[0] for each in own), max(each.taus[-1] for each in own)
+    first = min(each.taus[0] for each in own)
+    last = max(each.taus[-1] for each in own)
     count = math.ceil((last - first) / _SHORTEST) + 1
     cos_iota, psi = np.meshgrid([-0.8, -0.35, -0.12, 0, 0.12, 0.35, 0.8], np.arange(6) * np.pi / 12)
     states = polarisation(cos_iota.ravel(), psi.ravel())[:, 1]
@@ -88,10 +90,12 @@ def _loudest_window(
     series: Sequence[Series], reach: float, steady: float
 ) -> tuple[Window, float] | None:
     """A window within ±reach Hz of spin on which the detectors agree, and its 2F."""
-    first, last = min(each.taus[0] for each in series), max(each.taus[-1] for each in series)
+    first = min(each.taus[0] for each in series)
+    last = max(each.taus[-1] for each in series)
     if last - first < 4 * _SHORTEST:
         return None
-    durations, harmonic = (_SHORTEST, 0.7 * (last - first)), series[-1].stream.harmonic
+    durations = (_SHORTEST, 0.7 * (last - first))
+    harmonic = series[-1].stream.harmonic
     grid = Layer((first, last), last, durations, np.array([reach, 0, 0]), harmonic, _COARSE).grid(
         ["rect"]
     )

@@ -20,7 +20,8 @@ def basis_functions(
 
     Each band is shifted down in frequency so that its harmonic lies in the middle.
     """
-    start, step = data["start"], data["sample_seconds"]
+    start = data["start"]
+    step = data["sample_seconds"]
     seconds = step * np.arange(round(data["sidereal_days"] * SIDEREAL_DAY / step))
     spin = tuple(Fraction(pulsar[key]) for key in ("f0", "f1", "f2"))
     timing = Timing(ra=pulsar["ra"], dec=pulsar["dec"], epoch=Fraction(start), spin=spin)

@@ -28,7 +28,8 @@ from cwduo.streams.phases import own_model
 from cwduo.streams.stream import Stream
 from cwduo.text import AnyPath
 
-_USUAL_START, _USUAL_DURATION = Default(1_400_000_000), Default(864_000)
+_USUAL_START = Default(1_400_000_000)
+_USUAL_DURATION = Default(864_000)
 _USUAL_DETECTORS = ("H1", "L1")
 
 
@@ -52,7 +53,8 @@ def source_values(model: str, given: Mapping[str, float], pulsar: Ephemeris) -> 
     """Every parameter of a model: those given, and the rest from the ephemeris."""
     if model not in MODELS:
         raise InputError(f"unknown model {model!r}; choose from {', '.join(MODELS)} or free")
-    names, values = MODELS[model].parameters, injected_parameters(pulsar) | dict(given)
+    names = MODELS[model].parameters
+    values = injected_parameters(pulsar) | dict(given)
     given = {k: value for k, value in given.items() if k not in other_polarisations.PARAMETERS}
     if model == "general" and ("h1" in given or not values.keys() & {"G1", "G2", "H1", "H2"}):
         names = PHYSICAL_PARAMETERS

@@ -22,7 +22,8 @@ PARAMETERS = (*_OF_ONE_HARMONIC, *(f"{name}_f" for name in _OF_ONE_HARMONIC), "h
 
 def _turned(pair: list[complex], angle: float) -> list[complex]:
     """The amplitudes of two patterns at ψ = 0, from those at an angle."""
-    cos, sin = math.cos(angle), math.sin(angle)
+    cos = math.cos(angle)
+    sin = math.sin(angle)
     return [pair[0] * cos - pair[1] * sin, pair[0] * sin + pair[1] * cos]
 
 

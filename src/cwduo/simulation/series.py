@@ -40,15 +40,18 @@ def simulate_sums(
     basis: FloatArray, z: ComplexArray, sigma: FloatArray, count: int, rng: np.random.Generator
 ) -> Sums:
     """The sums of `count` realisations, with batch axes (count, 2)."""
-    samples, gram = basis.shape[-1], basis @ basis.swapaxes(1, 2)
-    correlation, residual = np.empty((count, 2, 4)), np.empty((count, 2))
+    samples = basis.shape[-1]
+    gram = basis @ basis.swapaxes(1, 2)
+    correlation = np.empty((count, 2, 4))
+    residual = np.empty((count, 2))
     buffer = np.empty((max(1, _SAMPLES_AT_ONCE // samples), samples))
     for k in range(2):
         signal = to_real(z[k]) @ basis[k] / sigma[k]  # in units of σ, which saves a pass
         for start in range(0, count, len(buffer)):
             series = rng.standard_normal(out=buffer[: count - start])
             series += signal
-            sums, rows = Sums.of(series, basis[k], gram[k]), slice(start, start + len(series))
+            sums = Sums.of(series, basis[k], gram[k])
+            rows = slice(start, start + len(series))
             correlation[rows, k] = sums.correlation * sigma[k]
             residual[rows, k] = sums.residual * sigma[k] ** 2
     return Sums(correlation, residual, gram, samples)

@@ -21,9 +21,11 @@ def summarise(
     model: Model, truth: FloatArray, weight: FloatArray, estimates: FloatArray, at_edge: BoolArray
 ) -> list[dict[str, Any]]:
     """A row for each parameter, from estimates (n, k). Edge fits count, except as named."""
-    errors, count = model.nearest(estimates, truth) - truth, len(estimates)
+    errors = model.nearest(estimates, truth) - truth
+    count = len(estimates)
     predicted = fisher(model, truth, weight).sigma
-    bias, std = errors.mean(axis=0), errors.std(axis=0, ddof=1)
+    bias = errors.mean(axis=0)
+    std = errors.std(axis=0, ddof=1)
     kurtosis = ((((errors - bias) / std) ** 2) ** 2).mean(axis=0)
     low, median, high = np.quantile(errors, [0.158655, 0.5, 0.841345], axis=0)
     inside = errors[~at_edge] if count - at_edge.sum() > 1 else np.full((2, truth.size), np.nan)
@@ -50,7 +52,8 @@ def meets_fisher(row: Mapping[str, Any], *, robust: bool = False) -> bool:
     """CRITERION for one row; if robust, with the median and half the 68 % width instead."""
     bias = row["median"] - row["true"] if robust else row["bias"]
     spread = row["width_68"] / 2 if robust else row["std"]
-    sampling, sigma = 3 / math.sqrt(row["realisations"]), row["fisher_std"]
+    sampling = 3 / math.sqrt(row["realisations"])
+    sigma = row["fisher_std"]
     return bool(
         abs(bias) / sigma <= 0.2 + sampling and abs(spread / sigma - 1) <= 0.1 + sampling / 2**0.5
     )
@@ -58,7 +61,8 @@ def meets_fisher(row: Mapping[str, Any], *, robust: bool = False) -> bool:
 
 def noise_rows(sums: Sums, z: ComplexArray, sigma: FloatArray) -> list[dict[str, Any]]:
     """For each harmonic: mean variances in units of the true one, and the χ² of the bias of Â."""
-    count, truth = len(sums.residual), to_real(z)
+    count = len(sums.residual)
+    truth = to_real(z)
     bias = sums.amplitudes().mean(axis=0) - truth
     variances = {
         "unbiased": sums.unbiased_variance() / sigma**2,

@@ -10,15 +10,19 @@ _HIGHEST_HZ = 5000.0
 # Virgo's suppression of the mains spoils its calibration in this band.
 _VIRGO_MAINS_HZ = (49.5, 50.5)
 # KAGRA's calibration ended at 1500 Hz in O3GK, the last GPS second of which this is.
-_END_OF_O3GK, _KAGRA_HIGHEST_HZ = 1271462418, 1500.0
+_END_OF_O3GK = 1271462418
+_KAGRA_HIGHEST_HZ = 1500.0
 
 #: GWOSC's two sample rates, in Hz.
-SLOW_RATE, FAST_RATE = 4096, 16384
+SLOW_RATE = 4096
+FAST_RATE = 16384
 # Up to here the slow files keep over three quarters of a wave, and the loss is corrected.
 _SLOW_HIGHEST_HZ = {"G1": 1620.0}
 _USUAL_SLOW_HIGHEST_HZ = 1700.0
 # SciPy's default filter for decimation: Chebyshev's, run forwards and backwards.
-_FILTER_ORDER, _RIPPLE_DB, _PASS_BAND_HZ = 8, 0.05, 0.8 * SLOW_RATE / 2
+_FILTER_ORDER = 8
+_RIPPLE_DB = 0.05
+_PASS_BAND_HZ = 0.8 * SLOW_RATE / 2
 
 
 def highest_in_slow_files(detector: str) -> float:

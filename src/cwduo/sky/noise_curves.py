@@ -29,7 +29,8 @@ class NoiseCurve:
 
     def asd(self, frequency: ArrayLike) -> FloatArray:
         """The ASD, interpolated in logarithms and never extrapolated."""
-        frequency, (low, high) = np.asarray(frequency, float), self.frequencies[[0, -1]]
+        frequency = np.asarray(frequency, float)
+        (low, high) = self.frequencies[[0, -1]]
         outside = frequency[(frequency < low) | (frequency > high)]
         if outside.size:
             raise InputError(
@@ -71,7 +72,8 @@ def lal_curve(name: str) -> NoiseCurve | None:
     return NoiseCurve(name, frequencies[defined], np.sqrt(power[defined]))
 
 
-_LIGO_IN_O3, _VIRGO_IN_O3 = "aLIGOaLIGOO3LowT1800545", "AdVO3LowT1800545"
+_LIGO_IN_O3 = "aLIGOaLIGOO3LowT1800545"
+_VIRGO_IN_O3 = "AdVO3LowT1800545"
 #: LALSuite's curve that is nearest to each detector in each run. They are models, without lines.
 RUN_CURVES = {
     "S5": dict.fromkeys(("H1", "L1"), "iLIGOSRD"),

@@ -7,7 +7,9 @@ import numpy as np
 
 from cwduo.arrays import FloatArray
 
-_GZIP, _SHUFFLE, _FLETCHER = 1, 2, 3
+_GZIP = 1
+_SHUFFLE = 2
+_FLETCHER = 3
 # The checksum that follows a chunk is not needed: gzip has its own.
 _KNOWN_FILTERS = (
     [_GZIP],
@@ -23,7 +25,9 @@ class ChunkReader:
     """Slices of a dataset with one axis. HDF5 itself reads whatever is unusual or damaged."""
 
     def __init__(self, dataset: Any) -> None:
-        self._dataset, self._id, self._type = dataset, dataset.id, dataset.dtype
+        self._dataset = dataset
+        self._id = dataset.id
+        self._type = dataset.dtype
         options = self._id.get_create_plist()
         self._filters = [options.get_filter(k)[0] for k in range(options.get_nfilters())]
         self._size = dataset.chunks[0] if self._filters in _KNOWN_FILTERS else 0
@@ -54,5 +58,6 @@ class ChunkReader:
         for start in range(first - first % self._size, stop, self._size):
             if self._last[0] != start:
                 self._last = start, self._chunk(start)
-            low, high = max(first, start), min(stop, start + self._size)
+            low = max(first, start)
+            high = min(stop, start + self._size)
             samples[low - first : high - first] = self._last[1][low - start : high - start]

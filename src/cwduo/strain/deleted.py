@@ -36,7 +36,8 @@ def _is_named(source: Source, named: str) -> bool:
         return (fits or source.name == os.path.basename(named)) and not is_there
     if os.path.exists(source.path):
         return False
-    path, named = os.path.abspath(source.path), os.path.abspath(named)
+    path = os.path.abspath(source.path)
+    named = os.path.abspath(named)
     return path.startswith(named + os.sep) or _matches(path, named)
 
 

@@ -199,7 +199,8 @@ def _gwosc_header(path: str, file: Any, channels: Sequence[str]) -> StrainFile:
     label = hdf5.as_text(file["meta/StrainChannel"][()]) if "meta/StrainChannel" in file else None
     if label:
         _chosen(path, {label: label}, channels)
-    start, step = float(strain.attrs["Xstart"]), float(strain.attrs["Xspacing"])
+    start = float(strain.attrs["Xstart"])
+    step = float(strain.attrs["Xspacing"])
     return _checked(path, detector, start, step, len(strain), None, label)
 
 
@@ -210,7 +211,8 @@ def _hdf5_headers(
         if _GWOSC_STRAIN in file:
             yield _gwosc_header(path, file, channels)
             return
-        series, present = _series_in(file), {}
+        series = _series_in(file)
+        present = {}
         for key in series:
             channel = hdf5.as_text(file[key].attrs.get("channel", ""))
             present[key] = channel if _prefix(channel) else key
@@ -251,7 +253,8 @@ def flags(header: StrainFile) -> dict[str, BoolArray]:
                 bits, values = frames.mask(header.path, name)
                 # In every run, the lowest bit of the quality mask says that there are data.
                 masks[name] = bits or ({"DATA": 0} if is_mask[1] == "DQ" else {}), values
-    found, duration = dict[str, BoolArray](), header.end - header.start
+    found = dict[str, BoolArray]()
+    duration = header.end - header.start
     for mask, (bits, values) in masks.items():
         if values.size < int(duration):
             raise InputError(f"{header.path}: {mask} is shorter than the strain")
@@ -314,7 +317,8 @@ def content_digest(path: AnyPath) -> str:
     try:
         with Path(path).open("rb") as file:
             while piece := file.read(MIB):
-                crc, size = deflate.crc32(piece, crc), size + len(piece)
+                crc = deflate.crc32(piece, crc)
+                size = size + len(piece)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     return f"{size}-{crc:08x}"

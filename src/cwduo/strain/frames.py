@@ -57,7 +57,9 @@ def frame_spans(path: str) -> list[tuple[float, float]]:
     with _frame_library(path) as library:
         import lal
 
-        file, start, found = _open(library, path), lal.LIGOTimeGPS(0), []
+        file = _open(library, path)
+        start = lal.LIGOTimeGPS(0)
+        found = []
         for index in range(library.FrFileQueryNFrame(file)):
             library.FrFileQueryGTime(start, file, index)
             found.append((float(start), float(start) + library.FrFileQueryDt(file, index)))
@@ -125,8 +127,10 @@ def fill(
     exact = (series.epoch.gpsSeconds + Fraction(series.epoch.gpsNanoSeconds, 10**9)) * Fraction(
         rate
     )
-    origin, data = round(exact), series.data.data
-    low, high = max(first, origin), min(first + samples.size, origin + data.size)
+    origin = round(exact)
+    data = series.data.data
+    low = max(first, origin)
+    high = min(first + samples.size, origin + data.size)
     if low < high:
         samples[low - first : high - first] = data[low - origin : high - origin]
     return float(exact - origin) / rate

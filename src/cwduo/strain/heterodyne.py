@@ -143,7 +143,9 @@ def _carry_out(
     request: Request, found: _Found, choice: Choice, out: Path, suffix: str, means: Means | None
 ) -> Heterodyned:
     """Without `means`, only say what is left to do."""
-    result, stores, jobs = Heterodyned(), {}, {}
+    result = Heterodyned()
+    stores = {}
+    jobs = {}
     for name, strains in found.strains.items():
         stores[name] = driver.open_store(request, name, [out], trial=means is None)
         jobs[name] = driver.plan(request, stores[name], strains, choice)
@@ -245,7 +247,8 @@ def heterodyne(
     >>> [path.name for path in made.files], made.failed
     (['J0835-4511_H1_2.hdf5'], [])
     """
-    paths, channels = as_paths(files), as_words(channels)
+    paths = as_paths(files)
+    channels = as_words(channels)
     runs = as_words(run) + [path for path in paths if looks_like_a_run(path)]
     paths = [path for path in paths if not looks_like_a_run(path)]
     if runs and mirror is None and len(paths) == 1 and os.path.isdir(paths[0]):

@@ -68,7 +68,8 @@ def identify(file: StrainFile) -> tuple[str, Source]:
     """A local file's key among those that a store has seen, and its source. It is read whole."""
     digest = f"{content_digest(file.path)} {file.channel}"
     channel = file.label if ":" in str(file.label) else None
-    name, span = os.path.basename(file.path), (file.start, file.end)
+    name = os.path.basename(file.path)
+    span = (file.start, file.end)
     return _key(file), Source(name, digest, channel, portable(file.path), span)
 
 
@@ -98,7 +99,9 @@ class Planner:
     def __init__(
         self, store: Store, choice: Choice, channels: Sequence[str], only_asked: bool
     ) -> None:
-        self._store, self._channels, self._only_asked = store, channels, only_asked
+        self._store = store
+        self._channels = channels
+        self._only_asked = only_asked
         self._wanted = choice.time(store.detector)
         self._segments = choice.segments_of(store.detector)
         self._fresh: dict[str, Source] = {}
@@ -156,7 +159,8 @@ class Planner:
     def _done(self, strain: Strain, group: _Group, near: Sequence[Part]) -> FloatArray:
         found = []
         for file in [strain] if isinstance(strain, Listed) else strain.files:
-            whole, sources = spans.between(file.start, file.end), self._sources(file)
+            whole = spans.between(file.start, file.end)
+            sources = self._sources(file)
             for part in near:
                 if not self._only_asked:
                     self._require_mixable(part, sources, whole)
@@ -181,7 +185,8 @@ class Planner:
     def _groups(
         self, strains: Sequence[Strain], bands: Sequence[tuple[Target, int]]
     ) -> dict[_Group, list[tuple[Target, int]]]:
-        store, groups = self._store, dict[_Group, list[tuple[Target, int]]]()
+        store = self._store
+        groups = dict[_Group, list[tuple[Target, int]]]()
         holdings = Holdings(
             store, self.asked(strains) if self._only_asked else (), self._only_asked
         )
@@ -196,7 +201,8 @@ class Planner:
     def jobs(self, strains: Sequence[Strain], bands: Sequence[tuple[Target, int]]) -> list[Job]:
         """A job for each strain of which any time is wanted."""
         strains = [s for s in strains if len(spans.within(time_of(s), self._wanted))]
-        groups, found = self._groups(strains, bands) if strains else {}, []
+        groups = self._groups(strains, bands) if strains else {}
+        found = []
         for strain in strains:
             tasks: dict[object, Task] = {}
             needs_fast = False

@@ -69,7 +69,9 @@ class Runner:
     def __init__(
         self, stores: Mapping[str, Store], scratch: Scratch, channels: Sequence[str]
     ) -> None:
-        self._stores, self._scratch, self._channels = stores, scratch, channels
+        self._stores = stores
+        self._scratch = scratch
+        self._channels = channels
         self._waiting: deque[Job] = deque()
         self._fetched_again: set[str] = set()
         self._in_a_row = 0
@@ -113,7 +115,8 @@ class Runner:
     def run(self, jobs: Sequence[Job], cores: int, advance: Callable[[int], None]) -> None:
         # Files that a killed run left in the scratch space go first, to free it.
         self._waiting.extend(sorted(jobs, key=lambda job: not self._scratch.holds(job.strain.name)))
-        cores, running = min(cores, len(jobs)), dict[Future[Any], tuple[Job, str | None]]()
+        cores = min(cores, len(jobs))
+        running = dict[Future[Any], tuple[Job, str | None]]()
         with ExitStack() as stack:
             workers = _workers(cores) if cores > 1 else None
             fetchers = ThreadPoolExecutor(1 + _AHEAD)

@@ -77,8 +77,11 @@ class StretchReader(ExitStack):
 
     def __init__(self, files: Sequence[StrainFile], time: FloatArray, settings: Settings) -> None:
         super().__init__()
-        self._files, self._time, self._rate = files, time, files[0].rate
-        self._good, self._open = {}, dict[StrainFile, tuple[ExitStack, Any]]()
+        self._files = files
+        self._time = time
+        self._rate = files[0].rate
+        self._good = {}
+        self._open = dict[StrainFile, tuple[ExitStack, Any]]()
         self._tail: tuple[int, FloatArray] = (0, np.empty(0))
         self._used = self._flagged = self._lag = 0.0
         self.injections_off = spans.tidy([])
@@ -120,13 +123,15 @@ class StretchReader(ExitStack):
         base, size, pad = (round(x * self._rate) for x in (origin, LENGTH, PAD))
         if not len(wanted := self._samples(self._time, base, size)):
             return np.empty(0), np.empty(0, bool), 0.0
-        strain, allowed = np.full(size, np.nan), np.zeros(size, dtype=bool)
+        strain = np.full(size, np.nan)
+        allowed = np.zeros(size, dtype=bool)
         for low, high in wanted:
             allowed[low:high] = True
         filled = known = self._tail[1].size if self._tail[0] == base else 0
         strain[:known] = self._tail[1][:known]
         for file in self._files:
-            low, high = max(known, file.first - base), min(size, file.stop - base)
+            low = max(known, file.first - base)
+            high = min(size, file.stop - base)
             if low >= high or not allowed[low:high].any():
                 continue
             earlier = strain[low : min(filled, high)].copy()

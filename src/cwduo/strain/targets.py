@@ -69,7 +69,8 @@ class Chosen:
 
 def choose(pulsars: Pulsars, time: FloatArray | None, allow_unmodelled: bool) -> Chosen:
     """The pulsars that can be heterodyned over some GPS spans, if those are known."""
-    chosen, entries = Chosen(failed=[*pulsars.failed]), pulsars.from_catalogue
+    chosen = Chosen(failed=[*pulsars.failed])
+    entries = pulsars.from_catalogue
     span = None if time is None else (time[0, 0], time[-1, 1])
     if time is not None:
         entries = [entry for entry in entries if not why_left_out(entry, time, allow_unmodelled)]

@@ -42,7 +42,9 @@ def _reduce(
     done: Done,
 ) -> tuple[Unit, dict[int, Piece]]:
     bands = [(target.made_with.timing, harmonic) for target, harmonic in task.bands]
-    detector, rate, span = files[0].detector, files[0].rate, (time[0, 0], time[-1, 1])
+    detector = files[0].detector
+    rate = files[0].rate
+    span = (time[0, 0], time[-1, 1])
     with StretchReader(files, time, settings) as reader:
         sums = heterodyne_stretch(reader, detector, rate, span, bands, task.spacing)
     done.errors += sums.errors.values()
@@ -76,7 +78,9 @@ def _public_header(listed: Listed, path: str, channels: Sequence[str]) -> Strain
 
 def run_job(job: Job, path: str | None, settings: Settings, channels: Sequence[str]) -> Done:
     """`path` is where a file of a run now is. A damaged file costs only its own time."""
-    done, strain, sources = Done(), job.strain, dict[StrainFile, Source]()
+    done = Done()
+    strain = job.strain
+    sources = dict[StrainFile, Source]()
     try:
         if isinstance(strain, Listed):
             header = _public_header(strain, str(path), channels)

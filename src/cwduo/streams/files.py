@@ -35,7 +35,8 @@ def _labels(
         raise InputError(f"{path}: it holds data of detector {found.detector}, not {detector}")
     if harmonic is not None and found.harmonic not in (None, harmonic):
         raise InputError(f"{path}: it holds harmonic {found.harmonic:g}, not {harmonic}")
-    name, factor = detector or found.detector, found.harmonic if harmonic is None else harmonic
+    name = detector or found.detector
+    factor = found.harmonic if harmonic is None else harmonic
     if name is None or factor is None:
         raise InputError(
             f"{path}: it does not name its detector and harmonic; give them, as in H1:2:FILE"
@@ -110,7 +111,8 @@ def read_stream(
     >>> cwduo.read_stream("streams/H1_2.hdf5").label
     'H1 harmonic 2'
     """
-    found, stored = read_contents(path), None
+    found = read_contents(path)
+    stored = None
     name, factor = _labels(path, found, detector, harmonic)
     with suppress(InputError):  # the attribute is optional, and old files hold a path in it
         stored = parse_ephemeris(found.par, str(path))
@@ -174,7 +176,8 @@ def write_stream(
     stream, made_for = _with_model(stream, pulsar)
     suffix = Path(path).suffix
     if suffix in (".hdf5", ".h5"):
-        step, record = spacing or stream.spacing or 60.0, to_json(provenance or {}, indent=None)
+        step = spacing or stream.spacing or 60.0
+        record = to_json(provenance or {}, indent=None)
         stream_hdf5.write(path, stream, pulsar.name, text_for_lal(made_for), step, record)
     else:
         is_simulated = "model" in (provenance or {})

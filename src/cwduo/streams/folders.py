@@ -20,7 +20,8 @@ STRAIN_NAME = re.compile(r"[A-Z]+-[\w.+]+-[0-9]{9,10}-[0-9]{1,7}\.\w+")
 _HDF5 = (".hdf5", ".h5", ".hdf")
 _TEXT = (".txt", ".txt.gz", ".dat", ".dat.gz", ".gz", ".bin")
 # Under another name, a stream is a pulsar's if it is within these radians and share of its spin.
-_SAME_PLACE, _SAME_SPIN = 1e-4, 1e-5
+_SAME_PLACE = 1e-4
+_SAME_SPIN = 1e-5
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,8 @@ _PARTS = ("ssb", "bsb", "glitch", "fitwaves")
 
 
 def _sample_times(path: AnyPath, file: Any) -> FloatArray:
-    attributes, size = file[_DATASET].attrs, file[_DATASET].size
+    attributes = file[_DATASET].attrs
+    size = file[_DATASET].size
     if f"{_DATASET}Times" in file:
         return np.asarray(file[f"{_DATASET}Times"][: size + 1], dtype=float)
     step = float(attributes["dt"] if "dt" in attributes else attributes["dx"])
@@ -40,7 +41,8 @@ def _sample_times(path: AnyPath, file: Any) -> FloatArray:
 
 def _of_cwinpy(file: Any, found: Contents) -> Contents:
     """A false flag proves nothing, as CWInPy resets them all when it saves a stream again."""
-    attributes, name = file[_DATASET].attrs, f"{_DATASET}HeterodyneArguments"
+    attributes = file[_DATASET].attrs
+    name = f"{_DATASET}HeterodyneArguments"
     literal = " ".join(map(hdf5.as_text, np.ravel(file[name][()]))) if name in file else ""
     arguments = dict(re.findall(r"""['"](\w+)['"]: *(?:np\.)?(True|False)""", literal))
     if arguments.get("usetempo2") == "True":
@@ -72,7 +74,8 @@ def read(path: AnyPath) -> Contents:
         if _DATASET not in file:
             hint = "; it is strain, so heterodyne it first" if "strain" in file else ""
             raise InputError(f"{path}: there is no {_DATASET} dataset{hint}")
-        dataset, attributes = file[_DATASET], file[_DATASET].attrs
+        dataset = file[_DATASET]
+        attributes = file[_DATASET].attrs
         check_version(path, file.attrs.get("cwduo_format_version", 1), FORMAT_VERSION)
         if not dataset.size:
             raise EmptyError(f"{path}: 0 samples; the stream is empty")

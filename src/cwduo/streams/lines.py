@@ -28,19 +28,24 @@ def loud_lines(times: FloatArray, white: ComplexArray, spacing: float) -> Comple
     column = np.minimum(np.rint(within).astype(int), _CHUNK - 1)
     if chunks.size * _FEWEST_SAMPLES > 4 * times.size:
         return np.zeros_like(white)
-    rest, clock = np.zeros((chunks.size, _CHUNK), complex), np.zeros((chunks.size, _CHUNK))
-    rest[row, column], clock[row, column] = white, within
-    present, lines = rest != 0, np.zeros_like(rest)
+    rest = np.zeros((chunks.size, _CHUNK), complex)
+    clock = np.zeros((chunks.size, _CHUNK))
+    rest[row, column] = white
+    clock[row, column] = within
+    present = rest != 0
+    lines = np.zeros_like(rest)
     cycles = np.fft.fftfreq(_PADDING * _CHUNK)
     active = np.flatnonzero(present.sum(axis=1) >= _FEWEST_SAMPLES)
     for _ in range(_MOST_LINES):
         power = np.abs(np.fft.fft(rest[active], _PADDING * _CHUNK)) ** 2
-        peak, level = power.argmax(axis=1), np.median(power[:, ::_PADDING], axis=1) / np.log(2)
+        peak = power.argmax(axis=1)
+        level = np.median(power[:, ::_PADDING], axis=1) / np.log(2)
         away = np.abs(cycles[peak]) * present[active].sum(axis=1) > _PROTECTED
         found = away & (power.max(axis=1) > _LOUD * level)
         if not found.any():
             break
-        active, peak = active[found], peak[found]
+        active = active[found]
+        peak = peak[found]
         wave = np.exp(2j * np.pi * cycles[peak, None] * clock[active]) * present[active]
         shapes = np.polynomial.legendre.legvander(
             2 * clock[active] / _CHUNK - 1, _AMPLITUDE_TERMS - 1

@@ -98,7 +98,8 @@ def read_streams(
     among others gives a caveat.
     """
     items = _items(data)
-    pairs, empty = [], []
+    pairs = []
+    empty = []
     for item, model in zip(items, _models(made_with, len(items)), strict=True):
         is_folder = not isinstance(item, Stream) and os.path.isdir(item)
         for member in streams_of(pulsar, str(item)) if is_folder else [item]:
@@ -122,7 +123,8 @@ def _without_empty(pieces: Sequence[Stream]) -> tuple[list[Stream], list[Caveat]
     counts = Counter[str]()
     for piece in pieces:
         counts[piece.label] += int(np.count_nonzero(piece.data))
-    kept, notes = [], []
+    kept = []
+    notes = []
     for piece in pieces:
         if not piece.data.any():
             notes.append(left_out(f"{piece.source}: every sample is zero"))
@@ -166,7 +168,9 @@ def load(
     catalogue: AnyPath | None = None,
 ) -> Inputs:
     """The inputs of a search, from the arguments that all searches share."""
-    pulsar, items, choice = as_ephemeris(par, catalogue), _items(data), choice or Choice()
+    pulsar = as_ephemeris(par, catalogue)
+    items = _items(data)
+    choice = choice or Choice()
     words = ["--par", pulsar.source, "--data"]
     words += dict.fromkeys(
         "STREAMS" if isinstance(item, Stream) else os.fspath(item) for item in items

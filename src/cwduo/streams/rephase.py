@@ -33,7 +33,8 @@ def correction(
     With it come the largest differences in phase, in turns, and in frequency.
     """
     turns, rates = phase_difference(new, old, stream.detector, stream.times)
-    turns, rates = stream.harmonic * turns, stream.harmonic * rates
+    turns = stream.harmonic * turns
+    rates = stream.harmonic * rates
     fastest = float(np.abs(rates).max())
     if fastest * spacing > limit:
         raise InputError(
@@ -63,7 +64,8 @@ def rephased_note(
 
 def thin(stream: Stream, spacing: float) -> Stream:
     """A stream in time order, filtered to one sample every `spacing` seconds."""
-    step, weight = stream.spacing, stream.sigma**-2.0
+    step = stream.spacing
+    weight = stream.sigma**-2.0
     below, lag = np.divmod(stream.times / spacing - 0.5, 1)
     # Between frequent gaps, the long filter would make neighbouring samples depend on each other.
     run = stream.times.size * step / (1 + np.count_nonzero(np.diff(stream.times) > 3 * step))

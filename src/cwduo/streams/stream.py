@@ -117,11 +117,10 @@ class Stream:
 
 def join(streams: Sequence[Stream]) -> Stream:
     """One stream in time order from pieces at one phase, without zeros or repeated times."""
-    first, source = streams[0], " + ".join(dict.fromkeys(s.source for s in streams))
-    times, data = (
-        np.concatenate([s.times for s in streams]),
-        np.concatenate([s.data for s in streams]),
-    )
+    first = streams[0]
+    source = " + ".join(dict.fromkeys(s.source for s in streams))
+    times = np.concatenate([s.times for s in streams])
+    data = np.concatenate([s.data for s in streams])
     sigma = np.concatenate(
         [s.sigma / (np.median(s.sigma[s.data != 0]) if s.data.any() else 1) for s in streams]
     )
@@ -132,7 +131,10 @@ def join(streams: Sequence[Stream]) -> Stream:
     order = np.flatnonzero(data)
     order = order[np.argsort(times[order], kind="stable")]
     counts = {"zero": times.size - order.size}
-    times, data, sigma, piece = times[order], data[order], sigma[order], piece[order]
+    times = times[order]
+    data = data[order]
+    sigma = sigma[order]
+    piece = piece[order]
     steps = np.diff(times)
     if len(streams) > 1:
         close = (steps > 0) & (steps < 0.99 * min(s.spacing for s in streams))

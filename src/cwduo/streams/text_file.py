@@ -54,7 +54,8 @@ def read(path: AnyPath) -> Contents:
     if (found := _binary(path)) is None:
         columns = read_columns(path, (3, 4), "GPS time, real, imaginary and optionally σ")
         found = columns.values, columns.comments
-    (times, real, imaginary, *sigma), comments = found[0].T, _HISTORY.sub("", found[1])
+    (times, real, imaginary, *sigma) = found[0].T
+    comments = _HISTORY.sub("", found[1])
     harmonic, version, ra, dec, stage = (
         _header_value(path, comments, flag, _NUMBER)
         for flag in ("freq-factor", "cwduo-format", "cwduo-ra", "cwduo-dec", "heterodyne-flag")
@@ -80,7 +81,8 @@ def read(path: AnyPath) -> Contents:
 
 
 def as_bytes(stream: Stream, position: tuple[float, float], is_simulated: bool) -> bytes:
-    sigma, made_with = stream.sigma, stream.made_with
+    sigma = stream.sigma
+    made_with = stream.made_with
     rows = np.stack([stream.times, stream.data.real, stream.data.imag], axis=-1)
     coarse = " --heterodyne-flag 0" if made_with and not made_with.timing.barycentred else ""
     simulated = " --cwduo-simulated" if is_simulated else ""

@@ -29,7 +29,8 @@ from cwduo.streams.stream import Stream
 # So loud that noise moves the share of 2F by only a few per cent.
 _SNR = 60.0
 # Samples come in short rows, whose spacing in seconds holds any box.
-_IN_A_ROW, _SPACING = 3, 4.0
+_IN_A_ROW = 3
+_SPACING = 4.0
 _AMPLITUDES = np.array([0.8, 0.6j])
 
 
@@ -51,13 +52,16 @@ def streams_of(
     truth: Ephemeris, entry: Ephemeris, times: Mapping[str, FloatArray], seed: int
 ) -> tuple[list[Stream], float]:
     """A true signal in streams that were made with the entry, and the share of 2F left in them."""
-    streams, overlap, power = [], 0j, 0.0
+    streams = []
+    overlap = 0j
+    power = 0.0
     timings = [read_timing(pulsar)[0] for pulsar in (truth, entry)]
     for detector, own in times.items():
         true, believed = (rotational_phase(timing, detector, own) for timing in timings)
         pattern = _AMPLITUDES @ antenna_patterns(detector, truth.ra, truth.dec, own)
         signal = pattern * np.exp(4j * np.pi * (true - believed))
-        overlap, power = overlap + np.vdot(pattern, signal), power + np.vdot(pattern, pattern).real
+        overlap = overlap + np.vdot(pattern, signal)
+        power = power + np.vdot(pattern, pattern).real
         noise = generator(seed, truth.name, detector).standard_normal(2 * own.size).view(complex)
         streams.append((detector, own, signal, noise))
     size = _SNR / np.sqrt(power)

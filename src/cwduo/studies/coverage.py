@@ -40,7 +40,8 @@ def from_prior(model: Model, priors: Priors, count: int, rng: np.random.Generato
     values["h0"] = rng.uniform(0, priors.h0_max or 0, count)
     for letter, bound in (("G", priors.c21_max or 0), ("H", 2 * (priors.c22_max or 0))):
         amplitude = rng.uniform(0, bound, count) * np.exp(2j * np.pi * rng.random(count))
-        values[f"{letter}1"], values[f"{letter}2"] = amplitude.real, amplitude.imag
+        values[f"{letter}1"] = amplitude.real
+        values[f"{letter}2"] = amplitude.imag
     return model.pack(values)
 
 
@@ -71,7 +72,9 @@ def covering_levels(
 
 
 def rows(name: str, experiment: Experiment, settings: Mapping[str, Any]) -> list[dict[str, Any]]:
-    model, count, weight = MODELS[name], settings["injections"], experiment.weight((1, 1))
+    model = MODELS[name]
+    count = settings["injections"]
+    weight = experiment.weight((1, 1))
     first, second = _PRIOR_SNR / mean_sensitivity(weight)
     table = []
     for label in ["prior", *settings["snrs"]]:

@@ -45,7 +45,9 @@ def _levels(values: FloatArray, chance: FloatArray, false_alarm: float) -> list[
 
 
 def rows(name: str, experiment: Experiment, settings: Mapping[str, Any]) -> list[dict[str, Any]]:
-    model, seed, trials = MODELS[name], settings["seed"], settings["trials"]
+    model = MODELS[name]
+    seed = settings["seed"]
+    trials = settings["trials"]
     weight = experiment.weight((settings["noise_ratio"], 1))
     priors = with_bounds(Priors(), Projection(np.zeros((2, 2), complex), weight, np.array(np.inf)))
     noise, chance = false_alarms.weighted_noise(

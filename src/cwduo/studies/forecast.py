@@ -13,7 +13,8 @@ _NUMBERS = ("f0", "f1", "distance")
 
 
 def _pulsar(row: Row) -> Ephemeris:
-    ra, dec = parse_angle(row.text("ra"), hours=True), parse_angle(row.text("dec"), hours=False)
+    ra = parse_angle(row.text("ra"), hours=True)
+    dec = parse_angle(row.text("dec"), hours=False)
     if ra is None or dec is None:
         raise row.error("ra must be hh:mm:ss and dec ±dd:mm:ss")
     f0, f1, distance = (row.number(column) for column in _NUMBERS)

@@ -19,7 +19,9 @@ from cwduo.simulation.injection import simulate
 from cwduo.studies.lines import PULSAR
 
 FALSE_ALARM = 0.01
-_BOX, _DAYS, _SPACING = Widths(2e-4, 2e-11, 0), 30, 600.0
+_BOX = Widths(2e-4, 2e-11, 0)
+_DAYS = 30
+_SPACING = 600.0
 _HALVINGS = 12
 
 
@@ -48,20 +50,20 @@ def rows(settings: Mapping[str, Any]) -> list[dict[str, Any]]:
     streams = simulate(
         PULSAR, parameters=silent, start=1.231e9, duration=_DAYS * 86400, spacing=_SPACING
     )
-    box, model, seed, table = (
-        prepare(PULSAR, streams, _BOX),
-        MODELS["biaxial"],
-        settings["seed"],
-        [],
-    )
-    weight, count = np.array([band.weight for band in box.bands]), settings["trials"]
+    box = prepare(PULSAR, streams, _BOX)
+    model = MODELS["biaxial"]
+    seed = settings["seed"]
+    table = []
+    weight = np.array([band.weight for band in box.bands])
+    count = settings["trials"]
     both = _threshold(box.bands, box.grid, FALSE_ALARM, seed)
     alone, either = (
         np.array([_threshold([band], box.grid, chance, seed) for band in box.bands])
         for chance in (FALSE_ALARM, FALSE_ALARM / 2)
     )
     for snr in [0.0, *settings["snrs"]]:
-        rng, hits = generator(seed, "gain", snr), []
+        rng = generator(seed, "gain", snr)
+        hits = []
         sources = scaled_to_snr(model, model.pack(isotropic_sources(rng, count)), weight, snr)
         for z in model.amplitudes(sources):
             template = rng.uniform(-1, 1, 3) * box.grid.half_widths

@@ -26,16 +26,22 @@ from cwduo.sky.noise_curves import RUN_CURVES
 from cwduo.studies.lines import PULSAR
 
 FALSE_ALARM = 0.01
-_START, _DAYS, _SPACING = 1.231e9, 12, 300.0
+_START = 1.231e9
+_DAYS = 12
+_SPACING = 300.0
 _ASKED = Asked(["rect"], (5e-5, 0, 0), DAY, (3600, 10 * DAY))
 # Vela in April 2024: its spin and the glitch's step in Hz, its distance in kpc, its declination.
-_VELA_SPIN, _VELA_STEP, _VELA_DISTANCE, _VELA_DEC = 11.183, 2.7e-5, 0.287, -0.7885
+_VELA_SPIN = 11.183
+_VELA_STEP = 2.7e-5
+_VELA_DISTANCE = 0.287
+_VELA_DEC = -0.7885
 _DUTY = 0.7
 
 
 def _threshold(scanner: Scanner) -> float:
     """The 2F that noise passes somewhere with the chance of a false alarm."""
-    measured, levels = trials.measure(scanner, scanner), np.linspace(100, 10, 46)
+    measured = trials.measure(scanner, scanner)
+    levels = np.linspace(100, 10, 46)
     return float(np.interp(math.log(FALSE_ALARM), [*map(measured.ln_expected, levels)], levels))
 
 
@@ -74,7 +80,8 @@ def _gain(settings: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     second = [each for each in plan.series if each.stream.harmonic == 2]
     both, alone = (_threshold(Scanner(series, plan.grid)) for series in (plan.series, second))
     for snr in [0.0, *settings["snrs"]]:
-        rng, hits = generator(settings["seed"], "glitch", snr), []
+        rng = generator(settings["seed"], "glitch", snr)
+        hits = []
         for _ in range(settings["trials"]):
             loudest = Scanner(_with_signal(plan.series, snr, rng), plan.grid).scan()
             joint = max(own.two_f.max() for own in loudest)

@@ -31,7 +31,9 @@ NETWORKS = {
     "H1 of two": (("H1", "L1"), ("H1",)),
     "H1 and L1": (("H1", "L1"), ("H1", "L1")),
 }
-_SPACING, _FIRST_START, _YEAR = 60.0, 1_231_000_000, 31_557_600
+_SPACING = 60.0
+_FIRST_START = 1_231_000_000
+_YEAR = 31_557_600
 # Seasons in which draws start: how fast the track crosses a line depends on the time of year.
 _SEASONS = 12
 # Hz by which a wandering line's frequency moves in a day.
@@ -63,14 +65,18 @@ def _unguarded_p(parts: list[Reduced]) -> float:
 
 
 def rows(settings: Mapping[str, Any]) -> list[dict[str, Any]]:
-    count, table = int(settings["days"] * 86400 / _SPACING), []
+    count = int(settings["days"] * 86400 / _SPACING)
+    table = []
     starts = _FIRST_START + np.arange(_SEASONS) * _YEAR // _SEASONS
     times = [start + _SPACING * np.arange(count) for start in starts]
     tracks = {(k, d): track(d, t) for k, t in enumerate(times) for d in ("H1", "L1")}
     for network, kind, share in itertools.product(NETWORKS, KINDS, settings["shares"]):
-        rng, found = generator(settings["seed"], "lines", network, kind, share), []
+        rng = generator(settings["seed"], "lines", network, kind, share)
+        found = []
         for draw in range(settings["draws"]):
-            streams, season, at = [], draw % _SEASONS, rng.random()
+            streams = []
+            season = draw % _SEASONS
+            at = rng.random()
             for detector in NETWORKS[network][0]:
                 stream = Stream(
                     detector, 1, times[season], rng.standard_normal(2 * count).view(complex)

@@ -52,7 +52,8 @@ def _lowest_snrs(
     trials: _Trials, source: FloatArray, snrs: list[float], rng: Any
 ) -> dict[str, float]:
     """For each criterion, the lowest SNR from which it is always met; infinite if there is none."""
-    lowest, alive = dict.fromkeys(_CRITERIA, math.inf), set(_CRITERIA)
+    lowest = dict.fromkeys(_CRITERIA, math.inf)
+    alive = set(_CRITERIA)
     for snr in sorted(snrs, reverse=True):
         alive &= trials.run(source, snr, "global", rng)[0]
         if not alive:

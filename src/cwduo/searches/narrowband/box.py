@@ -269,7 +269,9 @@ def _spin_box(pulsar: Ephemeris, timing: Timing, data: _Weighed, asked: Widths) 
 
 def _in_other_scale(box: Box, data: _Weighed, other: Ephemeris, reach: float) -> Box:
     """The same axes serve, as the two ephemerides differ by parts in 10⁸."""
-    timing, streams, samples = read_timing(other)[0], [], []
+    timing = read_timing(other)[0]
+    streams = []
+    samples = []
     for stream, part in zip(data.streams, data.samples, strict=True):
         turns, _ = phase_difference(timing, box.timing, stream.detector, stream.times)
         turned = stream.data * np.exp(-2j * np.pi * stream.harmonic * turns)
@@ -320,7 +322,8 @@ def prepare(
     for order, width in enumerate(given):
         if width is not None and not 0 <= width < 1e4:
             raise InputError(f"--df{order} is {width}; it is a half-width, and must be 0 or more")
-    timing, streams = read_timing(pulsar)[0], gather(pulsar, pieces)
+    timing = read_timing(pulsar)[0]
+    streams = gather(pulsar, pieces)
     cuts = glitch_times(own_model(pulsar)[0] if free_glitch_phases else None, streams)
     jumps = Jumps.of(cuts, streams)
     if not asked.of_ephemeris:

@@ -22,7 +22,8 @@ from cwduo.streams.windows import runs
 
 _LISTED = 5
 # The checks take a tenth of a second a peak. A box with more bad bands than this is given up.
-_MOST_VETOES, _MOST_PEAKS = 40, 400
+_MOST_VETOES = 40
+_MOST_PEAKS = 400
 # A peak that keeps less than this share of its 2F once a louder one is subtracted is its echo.
 _ECHO_SHARE = 0.7
 # Noise makes such a peak in one box in ten, so only a rarer one is taken for a line or subtracted.
@@ -31,7 +32,8 @@ _NOTABLE_P = 0.1
 # wing of a line elsewhere, which lowers a peak's significance and does not veto it.
 _OWN_LINE = 1.5
 # A band's level is the mean over this many cells, good to a tenth; it is raised beyond this factor.
-_LEVEL_CELLS, _RAISED = 32, 1.25
+_LEVEL_CELLS = 32
+_RAISED = 1.25
 
 
 @dataclass(frozen=True)
@@ -92,12 +94,14 @@ def _refined_with_jumps(
     box: Box, bands: list[Band], start: FloatArray
 ) -> tuple[Refined, FloatArray]:
     """A jump can stand in for a change of frequency, so each is one more axis of the fit."""
-    count, axes = box.jumps.cuts.size, start.size
+    count = box.jumps.cuts.size
+    axes = start.size
     extended = [
         replace(band, shapes=np.vstack([band.shapes, stretch == np.arange(1, count + 1)[:, None]]))
         for band, stretch in zip(bands, box.jumps.stretches, strict=True)
     ]
-    steps, widths = np.r_[box.grid.steps, [1 / 8] * count], np.r_[box.grid.half_widths, [2] * count]
+    steps = np.r_[box.grid.steps, [1 / 8] * count]
+    widths = np.r_[box.grid.half_widths, [2] * count]
     grid = Grid(steps, (*box.grid.reaches, *[16] * count), widths)
     place = np.r_[start, box.jumps.best(bands, start)[1:] / (2 * np.pi)]
     found = refine(extended, grid, place, in_spin=False)
@@ -111,7 +115,8 @@ def _follow_up(box: Box, bands: list[Band], start: FloatArray, loudness: float, 
     if box.jumps.cuts.size:
         refined, jumps = _refined_with_jumps(box, bands, start)
     else:
-        refined, jumps = refine(bands, box.grid, start, in_spin=box.axes is None), np.zeros(1)
+        refined = refine(bands, box.grid, start, in_spin=box.axes is None)
+        jumps = np.zeros(1)
     turned = []
     for stream, shapes in zip(box.streams, box.shapes, strict=True):
         turn = np.exp(-2j * np.pi * stream.harmonic * (refined.templates[0] @ shapes))
@@ -136,28 +141,34 @@ def examine(box: Box, maps: Maps, boxes: int = 1) -> Examined:
 
     `boxes` counts this one and its twin, for the trials.
     """
-    grid, bands, swing = box.grid, box.bands, 2 * box.spread
+    grid = box.grid
+    bands = box.bands
+    swing = 2 * box.spread
     cell_hz = max(box.frequency(1) - box.frequency(0), 1e-12)
     # A signal shows at up to four harmonics of the day from itself, and so does a line.
     near, wings = (
         2 + int(x / cell_hz) for x in (swing, swing + 4 / SIDEREAL_DAY / bands[0].harmonic)
     )
-    raised, waiting = _raised_runs(maps, 4 * len(bands)), maps.loudest.copy()
+    raised = _raised_runs(maps, 4 * len(bands))
+    waiting = maps.loudest.copy()
     found = Examined([], [], np.zeros(waiting.size, bool), True)
     for _ in range(_MOST_PEAKS):
         if len(found.peaks) == _LISTED or waiting[cell := int(waiting.argmax())] <= 0:
             return found
-        start, loudness = grid.template(maps.column[cell], maps.row[cell]), float(waiting[cell])
+        start = grid.template(maps.column[cell], maps.row[cell])
+        loudness = float(waiting[cell])
         waiting[max(cell - near, 0) : cell + near + 1] = 0
         if bands is not box.bands:
             steady = box.jumps.taken_out(bands, box.jumps.best(bands, start))
             if _each_two_f(steady, start).sum() < _ECHO_SHARE * loudness:
                 continue
         peak = _follow_up(box, bands, start, loudness, boxes)
-        low, high = max(cell - wings, 0), cell + wings + 1
+        low = max(cell - wings, 0)
+        high = cell + wings + 1
         if peak.caveats and peak.p_value < _NOTABLE_P:
             for first, stop in raised[(raised[:, 0] < high) & (raised[:, 1] > low)]:
-                low, high = min(low, max(first - wings, 0)), max(high, stop + wings)
+                low = min(low, max(first - wings, 0))
+                high = max(high, stop + wings)
             found.vetoed.append((peak, slice(low, min(high, waiting.size))))
             found.excluded[low:high], waiting[low:high] = True, 0
             if len(found.vetoed) == _MOST_VETOES:

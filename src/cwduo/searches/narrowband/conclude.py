@@ -61,11 +61,13 @@ class _Scanned:
 
 
 def _candidate(box: Box, peak: Peak) -> Candidate:
-    matrix, refined = shifted.to_epoch(box.pulsar, box.centre) @ box.to_spin, peak.refined
+    matrix = shifted.to_epoch(box.pulsar, box.centre) @ box.to_spin
+    refined = peak.refined
     spin, *others = (shifted.shifted_spin(box.pulsar, matrix @ each) for each in refined.templates)
     covariance = matrix @ refined.covariance @ matrix.T
     errors = np.sqrt(np.diag(covariance)).tolist()
-    each, detectors = joint(peak.parts).two_f(), checks.by_detector(peak.parts)
+    each = joint(peak.parts).two_f()
+    detectors = checks.by_detector(peak.parts)
     aliases = [
         Alias(
             float(other[0]), float(other[1]), float(each.sum() + two_f - refined.two_f[0]), chance
@@ -108,12 +110,14 @@ def _limits(
     scans: Sequence[_Scanned], cells: slice, losses: dict[int, FloatArray]
 ) -> dict[str, float]:
     """For a signal in some cells, from the loudest template there that no line excludes."""
-    box, limits = scans[0].box, dict[str, float]()
+    box = scans[0].box
+    limits = dict[str, float]()
     left = [scan.maps.by_harmonic[:, cells][:, ~scan.examined.excluded[cells]] for scan in scans]
     values = np.concatenate(left, axis=1)
     furthest = max(abs(box.frequency(cell)) for cell in (cells.start, cells.stop))
     for harmonic, mismatch in losses.items() if values.size else ():
-        weight, loudest = box.weakest(harmonic, furthest), float(values[harmonic - 1].max())
+        weight = box.weakest(harmonic, furthest)
+        loudest = float(values[harmonic - 1].max())
         level = LIMIT_LEVEL / _PASSING_CHECKS
         size = loudest_event_limit(harmonic, weight, mismatch, loudest, level)
         limits |= {"c21": size} if harmonic == 1 else {"h0": size, "c22": size / 2}
@@ -121,7 +125,8 @@ def _limits(
 
 
 def _all_limits(scans: Sequence[_Scanned]) -> tuple[dict[str, float], list[BandLimits]]:
-    box, cells = scans[0].box, scans[0].box.layout.cells
+    box = scans[0].box
+    cells = scans[0].box.layout.cells
     binning = _BINNING_LOSS if box.axes else 0.0
     losses = {}
     for number, band in enumerate(box.bands):
@@ -189,7 +194,8 @@ def _of_phase(inputs: Inputs, box: Box) -> tuple[Phase, bool, list[Caveat]]:
 
 def _agreed_on(scan: _Scanned) -> Caveat | None:
     """Unless the loudest peak is a steady signal, what else the detectors have in common."""
-    box, peaks = scan.box, [*scan.examined.peaks[:1], *(peak for peak, _ in scan.examined.vetoed)]
+    box = scan.box
+    peaks = [*scan.examined.peaks[:1], *(peak for peak, _ in scan.examined.vetoed)]
     top = max(peaks, key=lambda peak: peak.grid_two_f)
     if (top.p_value < CANDIDATE_P and not top.caveats) or len(checks.by_detector(top.parts)) < 2:
         return None
@@ -213,7 +219,8 @@ def conclude(
     pairs = list(zip(box.with_twin, [maps] if isinstance(maps, Maps) else maps, strict=True))
     scans = [_Scanned(own, found, examine(own, found, len(pairs))) for own, found in pairs]
     scans.sort(key=lambda scan: (not scan.examined.peaks, -scan.best.grid_two_f))
-    main, best = scans[0], scans[0].best
+    main = scans[0]
+    best = scans[0].best
     if best.p_value < CANDIDATE_P and not best.caveats:
         scans = [main]  # what the other time scale shows is this signal's echo
 

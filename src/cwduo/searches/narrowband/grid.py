@@ -19,7 +19,8 @@ MISMATCH = (0.07, 0.03, 0.02)
 # The transform's period exceeds the span by this factor, so that the data do not wrap around.
 _LEAST_PERIOD = 1.25
 # Within a few steps of the grid, a template's phase barely moves across one of this many bins.
-_TIME_BINS, _FINEST_TIME_BINS = 256, 2**14
+_TIME_BINS = 256
+_FINEST_TIME_BINS = 2**14
 # Turns by which the phase of any template may vary among samples that are summed as one.
 _SPREAD_IN_A_BIN = 0.1
 
@@ -65,7 +66,8 @@ class Band:
     @cached_property
     def time_bins(self) -> tuple["Bins", float]:
         """Bins of time and their length. With long gaps they are finer, and the empty ones go."""
-        count, since = _TIME_BINS, self.taus - self.taus.min()
+        count = _TIME_BINS
+        since = self.taus - self.taus.min()
         while True:
             length = max(float(since.max()), 1.0) / count
             keys = np.minimum(since // length, count - 1).astype(int)

@@ -19,9 +19,11 @@ _NARROWEST = 0.05
 # Turns at the edge of the box, below which a term is not worth evaluating at every sample.
 _NEGLIGIBLE = 1e-4
 # An axis is taken as a frequency if this share of it is one, and it has this many templates.
-_PURE_FREQUENCY, _LONG_AXIS = 0.9, 64
+_PURE_FREQUENCY = 0.9
+_LONG_AXIS = 64
 # Turns rms. What no key of an ephemeris can say goes into IFUNC, with this many nodes.
-_WORTH_A_TABLE, _NODES = 2e-3, 400
+_WORTH_A_TABLE = 2e-3
+_NODES = 400
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,8 @@ class OpenAxes:
 
     def ephemeris_at(self, pulsar: Ephemeris, template: FloatArray) -> Ephemeris:
         """With all but the spin moved to a template; `to_spin` gives the rest."""
-        terms, amounts = self.openness.terms, self.amounts @ template
+        terms = self.openness.terms
+        amounts = self.amounts @ template
         changes: dict[str, float] = {}
         for term, amount in zip(terms, amounts.tolist(), strict=True):
             for key, shift in () if term.slow else term.shifts.items():
@@ -111,16 +114,15 @@ def open_axes(
     as_frequency = shapes[kept] @ since / root
     is_band = (as_frequency**2 > _PURE_FREQUENCY) & (counts >= _LONG_AXIS)
     order = np.lexsort((-radians[kept], ~is_band))
-    kept, counts = kept[order], counts[order]
+    kept = kept[order]
+    counts = counts[order]
     signs = np.where(as_frequency[order] < 0, -1, 1)
 
     # A grid has at least two axes, even if nothing is open along them.
     count = max(kept.size, 2)
-    amounts, half_widths, reaches = (
-        np.zeros((len(found.terms), count)),
-        np.zeros(count),
-        [0] * count,
-    )
+    amounts = np.zeros((len(found.terms), count))
+    half_widths = np.zeros(count)
+    reaches = [0] * count
     amounts[:, : kept.size] = found.mixing @ errors[:, kept] / sizes[kept] * signs
     half_widths[: kept.size] = edges[kept]
     reaches[: kept.size] = [int(templates) // 2 for templates in counts]

@@ -26,7 +26,8 @@ _MOST_AT_ONCE = 2**22
 _TOLERANCE = 2e-3
 _PASSES_IN_A_TASK = 16
 # Seconds of one core, as measured: for each template, and for each sample in each pass.
-_TEMPLATE_COST, _SAMPLE_COST = 1e-7, 3e-7
+_TEMPLATE_COST = 1e-7
+_SAMPLE_COST = 3e-7
 
 
 @dataclass(frozen=True)
@@ -100,13 +101,16 @@ def _transform(band: _Binned, layout: OpenLayout) -> Callable[[FloatArray], Arra
 
 
 def _scan_task(bands: Sequence[_Binned], layout: OpenLayout, passes: range) -> tuple[int, Maps]:
-    grid, total = layout.grid, Maps.empty(layout.cells, layout.picture)
+    grid = layout.grid
+    total = Maps.empty(layout.cells, layout.picture)
     transforms = [_transform(band, layout) for band in bands]
-    inner_rows, columns = math.prod(layout.inner[1:]), np.arange(grid.shape[0])
+    inner_rows = math.prod(layout.inner[1:])
+    columns = np.arange(grid.shape[0])
     starts = columns[:: layout.cell]
     pixel_starts = np.arange(layout.picture[1]) * grid.shape[0] // layout.picture[1]
     for number in passes:
-        first_row, maps = number * inner_rows, Maps.empty(layout.cells, layout.picture)
+        first_row = number * inner_rows
+        maps = Maps.empty(layout.cells, layout.picture)
         outer = np.rint(grid.template(0, first_row) / grid.steps)[len(layout.inner) :]
         values = [two_f(outer) for two_f in transforms]
         joint = np.sum(values, axis=0)

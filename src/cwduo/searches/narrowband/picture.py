@@ -15,7 +15,8 @@ _COLUMNS = 256
 
 def box_picture(found: NarrowbandFindings, drawn: NarrowbandDrawn) -> Figure:
     """The loudest 2F in each pixel, over the first two axes of the box."""
-    picture, is_spin = np.array(drawn.picture), found.box.kind == "spin"
+    picture = np.array(drawn.picture)
+    is_spin = found.box.kind == "spin"
     figure = Page(figsize=(PAGE, 4.8), layout="constrained")
     above, axes = figure.subplots(2, 1, sharex=True, height_ratios=(1, 2))
     ends = np.array(found.box.steps[:2]) * found.box.shape[:2] / 2
@@ -48,7 +49,8 @@ def box_picture(found: NarrowbandFindings, drawn: NarrowbandDrawn) -> Figure:
     axes.plot(x, y, "o", mfc="none", mec=RED, ms=12, mew=1.5)
     above.plot(x, found.best.two_f, "o", color=RED, label="best, refined")
     for k, band in enumerate(found.excluded_bands if is_spin else ()):
-        low, high = band.low / 10.0**across, band.high / 10.0**across
+        low = band.low / 10.0**across
+        high = band.high / 10.0**across
         above.axvspan(low, high, color=GREY, alpha=0.3, lw=0, label=None if k else "excluded")
     above.set(ylabel=r"loudest $2\mathcal{F}$", yscale="log" if picture.max() > 200 else "linear")
     above.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0)

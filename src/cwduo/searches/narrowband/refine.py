@@ -54,7 +54,8 @@ class _Surface:
         return np.sum(each, axis=(0, -1))
 
     def _downhill(self, move: FloatArray) -> tuple[float, FloatArray]:
-        value, slope = 0.0, np.zeros(move.size)
+        value = 0.0
+        slope = np.zeros(move.size)
         for sums, phases in self._parts:
             turned = sums * np.exp(move @ phases)
             total = turned.sum(axis=1)
@@ -63,7 +64,8 @@ class _Surface:
         return -np.log(value), -slope / value
 
     def climb(self, move: FloatArray, reach: float) -> FloatArray:
-        low, high = np.maximum(self.low, move - reach), np.minimum(self.high, move + reach)
+        low = np.maximum(self.low, move - reach)
+        high = np.minimum(self.high, move + reach)
         bounds = list(zip(np.minimum(low, high), high, strict=True))
         options = {"ftol": 1e-13, "gtol": 1e-7}
         return optimize.minimize(self._downhill, move, jac=True, bounds=bounds, options=options).x

@@ -28,9 +28,11 @@ _ROLL_OFF = 256
 # Frequencies in one non-uniform FFT, which bounds the memory however wide the box.
 _SPECTRUM = 2**20
 # Spin-downs in one call of the FFT, which fills the processor's vector lanes, and in one task.
-_BATCH, _TASK_ROWS = 8, 256
+_BATCH = 8
+_TASK_ROWS = 256
 # The loudest template is kept for each cell of frequencies; there are at most this many cells.
-MOST_CELLS, NARROWEST_CELL = 2**16, 8
+MOST_CELLS = 2**16
+NARROWEST_CELL = 8
 PICTURE = (64, 1024)
 # The whole work on a template against its FFTs alone, as measured.
 _COST_IN_FFTS = 1.8
@@ -129,9 +131,12 @@ def _spectrum(band: Band, grid: Grid, first: int, count: int) -> ComplexArray:
 
 def pieces(bands: Sequence[Band], layout: Layout) -> Callable[[int], list[Series]]:
     """A function that gives the series of the piece that starts at a column, going upwards."""
-    grid, size, margin = layout.grid, layout.size, (layout.size - layout.useful) // 2
+    grid = layout.grid
+    size = layout.size
+    margin = (layout.size - layout.useful) // 2
     edge = np.minimum(np.arange(size), np.arange(size)[::-1])
-    window, held = rise(edge / _ROLL_OFF).astype(np.float32), range(0)
+    window = rise(edge / _ROLL_OFF).astype(np.float32)
+    held = range(0)
     spectra: list[ComplexArray] = []
 
     def series(column: int) -> list[Series]:
@@ -161,20 +166,23 @@ def batches(
     all_series: Sequence[Series], layout: Layout, rows: range
 ) -> Iterator[tuple[range, list[Array]]]:
     """Each harmonic's 2F (rows, useful), for a few rows at a time."""
-    grid, margin = layout.grid, (layout.size - layout.useful) // 2
+    grid = layout.grid
+    margin = (layout.size - layout.useful) // 2
     buffer = np.empty((_BATCH, 2, layout.size), np.complex64)
     ladders = [
         np.array([s.values * _chirp(s, k * grid.steps * [0, 1, 0]) for k in range(_BATCH)])
         for s in all_series
     ]
     strides = [_chirp(s, _BATCH * grid.steps * [0, 1, 0]) for s in all_series]
-    row, chirps = rows.start, list[ComplexArray]()
+    row = rows.start
+    chirps = list[ComplexArray]()
     while row < rows.stop:
         left = grid.shape[1] - row % grid.shape[1]
         batch = range(row, min(row + _BATCH, row + left, rows.stop))
         if row == rows.start or left == grid.shape[1]:
             chirps = [_chirp(series, grid.template(0, row)) for series in all_series]
-        values, work = [], buffer[: len(batch)]
+        values = []
+        work = buffer[: len(batch)]
         for ladder, chirp, stride in zip(ladders, chirps, strides, strict=True):
             np.multiply(ladder[: len(batch)], chirp, out=work[..., : chirp.size])
             work[..., chirp.size :] = 0
@@ -188,13 +196,16 @@ def batches(
 
 
 def _scan_task(layout: Layout, task: tuple[int, range, list[Series]]) -> tuple[int, int, Maps]:
-    (first, rows, all_series), grid, width = task, layout.grid, layout.cell
+    (first, rows, all_series) = task
+    grid = layout.grid
+    width = layout.cell
     columns = min(layout.useful, grid.shape[0] - first)
     starts = np.arange(0, columns, width)
     maps = Maps.empty(starts.size, layout.picture)
     pixels = (first // width + np.arange(starts.size)) * layout.picture[1] // layout.cells
     pixel_starts = np.flatnonzero(np.diff(pixels, prepend=-1))
-    own, best = np.zeros((2, columns), np.float32), np.zeros(columns, np.float32)
+    own = np.zeros((2, columns), np.float32)
+    best = np.zeros(columns, np.float32)
     best_row = np.zeros(columns, np.int64)
     for batch, values in batches(all_series, layout, rows):
         values = [value[:, :columns] for value in values]
@@ -227,7 +238,8 @@ def _scan_task(layout: Layout, task: tuple[int, range, list[Series]]) -> tuple[i
 
 def seconds_per_template(bands: Sequence[Band], layout: Layout) -> float:
     """A forecast for one core, from timing a few transforms."""
-    work, timings = np.zeros((_BATCH, 2, layout.size), np.complex64), []
+    work = np.zeros((_BATCH, 2, layout.size), np.complex64)
+    timings = []
     for _ in range(3):
         start = time.perf_counter()
         scipy.fft.fft(work, overwrite_x=True)
@@ -244,7 +256,8 @@ def scan(
     advance: Callable[[int], None] = lambda templates: None,
 ) -> Maps:
     """Scan part k of n of the box. `advance` hears of each lot of templates that is done."""
-    maps, series_at = Maps.empty(layout.cells, layout.picture), pieces(bands, layout)
+    maps = Maps.empty(layout.cells, layout.picture)
+    series_at = pieces(bands, layout)
     tasks = ((first, rows, series_at(first)) for first, rows in layout.tasks(*part))
     with ThreadPoolExecutor(cores) as pool:
         for first, templates, found in in_order(

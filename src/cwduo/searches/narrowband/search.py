@@ -41,7 +41,8 @@ class NarrowbandResult(Result):
     """
 
     kind = "narrowband"
-    _findings_type, _drawn_type = NarrowbandFindings, NarrowbandDrawn
+    _findings_type = NarrowbandFindings
+    _drawn_type = NarrowbandDrawn
     _record: NarrowbandFindings
 
     def __init__(

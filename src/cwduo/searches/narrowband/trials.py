@@ -18,7 +18,8 @@ _FURTHEST = (400, 60, 4)
 # Turns by which a neighbour's phase may move across one bin of time.
 _TURNS_IN_A_BIN = 0.15
 # Templates that share less of a signal's 2F than this do not pass together.
-_LEAST_OVERLAP, _MOST_NEIGHBOURS = 0.02, 2500
+_LEAST_OVERLAP = 0.02
+_MOST_NEIGHBOURS = 2500
 # These give the number of trials to 3 %.
 _DRAWS = 400
 # Beyond this 2F, no two templates pass together any less often.
@@ -53,7 +54,8 @@ def independent_share(
     bands: Sequence[Band], grid: Grid, level: float, rng: np.random.Generator
 ) -> float:
     """The mean of 1/S at a level of the joint 2F, in a grid over the spin."""
-    level, dof = min(level, _HIGHEST_LEVEL), 4 * len(bands)
+    level = min(level, _HIGHEST_LEVEL)
+    dof = 4 * len(bands)
     moves, _ = neighbours(bands[0], grid)  # the lowest harmonic has the widest peaks
 
     # The sums of a template, given that it passes the level.

@@ -41,7 +41,8 @@ def loudest_event_limit(
     direction = polarisation(2 * u[0] - 1, u[1] * np.pi / 2)[:, harmonic - 1]
     power = snr_squared(direction, weight) * np.exp(-np.asarray(mismatch))
     power /= (typical := float(np.mean(power)))
-    low, high = 1e-2 * np.sqrt(loudest + 1), 1e2 * np.sqrt(loudest + 1)
+    low = 1e-2 * np.sqrt(loudest + 1)
+    high = 1e2 * np.sqrt(loudest + 1)
 
     # The chance to miss a signal falls from 1 to 0 within a few units of its SNR.
     snrs = np.linspace(max(np.sqrt(loudest) - 6, 0), np.sqrt(loudest) + 6, 121)

@@ -19,9 +19,13 @@ LN_SURVIVAL: dict[str, Callable[[FloatArray], FloatArray]] = {
     "half_gaussian": lambda x: np.log(2) + special.log_ndtr(-x),
 }
 # The prior ends where the best pulsar would have this mean SNR, or at ten times a loud one's.
-_BOUND_SNR, _HEADROOM, _LOUD_TWO_F = 30.0, 10.0, 30.0
+_BOUND_SNR = 30.0
+_HEADROOM = 10.0
+_LOUD_TWO_F = 30.0
 # Scales lie in geometric steps from this SNR of the best pulsar on.
-_LEAST_SNR, _SCALES, _FINE_SCALES = 1e-3, 96, 4000
+_LEAST_SNR = 1e-3
+_SCALES = 96
+_FINE_SCALES = 4000
 _DISTANCES = np.linspace(-4, 4, 25)
 
 
@@ -38,7 +42,8 @@ class Star:
     @classmethod
     def of(cls, found: Findings, harmonic: int, usual_error: float) -> "Star":
         assert found.likelihood and found.settings.distance_kpc and found.pulsar.f0
-        star, distance = found.astrophysics, found.settings.distance_kpc
+        star = found.astrophysics
+        distance = found.settings.distance_kpc
         stated = star and star.distance_error_kpc
         return cls(
             found.pulsar.name,
@@ -56,7 +61,8 @@ class Star:
     def ln_likelihood(self, distribution: str, scales: FloatArray) -> FloatArray:
         """Against noise, for each scale of the deformations."""
         ratios = 1 + self.error * _DISTANCES
-        prior, ratios = np.exp(-(_DISTANCES[ratios > 0.02] ** 2) / 2), ratios[ratios > 0.02]
+        prior = np.exp(-(_DISTANCES[ratios > 0.02] ** 2) / 2)
+        ratios = ratios[ratios > 0.02]
         # A distance only rescales the strain, so one table of scales serves for all.
         table = np.geomspace(scales[0] / ratios.max(), scales[-1] / ratios.min(), _SCALES)
         ln_above = LN_SURVIVAL[distribution](self.likelihood.edges / (self.strain * table[:, None]))
@@ -75,7 +81,8 @@ def _smooth(x: FloatArray, y: FloatArray) -> Callable[[FloatArray], FloatArray]:
 
     def curve(points: FloatArray) -> FloatArray:
         place = np.clip((points - x[0]) / (x[1] - x[0]), 0, x.size - 1 - 1e-9)
-        k, t = place.astype(int), place % 1
+        k = place.astype(int)
+        t = place % 1
         rise = y[k + 1] - y[k]
         bend = (1 - t) * (slopes[k] - rise) - t * (slopes[k + 1] - rise)
         return y[k] + t * rise + t * (1 - t) * bend
@@ -95,7 +102,9 @@ def combine(
     bound = bound or _usual_bound(stars)
     least = min(_LEAST_SNR * min(star.unit for star in stars), 1e-3 * bound)
     coarse, fine = (np.geomspace(least, bound, count) for count in (2 * _SCALES, _FINE_SCALES))
-    summaries, below, each = {}, {}, {}
+    summaries = {}
+    below = {}
+    each = {}
     for name in LN_SURVIVAL:
         each[name] = np.array([star.ln_likelihood(name, coarse) for star in stars])
         ln_likelihood = _smooth(np.log(coarse), each[name].sum(axis=0))(np.log(fine))
@@ -111,7 +120,8 @@ def combine(
         summaries[name] = Scale(median, [low, high], limit, ln_odds)
 
     # A pulsar carries the limit as far as its likelihood falls there, or the odds as it has risen.
-    scale, curves = summaries["exponential"], each["exponential"]
+    scale = summaries["exponential"]
+    curves = each["exponential"]
     at_median, beyond = (
         np.array([np.interp(x, coarse, curve) for curve in curves])
         for x in (scale.median, min(2 * scale.upper_limit, bound))

@@ -13,7 +13,8 @@ from cwduo.text import AnyPath
 
 _UNLOCKED = {"ephemeris-range", "ephemeris-precision", "fitted-phase"}
 # Radians, and the share of the spin, within which two results are of one pulsar.
-_SAME_PLACE, _SAME_SPIN = 1e-5, 1e-4
+_SAME_PLACE = 1e-5
+_SAME_SPIN = 1e-4
 
 Searches = SearchResult | AnyPath | Iterable[SearchResult | AnyPath]
 
@@ -62,7 +63,8 @@ def read_searches(results: Searches) -> list[tuple[Path | None, Findings | LeftO
 
 
 def _is_same_pulsar(one: Findings, other: Findings) -> bool:
-    first, second = one.pulsar, other.pulsar
+    first = one.pulsar
+    second = other.pulsar
     is_there = max(abs(first.ra - second.ra), abs(first.dec - second.dec)) < _SAME_PLACE
     spins_alike = abs((first.f0 or 0) - (second.f0 or 0)) <= _SAME_SPIN * (first.f0 or 0)
     return is_there and spins_alike and bare_name(first.name) == bare_name(second.name)

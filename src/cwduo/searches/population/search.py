@@ -42,7 +42,8 @@ class PopulationResult(Result):
     """
 
     kind = "population"
-    _findings_type, _drawn_type = PopulationFindings, PopulationDrawn
+    _findings_type = PopulationFindings
+    _drawn_type = PopulationDrawn
     _record: PopulationFindings
 
     def summary(self) -> str:
@@ -139,7 +140,9 @@ def population(
         raise InputError(f"the distance error is {distance_error}; it is relative, from 0 to 1")
     if scale_max is not None and not 1e-15 < scale_max < 1e6:
         raise InputError(f"the largest scale is {scale_max}; it is an ellipticity, above 0")
-    searches, taken, left_out = read_searches(results), list[Findings](), []
+    searches = read_searches(results)
+    taken = list[Findings]()
+    left_out = []
     paths = [path for path, _ in searches if path and path.is_file()]
     require_harmless(files_in(out) if out else [], paths)
     for _, found in searches:
@@ -153,7 +156,8 @@ def population(
         causes = "; ".join(f"{each.name}: {each.reason}" for each in left_out[:5])
         raise EmptyError(f"no pulsar can enter the population. {causes or 'None was given'}")
 
-    ensembles, drawn = {}, PopulationDrawn({}, {})
+    ensembles = {}
+    drawn = PopulationDrawn({}, {})
     for key in "21":
         if stars := [Star.of(f, int(key), distance_error) for f in taken if key in f.harmonics]:
             ensembles[key], scales, below = combine(stars, scale_max)

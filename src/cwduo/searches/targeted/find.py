@@ -30,7 +30,8 @@ from cwduo.streams.phases import common_model
 from cwduo.streams.stream import Stream
 
 # A page resolves no more samples of a stream, or offsets on each side, than these.
-_POINTS_DRAWN, _OFFSETS_DRAWN = 5000, 1000
+_POINTS_DRAWN = 5000
+_OFFSETS_DRAWN = 1000
 # The first fit of the jumps takes the lost signal for noise; the second has the right weights.
 _JUMP_PASSES = 2
 
@@ -38,7 +39,8 @@ _JUMP_PASSES = 2
 def _describe(
     part: Reduced, background: StreamOffSource, ln_trials: float
 ) -> findings.StreamSummary:
-    stream, noise = part.stream, part.noise
+    stream = part.stream
+    noise = part.noise
     outliers = int(noise.outliers.sum())
     typical = part.level.ratio / np.mean(1 / noise.variance[~noise.outliers])
     return findings.StreamSummary(
@@ -58,7 +60,8 @@ def _describe(
 def _drawn(parts: Sequence[Reduced]) -> findings.Drawn:
     traces = {}
     for part in parts:
-        stream, noise = part.stream, part.noise
+        stream = part.stream
+        noise = part.noise
         chosen = noise.outliers.copy()
         chosen[:: 1 + chosen.size // _POINTS_DRAWN] = True
         rows = (stream.times, np.abs(stream.data), np.sqrt(noise.variance), noise.outliers)
@@ -73,7 +76,8 @@ def _reduce_across(
     pulsar: Ephemeris, streams: list[Stream], cuts: FloatArray
 ) -> tuple[list[Reduced], FloatArray]:
     """The streams with the best jumps at `cuts` taken out, and those jumps."""
-    parts, jumps = reduce(pulsar, streams), np.zeros(cuts.size + 1)
+    parts = reduce(pulsar, streams)
+    jumps = np.zeros(cuts.size + 1)
     for _ in range(_JUMP_PASSES if cuts.size else 0):
         jumps = (jumps + split(parts, cuts).best_jumps()) % (2 * np.pi)
         parts = reduce(pulsar, [without_jumps(stream, cuts, jumps) for stream in streams])
@@ -95,7 +99,8 @@ def _failed_checks(
         return blamed
     from cwduo.searches import unsteady
 
-    was_asked_for, steady = five is not None, float(joint(parts).two_f().sum())
+    was_asked_for = five is not None
+    steady = float(joint(parts).two_f().sum())
     five = five or (FiveSums.of(pulsar, parts) if blamed else None)
     found = five and unsteady.other_polarisation(five, was_asked_for)
     if not found and (blamed or not significant):
@@ -123,7 +128,8 @@ def find(
     polarisations: bool = False,
 ) -> tuple[findings.Findings, findings.Drawn]:
     """Search at the phase of the ephemeris; `distance` is in kpc."""
-    pulsar, pieces = inputs.pulsar, inputs.pieces
+    pulsar = inputs.pulsar
+    pieces = inputs.pieces
     kiloparsecs = distance_of(pulsar, distance)
     gathered = gather(pulsar, pieces)
     streams = [thinned(stream) for stream in gathered]
@@ -131,8 +137,10 @@ def find(
     glitches = doubts.glitch_times(model, streams)
     cuts = glitches if free_glitch_phases else np.empty(0)
     parts, jumps = _reduce_across(pulsar, streams, cuts)
-    projection, likelihood = joint(parts), split(parts, cuts)
-    harmonics, detectors = measured(projection), checks.by_detector(parts)
+    projection = joint(parts)
+    likelihood = split(parts, cuts)
+    harmonics = measured(projection)
+    detectors = checks.by_detector(parts)
     priors = with_bounds(priors or Priors(), projection)
 
     posteriors = models.posteriors_of(likelihood, priors)
@@ -169,7 +177,9 @@ def find(
     ]
     other = polarisations_of(five, priors) if five else None
     verdict, reasons = _verdict(p_value, caveats, len(detectors), other)
-    background, first, any_signal = checks.background(parts), None, None
+    background = checks.background(parts)
+    first = None
+    any_signal = None
     if 1 in harmonics:
         of_first = [part for part in parts if part.stream.harmonic == 1]
         disturbed = any(checks.disturbances(of_first, significant=True))

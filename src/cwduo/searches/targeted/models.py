@@ -33,9 +33,11 @@ _RELIABLE_SNR = 8.0
 # Fisher's errors count as reliable if within this factor of the posterior's central 68 %.
 _RELIABLE_FACTOR = 1.25
 # Jeffreys's "decisive" for a claim of emission, and his "strong" to tell two models apart.
-_EVIDENCE_ODDS, _DISTINCT_ODDS = 100.0, 10.0
+_EVIDENCE_ODDS = 100.0
+_DISTINCT_ODDS = 10.0
 # These give the p-value of the odds to about a tenth.
-_NOISE_DRAWS, _DRAWS_AT_ONCE = 600, 60
+_NOISE_DRAWS = 600
+_DRAWS_AT_ONCE = 60
 _NEGLIGIBLE = 0.02
 # Noise whose 2F is this much above the data's is a million times rarer, and need not be drawn.
 _NOISE_REACH = 30.0
@@ -93,10 +95,12 @@ def upper_limits(
     posteriors: dict[str, Posterior], harmonics: tuple[int, ...]
 ) -> tuple[dict[str, float], dict[str, float]]:
     """95 % limits and their relative errors."""
-    limits, errors = {}, {}
+    limits = {}
+    errors = {}
     # The field's limits on h0, and on C21 and C22, are those of these two models.
     for name in [name for name in ("triaxial", "general") if name in posteriors]:
-        model, posterior = MODELS[name], posteriors[name]
+        model = MODELS[name]
+        posterior = posteriors[name]
         for key, values in limited_amplitudes(model, posterior.parameters(model)).items():
             if (1 if key == "c21" else 2) in harmonics:
                 limits[key], errors[key] = marginals.upper_limit(

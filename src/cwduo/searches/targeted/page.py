@@ -12,7 +12,10 @@ from cwduo.searches.targeted.findings import Drawn, Findings, ModelSummary
 from cwduo.searches.targeted.picture import axis_label, draw_checks, draw_traces, subtitle, title
 
 # Inches. The layout is fixed: finding one would take as long as the search.
-_TRACE, _CHECKS, _MODEL, _LINE = 0.95, 2.25, 1.45, 0.16
+_TRACE = 0.95
+_CHECKS = 2.25
+_MODEL = 1.45
+_LINE = 0.16
 
 
 def _marginal(axes: Any, name: str, model: ModelSummary) -> None:
@@ -44,7 +47,8 @@ def page(found: Findings, drawn: Drawn, scanned: Mapping[str, float] | None = No
     ]
     traces = _TRACE * len(drawn.traces) + 0.5
     height = 0.9 + traces + _CHECKS + _MODEL * len(found.models) + _LINE * len(notes)
-    figure, top = Figure(figsize=(PAGE, height)), height - 1.0
+    figure = Figure(figsize=(PAGE, height))
+    top = height - 1.0
     figure.suptitle(title(found), parse_math=False, y=1 - 0.1 / height)
 
     figure.text(0.5, 1 - 0.36 / height, subtitle(found, scanned), ha="center", va="top", size=8.5)

@@ -44,7 +44,8 @@ def draw_traces(column: Any, traces: Mapping[str, Trace]) -> None:
     start = min(trace.times[0] for trace in traces.values())
     dots = {"marker": ".", "ls": "none", "mew": 0, "rasterized": True}
     for axes, (name, trace) in zip(column, traces.items(), strict=True):
-        days, size = (np.array(trace.times) - start) / 86400, np.array(trace.modulus)
+        days = (np.array(trace.times) - start) / 86400
+        size = np.array(trace.modulus)
         outlier = np.array(trace.outlier, dtype=bool)
         axes.semilogy(days[~outlier], size[~outlier], color="0.72", ms=1.8, label="$|B|$", **dots)
         axes.plot(days, trace.sigma, color=BLUE, ms=1.8, label=r"noise $\sigma$", **dots)
@@ -70,7 +71,8 @@ def _background(axes: Any, drawn: Drawn, found: Findings) -> None:
     if values.size:
         share = 1 - np.arange(values.size) / values.size
         axes.semilogy(values, share, color=BLUE, drawstyle="steps-pre", label="off source")
-        levels, dof = np.linspace(0, 1.2 * values[-1]), found.degrees_of_freedom
+        levels = np.linspace(0, 1.2 * values[-1])
+        dof = found.degrees_of_freedom
         axes.plot(levels, special.chdtrc(dof, levels), "--", color=BLACK, label=rf"$\chi^2_{dof}$")
         if found.two_f < 2 * values[-1]:
             axes.axvline(found.two_f, color=RED, label="on source")
@@ -127,7 +129,8 @@ def _corner(figure: Figure, samples: Any, right: float) -> None:
 
 def overview(found: Findings, drawn: Drawn | None, model: str, samples: Any) -> Figure:
     """The corner plot of one model; beside it, the data and the checks, where they were kept."""
-    figure, middle = Page(figsize=(PAGE * (2 if drawn else 1), PAGE)), 0.5 if drawn else 1.0
+    figure = Page(figsize=(PAGE * (2 if drawn else 1), PAGE))
+    middle = 0.5 if drawn else 1.0
     _corner(figure, samples, middle)
     figure.suptitle(title(found), parse_math=False, size=13)
     figure.text(0.5, 0.95, subtitle(found), ha="center", va="top", size=8.5)

@@ -48,7 +48,8 @@ def polarisations_of(sums: FiveSums, priors: Priors) -> Polarisations:
         for k in range(2)
         if weights[k].any()
     }
-    first, top = each[min(each)], each[max(each)]
+    first = each[min(each)]
+    top = each[max(each)]
     odds = dict(top.ln_odds)
     for name in odds if len(each) == 2 else ():
         pair = first.ln_odds[name], top.ln_odds[name]

@@ -37,7 +37,8 @@ class SearchResult(Result):
     """
 
     kind = "search"
-    _findings_type, _drawn_type = Findings, Drawn
+    _findings_type = Findings
+    _drawn_type = Drawn
     _record: Findings
 
     def __init__(self, record: Findings, drawn: Drawn | None = None) -> None:
@@ -70,15 +71,18 @@ class SearchResult(Result):
         """
         import pandas as pd
 
-        name, stored = self._model(model), self._record.likelihood
+        name = self._model(model)
+        stored = self._record.likelihood
         if stored is None:
             raise InputError("this result was stored without its likelihood; search again")
         if not 1 <= n <= POSTERIOR_SAMPLES or seed < 0:
             raise InputError(f"n must be 1 to {POSTERIOR_SAMPLES}, and the seed not negative")
         likelihood = stored.restored()
-        star, summary = MODELS[name], self._record.models.get(name)
+        star = MODELS[name]
+        summary = self._record.models.get(name)
         centre = star.pack(summary.estimate) if summary else np.full(6, np.pi / 4)
-        priors, rng = self._record.settings.priors, generator(seed, name)
+        priors = self._record.settings.priors
+        rng = generator(seed, name)
         table = pd.DataFrame(
             sampling.draw(star, likelihood, priors, int(n), centre, rng), columns=star.parameters
         )

@@ -31,7 +31,8 @@ class Inside:
         """Divided by w, and weighted by w², a transient is a steady signal."""
         for each in self.series:
             part = slice(*np.searchsorted(each.taus, [self.window.start, self.window.end]))
-            profile, own = self.window.at(each.taus[part]), each.samples
+            profile = self.window.at(each.taus[part])
+            own = each.samples
             data = own.data[part] * each.turn(self.offsets, part) / profile
             yield (
                 each,
@@ -45,7 +46,8 @@ class Inside:
     def signals(self) -> list[ComplexArray]:
         """The best signal that is common to all detectors, in each stream."""
         sums = self.sums()
-        z, found = solve(sums.weights.sum(axis=0), sums.pulls.sum(axis=0)), []
+        z = solve(sums.weights.sum(axis=0), sums.pulls.sum(axis=0))
+        found = []
         for each, part, samples in self._each():
             signal = np.zeros(each.taus.size, complex)
             envelope = self.window.at(each.taus[part]) * each.turn(self.offsets, part).conj()
@@ -55,7 +57,8 @@ class Inside:
 
     def parts(self) -> list[Reduced]:
         """Each stream with the noise that it has in this window, near this frequency."""
-        streams, fits = [], []
+        streams = []
+        fits = []
         for each, part, samples in self._each():
             if np.count_nonzero(samples.weights) >= FEWEST_SAMPLES:
                 noise = replace(

@@ -72,16 +72,16 @@ def _models(peak: Peak) -> dict[str, ModelSummary]:
 
 
 def _candidate(pulsar: Ephemeris, scan: Scanned, peak: Peak, scans: Sequence[Scanned]) -> Candidate:
-    refined, epoch = peak.refined, scan.plan.epoch.gps
+    refined = peak.refined
+    epoch = scan.plan.epoch.gps
     matrix = shifted.to_epoch(pulsar, epoch)
     spin = shifted.shifted_spin(pulsar, matrix @ refined.offsets)
     errors = np.sqrt(np.abs(np.diag(matrix @ refined.covariance @ matrix.T))).tolist()
-    starts, durations = (
-        (epoch + refined.start_interval).tolist(),
-        refined.duration_interval.tolist(),
-    )
+    starts = (epoch + refined.start_interval).tolist()
+    durations = refined.duration_interval.tolist()
     p_value, trials = _chance(peak, scans)
-    each, by_detector = peak.sums.two_f(), peak.sums.each_two_f().sum(axis=1).tolist()
+    each = peak.sums.two_f()
+    by_detector = peak.sums.each_two_f().sum(axis=1).tolist()
     return Candidate(
         epoch=epoch,
         two_f=float(each.sum()),
@@ -107,7 +107,8 @@ def _candidate(pulsar: Ephemeris, scan: Scanned, peak: Peak, scans: Sequence[Sca
 
 
 def _searched(scan: Scanned) -> SearchedEpoch:
-    epoch, (df0, df1, df2) = scan.plan.epoch, scan.plan.bounds.half_widths.tolist()
+    epoch = scan.plan.epoch
+    (df0, df1, df2) = scan.plan.bounds.half_widths.tolist()
     return SearchedEpoch(
         gps=epoch.gps,
         source=epoch.source,
@@ -180,8 +181,10 @@ def find(
 
     `distance` is in kpc.
     """
-    pulsar, kiloparsecs = inputs.pulsar, distance_of(inputs.pulsar, distance)
-    timing, streams = read_timing(pulsar)[0], gather(pulsar, inputs.pieces)
+    pulsar = inputs.pulsar
+    kiloparsecs = distance_of(inputs.pulsar, distance)
+    timing = read_timing(pulsar)[0]
+    streams = gather(pulsar, inputs.pieces)
     epochs = choose_epochs(pulsar, timing, span_of(streams), glitch, epoch)
     plans = [plan_about(pulsar, timing, streams, each, asked) for each in epochs]
     templates = sum(plan.grid.templates for plan in plans)

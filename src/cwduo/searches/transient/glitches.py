@@ -37,7 +37,8 @@ def _epoch(mjd: float, error: float, source: str, step: float, slope_step: float
 
 def _of_ephemeris(pulsar: Ephemeris, timing: Timing) -> dict[int, Epoch]:
     """By their numbers. A file often gives one glitch several, one for each of its decays."""
-    entries, found = Entries(pulsar.text, pulsar.source), {}
+    entries = Entries(pulsar.text, pulsar.source)
+    found = {}
     for number in entries.numbered("GLEP_"):
         mjd = entries.number(f"GLEP_{number}")
         parts = [part for part in timing.glitches if abs(part.epoch - gps_of_mjd(mjd)) < 600]
@@ -50,7 +51,8 @@ def _of_ephemeris(pulsar: Ephemeris, timing: Timing) -> dict[int, Epoch]:
 
 
 def _of_catalogue(pulsar: Ephemeris) -> dict[int, Epoch]:
-    f0, f1 = pulsar.f0 or 0.0, pulsar.f1 or 0.0
+    f0 = pulsar.f0 or 0.0
+    f1 = pulsar.f1 or 0.0
     return {
         number: _epoch(
             g.mjd, g.error, f"the catalogue's glitch {number}", g.step * f0, g.slope_step * f1
@@ -75,7 +77,8 @@ def choose_epochs(
     gps: float | None = None,
 ) -> list[Epoch]:
     """Glitch `number`, or the time `gps`, or else each glitch within the GPS `span` of the data."""
-    own, catalogued = _of_ephemeris(pulsar, timing), _of_catalogue(pulsar)
+    own = _of_ephemeris(pulsar, timing)
+    catalogued = _of_catalogue(pulsar)
     known: list[Epoch] = []
     for epoch in (*own.values(), *catalogued.values()):
         if not any(_is_near(epoch.gps, other) or _is_near(other.gps, epoch) for other in known):

@@ -17,7 +17,8 @@ RATIOS = {"rect": 1.2, "exp": 1.5}
 # Durations that people quote are on the grid.
 _ROUND_DURATIONS = (3600.0, DAY, 10 * DAY, 100 * DAY)
 # Seconds. The shortest window has at least 8 bins.
-_WIDEST_BIN, _FEWEST_BINS = 450.0, 8
+_WIDEST_BIN = 450.0
+_FEWEST_BINS = 8
 # A long window keeps at least this many sums when its bins are joined.
 _FEWEST_GROUPS = 32
 
@@ -113,8 +114,12 @@ class Layer:
         harmonic: int,
         fineness: Fineness = FINE,
     ) -> None:
-        self._starts, self._last, self._durations = starts, last, durations
-        self._half_widths, self._harmonic, self._fineness = half_widths, harmonic, fineness
+        self._starts = starts
+        self._last = last
+        self._durations = durations
+        self._half_widths = half_widths
+        self._harmonic = harmonic
+        self._fineness = fineness
         self._reach = float(widths_at(half_widths, max(-starts[0], abs(last)))[0])
         self._swing = self._reach - half_widths[0]
         # The derivatives may take half of the phase that a bin can bear.
@@ -132,7 +137,8 @@ class Layer:
     def _level(self, shape: str, duration: float) -> Level:
         import scipy.fft
 
-        width, (earliest, latest) = self._width, self._starts
+        width = self._width
+        (earliest, latest) = self._starts
         stride = max(duration / self._fineness.starts, width)
         count = max(1, math.ceil((latest - earliest) / stride))
         starts = ((np.arange(count) + 0.5) / count * (latest - earliest) / width).astype(int)

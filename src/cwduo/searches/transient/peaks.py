@@ -71,7 +71,8 @@ def _followed(
 ) -> Peak:
     refined = refine(series, window, offsets, plan.bounds)
     inside = Inside(series, refined.window, refined.offsets)
-    sums, parts = inside.sums(), inside.parts()
+    sums = inside.sums()
+    parts = inside.parts()
     return Peak(refined, two_f, sums, parts, objection(sums, parts))
 
 
@@ -83,7 +84,8 @@ def _without(series: Sequence[Series], peak: Peak) -> list[Series]:
 def _overlaps(window: Window, offsets: FloatArray, peak: Peak) -> bool:
     """A signal shows at up to four harmonics of the day from itself."""
     other = peak.refined.window
-    first, last = max(window.start, other.start), min(window.end, other.end)
+    first = max(window.start, other.start)
+    last = min(window.end, other.end)
     middle = (first + last) / 2
     apart = abs((offsets - peak.refined.offsets) @ [1, middle, middle**2 / 2])
     return bool(
@@ -93,7 +95,8 @@ def _overlaps(window: Window, offsets: FloatArray, peak: Peak) -> bool:
 
 def _others(scanned: Scanned, residual: list[Series], best: Peak) -> Iterator[Peak]:
     """The next loudest, but for the echoes of those before them."""
-    peaks, looked_at = [best], 0
+    peaks = [best]
+    looked_at = 0
     for two_f, window, offsets in templates_by_loudness(scanned.plan.grid, scanned.loudest):
         if len(peaks) == _LISTED or looked_at > 4 * _LISTED:
             return
@@ -124,8 +127,10 @@ def _with_exclusions(series: Sequence[Series], excluded: Sequence[ExcludedTime])
 
 def _exclusion(epoch: Epoch, peak: Peak, excluded: Sequence[ExcludedTime]) -> ExcludedTime | None:
     """What to set aside of the loudest stream, if a notable peak is no signal."""
-    window, reason = peak.refined.window, peak.objection
-    start, end = epoch.gps + window.start, epoch.gps + window.end
+    window = peak.refined.window
+    reason = peak.objection
+    start = epoch.gps + window.start
+    end = epoch.gps + window.end
     others = [time for time in excluded if time.start < end and start < time.end]
     if (
         not reason
@@ -147,7 +152,9 @@ def _exclusion(epoch: Epoch, peak: Peak, excluded: Sequence[ExcludedTime]) -> Ex
 def search_about(
     pulsar: Ephemeris, plan: Plan, cores: int, advance: Callable[..., None]
 ) -> Scanned:
-    series, excluded, refits = plan.series, list[ExcludedTime](), 0
+    series = plan.series
+    excluded = list[ExcludedTime]()
+    refits = 0
     while True:
         scanner = Scanner(series, plan.grid)
         loudest = scanner.scan(cores, advance)
@@ -159,7 +166,8 @@ def search_about(
             best = replace(best, objection=None)
             break
         if time := _exclusion(plan.epoch, best, excluded):
-            best, rest = replace(best, objection=time.reason), _with_exclusions(series, [time])
+            best = replace(best, objection=time.reason)
+            rest = _with_exclusions(series, [time])
             if (
                 len(excluded) == _MOST_EXCLUSIONS
                 or not Scanner(rest, plan.grid).bins.weights().any()
@@ -172,7 +180,8 @@ def search_about(
         two_f = Inside(quieter, best.refined.window, best.refined.offsets).sums().two_f().sum()
         if refits == 3 or two_f < _SWALLOWED * best.sums.two_f().sum():
             break
-        series, refits = quieter, refits + 1
+        series = quieter
+        refits = refits + 1
 
     residual = _without(series, best)
     measured = trials.measure(scanner, Scanner(residual, plan.grid) if is_notable else scanner)

@@ -31,7 +31,8 @@ USUAL_DURATIONS = (3600.0, 120 * DAY)
 # Seconds of data beyond the windows, which help to tell the noise from a signal.
 _MARGIN = 2 * DAY
 # A default box keeps to where a stream is flat, and to this many spin-downs and their changes.
-_FLAT_TURN, _MOST_ROWS = 0.15, (300, 5)
+_FLAT_TURN = 0.15
+_MOST_ROWS = (300, 5)
 # The share of 2F that may be lost to what no offset of the spin can cover.
 _MOST_UNCOVERED = 0.1
 
@@ -67,7 +68,8 @@ def _left_open(
     """The half-widths that the ephemeris leaves open after the epoch, and if they cover it."""
     times = np.concatenate([stream.times for stream in streams])
     after = times[times > epoch.gps]
-    probes, harmonic = probes_among(after if after.size > 9 else times), streams[-1].harmonic
+    probes = probes_among(after if after.size > 9 else times)
+    harmonic = streams[-1].harmonic
     found = validity.judge(pulsar, probes, harmonic)[0]
     if found.phase.status == "locked" or not found.frequency_reach:
         return np.zeros(3), found.phase.status == "locked"
@@ -94,7 +96,8 @@ def _half_widths(
         n * 1.5 * k**k / (harmonic * furthest ** (k + 1)) for k, n in enumerate(_MOST_ROWS, 1)
     ]
     most = np.minimum([held, *affordable], held * np.array([1, 1 / furthest, 1 / furthest**2]))
-    widths, notes = np.zeros(3), []
+    widths = np.zeros(3)
+    notes = []
     for order, width in enumerate(given):
         widths[order] = min(needed[order], most[order]) if width is None else width
         if width is None and needed[order] > most[order]:

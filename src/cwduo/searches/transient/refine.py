@@ -17,10 +17,13 @@ from cwduo.searches.transient.scan import LEAST_EIGENVALUE
 from cwduo.searches.transient.series import Bins, Series
 
 # The best window is looked for within so many durations of the start, and this factor in duration.
-_START_REACH, _DURATION_REACH = 3.0, 8.0
+_START_REACH = 3.0
+_DURATION_REACH = 8.0
 _BINS_IN_A_DURATION = 1000
 # The posterior's grid has this many points a side, and closes in on all within e⁻¹⁰ of its peak.
-_POINTS, _ZOOMS, _DEPTH = 48, 4, 10.0
+_POINTS = 48
+_ZOOMS = 4
+_DEPTH = 10.0
 # The `rect` that best fits an `exp` is this much longer.
 _AS_RECT = {"rect": 1.0, "exp": 1.26}
 _LEVELS = [0.158655, 0.841345, 0.025, 0.975]
@@ -58,12 +61,15 @@ class Sums:
     """Fine bins at one offset of the spin, from which any window's Γ·ẑ and Γ follow."""
 
     def __init__(self, bins: Bins, offsets: FloatArray) -> None:
-        self.taus, self.width = bins.taus, bins.width
-        self.pulls, self.weights = bins.pulls(offsets), bins.weights()
+        self.taus = bins.taus
+        self.width = bins.width
+        self.pulls = bins.pulls(offsets)
+        self.weights = bins.weights()
         self.harmonics = np.array(bins.harmonics)
 
     def _between(self, starts: Array, ends: Array, decay: float) -> tuple[ComplexArray, FloatArray]:
-        first, last = np.searchsorted(self.taus, starts), np.searchsorted(self.taus, ends)
+        first = np.searchsorted(self.taus, starts)
+        last = np.searchsorted(self.taus, ends)
         low = int(first.min())
         part = slice(low, max(low, int(last.max())))
         last = np.maximum(first, last)
@@ -98,7 +104,8 @@ def _best_spin(
     sums: Sums, window: Window, offsets: FloatArray, half_widths: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """The move from `offsets` to the peak of 2F within the box, and Fisher's covariance."""
-    profile, free = window.at(sums.taus), half_widths > 0
+    profile = window.at(sums.taus)
+    free = half_widths > 0
     inside = profile > 0
     weights = sums.weights[..., inside] * profile[inside] ** 2
     white = whitener(weights.sum(axis=-1).reshape(-1, 2, 2), LEAST_EIGENVALUE)
@@ -108,7 +115,8 @@ def _best_spin(
     angles -= (angles @ shares / shares.sum())[:, None]
     metric = (angles * shares) @ angles.T / shares.sum()
     prior = np.diag(3 / half_widths[free] ** 2)
-    move, covariance = np.zeros(3), np.zeros((3, 3))
+    move = np.zeros(3)
+    covariance = np.zeros((3, 3))
     if not free.any():
         return move, covariance
 
@@ -131,10 +139,8 @@ def _best_spin(
     ).x
     precision = each_two_f(step) @ sums.harmonics**2 * metric + prior
     scales = np.outer(scale, scale)
-    move[free], covariance[np.ix_(free, free)] = (
-        bounded(step),
-        np.linalg.inv(precision * scales) * scales,
-    )
+    move[free] = bounded(step)
+    covariance[np.ix_(free, free)] = np.linalg.inv(precision * scales) * scales
     return move, covariance
 
 
@@ -149,7 +155,8 @@ def _best_window(
     starts = np.clip(near.start + _START_REACH * near.duration * np.array([-1, 1]), *bounds.starts)
     lasting = np.clip(near.duration * _DURATION_REACH ** np.array([-1, 1]), *bounds.durations)
     ranges = [starts + lasting if is_rect else np.log(lasting), starts]
-    best, best_two_f = near, -1.0
+    best = near
+    best_two_f = -1.0
     for _ in range(_ZOOMS):
         axes = [np.linspace(low, high, _POINTS) for low, high in ranges]
         second, start = np.meshgrid(axes[0], axes[1], indexing="ij")
@@ -206,7 +213,8 @@ def refine(series: Sequence[Series], near: Window, offsets: FloatArray, bounds: 
     bins = Bins(series, first, width, max(math.ceil((last - first) / width), 0) + 2)
 
     offsets = offsets + _best_spin(Sums(bins, offsets), near, offsets, bounds.half_widths)[0]
-    sums, options = Sums(bins, offsets), []
+    sums = Sums(bins, offsets)
+    options = []
     for shape in bounds.shapes:
         duration = near.duration * _AS_RECT[near.shape] / _AS_RECT[shape]
         options.append(_best_window(sums, Window(shape, near.start, duration), bounds))

@@ -55,7 +55,8 @@ class Scanner:
     """weights (harmonics, starts, 2, 2) are Γ of the windows of each level."""
 
     def __init__(self, series: Sequence[Series], grid: Grid) -> None:
-        self.grid, self.bins = grid, Bins(series, grid.first, grid.width, grid.count)
+        self.grid = grid
+        self.bins = Bins(series, grid.first, grid.width, grid.count)
         of_bins = self.bins.weights()
         self.weights = [
             (in_windows(of_bins, level) @ level.profile**2)
@@ -78,7 +79,8 @@ class Scanner:
         """
         import scipy.fft
 
-        level, harmonics = self.grid.levels[number], self.bins.harmonics
+        level = self.grid.levels[number]
+        harmonics = self.bins.harmonics
         whitened = []
         for own, white in zip(pulls, self._whiteners[number], strict=True):
             sums = in_windows((own / self._unit).astype(np.complex64), level)
@@ -104,14 +106,16 @@ class Scanner:
     def _scan_level(self, task: tuple[ComplexArray, float, int]) -> tuple[int, int, Loudest]:
         pulls, centre, number = task
         level = self.grid.levels[number]
-        columns, total = self.grid.columns(level, centre), Loudest.empty(level)
+        columns = self.grid.columns(level, centre)
+        total = Loudest.empty(level)
         # The odds of a template, for a Gaussian prior on its amplitudes.
         variance = PRIOR_SNR**2 / (4 * len(pulls))
         ln_occam = -self.degrees_of_freedom(number).sum(axis=0) / 2 * math.log1p(variance)
         gain = variance / (1 + variance) / 2
         rows = level.rows if columns.size else level.rows[:0]
         for row, values in zip(rows, self.two_f(pulls, number, columns, rows), strict=True):
-            joint, found = np.sum(values, axis=0), Loudest.empty(level)
+            joint = np.sum(values, axis=0)
+            found = Loudest.empty(level)
             top = joint.max(axis=1)
             found.two_f[:] = top
             found.offsets[:, 0] = centre + level.step * columns[joint.argmax(axis=1)]
@@ -157,7 +161,8 @@ def templates_by_loudness(
     firsts = np.cumsum([0, *(own.two_f.size for own in loudest)])
     for place in np.argsort(-values)[:_MOST_LOOKED_AT].tolist():
         number = int(np.searchsorted(firsts, place, "right")) - 1
-        level, start = grid.levels[number], place - firsts[number]
+        level = grid.levels[number]
+        start = place - firsts[number]
         window = Window(
             level.shape, grid.first + grid.width * int(level.starts[start]), level.duration
         )

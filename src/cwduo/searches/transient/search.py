@@ -37,7 +37,8 @@ class TransientResult(Result):
     """
 
     kind = "transient"
-    _findings_type, _drawn_type = TransientFindings, TransientDrawn
+    _findings_type = TransientFindings
+    _drawn_type = TransientDrawn
     _record: TransientFindings
 
     def summary(self) -> str:
@@ -150,10 +151,8 @@ def transient(
     """
     if glitch is not None and epoch is not None:
         raise InputError("give a glitch or an epoch, not both")
-    asked, cores = (
-        Asked(_shapes(window), (df0, df1, df2), start_range, (shortest, longest)),
-        core_count(cores),
-    )
+    asked = Asked(_shapes(window), (df0, df1, df2), start_range, (shortest, longest))
+    cores = core_count(cores)
     gps = None if epoch is None else as_gps(epoch, "the epoch")
     choice = Choice.of(start, end, run, detectors, segments)
     inputs = load(par, data, choice, made_with, stage, catalogue)

@@ -76,7 +76,9 @@ class Bins:
     """
 
     def __init__(self, series: Sequence[Series], first: float, width: float, count: int) -> None:
-        self.first, self.width, self.count = first, width, count
+        self.first = first
+        self.width = width
+        self.count = count
         self.harmonics = sorted({each.stream.harmonic for each in series})
         self._members = []
         for each in series:

@@ -20,7 +20,8 @@ from cwduo.simulation.draws import generator
 SCRAMBLES = 24
 _AT_ONCE = 4
 # A part of the box has the same share of independent trials as the whole.
-_MOST_ROWS, _MOST_BINS = 3, 4096
+_MOST_ROWS = 3
+_MOST_BINS = 4096
 # Beyond this 2F, no two templates pass together any less often.
 _HIGHEST_LEVEL = 500.0
 
@@ -68,10 +69,12 @@ class Trials:
 
 def measure(scanner: Scanner, residual: Scanner) -> Trials:
     """`residual` has the same grid, and data from which any loud signal has been subtracted."""
-    grid, rng = scanner.grid, generator(0, "scrambles")
+    grid = scanner.grid
+    rng = generator(0, "scrambles")
     centre = float(grid.centres[grid.centres.size // 2])
     pulls = residual.bins.pulls(np.array([centre, 0, 0]))
-    maxima, counts = np.zeros(SCRAMBLES), [0] * len(grid.levels)
+    maxima = np.zeros(SCRAMBLES)
+    counts = [0] * len(grid.levels)
     for first in range(0, SCRAMBLES, _AT_ONCE):
         signs = 1j ** np.arange(4)
         scrambled = pulls[:, None] * rng.choice(signs, (len(pulls), _AT_ONCE, 1, grid.count))

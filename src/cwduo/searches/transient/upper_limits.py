@@ -17,7 +17,8 @@ from cwduo.simulation.draws import generator
 from cwduo.streams.windows import filter_gain
 
 # The share of true signals that pass the checks, and the share of 2F that bins lose at most.
-_PASSING_CHECKS, _BINNING_LOSS = 0.99, 0.03
+_PASSING_CHECKS = 0.99
+_BINNING_LOSS = 0.03
 # A window with less than this share of the usual data lies in a gap, and nothing is claimed for it.
 _LEAST_DATA = 0.1
 # So few such windows can be counted among the signals that are missed.
@@ -39,15 +40,20 @@ def _filter_power(scanned: Scanned, harmonic: int) -> float:
 
 def upper_limits(scanned: Scanned, pulsar: Ephemeris, distance: float | None) -> Iterator[Limit]:
     """`pulsar` has the spin at the epoch, and `distance` is in kpc."""
-    scanner, epoch, rng = scanned.scanner, scanned.plan.epoch, generator(0, "places")
-    places, quantiles = rng.random((SOURCES, 4)), rng.random(SOURCES)
+    scanner = scanned.scanner
+    epoch = scanned.plan.epoch
+    rng = generator(0, "places")
+    places = rng.random((SOURCES, 4))
+    quantiles = rng.random(SOURCES)
     places[:, :3] **= 2  # the loss grows as the square of an error in the spin
-    harmonics, observed = scanner.bins.harmonics, scanner.bins.observed()
+    harmonics = scanner.bins.harmonics
+    observed = scanner.bins.observed()
     kept = {harmonic: _filter_power(scanned, harmonic) for harmonic in harmonics}
     for number, (level, loudest) in enumerate(
         zip(scanner.grid.levels, scanned.loudest, strict=True)
     ):
-        sizes, shares = {}, []
+        sizes = {}
+        shares = []
         for row, (harmonic, weights) in enumerate(
             zip(harmonics, scanner.weights[number], strict=True)
         ):
@@ -55,7 +61,8 @@ def upper_limits(scanned: Scanned, pulsar: Ephemeris, distance: float | None) ->
             if not data.any():
                 continue
             seen = np.flatnonzero(data > _LEAST_DATA * np.median(data[data > 0]))
-            share, chance = seen.size / data.size, LIMIT_LEVEL / _PASSING_CHECKS
+            share = seen.size / data.size
+            chance = LIMIT_LEVEL / _PASSING_CHECKS
             if share >= 1 - _FEW_IN_GAPS:
                 share, chance = 1.0, chance / share
             losses = level.losses * np.r_[np.full(3, harmonic / harmonics[-1]) ** 2, 1]

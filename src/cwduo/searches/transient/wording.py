@@ -35,7 +35,8 @@ def _row(name: str, peak: Candidate) -> list[str]:
 
 
 def _peaks(found: TransientFindings) -> list[str]:
-    best, harmonics = found.best, f"of harmonic {', '.join(found.best.two_f_by_harmonic)}"
+    best = found.best
+    harmonics = f"of harmonic {', '.join(found.best.two_f_by_harmonic)}"
     rows = [
         ["", "window", "start [GPS]", "duration", "offset [Hz]", "2F", harmonics, "p after trials"]
     ]

@@ -15,7 +15,10 @@ from cwduo.errors import InputError, StorageError
 from cwduo.strain.archive.listing import Listed
 from cwduo.strain.archive.outage import Outage
 
-_ATTEMPTS, _FIRST_WAIT, _LONGEST_WAIT, _TIMEOUT = 6, 0.25, 600.0, 60.0
+_ATTEMPTS = 6
+_FIRST_WAIT = 0.25
+_LONGEST_WAIT = 600.0
+_TIMEOUT = 60.0
 _PASSING = {408, 425, 429, *range(500, 600)}
 _NO_SUCH_METHOD = 501
 _PIECE = 2**18
@@ -46,10 +49,12 @@ class Scratch:
         self, folder: Path, limit: float, wanted: Iterable[str], witnesses: Sequence[str] = ()
     ) -> None:
         """witnesses are URLs of the archive, to tell a bad file from a network that is down."""
-        self._folder, self._limit = folder, limit
+        self._folder = folder
+        self._limit = limit
         self._witnesses = witnesses
         self._sizes: dict[str, float] = {}
-        self._changed, self._stopped = threading.Condition(), threading.Event()
+        self._changed = threading.Condition()
+        self._stopped = threading.Event()
         names = set(wanted)
         for path in sorted(folder.glob("*")):
             if path.name in names and self._free() >= path.stat().st_size:
@@ -89,7 +94,8 @@ class Scratch:
 
     def _save(self, file: Listed, reply: Any) -> None:
         # A reply that does not state its length may need all the room.
-        stated, size = _length(reply), 0
+        stated = _length(reply)
+        size = 0
         self._reserve(file, stated or self._limit)
         partial = self._folder / f"{file.name}.partial"
         self._folder.mkdir(parents=True, exist_ok=True)
@@ -154,7 +160,8 @@ class Scratch:
                     if reply.status_code == 200:
                         self._save(file, reply)
                         break
-                    cause, pause = f"status {reply.status_code}", max(pause, _wait_asked(reply))
+                    cause = f"status {reply.status_code}"
+                    pause = max(pause, _wait_asked(reply))
                     if reply.status_code not in _PASSING:
                         return cause, False
             except (requests.RequestException, ConnectionError) as error:

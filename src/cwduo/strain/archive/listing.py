@@ -118,7 +118,8 @@ def _status(error: Exception) -> int | None:
 
 def _ask_service(run: str, query: Query) -> list[str]:
     """Once the service has answered, a network that goes down is waited for."""
-    host, about = service_address(), None
+    host = service_address()
+    about = None
     outage = Outage(host)
     for attempt in itertools.count():
         try:

@@ -14,7 +14,8 @@ from cwduo.strain.bands.spectrum import single_spectrum
 from cwduo.streams.windows import FILTER_REACH, apply_taper, output_filter, rise, runs, taper
 
 #: Seconds. A block yields its core; the pads absorb the tapers and the filters' ringing.
-CORE, PAD = 448, 32
+CORE = 448
+PAD = 32
 LENGTH = CORE + 2 * PAD
 #: Hz. A band is flat this far beyond the pulsar's swing, which is the spectral width of a taper.
 MARGIN = 0.75
@@ -32,7 +33,8 @@ _PEAK_EXPONENT = 30
 
 def usable(strain: FloatArray) -> BoolArray:
     """False at NaN, at infinities and in runs of zeros."""
-    good, zero = np.isfinite(strain), strain == 0
+    good = np.isfinite(strain)
+    zero = strain == 0
     if zero.any():
         found = runs(zero)
         for first, stop in found[found[:, 1] - found[:, 0] >= _ZERO_RUN]:
@@ -44,14 +46,17 @@ class _Grid:
     """What all bands of one width share in a block: times, the taper, and the output filter."""
 
     def __init__(self, rate: int, segments: FloatArray, origin: int, spacing: float) -> None:
-        self.rate, self.seconds = rate, np.arange(LENGTH * rate) / rate
+        self.rate = rate
+        self.seconds = np.arange(LENGTH * rate) / rate
         self.weight = taper(segments, self.seconds)
         self.core = slice(PAD * rate, (PAD + CORE) * rate)
         whole, rest = divmod(origin, spacing)
         below, lag = np.divmod((rest + self.seconds[self.core]) / spacing - 0.5, 1)
         self.first_output = int(whole + below[0]) + 1 - FILTER_REACH
-        cells, shifts = (below - below[0]).astype(int), np.arange(2 * FILTER_REACH)
-        self._outputs, self._per_output = cells[-1] + shifts.size, rate * spacing
+        cells = (below - below[0]).astype(int)
+        shifts = np.arange(2 * FILTER_REACH)
+        self._outputs = cells[-1] + shifts.size
+        self._per_output = rate * spacing
         taps = output_filter(np.subtract.outer(lag, shifts + 1.0 - FILTER_REACH)) / self._per_output
         self._tiles = []
         for first in range(0, cells[-1] + 1, _TILE):
@@ -120,13 +125,16 @@ class Block:
         if lag:
             frequencies = np.arange(self._spectrum.size) / LENGTH
             self._spectrum *= np.exp(-2j * np.pi * frequencies * lag)
-        self._segments, self._origin, self._spacing = segments / rate, origin, spacing
+        self._segments = segments / rate
+        self._origin = origin
+        self._spacing = spacing
         self._grids: dict[int, _Grid] = {}
 
     def _series(self, waves: Sequence[Wave], flats: FloatArray) -> tuple[ComplexArray, IntArray]:
         """The analytic signal of each band at a low rate, and the bin that is its zero."""
         gains = np.array([_band_gain(flat) for flat in flats.tolist()])
-        size, spectrum = gains.shape[1], self._spectrum
+        size = gains.shape[1]
+        spectrum = self._spectrum
         firsts = np.array([round((w.low + w.high) / 2 * LENGTH) for w in waves]) - size // 2
         padding = max(0, -firsts.min(), firsts.max() + size - spectrum.size)
         spectrum = np.pad(spectrum, padding) if padding else spectrum
@@ -139,7 +147,8 @@ class Block:
         self, waves: Sequence[Wave], flats: FloatArray, rows: IntArray, grid: _Grid
     ) -> BandSums:
         series, firsts = self._series(waves, flats)
-        seconds, weight = grid.seconds[grid.core], grid.weight[grid.core]
+        seconds = grid.seconds[grid.core]
+        weight = grid.weight[grid.core]
         tracks = {id(wave.track): wave.track for wave in waves}
         spin = {k: t.turns(seconds + (self._origin - t.origin)) for k, t in tracks.items()}
         turns = np.outer(firsts / LENGTH, seconds)
@@ -147,7 +156,9 @@ class Block:
             own -= wave.harmonic * spin[id(wave.track)]
         turns -= np.rint(turns)
         angles = turns.astype(np.float32) * np.float32(2 * np.pi)
-        cos, sin, core = np.cos(angles), np.sin(angles), series[:, grid.core]
+        cos = np.cos(angles)
+        sin = np.sin(angles)
+        core = series[:, grid.core]
         parts = np.array([core.real * cos - core.imag * sin, core.real * sin + core.imag * cos])
         coverage, variance = (np.tile(share, (len(waves), 1)) for share in grid.ungated)
         lost = np.zeros(len(waves))
@@ -166,7 +177,8 @@ class Block:
         for rate in sorted(set(rates.tolist())):
             if rate not in self._grids:
                 self._grids[rate] = _Grid(rate, self._segments, self._origin, self._spacing)
-            chosen, count = np.flatnonzero(rates == rate), max(_POINTS_AT_ONCE // rate // LENGTH, 1)
+            chosen = np.flatnonzero(rates == rate)
+            count = max(_POINTS_AT_ONCE // rate // LENGTH, 1)
             for rows in np.split(chosen, range(count, chosen.size, count)):
                 yield self._cut([waves[k] for k in rows], flats[rows], rows, self._grids[rate])
 

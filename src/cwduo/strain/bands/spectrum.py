@@ -29,7 +29,8 @@ def single_spectrum(samples: FloatArray, unit: float) -> ComplexArray:
         part *= turn
         turn *= _twiddle(samples.size, columns)
     np.fft.fft(parts, out=parts)
-    half, spectrum = columns // 2, np.empty((columns // 2, rows), np.complex64)
+    half = columns // 2
+    spectrum = np.empty((columns // 2, rows), np.complex64)
     spectrum[:, : len(parts)] = parts[:, :half].T
     # The other rows are the mirror images of those at negative frequencies.
     spectrum[:, len(parts) :] = parts[-2:0:-1, : half - 1 : -1].T

@@ -75,7 +75,8 @@ class Holdings:
     """
 
     def __init__(self, store: Store, asked: Sequence[Asked] = (), only_asked: bool = False) -> None:
-        self.store, self._only_asked = store, only_asked
+        self.store = store
+        self._only_asked = only_asked
         self._asked = [item for item in asked if item.time]
         self._asked_ends = np.reshape([(a.time[0][0], a.time[-1][1]) for a in self._asked], (-1, 2))
         self._catalogues: dict[str, list[StoredUnit]] = {}
@@ -102,7 +103,8 @@ class Holdings:
         """Each unit with all of its time that may be used, the best first."""
         ranked: list[tuple[tuple[float, ...], Part]] = []
         for stored in units:
-            whole, asked = stored.unit.spans, self._asked_time(stored.unit, harmonic)
+            whole = stored.unit.spans
+            asked = self._asked_time(stored.unit, harmonic)
             if not self._only_asked:
                 rank: tuple[float, ...] = len(asked) > 0, stored.serial
                 ranked.append((rank, Part(stored, whole, whole[:0], False)))

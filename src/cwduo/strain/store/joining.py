@@ -21,7 +21,8 @@ from cwduo.streams.stream import MadeWith, Stream
 # S5's hardware injections began here, and its files do not mark the time before.
 _FIRST_INJECTIONS = 829_412_600
 # In 1/√Hz. No detector is this noisy in its band, or this quiet.
-_LOUDEST_ASD, _QUIETEST_ASD = 1e-14, 1e-27
+_LOUDEST_ASD = 1e-14
+_QUIETEST_ASD = 1e-27
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,8 @@ def _dropped(part: Part, target: Target) -> FloatArray:
 def _scale(shares: FloatArray, factor: Any) -> None:
     """Multiply the signal, in place, and its variance with it."""
     signal = (shares[:, 0] + 1j * shares[:, 1]) * factor
-    shares[:, 0], shares[:, 1] = signal.real, signal.imag
+    shares[:, 0] = signal.real
+    shares[:, 1] = signal.imag
     shares[:, 3] *= np.abs(factor) ** 2
 
 
@@ -98,7 +100,8 @@ def join_band(
     detector: str, target: Target, harmonic: int, held: Held, pieces: Mapping[str, Piece]
 ) -> Joined:
     """`pieces` has the band's piece of each part, by the name of its unit."""
-    timing, spacing = target.made_with.timing, held.parts[0].unit.spacing
+    timing = target.made_with.timing
+    spacing = held.parts[0].unit.spacing
     by_model: dict[int, tuple[MadeWith, list[FloatArray], list[FloatArray]]] = {}
     for part in held.parts:
         piece = pieces[part.stored.name]
@@ -110,7 +113,9 @@ def join_band(
         numbers.append(piece.numbers[kept].astype(float))
         shares.append(own)
 
-    caveats, all_numbers, all_shares = [], [], []
+    caveats = []
+    all_numbers = []
+    all_shares = []
     for model, numbers, shares in by_model.values():
         all_numbers.append(np.concatenate(numbers))
         all_shares.append(np.concatenate(shares))

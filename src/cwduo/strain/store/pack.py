@@ -75,7 +75,8 @@ def _checked(file: BinaryIO, path: Path, offset: int, size: int, crc: int) -> by
 def headers(path: Path) -> Iterator[dict[str, Any]]:
     """The header of each whole record."""
     with _reading(path) as file:
-        place, size = 0, os.fstat(file.fileno()).st_size
+        place = 0
+        size = os.fstat(file.fileno()).st_size
         while len(prefix := os.pread(file.fileno(), _PREFIX.size, place)) == _PREFIX.size:
             mark, version, body, header, crc = _PREFIX.unpack(prefix)
             if not any(prefix):
@@ -94,7 +95,9 @@ class PackedUnit:
     """A unit in a pack; see StoredUnit."""
 
     def __init__(self, path: Path, header: dict[str, Any]) -> None:
-        self._path, self._index, self._models = path, header["index"], header["models"]
+        self._path = path
+        self._index = header["index"]
+        self._models = header["models"]
         self.name = f"{path.name}@{self._index[0]}"
         self.serial: int = header["serial"]
         self.unit = from_plain(Unit, header["unit"])
@@ -115,7 +118,8 @@ class PackedUnit:
         return self._catalogue()[0]
 
     def pieces(self, bands: Iterable[Band]) -> dict[Band, Piece]:
-        rows, found = self._catalogue()[1], {}
+        rows = self._catalogue()[1]
+        found = {}
         with _reading(self._path) as file:
             index = np.frombuffer(_checked(file, self._path, *self._index), _INDEX).tolist()
             for band in bands:
@@ -171,7 +175,8 @@ class PackWriter:
         return place
 
     def _put_piece(self, file: BinaryIO, piece: Piece) -> tuple[Any, ...]:
-        count, width = len(piece.numbers), piece.shares.dtype.itemsize
+        count = len(piece.numbers)
+        width = piece.shares.dtype.itemsize
         first = int(piece.numbers[0]) if count else 0
         has_gaps = count > 0 and piece.numbers[-1] - first >= count
         content = piece.shares.astype(f"<f{width}", copy=False).tobytes()
@@ -195,7 +200,9 @@ class PackWriter:
     ) -> PackedUnit:
         """Append a unit. Only one piece at a time need be in memory."""
         header = {"serial": serial, "unit": to_plain(unit), "settings": to_plain(settings)}
-        index, members, has_samples = [], [], False
+        index = []
+        members = []
+        has_samples = False
         with self._record(header) as file:
             for key, model, harmonic, piece in entries:
                 index.append(self._put_piece(file, piece))

@@ -60,7 +60,8 @@ class Settings:
 
         if stored in (self, replace(self, prefers_cw_cat1=False)):
             return
-        theirs, ours = shown(stored), shown(self)
+        theirs = shown(stored)
+        ours = shown(self)
         name = next((name for name in ours if ours[name] != theirs[name]), "spacing")
         raise SettingError(
             f"{place}: it was made with {name} = {theirs[name]}, which cannot be mixed with "

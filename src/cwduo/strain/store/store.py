@@ -38,7 +38,9 @@ class Store:
     def __init__(
         self, folder: Path, detector: str, span: tuple[float, float] = ALL_TIME, trial: bool = False
     ) -> None:
-        self.folder, self.detector, self.trial = folder, detector, trial
+        self.folder = folder
+        self.detector = detector
+        self.trial = trial
         self.settings = Settings()
         self.units: list[StoredUnit] = []
         for path in sorted(folder.glob(f"{detector}*.sqlite")):
@@ -111,7 +113,10 @@ class _TrialUnit:
         self, unit: Unit, entries: Iterable[Entry], settings: Settings, serial: int
     ) -> None:
         self.name = self.catalogue = f"trial {serial}"
-        self.serial, self.unit, self.settings, self.has_samples = serial, unit, settings, True
+        self.serial = serial
+        self.unit = unit
+        self.settings = settings
+        self.has_samples = True
         self._models = {(key, harmonic): model for key, model, harmonic, _ in entries}
 
     def models(self) -> dict[Band, MadeWith]:

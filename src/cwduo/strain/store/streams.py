@@ -74,9 +74,12 @@ def _out_of_reach(job: _Job, name: str, spacing: float) -> str:
 
 
 def _write(holdings: Holdings, job: _Job, pieces: dict[str, Piece]) -> Outcome:
-    store, pulsar, held = holdings.store, job.target.pulsar, job.held
+    store = holdings.store
+    pulsar = job.target.pulsar
+    held = job.held
     name = f"{pulsar.name} {store.detector} harmonic {job.harmonic}"
-    spacing, outcome = held.spacing or store.settings.spacing, Outcome()
+    spacing = held.spacing or store.settings.spacing
+    outcome = Outcome()
     if len(held.out_of_reach):
         outcome.failed.append(_out_of_reach(job, name, spacing))
     if not held.parts:
@@ -118,7 +121,8 @@ def _batches(jobs: Sequence[_Job]) -> Iterator[list[_Job]]:
         samples += spans.length(job.held.ends) / (job.held.spacing or 1)
         if samples >= _SAMPLES_AT_ONCE or job is jobs[-1]:
             yield batch
-            batch, samples = [], 0.0
+            batch = []
+            samples = 0.0
 
 
 def _pieces(batch: Sequence[_Job]) -> dict[Band, dict[str, Piece]]:
@@ -137,7 +141,8 @@ def write_streams(
     holdings: Holdings, out: Path, targets: Sequence[Target], harmonics: Sequence[int], suffix: str
 ) -> dict[str, Outcome]:
     """Bring each target's files in `out` up to date. One that already is, is left untouched."""
-    ledger, detector = Ledger(out, holdings.store), holdings.store.detector
+    ledger = Ledger(out, holdings.store)
+    detector = holdings.store.detector
     by_band: dict[Band, Outcome] = {}
     jobs = []
     for target, harmonic in itertools.product(targets, harmonics):

@@ -107,7 +107,8 @@ def _entry(found: _Found) -> Entry:
     contents = read_contents(found.path)
     numbers = np.rint(contents.times / found.unit.spacing - 0.5).astype(int)
     variance = np.ones(numbers.size) if contents.sigma is None else contents.sigma**2
-    coverage, signal = np.clip(1 / variance, LEAST_COVERAGE, 1), contents.data
+    coverage = np.clip(1 / variance, LEAST_COVERAGE, 1)
+    signal = contents.data
     rows = [signal.real * coverage, signal.imag * coverage, coverage, variance * coverage**2]
     order = np.argsort(numbers)
     piece = Piece(
@@ -137,7 +138,8 @@ class _Sums:
             return cls(json.loads(file["record"][()]), int(file.attrs["first"]), *arrays)
 
     def row_of(self, found: _Found) -> int | None:
-        harmonics, numbers = self.record["settings"]["harmonics"], self.signal.shape[-1]
+        harmonics = self.record["settings"]["harmonics"]
+        numbers = self.signal.shape[-1]
         for number, value in found.probes.items() if found.band[1] in harmonics else ():
             if 0 <= number - self.first < numbers:
                 at = slice(None), harmonics.index(found.band[1]), number - self.first
@@ -193,7 +195,8 @@ def _old_sums(
             )
         for sums in map(_Sums.read, paths if rows else ()):
             numbers = sums.first + np.flatnonzero(sums.coverage.max(axis=(0, 1)) >= LEAST_COVERAGE)
-            unit, entries = _unit(numbers, store.settings.spacing, sums.record), []
+            unit = _unit(numbers, store.settings.spacing, sums.record)
+            entries = []
             for key, harmonic in bands:
                 is_new = not set(unit.sources) <= in_stream.get((key, harmonic), set())
                 if key in rows and harmonic in settings["harmonics"] and is_new:
@@ -221,7 +224,9 @@ def _unknown_streams(
     store: Store, folder: Path, targets: Sequence[Target], harmonics: Sequence[int]
 ) -> Iterator[_Found]:
     """The targets' streams in a folder that hold time which the store lacks."""
-    present, ledger, holdings = set(os.listdir(folder)), Ledger(folder, store), Holdings(store)
+    present = set(os.listdir(folder))
+    ledger = Ledger(folder, store)
+    holdings = Holdings(store)
     for target, harmonic, suffix in itertools.product(targets, harmonics, SUFFIXES.values()):
         path = folder / f"{target.key}_{store.detector}_{harmonic}{suffix}"
         if path.name not in present or ledger.is_ours(path):

@@ -18,7 +18,8 @@ def _competitors(population: str) -> dict[str, str]:
 
 
 def _grid(table: Any, value: str, error: str, label: str) -> Figure:
-    populations, rates = list(table.population.unique()), sorted(table.false_alarm.unique())[::-1]
+    populations = list(table.population.unique())
+    rates = sorted(table.false_alarm.unique())[::-1]
     size = (PAGE, 2.1 * len(rates) + 0.8)
     figure, grid = panels(len(rates), len(populations), size, sharex=True, sharey=True)
     for row, rate in zip(grid, rates, strict=True):

@@ -14,7 +14,8 @@ _CURVES = (
 
 
 def lines(table: Any) -> Figure:
-    networks, shares = list(table.network.unique()), sorted(table.share.unique())
+    networks = list(table.network.unique())
+    shares = sorted(table.share.unique())
     figure, (row,) = panels(1, len(networks), (PAGE, 3.2), sharey=True)
     for axes, network in zip(row, networks, strict=True):
         for kind, style in (("steady", "o-"), ("wandering", "s--")):

@@ -12,7 +12,8 @@ from cwduo.plotting import COLOURS, MARKERS, PAGE, panels, shared_legend
 def threshold(table: Any) -> Figure:
     """The lowest sufficient SNR over cos ι and θ: a row for each model, a column for each N."""
     cells = table[(table.kind == "threshold") & (table.criterion == "moments")]
-    models, ratios = list(cells.model.unique()), sorted(cells.noise_ratio.unique())
+    models = list(cells.model.unique())
+    ratios = sorted(cells.noise_ratio.unique())
     heights = [cells[cells.model == model].theta.nunique() for model in models]
     size = (PAGE, 0.75 * len(models) + 0.27 * sum(heights))
     figure, grid = panels(len(models), len(ratios), size, height_ratios=heights)
@@ -29,10 +30,8 @@ def threshold(table: Any) -> Figure:
             shades = np.minimum(values.to_numpy(), 1.4 * top)
             axes.imshow(shades, origin="lower", aspect="auto", cmap="cividis_r", norm=norm)
             for (y, x), value in np.ndenumerate(values.to_numpy()):
-                text, colour = (
-                    f"{value:g}" if value <= top else f">{top:g}",
-                    "kw"[int(norm(shades[y, x]) > 0.45)],
-                )
+                text = f"{value:g}" if value <= top else f">{top:g}"
+                colour = "kw"[int(norm(shades[y, x]) > 0.45)]
                 axes.text(
                     x,
                     y,
