@@ -151,6 +151,7 @@ def population(folder: str, bound: str, samples: str) -> dict:
         prior = Uniform(0, float(bound), key.rstrip("s"))
         result = MassQuadrupoleDistribution(
             results,
+            gridrange=[1e-5 * float(bound), 10 * float(bound)],
             distribution=peers_name,
             distkwargs={"mu": prior} if key == "mu" else {"mus": [0.0], "sigmas": [prior]},
             use_ellipticity=True,

@@ -14,6 +14,9 @@ from cwduo.searches.astrophysics import strain_of_unit_ellipticity
 
 _PULSARS, _MEAN, _BOUND, _SAMPLES = 40, 2e-8, 2e-7, 5000
 
+# CWInPy divides by each prior over one grid for all pulsars, so every prior must span that grid.
+_PRIORS = cwduo.Priors(h0_max=1e-21)
+
 
 def population(folder: Path) -> dict[str, Any]:
     """Each side is a whole process for both distributions. CWInPy reads posterior samples.
@@ -28,7 +31,7 @@ def population(folder: Path) -> dict[str, Any]:
         streams = cwduo.simulate(
             par, parameters=source, start=START, harmonics=[2], spacing=600, seed=k
         )
-        result = cwduo.search(par, streams, distance=distance)
+        result = cwduo.search(par, streams, distance=distance, priors=_PRIORS)
         result.save(folder / f"results/{k}.json")
         samples = result.samples("triaxial", _SAMPLES).h0.tolist()
         known = {
