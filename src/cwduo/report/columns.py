@@ -94,6 +94,7 @@ FOOTNOTES = {
     "rephased": "the data were brought to this ephemeris from another",
     "too-little-data": "there is too little data to separate the polarisations",
     "uncalibrated-band": "a harmonic lies where the strain is not calibrated",
+    "misfit": "a pulsar is far too loud for the population of the rest",
     "unknown-phase": "the phase that was taken out of the data could not be checked",
     "unsteady": "the detectors agree on something unsteady, which the limits do not bound",
     "unmodelled-term": "the ephemeris has a term that the phase model lacks",

@@ -153,6 +153,10 @@ def _text(
         r"and~\ref{fig:ellipticities} have all limits.",
         _POLARISATIONS * ("HighestLnOddsBeyondGR" in known),
         _POPULATION * ("PopulationPulsars" in known),
+        *(
+            f"A caveat of the population: {tex.escaped(caveat.message)}."
+            for caveat in (survey.population.caveats if survey.population else ())
+        ),
         _TRANSIENTS * ("Glitches" in known),
         r"\section*{Software}",
         ", ".join(tex.escaped(f"{name} {version}") for name, version in software.items()) + ".\n",

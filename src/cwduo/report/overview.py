@@ -15,6 +15,7 @@ from cwduo.sky.runs import RUNS
 from cwduo.sky.times import utc_of_gps
 
 Row = Mapping[str, Any]
+_CLEAR_LN_ODDS = 5.0
 _MOST_NAMED = 12
 
 
@@ -105,9 +106,13 @@ def _found(survey: Survey) -> Iterator[str]:
     if rows := survey.below_spin_down:
         yield f"{len(rows)} below the spin-down limit: {_named(rows)}"
     if survey.population and (scale := survey.population.exponential):
+        size = f"below {number(scale.upper_limit, 2)}"
+        if scale.ln_odds > _CLEAR_LN_ODDS:
+            size = " to ".join(number(edge, 2) for edge in scale.interval_95)
         yield (
-            f"Mean ellipticity of {len(survey.population.pulsars)} pulsars, if exponential: below "
-            f"{number(scale.upper_limit, 2)}; ln odds that they radiate {scale.ln_odds:.1f}"
+            f"Mean ellipticity of {len(survey.population.pulsars)} pulsars, if "
+            f"exponential: {size}; "
+            f"ln odds that they radiate {scale.ln_odds:.1f}"
         )
 
 
@@ -128,6 +133,8 @@ def _to_follow_up(survey: Survey) -> Iterator[str]:
         "Failed": survey.where(status="failed"),
     }
     yield from (f"<b>{words}</b>: {_named(rows)}" for words, rows in groups.items() if rows)
+    for caveat in survey.population.caveats if survey.population else ():
+        yield f"<b>The population</b>: {html.escape(caveat.message)}"
     by_kind: dict[str, list[Row]] = {}
     for row in survey.searched:
         for kind in (row.get("caveats") or "").split():

@@ -78,7 +78,9 @@ def test_intervals_cover_on_simulated_populations(distribution, rng):
             if distribution == "exponential"
             else abs(rng.normal(0, scale, 8))
         )
-        _, scales, below = combine(stars(sizes, rng), 5.0)
+        found = combine(stars(sizes, rng), 5.0)
+        assert not found.misfits
+        scales, below = found.scales, found.below
         places.append(np.interp(scale, scales, below[distribution]))
     assert stats.kstest(places, "uniform").pvalue > 1e-3
 
@@ -86,10 +88,10 @@ def test_intervals_cover_on_simulated_populations(distribution, rng):
 def test_the_ensemble_is_detected_where_no_pulsar_is(rng):
     members = stars(np.full(300, 1.2), rng)
     assert stats.chi2.sf(max(star.likelihood.two_f for star in members), 4) * 300 > 1e-3
-    found = combine(members, None)[0].half_gaussian
+    found = combine(members, None).ensemble.half_gaussian
     assert found.ln_odds > 5
     assert found.interval_95[0] < 1.2 < found.interval_95[1]
-    assert combine(stars(np.zeros(300), rng), None)[0].half_gaussian.ln_odds < 0
+    assert combine(stars(np.zeros(300), rng), None).ensemble.half_gaussian.ln_odds < 0
 
 
 @pytest.fixture(scope="module")
@@ -100,6 +102,16 @@ def searched():
 def variant(result, name, **changes):
     record = result._record
     return cwduo.SearchResult(replace(record, pulsar=replace(record.pulsar, name=name), **changes))
+
+
+def test_one_loud_star_among_many_quiet_ones_fits_no_distribution(searched):
+    made = cwduo.simulate(PULSAR, parameters={"h0": 2e-24, **ANGLES}, spacing=600)
+    far = replace(searched._record.settings, distance_kpc=30.0)
+    loud = variant(cwduo.search(PULSAR, made), "loud", settings=far)
+    quiet = [variant(searched, f"J{k}") for k in range(30)]
+    (caveat,) = [c for c in cwduo.population([loud, *quiet]).caveats if c.kind == "misfit"]
+    assert "as loud would" in caveat.message
+    assert "misfit" not in {c.kind for c in cwduo.population(quiet).caveats}
 
 
 def test_loud_stars_give_their_ellipticity():

@@ -27,6 +27,9 @@ _LEAST_SNR = 1e-3
 _SCALES = 96
 _FINE_SCALES = 4000
 _DISTANCES = np.linspace(-4, 4, 25)
+_DRAWN_SCALES = 200
+# About once in e to this power, a true member of a population misfits it as badly as we report.
+_MISFIT = 10.0
 
 
 @dataclass(frozen=True)
@@ -95,10 +98,21 @@ def _usual_bound(stars: Sequence[Star]) -> float:
     return float(max(_BOUND_SNR * min(star.unit for star in stars), _HEADROOM * max(loud)))
 
 
-def combine(
-    stars: Sequence[Star], bound: float | None
-) -> tuple[Ensemble, FloatArray, dict[str, FloatArray]]:
-    """The ensemble; and scales, with each distribution's posterior probability below them."""
+@dataclass(frozen=True)
+class Combined:
+    """`below` has each distribution's posterior probability below `scales`.
+
+    `misfits` names the pulsars that are far too loud for the scale of the others.
+    """
+
+    ensemble: Ensemble
+    scales: FloatArray
+    below: dict[str, FloatArray]
+    misfits: list[str]
+
+
+def combine(stars: Sequence[Star], bound: float | None) -> Combined:
+    """With a flat prior on the scale, up to `bound` if that is given."""
     bound = bound or _usual_bound(stars)
     least = min(_LEAST_SNR * min(star.unit for star in stars), 1e-3 * bound)
     coarse, fine = (np.geomspace(least, bound, count) for count in (2 * _SCALES, _FINE_SCALES))
@@ -135,5 +149,14 @@ def combine(
         for star, share, odds in zip(stars, shares.tolist(), at_median.tolist(), strict=True)
     ]
     members.sort(key=lambda member: -member.share)
-    ensemble = Ensemble(**summaries, prior_max=bound, pulsars=members)
-    return ensemble, fine[::20], {name: values[::20] for name, values in below.items()}
+
+    # The exponential has the longer tail, so a pulsar that misfits it misfits both.
+    is_misfit = curves.max(axis=1) - at_median > _MISFIT + np.log(len(stars))
+    highest = max(summary.interval_95[1] for summary in summaries.values())
+    drawn = np.linspace(0, min(1.5 * highest, bound), _DRAWN_SCALES)
+    return Combined(
+        Ensemble(**summaries, prior_max=bound, pulsars=members),
+        drawn,
+        {name: np.interp(drawn, fine, values) for name, values in below.items()},
+        [star.name for star, misfits in zip(stars, is_misfit, strict=True) if misfits],
+    )

@@ -15,7 +15,7 @@ def population_picture(found: PopulationFindings, drawn: PopulationDrawn) -> Fig
     figure, (row,) = panels(1, len(drawn.scales), (PAGE, 3))
     for axes, (harmonic, scales) in zip(row, drawn.scales.items(), strict=True):
         ensemble = found.harmonic_1 if harmonic == "1" and found.harmonic_1 else found
-        top = 1.5 * max(getattr(ensemble, name).interval_95[1] for name in _STYLES)
+        top = scales[-1]
         unit = 10.0 ** power_of_ten(top)
         for name, (label, colour) in _STYLES.items():
             x = np.array(scales) / unit

@@ -81,8 +81,17 @@ class PopulationResult(Result):
             self.plot(picture)
 
 
-def _doubts(taken: Sequence[Findings], ensembles: Mapping[str, Ensemble]) -> Iterator[Caveat]:
+def _doubts(
+    taken: Sequence[Findings], ensembles: Mapping[str, Ensemble], misfits: Mapping[str, list[str]]
+) -> Iterator[Caveat]:
     for harmonic, each in ensembles.items():
+        if names := misfits[harmonic]:
+            message = (
+                f"harmonic {harmonic}: neither distribution fits, as "
+                f"{', '.join(names)} would be far "
+                "out in its tail. The scale describes neither them nor the rest; combine them apart"
+            )
+            yield Caveat("misfit", message)
         limits = [scale.upper_limit for scale in (each.exponential, each.half_gaussian) if scale]
         if max(limits) > _NEAR_BOUND * (each.prior_max or 0):
             message = (
@@ -157,12 +166,15 @@ def population(
         raise EmptyError(f"no pulsar can enter the population. {causes or 'None was given'}")
 
     ensembles = {}
+    misfits = {}
     drawn = PopulationDrawn({}, {})
     for key in "21":
         if stars := [Star.of(f, int(key), distance_error) for f in taken if key in f.harmonics]:
-            ensembles[key], scales, below = combine(stars, scale_max)
-            drawn.scales[key] = scales.tolist()
-            drawn.below[key] = {name: values.tolist() for name, values in below.items()}
+            combined = combine(stars, scale_max)
+            ensembles[key] = combined.ensemble
+            misfits[key] = combined.misfits
+            drawn.scales[key] = combined.scales.tolist()
+            drawn.below[key] = {name: values.tolist() for name, values in combined.below.items()}
     nothing = Ensemble(exponential=None, half_gaussian=None, prior_max=None, pulsars=[])
     record = PopulationFindings(
         **vars(ensembles.get("2", nothing)),
@@ -171,7 +183,7 @@ def population(
         inputs=[Input(str(path), checksum(path)) for path in paths],
         harmonic_1=ensembles.get("1"),
         left_out=left_out,
-        caveats=list(_doubts(taken, ensembles)),
+        caveats=list(_doubts(taken, ensembles, misfits)),
     )
     result = PopulationResult(record, drawn)
     if out is not None:
