@@ -128,7 +128,7 @@ def likelihood(parameters: str, *paths: str) -> float:
 def population(folder: str, bound: str, samples: str) -> dict:
     """The scale of each distribution of the ellipticity, with CWInPy's default sampler."""
     import pandas as pd
-    from bilby.core.prior import PriorDict, Uniform
+    from bilby.core.prior import DeltaFunction, PriorDict, Uniform
     from bilby.core.result import Result
     from cwinpy.hierarchical import MassQuadrupoleDistribution
 
@@ -153,7 +153,9 @@ def population(folder: str, bound: str, samples: str) -> dict:
             results,
             gridrange=[1e-5 * float(bound), 10 * float(bound)],
             distribution=peers_name,
-            distkwargs={"mu": prior} if key == "mu" else {"mus": [0.0], "sigmas": [prior]},
+            distkwargs={"mu": prior}
+            if key == "mu"
+            else {"mus": [DeltaFunction(0.0)], "sigmas": [prior]},
             use_ellipticity=True,
             sampler_kwargs={"outdir": folder, "label": name},
             dist=[each["distance"] for each in pulsars],

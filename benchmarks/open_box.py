@@ -17,7 +17,8 @@ from cwduo.searches.narrowband.box import Box, Widths, prepare
 from cwduo.streams.loading import gather
 
 _YEAR, _SFT_SECONDS, _SAMPLED = 365 * 86_400, 1800, 20
-_SOURCE = {"h0": 2e-25, "cos_iota": 0.3, "psi": 0.4, "phi0": 1.0}
+# Our data have noise and the peer's have none. At this strain, noise moves 2F by under 1 %.
+_SOURCE = {"h0": 1e-24, "cos_iota": 0.3, "psi": 0.4, "phi0": 1.0}
 _ENTRY = """\
 PSRJ J0835-4511
 RAJ 08:35:20.600000 0 0.008
@@ -108,6 +109,8 @@ def open_box(_: Path) -> dict[str, Any]:
         and abs(values[0] / result.best.two_f_on_grid - 1) < 0.1,
         "templates": result.templates,
         "axes": result.box.notes,
+        "peers_loudest_is_ours": int(np.argmax(values)) == 0,
+        "two_f": result.best.two_f_on_grid,
         "two_f_over_peer": result.best.two_f_on_grid / values[0],
         "peer_seconds_a_template": {"demodulation": demodulating, "resampling": resampling},
     }

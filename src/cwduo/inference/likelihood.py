@@ -20,8 +20,7 @@ _HARMONICS = np.array([1, 2])
 # Points of the posterior for each draw of the jumps; fewer would not find a loud signal's peak.
 _POINTS_PER_DRAW = 512
 # Jumps are drawn from at most this power of their likelihood, and a share of the draws anywhere.
-# The
-# scatter of the weights multiplies from jump to jump, so both must stay close to the posterior.
+# The scatter of the weights multiplies from jump to jump, so both stay close to the posterior.
 _POWER = 0.92
 _UNIFORM_SHARE = 0.01
 _SWEEPS = 6

@@ -110,9 +110,8 @@ def _found(survey: Survey) -> Iterator[str]:
         if scale.ln_odds > _CLEAR_LN_ODDS:
             size = " to ".join(number(edge, 2) for edge in scale.interval_95)
         yield (
-            f"Mean ellipticity of {len(survey.population.pulsars)} pulsars, if "
-            f"exponential: {size}; "
-            f"ln odds that they radiate {scale.ln_odds:.1f}"
+            f"Mean ellipticity of {len(survey.population.pulsars)} pulsars, if exponential: "
+            f"{size}; ln odds that they radiate {scale.ln_odds:.1f}"
         )
 
 

@@ -108,8 +108,8 @@ def _window(
     if name not in LENGTHS or first is None or not 0 < (duration or 0) < math.inf:
         raise InputError(
             f"{pulsar.source}: a window needs a shape (rect or exp), a start and a "
-            f"duration above 0: "
-            "as options, or as TRANSIENTWINDOWTYPE, TRANSIENTSTARTTIME and TRANSIENTTAU"
+            "duration above 0: as options, or as TRANSIENTWINDOWTYPE, "
+            "TRANSIENTSTARTTIME and TRANSIENTTAU"
         )
     return Window(name, first, duration or 0)
 

@@ -34,8 +34,7 @@ class Jumps:
             raise InputError(
                 f"{streams[0].source}: free phases at {cuts.size} glitches would take "
                 f"{count**cuts.size} scans, and the limit is {_MOST_SCANS}; split the "
-                f"data with --start "
-                "and --end"
+                "data with --start and --end"
             )
         angles = 2 * np.pi * np.arange(count) / (count * harmonics[0])
         points = np.array(

@@ -149,8 +149,7 @@ def _doubts(
         yield Caveat(
             "excluded-time",
             f"{len(excluded)} stretch(es) of one stream each are set aside, and the "
-            f"limits rest on the "
-            f"rest. The loudest, at 2F = {loudest.two_f:.0f} from GPS "
+            f"limits rest on the rest. The loudest, at 2F = {loudest.two_f:.0f} from GPS "
             f"{loudest.start:.0f}: {loudest.reason}",
         )
     if is_significant and not peak.objection and not peak.sums.agree():
@@ -163,8 +162,7 @@ def _doubts(
             "missing-data",
             f"up to {1 - min(limit.share_of_starts for limit in in_gaps):.0%} of the windows of "
             f"{lasting(max(limit.duration for limit in in_gaps))} or less lie in "
-            f"gaps; those limits "
-            "hold only for the others",
+            "gaps; those limits hold only for the others",
         )
 
 

@@ -1,0 +1,144 @@
+"""How far a phase can be off: each term against the phase model itself, or a closed form."""
+
+import numpy as np
+import pytest
+from scipy import integrate
+
+from cwduo.pulsars.entries import Entries
+from cwduo.pulsars.ephemeris import parse_ephemeris
+from cwduo.pulsars.fitted_range import FittedRange
+from cwduo.pulsars.marks import KnownGlitch
+from cwduo.pulsars.partials import Partials
+from cwduo.pulsars.phase import offsets_and_slopes, phase_difference
+from cwduo.pulsars.read import read_timing
+from cwduo.pulsars.units import DAY, YEAR
+from cwduo.pulsars.wandering import Wandering, own_spectrum, scaling_law
+
+SPIN = {"RAJ": "05:00:00", "DECJ": "40:00:00", "F0": 200.0, "F1": -1e-15, "PEPOCH": 58000}
+BT = {"BINARY": "BT", "PB": 20.0, "A1": 3.0, "ECC": 0.3, "OM": 50.0, "T0": 58001.0}
+ELL1 = {"BINARY": "ELL1", "PB": 20.0, "A1": 3.0, "EPS1": 1e-5, "EPS2": 2e-5, "TASC": 58001.0}
+
+
+def text_of(**keys):
+    return "PSRJ J0500+4000\nUNITS TDB\n" + "".join(f"{k} {v}\n" for k, v in (SPIN | keys).items())
+
+
+def timing_of(**keys):
+    return read_timing(parse_ephemeris(text_of(**keys), "p.par"))[0]
+
+
+EPOCH = float(timing_of().epoch)
+TIMES = EPOCH + np.linspace(0, YEAR, 300)
+
+
+def terms_of(word, first, last, glitches=(), **keys):
+    """Turns (terms, times) for data between two years, of a file that was fitted over years ∓1."""
+    timing = timing_of(**keys)
+    fitted = FittedRange(EPOCH - YEAR, EPOCH + YEAR, True, ("START", "FINISH"))
+    times = EPOCH + YEAR * np.linspace(first, last, 401)
+    entries = Entries(text_of(**keys), "p.par")
+    terms = Wandering(entries, timing, fitted, False, times[0], times[-1]).terms(list(glitches))
+    return [term for term in terms if word in term.cause], Partials(timing, times)
+
+
+@pytest.mark.parametrize(
+    ("orbit", "key", "step", "partial", "units"),
+    [
+        (BT, "A1", 1e-5, "A1", 1),
+        (BT, "OM", 1e-4, "OM", np.pi / 180),
+        (BT, "ECC", 1e-5, "ECC", 1),
+        (BT, "T0", 1e-5, "M", -2 * np.pi / 20),
+        (ELL1, "EPS1", 1e-5, "EPS1", 1),
+        (ELL1, "EPS2", 1e-5, "EPS2", 1),
+    ],
+)
+def test_an_orbits_partials_are_the_phase_models(orbit, key, step, partial, units):
+    old, new = timing_of(**orbit), timing_of(**orbit | {key: orbit[key] + step})
+    true = phase_difference(new, old, "H1", TIMES)[0]
+    at = Partials(old, TIMES + offsets_and_slopes(old, "H1", TIMES)[0], TIMES)
+    assert np.std(at.orbit[partial] * step * units - true) < 2e-3 * np.std(true)
+
+
+@pytest.mark.parametrize(
+    ("change", "move"),
+    [({"RAJ": "05:00:00.001"}, 15e-3 * np.cos(np.radians(40))), ({"DECJ": "40:00:00.01"}, 0.01j)],
+)
+def test_the_skys_partials_are_the_phase_models(change, move):
+    true = phase_difference(timing_of(**change), timing_of(), "H1", TIMES)[0]
+    ours = Partials(timing_of(), TIMES).sky(move * np.pi / 180 / 3600 + 0j)
+    assert np.std(ours - true) < 2e-3 * np.std(true)
+
+
+def test_a_difference_of_phases_is_within_half_a_turn():
+    turns, rate = phase_difference(timing_of(F0=200.000001), timing_of(), "H1", TIMES)
+    assert 0.45 < np.abs(turns).max() <= 0.5
+    assert rate.mean() == pytest.approx(1e-6, rel=1e-3)
+
+
+def test_the_scaling_law_is_shannon_and_cordes():
+    # ln σ[µs] = 1.6 − 1.4 ln ν + 1.1 ln |dν/dt / 1e-15| + 2 ln T[yr]
+    micro = np.exp(1.6 - 1.4 * np.log(200) + 1.1 * np.log(30) + 2 * np.log(3))
+    assert scaling_law(timing_of(F1=-3e-14), 3 * YEAR) == pytest.approx(200e-6 * micro, rel=1e-3)
+
+
+def test_usual_noise_starts_at_the_edge_of_the_fit_and_reaches_ten_times_the_law():
+    terms, at = terms_of("as in pulsars", 0, 3)
+    rows = np.array([term.turns(at) for term in terms])
+    assert not rows[:2, at.times <= EPOCH + YEAR].any()
+    assert np.hypot(*rows[:2, -1]) == pytest.approx(10 * scaling_law(at.timing, 2 * YEAR))
+    # The first wiggle has three half waves over the two years outside the fit.
+    assert rows[2, -1] == pytest.approx(-10 / 3 * scaling_law(at.timing, 2 * YEAR))
+    assert np.count_nonzero(np.diff(np.sign(rows[2]))) == 3
+    assert not terms_of("as in pulsars", -0.9, 0.9)[0]
+
+
+def test_stated_noise_has_the_variance_of_its_spectrum_less_a_parabola():
+    terms, at = terms_of("that it states", -1, 1, TNRedAmp=-12, TNRedGam=3)
+    ours = sum(term.turns(at) ** 2 for term in terms).mean()
+
+    def left(cycles):
+        wave = np.exp(2j * np.pi * cycles * (x := np.linspace(-1, 1, 401)))
+        return np.mean(np.abs(wave - np.polyval(np.polyfit(x, wave, 2), x)) ** 2)
+
+    variance = integrate.quad(lambda f: 1e-24 / (12 * np.pi**2) * f**-3 * left(f), 0.25, 2)[0]
+    assert ours == pytest.approx((200 * YEAR) ** 2 * variance, rel=0.03)
+
+
+def test_tempos_red_noise_is_the_same_as_temponests():
+    # As PINT converts them.
+    amplitude = 1e-13 * 86400 * 365.25 * 1e6 / (2 * np.pi * np.sqrt(3))
+    found = own_spectrum(Entries(text_of(RNAMP=amplitude, RNIDX=-3.5), "p.par"))
+    assert found == pytest.approx((1e-13, 3.5), rel=1e-3)
+
+
+def test_high_derivatives_run_away_by_what_they_add_to_a_straight_line():
+    (term,), at = terms_of("spin derivatives", 0, 3, F2=0, F3=1e-33)
+    assert not term.turns(at)[:130].any()
+    assert term.turns(at)[-1] == pytest.approx(1e-33 * YEAR**4 / 24 * (3**4 - 1 - 4 * 2))
+    orbit = {k: v for k, v in ELL1.items() if k != "PB"} | {
+        "TASC": 58000,
+        "FB0": 1e-4,
+        "FB1": 1e-20,
+    }
+    (term,), at = terms_of("(FB)", 0, 3, **orbit)
+    assert term.anomaly(at)[-1] == pytest.approx(np.pi * 1e-20 * (2 * YEAR) ** 2, rel=1e-4)
+    assert term.turns(at) == pytest.approx(term.anomaly(at) * at.orbit["M"])
+
+
+def test_glitches_outside_the_fit_count_by_their_size_or_their_rate():
+    glitch = KnownGlitch(mjd=58000 + 2 * 365.25, error=1.0, step=1e-9, slope_step=1e-3)
+    terms, at = terms_of("glitch of MJD", 1, 3, [glitch])
+    expected = [200e-9 * YEAR / 2.5, 1e-18 * YEAR**2 / 2 / 2.5, 0.15]
+    assert [term.turns(at)[-1] for term in terms] == pytest.approx(expected, rel=1e-4)
+    assert not any(term.turns(at)[:199].any() for term in terms)
+    assert not terms_of("unseen", 1, 3)[0]
+    (term,), at = terms_of("unseen", 1, 3, F1=-1e-11)
+    count = 420 * 1e-11 * 2 * YEAR
+    assert term.turns(at)[-1] == pytest.approx(1e-5 * count**0.5 * 2 * YEAR)
+
+
+def test_an_eroded_companion_lets_the_period_wander():
+    terms, at = terms_of("eroded", 2, 3, **ELL1 | {"PB": 0.2, "BINCOMP": "UL"})
+    radians_a_year = 2 * np.pi * 3e-8 * YEAR / (0.2 * DAY)
+    assert [term.anomaly(at)[-1] for term in terms] == pytest.approx(radians_a_year * np.r_[2, 1])
+    assert not terms_of("eroded", 2, 3, **ELL1 | {"BINCOMP": "UL"})[0]
