@@ -11,8 +11,13 @@ from cwduo.pulsars.marks import KnownGlitch
 from cwduo.pulsars.partials import Partials
 from cwduo.pulsars.phase import offsets_and_slopes, phase_difference
 from cwduo.pulsars.read import read_timing
+from cwduo.pulsars.shifted import with_changes
+from cwduo.pulsars.stated_errors import StatedErrors
+from cwduo.pulsars.timing import Omission
 from cwduo.pulsars.units import DAY, YEAR
 from cwduo.pulsars.wandering import Wandering, own_spectrum, scaling_law
+from cwduo.searches.narrowband.grid import powers
+from cwduo.searches.narrowband.open_axes import open_axes
 
 SPIN = {"RAJ": "05:00:00", "DECJ": "40:00:00", "F0": 200.0, "F1": -1e-15, "PEPOCH": 58000}
 BT = {"BINARY": "BT", "PB": 20.0, "A1": 3.0, "ECC": 0.3, "OM": 50.0, "T0": 58001.0}
@@ -142,3 +147,65 @@ def test_an_eroded_companion_lets_the_period_wander():
     radians_a_year = 2 * np.pi * 3e-8 * YEAR / (0.2 * DAY)
     assert [term.anomaly(at)[-1] for term in terms] == pytest.approx(radians_a_year * np.r_[2, 1])
     assert not terms_of("eroded", 2, 3, **ELL1 | {"BINCOMP": "UL"})[0]
+
+
+WITH_ERRORS = """\
+PSRJ J0500+4000
+UNITS TDB
+F0 200.00000000000000 1 1e-10
+F1 -1.0000000e-15 1 1e-18
+PEPOCH 58000
+PMRA 1.000 1 3
+PMDEC 1.000 1 3
+GLEP_1 58100
+GLPH_1 0.10000 1 0.01
+GLF0_1 1.00000e-7 1 1e-9
+"""
+PLACES = [
+    "RAJ 05:00:00.00000 1 0.001\nDECJ 40:00:00.0000 1 0.01\n",
+    "ELONG 80.000000000 1 3e-6\nELAT 30.000000000 1 3e-6\n",
+]
+ORBITS = [
+    "BINARY DD\nPB 20.000000000 1 1e-6\nA1 3.0000000 1 1e-5\nT0 58001.0000000 1 1e-5\n"
+    "ECC 0.3000000 1 1e-5\nOM 50.000000 1 1e-3\nOMDOT 0.010000 1 1e-3\n"
+    "XDOT 1.000e-13 1 1e-12\nPBDOT 1.000e-11 1 1e-10\n",
+    "BINARY ELL1\nFB0 6.000000000e-7 1 1e-13\nFB1 1.000e-22 1 1e-20\nA1 3.0000000 1 1e-5\n"
+    "TASC 58001.0000000 1 1e-5\nEPS1 0.0000100 1 1e-5\nEPS2 0.0000200 1 1e-5\n",
+]
+
+
+@pytest.mark.parametrize(
+    ("place", "orbit"), [*zip(PLACES, ORBITS, strict=True)], ids=["DD", "ELL1"]
+)
+def test_each_stated_error_moves_the_phase_as_the_same_change_of_the_file_does(place, orbit):
+    pulsar = parse_ephemeris(WITH_ERRORS + place + orbit, "p.par")
+    timing = read_timing(pulsar)[0]
+    at = Partials(timing, TIMES + offsets_and_slopes(timing, "H1", TIMES)[0], TIMES)
+    terms = StatedErrors(Entries(pulsar.text, "p.par"), timing, None).terms()
+    assert len(terms) >= 14
+    for term in terms:
+        # Errors at the last digit are too small for the rounding of the phase.
+        scale = 0.01 / np.std(term.turns(at))
+        changes = {key: scale * shift for key, shift in term.shifts.items()}
+        moved = read_timing(with_changes(pulsar, changes, None))[0]
+        true = phase_difference(moved, timing, "H1", TIMES)[0]
+        assert np.std(scale * term.turns(at) - true) < 0.02 * np.std(true), term.cause
+
+
+def test_a_point_of_a_box_is_an_ephemeris_with_that_phase():
+    text = (WITH_ERRORS + PLACES[0]).replace("1 1e-10", "1 1e-7").replace("1 1e-18", "1 1e-14")
+    pulsar = parse_ephemeris(text, "p.par")
+    timing = read_timing(pulsar)[0]
+    at = Partials(timing, TIMES + offsets_and_slopes(timing, "H1", TIMES)[0], TIMES)
+    axes = open_axes(pulsar, at, 2, np.zeros(3), TIMES.mean())
+    template = np.full(axes.grid.steps.size, 0.02)
+    moved = read_timing(axes.ephemeris_at(pulsar, template))[0]
+    spin = axes.to_spin @ template @ powers(at.times - TIMES.mean())
+    expected = template @ axes.shapes(at)
+    assert np.std(phase_difference(moved, timing, "H1", TIMES)[0] + spin - expected) < 2e-3
+    assert np.std(spin) > 0.5 * np.std(expected)
+
+
+@pytest.mark.parametrize(("span", "turns"), [((2, 5), 21), ((-5, -2), 21), ((-2, 5), 25)])
+def test_an_omitted_term_counts_by_how_far_it_changes(span, turns):
+    assert Omission("X", 1, turns=1.0, power=2).size(*span) == turns

@@ -191,6 +191,8 @@ def test_a_passing_line_is_set_aside_and_a_signal_beside_it_is_found(lasting):
     assert result.verdict == "none"
     assert {time.detector for time in result.excluded_times} == {"H1"}
     assert "excluded-time" in kinds(result)
+    for time in result.excluded_times:
+        assert EPOCH - lasting < time.start < time.end < EPOCH + 2 * lasting
     if lasting < DAY:
         both = with_signal(lined, 14, **window("rect", EPOCH + DAY / 2, 2 * DAY))
         assert search(both, df0=5e-5, window="rect").verdict == "candidate"
