@@ -167,7 +167,9 @@ def _text(
     parts += [
         rf"\bibitem{{{k}}} {text}" for k, text in _REFERENCES.items() if rf"\cite{{{k}}}" in cited
     ]
-    parts += [r"\end{thebibliography}", *(rf"\clearpage\input{{{name}}}" for name in tables)]
+    # In two columns, REVTeX would leave a blank page before the tables.
+    parts += [r"\end{thebibliography}", r"\ifx\inrevtex\undefined\else\onecolumngrid\fi"]
+    parts += [rf"\clearpage\input{{{name}}}" for name in tables]
     return "\n".join([*filter(None, parts), r"\end{document}", ""])
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from cwduo.inference.detection import SMALLEST_P
 from cwduo.report.columns import FOOTNOTES
 from cwduo.report.page import number
 from cwduo.searches.population.findings import PopulationFindings
@@ -110,17 +111,16 @@ def _found(survey: Survey) -> Iterator[str]:
         if scale.ln_odds > _CLEAR_LN_ODDS:
             size = " to ".join(number(edge, 2) for edge in scale.interval_95)
         yield (
-            f"Mean ellipticity of {len(survey.population.pulsars)} pulsars, if exponential: "
+            f"Mean ellipticity of {len(survey.population.pulsars)} pulsar(s), if exponential: "
             f"{size}; ln odds that they radiate {scale.ln_odds:.1f}"
         )
 
 
 def _to_follow_up(survey: Survey) -> Iterator[str]:
     for row in survey.where(verdict="candidate")[:_MOST_NAMED]:
-        yield (
-            f"<b>Candidate</b> {_link(row)}: p = "
-            f"{number(row['p_value_after_trials'], 2)} after all trials"
-        )
+        p_value = row["p_value_after_trials"]
+        sign = "&lt;" if p_value <= 1e6 * SMALLEST_P else "="
+        yield f"<b>Candidate</b> {_link(row)}: p {sign} {number(p_value, 2)} after all trials"
     groups = {
         "More candidates": survey.where(verdict="candidate")[_MOST_NAMED:],
         "Candidates of a scan": survey.where(verdict="none", narrowband_verdict="candidate"),
