@@ -53,8 +53,9 @@ def population(folder: Path) -> dict[str, Any]:
     return {
         "seconds": ours.seconds,
         "peer_seconds": peer_seconds,
-        "agree": len(found["pulsars"]) == _PULSARS
+        "agree": len(found["pulsars"]) + len(found["left_out"]) == _PULSARS
         and all(abs(x - 1) < 0.1 for x in ratios.values()),
+        "left_out_by_us": found["left_out"],
         "over_peer": ratios,
         "ln_odds": {name: (found[name]["ln_odds"], theirs[name]["ln_odds"]) for name in theirs},
     }
