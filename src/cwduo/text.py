@@ -6,6 +6,7 @@ import logging
 import re
 import zlib
 from decimal import Decimal
+from functools import lru_cache
 from os import PathLike
 from pathlib import Path
 
@@ -80,6 +81,7 @@ def read_text(path: AnyPath, limit: int) -> str:
     return text
 
 
+@lru_cache(maxsize=4096)  # each word of a catalogue is read several times
 def parse_number(word: str) -> Decimal | None:
     """The exact value of a finite number, with Fortran's D allowed; None for anything else."""
     if not _NUMBER.fullmatch(word):

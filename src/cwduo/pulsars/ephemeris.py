@@ -4,6 +4,7 @@ import math
 import re
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from pathlib import Path
 
 from cwduo.errors import InputError
@@ -190,6 +191,7 @@ def is_hardware_injection(name: str) -> bool:
     return bool(re.fullmatch(r"J?PULSAR\d+", name.upper()))
 
 
+@lru_cache(maxsize=1024)  # a whole catalogue
 def is_injection(pulsar: Ephemeris) -> bool:
     """An injection's ephemeris defines its signal, and is exact at all times."""
     entries = Entries(pulsar.text, pulsar.source)

@@ -7,7 +7,7 @@ the independent ways for the phase to be wrong, which are the axes of a scan.
 import math
 from collections import Counter
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -171,6 +171,12 @@ def _with_curvature(linear: Openness) -> Openness:
     return Openness(linear.timing, [*linear.terms, Term("the orbital phase", turns)], mixing)
 
 
+@lru_cache(maxsize=1024)  # they are the same for any data
+def _stated_terms(pulsar: Ephemeris) -> tuple[Term, ...]:
+    entries = Entries(pulsar.text, pulsar.source)
+    return tuple(StatedErrors(entries, read_timing(pulsar)[0], marks.papers(pulsar)).terms())
+
+
 def openness_of(pulsar: Ephemeris, first: float, last: float) -> Openness:
     """For data between two GPS times."""
     entries = Entries(pulsar.text, pulsar.source)
@@ -179,13 +185,13 @@ def openness_of(pulsar: Ephemeris, first: float, last: float) -> Openness:
         return Openness(timing)
     papers = marks.papers(pulsar)
     fitted = fitted_range(entries, timing, papers is not None)
-    terms = StatedErrors(entries, timing, papers).terms()
     wandering = Wandering(entries, timing, fitted, papers is not None, first, last)
-    terms += wandering.terms(marks.known_glitches(pulsar))
+    terms = [*_stated_terms(pulsar), *wandering.terms(marks.known_glitches(pulsar))]
     mixing = _mixing(terms, timing, fitted, _residual_turns(entries, timing))
     return _with_curvature(Openness(timing, terms, mixing))
 
 
+@lru_cache(maxsize=1024)
 def other_time_scale(pulsar: Ephemeris) -> Ephemeris | None:
     """The ephemeris as it would be in the other of TCB and TDB, if it may be meant so."""
     entries = Entries(pulsar.text, pulsar.source)
