@@ -2,22 +2,21 @@
 
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import lal
 import lalpulsar
 import numpy as np
 import scipy.fft
-from inputs import START, write_pulsars
+from inputs import START, lal_peer, write_pulsars
 from measure import CWDUO, best_time, run
-from solar_system_ephemerides import body_ephemeris_path
 
 import cwduo
 from cwduo.pulsars.ephemeris import parse_ephemeris
 from cwduo.searches.narrowband.box import Box, Widths, prepare
 
-_DAYS, _SFT_SECONDS, _DETECTORS = 120, 1800, ("H1", "L1")
+_DAYS, _SFT_SECONDS = 120, 1800
 _OFFSET_STEPS = 12_345
 _SOURCE = {"h0": 1e-24, "cos_iota": 0.3, "psi": 0.4, "phi0": 1.0}
 # LALPulsar also transforms the Doppler wings, which would cost it dearly in a narrower box.
@@ -29,32 +28,13 @@ def _resampling(box: Box) -> tuple[float, float, float]:
     pulsar, (f0, f1) = box.pulsar, map(float, box.timing.spin[:2])
     step, columns = 2 * box.grid.steps[0], box.grid.shape[0]
     offset = _OFFSET_STEPS * box.grid.steps[0]
-    names = lal.CreateStringVector(*_DETECTORS)
-    options = lalpulsar.FstatOptionalArgs(lalpulsar.FstatOptionalArgsDefaults)
-    stamps = lalpulsar.MakeMultiTimestamps(START, _DAYS * 86400, _SFT_SECONDS, 0, len(_DETECTORS))
-    options.FstatMethod, options.assumeSqrtSX = (
-        lalpulsar.FMETHOD_RESAMP_BEST,
-        lalpulsar.MultiNoiseFloor(),
+    truth = replace(pulsar, f0=f0 + offset, f1=f1)
+    reach = step * columns / 2 + 2 * offset + 2 * _BOX.df1 * _DAYS * 86400
+    choices = {"method": "RESAMP_BEST", "sft_seconds": _SFT_SECONDS}
+    data, template = lal_peer.fake_sfts(
+        truth, _SOURCE, START, START, _DAYS * 86400, reach, step, **choices
     )
-    options.assumeSqrtSX.length, options.assumeSqrtSX.sqrtSn[:2] = 2, 1e-23
-    options.injectSources = lalpulsar.CreatePulsarParamsVector(1)
-    signal, h0, c = options.injectSources.data[0], _SOURCE["h0"], _SOURCE["cos_iota"]
-    signal.Amp.aPlus, signal.Amp.aCross, signal.Amp.psi = (
-        h0 * (1 + c * c) / 2,
-        h0 * c,
-        _SOURCE["psi"],
-    )
-    point = signal.Doppler
-    point.refTime, point.Alpha, point.Delta = START, pulsar.ra, pulsar.dec
-    point.fkdot[:2] = 2 * (f0 + offset), 2 * f1
-    bodies = [body_ephemeris_path(body, "DE405", string=True) for body in ("earth", "sun")]
-    reach = step * columns / 2 + 2 * f0 * 1.1e-4 + 2 * _BOX.df1 * _DAYS * 86400
-    catalogue = lalpulsar.MultiAddToFakeSFTCatalog(None, names, stamps)
-    ephemeris = lalpulsar.InitBarycenter(*bodies)
-    data = lalpulsar.CreateFstatInput(
-        catalogue, 2 * f0 - reach, 2 * f0 + reach, step, ephemeris, options
-    )
-    template, found = lalpulsar.PulsarDopplerParams(point), lalpulsar.FstatResults()
+    found = lalpulsar.FstatResults()
     template.fkdot[0] = 2 * f0 - step * (columns // 2)
     # The first call resamples the data, which is set-up.
     lalpulsar.ComputeFstat(found, data, template, columns, lalpulsar.FSTATQ_2F)

@@ -32,14 +32,14 @@ def lal_parameters(text, **values):
         return lalpulsar.ReadTEMPOParFile(str(path))
 
 
-def heterodyned_signal(text, detector, harmonic, times, **values):
+def heterodyned_signal(text, detector, harmonic, times, *, beyond_gr=False, **values):
     """LALPulsar's model of heterodyned data, for amplitude parameters under its own names."""
     parameters = lal_parameters(text, **values)
     ra, dec = (lalpulsar.PulsarGetREAL8Param(parameters, key) for key in ("RAJ", "DECJ"))
     site = lal.cached_detector_by_prefix[detector]
     table = lalpulsar.DetResponseLookupTable(float(times[0]), site, ra, dec, 20_000, 60.0)
     series = lalpulsar.HeterodynedPulsarGetAmplitudeModel(
-        parameters, float(harmonic), 0, 1, 0, gps_vector(times), table
+        parameters, float(harmonic), 0, 1, int(beyond_gr), gps_vector(times), table
     )
     return np.array(series.data.data)
 
@@ -93,18 +93,6 @@ def f_statistic(strain, start, rate, asd, pulsar, epoch, frequencies, seconds=18
         lalpulsar.ComputeFstat(found, data, point, 1, lalpulsar.FSTATQ_2F)
         values.append(found.twoF[0])
     return np.array(values, dtype=float)
-
-
-def five_pattern_signal(text, detector, harmonic, times, **values):
-    """LALPulsar's model of heterodyned data with any polarisations."""
-    parameters = lal_parameters(text, **values)
-    ra, dec = (lalpulsar.PulsarGetREAL8Param(parameters, key) for key in ("RAJ", "DECJ"))
-    site = lal.cached_detector_by_prefix[detector]
-    table = lalpulsar.DetResponseLookupTable(float(times[0]), site, ra, dec, 20_000, 60.0)
-    series = lalpulsar.HeterodynedPulsarGetAmplitudeModel(
-        parameters, float(harmonic), 0, 1, 1, gps_vector(times), table
-    )
-    return np.array(series.data.data)
 
 
 def fake_sfts(pulsar, source, epoch, start, duration, reach, step, **choices):

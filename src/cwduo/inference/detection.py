@@ -13,6 +13,8 @@ from cwduo.inference.projection import KNOWN_VARIANCE_DOF, Projection, measured
 
 #: A smaller p-value underflows, and is given as this bound.
 SMALLEST_P = 1e-300
+#: Trials raise that bound. Up to here, a p-value may be only the bound times their number.
+LARGEST_BOUND_P = 1e6 * SMALLEST_P
 # From its start, Newton's method reaches rounding error in this many steps.
 _NEWTON_STEPS = 6
 

@@ -33,7 +33,10 @@ class Files:
     """The paths that a job was given, by their kind."""
 
     def __init__(self, paths: Sequence[str]) -> None:
-        self._paths = [Path(path) for path in dict.fromkeys(paths)]
+        self._paths = dict.fromkeys(map(Path, paths))
+
+    def __contains__(self, path: Path) -> bool:
+        return path in self._paths
 
     def matching(self, pattern: str) -> list[Path]:
         return [path for path in self._paths if path.match(pattern)]
@@ -72,7 +75,7 @@ def _other_searches(files: Files, path: Path, found: Any) -> Iterator[str]:
     if (scan := scan_beside(path, found)) and not isinstance(scan, Failure):
         yield "<h4>The scan of its open phase</h4>" + _words(scan_wording.summary(scan))
     for kind, wording in (("narrowband", scan_wording), ("transient", transient_wording)):
-        for own in files.matching(f"{kind}/{path.parent.name}/result.json"):
+        if (own := path.parents[2] / kind / path.parent.name / "result.json") in files:
             other = read_result(own)
             text = other.message if isinstance(other, Failure) else wording.summary(other)
             yield f"<h4>{kind.capitalize()}</h4>{_figure(own.with_name('two_f.png'))}{_words(text)}"

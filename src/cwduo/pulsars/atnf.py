@@ -15,13 +15,12 @@ from cwduo.io.atomic import checksum, write_bytes
 from cwduo.limits import LARGE_TEXT_BYTES
 from cwduo.pulsars.atnf_entry import Line, as_par, supplement
 from cwduo.pulsars.ephemeris import Ephemeris, angle_between, bare_name, names_of, parse_ephemeris
-from cwduo.pulsars.examples import cache_folder
+from cwduo.pulsars.examples import cache_folder, download
 from cwduo.pulsars.marks import CatalogueVersion, KnownGlitch, catalogue_version, mark
 from cwduo.text import AnyPath, decode, parse_number, read_bytes
 
 ORIGIN = "https://www.atnf.csiro.au/research/pulsar/psrcat/downloads/psrcat_pkg.tar.gz"
 _NICKNAMES = {"CRAB": "J0534+2200", "VELA": "J0835-4510", "GEMINGA": "J0633+1746"}
-_TIMEOUT = 60.0
 # Radians. An ephemeris further than this from the entry of its name is of another pulsar.
 _SAME_PULSAR = 5e-3
 _SAME_SPIN = 1e-6
@@ -179,19 +178,12 @@ def current_file() -> Path:
         return Path(named).expanduser()
     kept = cache_folder() / "psrcat_pkg.tar.gz"
     if not kept.is_file():
-        import requests
-
         address = os.environ.get("CWDUO_CATALOGUE_URL", ORIGIN)
-        try:
-            (reply := requests.get(address, timeout=_TIMEOUT)).raise_for_status()
-        except OSError as error:
-            raise InputError(
-                f"{address}: the download failed ({type(error).__name__}); without a network, name "
-                "a psrcat.db with --catalogue, or pulsars.catalogue in the config"
-            ) from None
+        remedy = "name a psrcat.db with --catalogue, or pulsars.catalogue in the config"
+        content = download(address, remedy)
         # Only what proves to be a catalogue may be kept for good.
-        trial = kept.with_name(f".{hashlib.sha256(reply.content).hexdigest()[:16]}-{os.getpid()}")
-        write_bytes(trial, reply.content)
+        trial = kept.with_name(f".{hashlib.sha256(content).hexdigest()[:16]}-{os.getpid()}")
+        write_bytes(trial, content)
         try:
             read_catalogue(trial)
             trial.replace(kept)

@@ -72,19 +72,24 @@ def _passing_folder() -> tempfile.TemporaryDirectory[str]:
     return tempfile.TemporaryDirectory(prefix="cwduo-")
 
 
-def _download(address: str, digest: str) -> bytes:
+def download(address: str, remedy: str) -> bytes:
+    """`remedy` says what to do without a network."""
     import requests
 
     try:
         (reply := requests.get(address, timeout=_TIMEOUT)).raise_for_status()
     except OSError as error:
         raise InputError(
-            f"{address}: the download failed ({type(error).__name__}); without a network, set "
-            "pulsars.examples_folder or CWDUO_EXAMPLES_FOLDER"
+            f"{address}: the download failed ({type(error).__name__}); without a network, {remedy}"
         ) from None
-    if hashlib.sha256(reply.content).hexdigest() != digest:
-        raise InputError(f"{address}: the download does not match its checksum")
     return reply.content
+
+
+def _download(address: str, digest: str) -> bytes:
+    content = download(address, "set pulsars.examples_folder or CWDUO_EXAMPLES_FOLDER")
+    if hashlib.sha256(content).hexdigest() != digest:
+        raise InputError(f"{address}: the download does not match its checksum")
+    return content
 
 
 def pinned(

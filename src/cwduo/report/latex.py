@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from cwduo.inference.detection import SMALLEST_P
+from cwduo.inference.detection import LARGEST_BOUND_P, SMALLEST_P
 from cwduo.report import tex
 from cwduo.report.columns import COLUMNS, FOOTNOTES
 
@@ -83,7 +83,7 @@ def _cell(name: str, value: Any) -> str:
         return "--"
     if isinstance(value, str | bool):
         return _boxed(str(value), tex.escaped(str(value)), _LONGEST_TEXT)
-    if "p_value" in name and value <= 1e6 * SMALLEST_P:
+    if "p_value" in name and value <= LARGEST_BOUND_P:
         return rf"$<10^{{{math.ceil(math.log10(max(value, SMALLEST_P)))}}}$"
     if name in ("start", "end"):
         return f"{value:.0f}"

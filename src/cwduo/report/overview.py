@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from cwduo.inference.detection import SMALLEST_P
+from cwduo.inference.detection import LARGEST_BOUND_P
 from cwduo.report.columns import FOOTNOTES
 from cwduo.report.page import number
 from cwduo.searches.population.findings import PopulationFindings
@@ -119,7 +119,7 @@ def _found(survey: Survey) -> Iterator[str]:
 def _to_follow_up(survey: Survey) -> Iterator[str]:
     for row in survey.where(verdict="candidate")[:_MOST_NAMED]:
         p_value = row["p_value_after_trials"]
-        sign = "&lt;" if p_value <= 1e6 * SMALLEST_P else "="
+        sign = "&lt;" if p_value <= LARGEST_BOUND_P else "="
         yield f"<b>Candidate</b> {_link(row)}: p {sign} {number(p_value, 2)} after all trials"
     groups = {
         "More candidates": survey.where(verdict="candidate")[_MOST_NAMED:],

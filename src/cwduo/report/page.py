@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from cwduo.inference.detection import SMALLEST_P
+from cwduo.inference.detection import LARGEST_BOUND_P
 from cwduo.report.columns import COLUMNS
 
 Row = Mapping[str, Any]
@@ -78,7 +78,7 @@ def _cell(row: Row, name: str) -> str:
         style = ' class="long"' if len(str(value)) > _LONG_TEXT else ""
         return f"<td{style}>{html.escape(str(value))}</td>"
     assert value is not None
-    is_bound = "p_value" in name and (value <= 1e6 * SMALLEST_P or row.get(f"{name}_is_bound"))
+    is_bound = "p_value" in name and (value <= LARGEST_BOUND_P or row.get(f"{name}_is_bound"))
     text = "&lt; " * bool(is_bound) + number(value, _DIGITS.get(name, 3))
     return f'<td class="number" data-value="{max(min(value, 1e308), -1e308):.12g}">{text}</td>'
 

@@ -65,7 +65,7 @@ def test_simulated_waves_are_lalpulsars(harmonic, write):
     # LALPulsar has such waves only at harmonic 2, but their patterns are the same at any.
     plain = {key.removesuffix("_F"): value for key, value in keys.items()}
     assert ours.data == pytest.approx(
-        lal_peer.five_pattern_signal(STEADY, "L1", 2, ours.times, **plain), abs=1e-27
+        lal_peer.heterodyned_signal(STEADY, "L1", 2, ours.times, beyond_gr=True, **plain), abs=1e-27
     )
     par = write("keys.par", STEADY + "".join(f"{key} {value}\n" for key, value in keys.items()))
     assert cwduo.simulate(par, **options)[0].data == pytest.approx(ours.data)
