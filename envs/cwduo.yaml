@@ -22,7 +22,7 @@ dependencies:
       - numpy==2.5.5 ; python_full_version >= '3.12'
       - pandas==3.1.2
       - pillow==13.0.0
-      - pooch==1.9.0
+      - platformdirs==4.16.0
       - psutil==7.2.2
       - pyyaml==6.0.5
       - requests==2.34.2

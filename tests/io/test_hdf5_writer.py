@@ -11,9 +11,8 @@ def test_this_hdf5_is_one_whose_files_we_know_how_to_fill():
 def test_each_copy_of_a_blank_reads_back_as_it_was_given(tmp_path, rng):
     for text in ("short", "é" * 30, ""):
         values = rng.standard_normal(6).view(complex)
-        hdf5_writer.write(
-            tmp_path / "a.h5", {"d": (values, {"note": text, "n": 1.5})}, {"top": text + "!"}
-        )
+        datasets = {"d": (values, {"note": text, "n": 1.5})}
+        (tmp_path / "a.h5").write_bytes(hdf5_writer.as_bytes(datasets, {"top": text + "!"}))
         with h5py.File(tmp_path / "a.h5") as file:
             assert np.array_equal(file["d"], values)
             assert (dict(file["d"].attrs), file.attrs["top"]) == (

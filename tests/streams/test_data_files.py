@@ -249,7 +249,8 @@ def test_hdf5_reads_back_what_filled_a_kept_blank(tmp_path_factory, texts, size)
         np.arange(size) * (1 + 1j * len(texts[0])),
     )
     own = {"long": texts[1] * 300, "short": texts[2], "flag": True, "number": 1.0}
-    hdf5_writer.write(path, {"a": (values, own), "b": (values.real[::-1], {})}, {"top": texts[0]})
+    datasets = {"a": (values, own), "b": (values.real[::-1], {})}
+    path.write_bytes(hdf5_writer.as_bytes(datasets, {"top": texts[0]}))
     with h5py.File(path) as file:
         assert (dict(file.attrs), dict(file["a"].attrs)) == ({"top": texts[0]}, own)
         assert np.array_equal(file["a"], values)

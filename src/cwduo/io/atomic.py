@@ -6,7 +6,6 @@ import math
 import os
 import re
 import socket
-import uuid
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -28,15 +27,18 @@ def remove_leftovers(folder: Path) -> None:
 @contextmanager
 def replacing(path: AnyPath) -> Iterator[Path]:
     """A temporary path beside `path` that takes its place if the block succeeds."""
-    path = Path(path)
-    temporary = path.parent / f".{_MACHINE}{uuid.uuid4().hex[:12]}.partial{path.suffix}"
+    path = path if isinstance(path, Path) else Path(path)
+    folder = path.parent
+    temporary = folder / f".{_MACHINE}{os.urandom(6).hex()}.partial{path.suffix}"
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        if not folder.is_dir():
+            folder.mkdir(parents=True, exist_ok=True)
         try:
             yield temporary
             os.replace(temporary, path)
-        finally:
+        except BaseException:
             temporary.unlink(missing_ok=True)
+            raise
     except OSError as error:
         raise StorageError(f"{path}: cannot be written ({error.strerror or error})") from None
 

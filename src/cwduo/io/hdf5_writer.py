@@ -15,8 +15,6 @@ from typing import Any
 import numpy as np
 
 from cwduo.arrays import Array
-from cwduo.io.atomic import write_bytes
-from cwduo.text import AnyPath
 
 KNOWN_HDF5_VERSIONS = ("1.14", "2.0")
 
@@ -65,12 +63,10 @@ def _blank(attributes: _Attributes, layout: _Layout) -> tuple[bytes, list[int], 
 _kept_blank = lru_cache(maxsize=16)(_blank)
 
 
-def write(
-    path: AnyPath,
-    datasets: Mapping[str, tuple[Array, Mapping[str, Any]]],
-    attributes: Mapping[str, Any],
-) -> None:
-    """Each dataset is an array and its attributes; `attributes` are the file's own."""
+def as_bytes(
+    datasets: Mapping[str, tuple[Array, Mapping[str, Any]]], attributes: Mapping[str, Any]
+) -> bytearray:
+    """A file. Each dataset is an array and its attributes; `attributes` are the file's own."""
     texts: list[bytes] = []
 
     def laid_out(own: Mapping[str, Any]) -> _Attributes:
@@ -91,4 +87,4 @@ def write(
     image = bytearray(blank)
     for start, content in zip(array_starts + text_starts, arrays + texts, strict=True):
         image[start : start + len(content)] = content
-    write_bytes(path, image)
+    return image

@@ -7,7 +7,7 @@ import numpy as np
 
 from cwduo.errors import InputError
 from cwduo.io import hdf5_writer
-from cwduo.io.atomic import write_text
+from cwduo.io.atomic import write_bytes, write_text
 from cwduo.text import AnyPath
 
 FORMAT_VERSION = 1
@@ -28,4 +28,5 @@ def write_samples(path: AnyPath, table: Any) -> None:
     rows = np.asarray(
         np.rec.fromarrays(columns, [(n, c.dtype) for n, c in zip(table, columns, strict=True)])
     )
-    hdf5_writer.write(path, {"samples": (rows, {})}, {"cwduo_format_version": FORMAT_VERSION})
+    version = {"cwduo_format_version": FORMAT_VERSION}
+    write_bytes(path, hdf5_writer.as_bytes({"samples": (rows, {})}, version))

@@ -12,10 +12,11 @@ from pathlib import Path
 
 from cwduo.errors import InputError
 from cwduo.io.atomic import checksum, write_bytes
+from cwduo.io.cache import cache_folder
 from cwduo.limits import LARGE_TEXT_BYTES
 from cwduo.pulsars.atnf_entry import Line, as_par, supplement
 from cwduo.pulsars.ephemeris import Ephemeris, angle_between, bare_name, names_of, parse_ephemeris
-from cwduo.pulsars.examples import cache_folder, download
+from cwduo.pulsars.examples import download
 from cwduo.pulsars.marks import CatalogueVersion, KnownGlitch, catalogue_version, mark
 from cwduo.text import AnyPath, decode, parse_number, read_bytes
 

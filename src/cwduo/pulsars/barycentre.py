@@ -1,79 +1,27 @@
 """Delays from a detector to the solar-system barycentre and to the pulsar, through LALPulsar."""
 
-import importlib.util
 import math
-import tempfile
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import lru_cache
-from pathlib import Path
 from typing import Any
 
-import deflate
 import lal
 import lalpulsar
 import numpy as np
 
 from cwduo.arrays import FloatArray
-from cwduo.errors import InputError, StorageError
+from cwduo.errors import InputError
 from cwduo.pulsars.earth_rotation import rotation_correction
+from cwduo.pulsars.solar_system import GPS_SPAN, bodies_and_clock
 from cwduo.pulsars.timing import Orbit, Timing, Waves
 from cwduo.sky.detectors import site
 
-# The ephemerides cover the years 2000 to 2039.
-_GPS_SPAN = (631_000_000, 1_892_000_000)
 #: Nodes about a time need this margin.
-FIRST_EPHEMERIS_GPS = _GPS_SPAN[0] + 86_400
+FIRST_EPHEMERIS_GPS = GPS_SPAN[0] + 86_400
 _LONGEST_DELAY = 1e6  # seconds
-_SLAB = 2**23
 #: In place of a detector's name.
 GEOCENTRE = "geocentre"
-
-
-def _table(relative: str) -> Path:
-    # Importing the package would load Astropy, which takes longer than the work.
-    spec = importlib.util.find_spec("solar_system_ephemerides")
-    assert spec is not None and spec.origin is not None
-    return Path(spec.origin).parent / "ephemerides" / relative
-
-
-def _excerpt(source: Path, target: Path, start: float, end: float) -> str:
-    """Copy the rows that cover a span, as LAL takes a second to parse all forty years."""
-    text = deflate.gzip_decompress(source.read_bytes())
-    ends = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n")) + 1
-    head = next(k for k, start in enumerate(np.r_[0, ends[:999]]) if text[start] != ord("#"))
-    first, step, count = map(float, text[: ends[head]].splitlines()[-1].split())
-    skip = max(0, int((start - first) / step) - 2)
-    stop = min(int(count), int((end - first) / step) + 3)
-    # Rows are ten numbers, on one line or several.
-    lines = next(n for n in range(1, 11) if len(text[ends[head] : ends[head + n]].split()) >= 10)
-    header = f"{int(first + skip * step)} {step} {stop - skip}\n"
-    target.write_bytes(
-        header.encode() + text[ends[head + skip * lines] : ends[head + stop * lines]]
-    )
-    return str(target)
-
-
-@lru_cache(maxsize=16)
-def _bodies(name: str, first_slab: int, last_slab: int) -> Any:
-    span = first_slab * _SLAB, (last_slab + 1) * _SLAB
-    try:
-        with tempfile.TemporaryDirectory() as folder:
-            files = [
-                _excerpt(_table(f"{body}/{body}00-40-{name}.dat.gz"), Path(folder, body), *span)
-                for body in ("earth", "sun")
-            ]
-            return lalpulsar.InitBarycenter(*files)
-    except OSError as error:
-        raise StorageError(
-            f"the temporary folder cannot be written ({error.strerror}); free some space, or set "
-            "TMPDIR"
-        ) from None
-
-
-@lru_cache(maxsize=1)
-def _clock() -> Any:
-    return lalpulsar.InitTimeCorrections(str(_table("time/tdb_2000-2040.dat.gz")))
 
 
 @lru_cache(maxsize=8)
@@ -174,12 +122,7 @@ def emission_offset(timing: Timing, detector: str, times: FloatArray) -> FloatAr
 
 
 def _offsets(timing: Timing, detector: str, times: FloatArray) -> FloatArray:
-    if times.min() < _GPS_SPAN[0] or times.max() > _GPS_SPAN[1]:
-        raise InputError(
-            f"GPS {times.min():.0f} to {times.max():.0f} is outside the solar-system ephemeris, "
-            "which covers the years 2000 to 2039"
-        )
-    bodies = _bodies(timing.solar_system, int(times.min() // _SLAB), int(times.max() // _SLAB))
+    bodies, clock = bodies_and_clock(timing.solar_system, times)
     values = {"RA": timing.ra, "DEC": timing.dec, "POSEPOCH": timing.position_epoch}
     values["PMRA"], values["PMDEC"] = timing.proper_motion
     if timing.parallax:
@@ -189,7 +132,7 @@ def _offsets(timing: Timing, detector: str, times: FloatArray) -> FloatArray:
         _gps_vector(times.tobytes()),
         _geocentre() if detector == GEOCENTRE else site(detector),
         bodies,
-        _clock(),
+        clock,
         lalpulsar.TIMECORRECTION_TDB,
     )
     offsets = np.array(vector.data)

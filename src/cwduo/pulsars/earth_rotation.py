@@ -3,7 +3,8 @@
 It moves a detector by up to 300 m, which is a thousandth of a turn at 1.4 kHz.
 """
 
-from functools import cache
+import math
+from functools import cache, lru_cache
 from pathlib import Path
 
 import lal
@@ -17,20 +18,32 @@ _GPS_ZERO_MJD = 44244
 
 
 @cache
-def _daily_offsets() -> tuple[int, FloatArray]:
-    """The first day since GPS 0, and UT1 − UTC on each day; 0 where the IERS table ends."""
-    lines = Path(IERS_A_FILE).read_bytes().splitlines()
-    offsets = [float(line[58:68].strip() or 0) for line in lines]
-    return int(float(lines[0][7:15])) - _GPS_ZERO_MJD, np.array([*offsets, 0.0])
+def _days() -> list[bytes]:
+    """The IERS table, which has a line for each day."""
+    return Path(IERS_A_FILE).read_bytes().split(b"\n")
+
+
+def _offset(day: int) -> float:
+    """UT1 − UTC on a day since GPS 0, in seconds; 0 where the table ends."""
+    lines = _days()
+    row = max(day + _GPS_ZERO_MJD - int(float(lines[0][7:15])), 0)
+    return float(lines[row][58:68].strip() or 0) if row < len(lines) else 0.0
+
+
+@lru_cache(maxsize=8)  # every pulsar of a catalogue asks for the same times
+def _displacement(detector: str, packed_times: bytes) -> tuple[FloatArray, FloatArray]:
+    """Light seconds along the celestial x and y axes, from LAL's place of a detector to its own."""
+    times = np.frombuffer(packed_times)
+    distinct, index = np.unique(times // 86400, return_inverse=True)
+    leap = np.array([lal.GPSLeapSeconds(int(day) * 86400) for day in distinct])[index]
+    days, index = np.unique((times - leap) // 86400, return_inverse=True)
+    turned = np.array([_offset(int(day)) for day in days])[index] * 2 * np.pi / SIDEREAL_DAY
+    x, y, _ = site(detector).location / lal.C_SI
+    moved = 1j * turned * complex(x, y) * np.exp(1j * sidereal_angle(times))
+    return moved.real, moved.imag
 
 
 def rotation_correction(detector: str, ra: float, dec: float, times: FloatArray) -> FloatArray:
     """Seconds to add to LAL's delay to the barycentre."""
-    first_day, offsets = _daily_offsets()
-    distinct, index = np.unique(times // 86400, return_inverse=True)
-    leap = np.array([lal.GPSLeapSeconds(int(day) * 86400) for day in distinct])[index]
-    day = ((times - leap) // 86400).astype(int) - first_day
-    turned = offsets.take(day, mode="clip") * 2 * np.pi / SIDEREAL_DAY
-    x, y, _ = site(detector).location / lal.C_SI
-    hour_angle = sidereal_angle(times) - ra
-    return -turned * np.cos(dec) * (x * np.sin(hour_angle) + y * np.cos(hour_angle))
+    x, y = _displacement(detector, times.tobytes())
+    return math.cos(dec) * (x * math.cos(ra) + y * math.sin(ra))

@@ -2,12 +2,16 @@
 
 import re
 from dataclasses import dataclass
+from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
 
 from cwduo.errors import InputError
 from cwduo.pulsars.keys import ALIASES
 from cwduo.text import parse_number, shown
+
+_LARGEST = Decimal("1e30")
+_ORDER = re.compile("0|[1-9][0-9]{0,2}")
 
 
 @dataclass(frozen=True)
@@ -26,7 +30,6 @@ def _split(line: str) -> list[str]:
     return re.findall(r"[^\s,;=]+", line)
 
 
-@lru_cache(maxsize=512)  # a catalogue's texts are each read several times
 def _lines(text: str) -> list[Entry]:
     split = (_split(line.partition("#")[0].replace('"', " ").strip()) for line in text.split("\n"))
     return [
@@ -36,15 +39,21 @@ def _lines(text: str) -> list[Entry]:
     ]
 
 
+@lru_cache(maxsize=1024)  # a catalogue's texts are each read several times
+def _by_key(text: str) -> dict[str, list[Entry]]:
+    by_key: dict[str, list[Entry]] = {}
+    for entry in _lines(text):
+        by_key.setdefault(ALIASES.get(entry.key, entry.key), []).append(entry)
+    return by_key
+
+
 class Entries:
     """The lines of a file by their standard key. It remembers which keys were asked for."""
 
     def __init__(self, text: str, source: str) -> None:
         self.source = source
-        self.by_key: dict[str, list[Entry]] = {}
+        self.by_key = dict(_by_key(text))
         self.asked: set[str] = set()
-        for entry in _lines(text):
-            self.by_key.setdefault(ALIASES.get(entry.key, entry.key), []).append(entry)
 
     def __contains__(self, key: str) -> bool:
         return key in self.by_key
@@ -56,19 +65,19 @@ class Entries:
     def word(self, key: str, index: int = 0) -> str | None:
         """One word of a key's value; None if the key is absent."""
         self.asked.add(key)
-        if key not in self:
+        if (lines := self.by_key.get(key)) is None:
             return None
-        if any(len(entry.words) <= index for entry in self.by_key[key]):
+        words = [entry.words[index] for entry in lines if len(entry.words) > index]
+        if len(words) < len(lines):
             raise self.error(key, "lacks a value")
-        words = [entry.words[index] for entry in self.by_key[key]]
-        if len({parse_number(word) or word.upper() for word in words}) > 1:
+        if len(words) > 1 and len({parse_number(word) or word.upper() for word in words}) > 1:
             raise self.error(key, f"contradicts line {self.by_key[key][0].line}")
         return words[0]
 
     def exact(self, key: str, index: int = 0) -> Fraction | None:
         if (word := self.word(key, index)) is None:
             return None
-        if (value := parse_number(word)) is None or abs(value) > 1e30:
+        if (value := parse_number(word)) is None or abs(value) > _LARGEST:
             raise self.error(key, f"has the value {shown(word)}, which is not a usable number")
         words = self.by_key[key][0].words
         after = words[1] if len(words) > 1 and not key.startswith(("WAVE", "IFUNC")) else ""
@@ -89,9 +98,10 @@ class Entries:
 
     def numbered(self, prefix: str, highest: int = 999) -> list[int]:
         """The n of every key that is `prefix` followed by n, in order."""
-        tails = (key.removeprefix(prefix) for key in self.by_key if key.startswith(prefix))
-        found = (int(tail) for tail in tails if re.fullmatch(r"0|[1-9][0-9]{0,2}", tail))
-        return sorted(n for n in found if n <= highest)
+        tails = [key.removeprefix(prefix) for key in self.by_key if key.startswith(prefix)]
+        return sorted(
+            [int(tail) for tail in tails if _ORDER.fullmatch(tail) and int(tail) <= highest]
+        )
 
     def upper(self, key: str) -> str:
         """The first word of a key in capitals; empty if there is none."""

@@ -117,7 +117,7 @@ def spin(entries: Entries, highest: int = 99) -> list[Fraction]:
     first = entries.exact(key)
     if first is None:
         return []
-    if not 1e-6 < first < 1e6:
+    if not 1e-6 < float(first) < 1e6:
         raise entries.error(key, "must be positive, and between 1e-6 and 1e6")
     orders = range(1, max(entries.numbered("F", highest), default=0) + 1)
     values = [first if key == "F0" else 1 / first]
@@ -127,8 +127,9 @@ def spin(entries: Entries, highest: int = 99) -> list[Fraction]:
         # TEMPO writes it in units of 1e-15.
         slope *= Fraction(1, 10**15) if abs(slope) > 1e-7 else 1
         values[1:2] = [-slope * values[0] ** 2]
-    scale = TCB_PER_TDB if dialect_of(entries).units == "TCB" else 1
-    return [value * scale ** (order + 1) for order, value in enumerate(values)]
+    if dialect_of(entries).units == "TDB":
+        return values
+    return [value * TCB_PER_TDB ** (order + 1) for order, value in enumerate(values)]
 
 
 def distance_and_source(entries: Entries) -> tuple[float | None, str | None]:

@@ -7,12 +7,12 @@ import hashlib
 import json
 import os
 import re
-import tempfile
 from functools import cache
 from pathlib import Path
 
 from cwduo.errors import InputError
 from cwduo.io.atomic import checksum, write_bytes
+from cwduo.io.cache import cache_folder
 
 ORIGIN = "https://raw.githubusercontent.com/cwinpy/cwinpy/2cbb5be"
 _TIMEOUT = 60.0
@@ -56,20 +56,6 @@ EXAMPLES = {
         "9103bc5009f771a8dbe2994f6d9e7fb2ffe5834d00a29f0968df005a914d477f",
     ),
 }
-
-
-def cache_folder() -> Path:
-    """The user's own; a passing one where the home folder is read-only."""
-    import pooch
-
-    folder = Path(os.environ.get("CWDUO_CACHE") or pooch.os_cache("cwduo"))
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    return folder if os.access(nearest, os.W_OK) else Path(_passing_folder().name)
-
-
-@cache
-def _passing_folder() -> tempfile.TemporaryDirectory[str]:
-    return tempfile.TemporaryDirectory(prefix="cwduo-")
 
 
 def download(address: str, remedy: str) -> bytes:

@@ -31,7 +31,8 @@ def mark(name: str, *values: object) -> str:
 
 def marked(pulsar: Ephemeris, name: str) -> list[str]:
     """The values of each note of one name."""
-    return re.findall(rf"^# cwduo {name}: (.*)$", pulsar.text, re.MULTILINE)
+    start = f"# cwduo {name}: "
+    return re.findall(f"^{start}(.*)$", pulsar.text, re.MULTILINE) if start in pulsar.text else []
 
 
 def catalogue_version(pulsar: Ephemeris) -> CatalogueVersion | None:

@@ -64,7 +64,6 @@ def coarse_stage(pulsar: Ephemeris) -> Timing:
 
 
 @lru_cache(maxsize=1)  # both harmonics ask in turn
-@lru_cache(maxsize=1)  # both harmonics ask in turn
 def text_for_lal(pulsar: Ephemeris) -> str:
     """The ephemeris with its units spelled out, less the radio lines that stop LAL's reader."""
     kept = r"(?!(?:START|FINISH|EXP[EPTI]\w+|EPHVER|TEMPO1|ECL|SIFUNC|K96|NITS)$)"

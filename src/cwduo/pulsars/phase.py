@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -133,6 +134,17 @@ def _cubics(
     return np.array([at, after - at - curve - bend, curve, bend])
 
 
+@lru_cache(maxsize=32)
+def _powers(count: int) -> FloatArray:
+    """The powers 0 to 3 of `count` even places from one node towards the next."""
+    return np.vander(np.arange(count) / count, 4, increasing=True).T.copy()
+
+
+@lru_cache(maxsize=4)
+def _even_seconds(start: int, duration: int, rate: int) -> FloatArray:
+    return start + np.arange(duration * rate) / rate
+
+
 def offsets_and_slopes(
     timing: Timing, detector: str, times: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
@@ -179,6 +191,19 @@ class PhaseTrack:
         position = seconds / self._step
         node = position.astype(int)
         return self._clock(seconds + _horner(position - node, self._cubics.take(node, axis=1)))
+
+    def turns_at_rate(self, start: int, duration: int, rate: int) -> FloatArray:
+        """`turns` at `rate` even samples a second, a power of 2, from `start` after the origin."""
+        first, stop = start * rate, (start + duration) * rate
+        per_step = int(self._step * rate)
+        if not per_step:
+            return self.turns(np.arange(first, stop) / rate)
+        # Every cubic is sampled at the same places, so one product of matrices gives them all.
+        node, skipped = divmod(first, per_step)
+        cubics = self._cubics[:, node : math.ceil(stop / per_step)]
+        elapsed = cubics.T.dot(_powers(per_step)).ravel()[skipped : skipped + stop - first]
+        elapsed += _even_seconds(start, duration, rate)
+        return self._clock(elapsed)
 
     def frequency_ranges(self, duration: int, cell: int) -> tuple[FloatArray, FloatArray]:
         """The least and greatest spin frequency at the detector in each cell of 8·k seconds."""

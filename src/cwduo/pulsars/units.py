@@ -14,6 +14,7 @@ MILLIARCSECOND = math.radians(1 / 3.6e6)
 # TDB = TCB + TDB_0 at this MJD (IAU 2006 B3).
 _COMMON_EPOCH = Fraction("43144.0003725")
 _TDB_0 = Fraction("-6.55e-5")
+_TDB_LESS_GPS = Fraction("51.184")
 
 
 class TimeScale:
@@ -26,7 +27,8 @@ class TimeScale:
 
     def value(self, key: str, power: int, index: int = 0) -> float:
         """A quantity whose unit has seconds to the given power; 0 if absent."""
-        value = self._entries.exact(key, index) or Fraction(0)
+        if not (value := self._entries.exact(key, index)):
+            return 0.0
         return float(value / TCB_PER_TDB**power if self._is_tcb else value)
 
     def rate(self, key: str, power: int) -> float:
@@ -52,7 +54,7 @@ class TimeScale:
 
 def tdb_of_mjd(mjd: Fraction) -> Fraction:
     """An MJD in TDB, as seconds on the GPS count."""
-    return (mjd - 44244) * DAY - Fraction("51.184")
+    return (mjd - 44244) * DAY - _TDB_LESS_GPS
 
 
 def gps_of_mjd(mjd: float) -> float:

@@ -30,8 +30,9 @@ _MOST_LISTED = 8
 
 def runaway(timing: Timing, start: float, end: float) -> str | None:
     """Why the spin polynomial is useless between two GPS times, if it is."""
-    f0 = float(timing.spin[0])
-    f1 = float((*timing.spin, 0)[1])
+    if len(timing.spin) < 3:
+        return None
+    f0, f1 = map(float, timing.spin[:2])
     for time in (start, end):
         since = time - timing.epoch
         terms = (f * since**k / math.factorial(k) for k, f in enumerate(timing.spin) if k > 1)

@@ -85,7 +85,8 @@ def add_strain(
     urls = [file.location for file in strains if isinstance(file, Listed) and file.is_remote]
     scratch = Scratch(means.folder, means.scratch, (job.strain.name for job in left), urls)
     runner = Runner(stores, scratch, request.channels)
-    with progress(count, "heterodyning", "files", means.shows_progress and count > 0) as advance:
+    has_bar = means.shows_progress and count > 1
+    with progress(count, "heterodyning", "files", has_bar) as advance:
         runner.run(left, means.cores, advance)
     shutil.rmtree(means.folder, ignore_errors=True)
     with suppress(OSError):  # another job may be using it

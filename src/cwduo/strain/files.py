@@ -3,7 +3,7 @@
 import math
 import re
 import struct
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -311,14 +311,19 @@ def opened(header: StrainFile) -> Iterator[Callable[[FloatArray, int], float]]:
     yield fill
 
 
-def content_digest(path: AnyPath) -> str:
+def digest(pieces: Iterable[bytes | bytearray]) -> str:
     """Size and CRC-32: they tell a replaced file from a moved one, as fast as a disk reads."""
     crc = size = 0
+    for piece in pieces:
+        crc = deflate.crc32(piece, crc)
+        size += len(piece)
+    return f"{size}-{crc:08x}"
+
+
+def content_digest(path: AnyPath) -> str:
+    """The `digest` of a file."""
     try:
-        with Path(path).open("rb") as file:
-            while piece := file.read(MIB):
-                crc = deflate.crc32(piece, crc)
-                size = size + len(piece)
+        with Path(path).open("rb", buffering=0) as file:
+            return digest(iter(lambda: file.read(MIB // 4), b""))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    return f"{size}-{crc:08x}"

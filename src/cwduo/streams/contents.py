@@ -7,7 +7,7 @@ from typing import Any
 from cwduo.arrays import ComplexArray, FloatArray
 from cwduo.caveats import Caveat
 from cwduo.errors import InputError
-from cwduo.records import from_plain, to_plain
+from cwduo.records import as_json, from_plain
 from cwduo.streams.stream import MadeWith
 from cwduo.text import AnyPath
 
@@ -49,7 +49,7 @@ class History:
     caveats: tuple[Caveat, ...] = ()
 
     def as_json(self) -> str:
-        return json.dumps(to_plain(self))
+        return as_json(self)
 
     @classmethod
     def parse(cls, text: str, path: AnyPath) -> "History":

@@ -145,6 +145,23 @@ def _with_model(stream: Stream, pulsar: Ephemeris) -> tuple[Stream, Ephemeris]:
     return replace(stream, made_with=model), pulsar
 
 
+def file_content(
+    suffix: str,
+    stream: Stream,
+    pulsar: Ephemeris,
+    spacing: float | None,
+    provenance: dict[str, Any],
+) -> bytes | bytearray:
+    """What `write_stream` puts in a file whose name has this last suffix."""
+    stream, made_for = _with_model(stream, pulsar)
+    if suffix in (".hdf5", ".h5"):
+        step = spacing or stream.spacing or 60.0
+        record = to_json(provenance, indent=None)
+        return stream_hdf5.as_bytes(stream, pulsar.name, text_for_lal(made_for), step, record)
+    text = stream_text.as_bytes(stream, (made_for.ra, made_for.dec), "model" in provenance)
+    return gzip.compress(text, 6, mtime=0) if suffix == ".gz" else text
+
+
 def write_stream(
     path: AnyPath,
     stream: Stream,
@@ -173,13 +190,4 @@ def write_stream(
     >>> stream, pulsar = cwduo.read_stream("streams/H1_2.hdf5"), cwduo.read_ephemeris("pulsar.par")
     >>> cwduo.write_stream("H1_2.txt.gz", stream, pulsar)
     """
-    stream, made_for = _with_model(stream, pulsar)
-    suffix = Path(path).suffix
-    if suffix in (".hdf5", ".h5"):
-        step = spacing or stream.spacing or 60.0
-        record = to_json(provenance or {}, indent=None)
-        stream_hdf5.write(path, stream, pulsar.name, text_for_lal(made_for), step, record)
-    else:
-        is_simulated = "model" in (provenance or {})
-        text = stream_text.as_bytes(stream, (made_for.ra, made_for.dec), is_simulated)
-        write_bytes(path, gzip.compress(text, 6, mtime=0) if suffix == ".gz" else text)
+    write_bytes(path, file_content(Path(path).suffix, stream, pulsar, spacing, provenance or {}))

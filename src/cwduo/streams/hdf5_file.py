@@ -94,9 +94,10 @@ def read(path: AnyPath) -> Contents:
         return _of_ours(path, file, found) if is_ours else _of_cwinpy(file, found)
 
 
-def write(path: AnyPath, stream: Stream, name: str, par: str, step: float, record: str) -> None:
-    breaks = np.flatnonzero(np.abs(np.diff(stream.times) - step) > 1e-6)
-    runs = stream.times[np.stack([np.r_[0, breaks + 1], np.r_[breaks, -1]], axis=-1)]
+def as_bytes(stream: Stream, name: str, par: str, step: float, record: str) -> bytearray:
+    times = stream.times
+    breaks = np.nonzero(np.abs(times[1:] - times[:-1] - step) > 1e-6)[0].tolist()
+    runs = times[np.array([[0, *(k + 1 for k in breaks)], [*breaks, -1]]).T]
     is_fine = stream.made_with is None or stream.made_with.timing.barycentred
     for_cwinpy = {f"include_{part}": is_fine for part in _PARTS} | {
         "detector": stream.detector,
@@ -118,4 +119,4 @@ def write(path: AnyPath, stream: Stream, name: str, par: str, step: float, recor
         "provenance": record,
         "history": History(stream.made_with, stream.caveats).as_json(),
     }
-    hdf5_writer.write(path, datasets, ours)
+    return hdf5_writer.as_bytes(datasets, ours)

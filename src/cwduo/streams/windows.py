@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebval
 
 from cwduo.arrays import BoolArray, FloatArray, IntArray
 
@@ -17,16 +18,16 @@ _TABLE_STEPS = 4096
 
 
 @cache
-def _rise_table() -> FloatArray:
+def _rise_table() -> tuple[FloatArray, FloatArray]:
     window = np.kaiser(_TABLE_STEPS + 1, _KAISER_BETA)
     area = np.concatenate([[0], np.cumsum(window[1:] + window[:-1])])
     # Linear interpolation of this table is good to 1e-7, well below the window's side lobes.
-    return area / area[-1]
+    return np.linspace(0, 1, _TABLE_STEPS + 1), area / area[-1]
 
 
 def rise(fraction: FloatArray) -> FloatArray:
     """A smooth step from 0 at fraction 0 to 1 at fraction 1."""
-    return np.interp(fraction, np.linspace(0, 1, _TABLE_STEPS + 1), _rise_table())
+    return np.interp(fraction, *_rise_table())
 
 
 def runs(mask: BoolArray) -> IntArray:
@@ -69,7 +70,10 @@ def _filter_table() -> tuple[FloatArray, FloatArray]:
     lag = np.linspace(0, FILTER_REACH, FILTER_REACH * _TABLE_STEPS + 1)
     frequency = (np.arange(48) + 0.5) / 48
     gain = filter_gain("meyer", frequency)
-    values = 2 * np.cos(2 * np.pi * np.outer(lag, frequency)) @ gain / frequency.size
+    # The sum of gain·cos(2π·frequency·lag) is a Chebyshev series of odd terms, and quicker so.
+    series = np.zeros(2 * gain.size)
+    series[1::2] = 2 * gain / gain.size
+    values = chebval(np.cos(np.pi * lag / gain.size), series)
     return lag, values * rise((FILTER_REACH - lag) / 2)
 
 

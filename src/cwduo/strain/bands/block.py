@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from cwduo.arrays import Array, BoolArray, ComplexArray, FloatArray, IntArray
+from cwduo.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from cwduo.pulsars.phase import PhaseTrack
+from cwduo.strain.bands.gates import quiet_times
 from cwduo.strain.bands.spectrum import single_spectrum
 from cwduo.streams.windows import FILTER_REACH, apply_taper, output_filter, rise, runs, taper
 
@@ -20,8 +20,6 @@ LENGTH = CORE + 2 * PAD
 #: Hz. A band is flat this far beyond the pulsar's swing, which is the spectral width of a taper.
 MARGIN = 0.75
 _ROLL_OFF = 1.125
-# In Gaussian noise this is 6.5σ: a transient that adds as much variance as its gate costs.
-_GATE_DEVIATIONS = 12.0
 _ZERO_RUN = 8
 # Points of all the bands that are worked on together; they then stay in the processor's cache.
 _POINTS_AT_ONCE = 2**16
@@ -34,9 +32,8 @@ _PEAK_EXPONENT = 30
 def usable(strain: FloatArray) -> BoolArray:
     """False at NaN, at infinities and in runs of zeros."""
     good = np.isfinite(strain)
-    zero = strain == 0
-    if zero.any():
-        found = runs(zero)
+    if (strain[::_ZERO_RUN] == 0).any():  # no run that is long enough fits between these
+        found = runs(strain == 0)
         for first, stop in found[found[:, 1] - found[:, 0] >= _ZERO_RUN]:
             good[first:stop] = False
     return good
@@ -130,42 +127,59 @@ class Block:
         self._spacing = spacing
         self._grids: dict[int, _Grid] = {}
 
-    def _series(self, waves: Sequence[Wave], flats: FloatArray) -> tuple[ComplexArray, IntArray]:
-        """The analytic signal of each band at a low rate, and the bin that is its zero."""
-        gains = np.array([_band_gain(flat) for flat in flats.tolist()])
-        size = gains.shape[1]
-        spectrum = self._spectrum
-        firsts = np.array([round((w.low + w.high) / 2 * LENGTH) for w in waves]) - size // 2
-        padding = max(0, -firsts.min(), firsts.max() + size - spectrum.size)
-        spectrum = np.pad(spectrum, padding) if padding else spectrum
-        bands = sliding_window_view(spectrum, size)[firsts + padding]
-        bands *= gains
+    def _series(self, waves: Sequence[Wave], flats: FloatArray, rate: int) -> ComplexArray:
+        """The analytic signal of each band, sampled at a low rate."""
+        size = rate * LENGTH
+        bands = np.empty((len(waves), size), np.complex64)
+        for band, wave, flat in zip(bands, waves, flats.tolist(), strict=True):
+            first = round((wave.low + wave.high) / 2 * LENGTH) - size // 2
+            bins = self._bins(first, first + size) * _band_gain(flat)
+            # At these samples, bins that are `size` apart are the same wave.
+            place = first % size
+            band[place:] = bins[: size - place]
+            band[:place] = bins[size - place :]
         # With its usual norm NumPy keeps to single precision.
-        return np.fft.ifft(bands, out=bands), firsts
+        return np.fft.ifft(bands, out=bands)
+
+    def _bins(self, first: int, stop: int) -> ComplexArray:
+        """Part of the spectrum, with zeros beyond its ends."""
+        inside = self._spectrum[max(first, 0) : stop]
+        if inside.size == stop - first:
+            return inside
+        return np.pad(inside, (max(-first, 0), max(stop - self._spectrum.size, 0)))
+
+    def _unwind(self, core: ComplexArray, waves: Sequence[Wave], rate: int) -> None:
+        """Multiply the core of each band by exp(−i·harmonic·φ). A pulsar's bands share their φ."""
+        rows = {track: row for row, track in enumerate(dict.fromkeys(w.track for w in waves))}
+        start = self._origin + PAD
+        turns = np.empty((len(rows), CORE * rate))
+        for track, row in rows.items():
+            turns[row] = track.turns_at_rate(start - track.origin, CORE, rate)
+        turns -= np.rint(turns)
+        angles = turns.astype(np.float32)
+        angles *= -2 * np.pi
+        once = np.empty(angles.shape, np.complex64)
+        np.cos(angles, out=once.real)
+        np.sin(angles, out=once.imag)
+        phasors = {1: once, 2: once * once}
+        for band, wave in zip(core, waves, strict=True):
+            band *= phasors[wave.harmonic][rows[wave.track]]
 
     def _cut(
         self, waves: Sequence[Wave], flats: FloatArray, rows: IntArray, grid: _Grid
     ) -> BandSums:
-        series, firsts = self._series(waves, flats)
-        seconds = grid.seconds[grid.core]
-        weight = grid.weight[grid.core]
-        tracks = {id(wave.track): wave.track for wave in waves}
-        spin = {k: t.turns(seconds + (self._origin - t.origin)) for k, t in tracks.items()}
-        turns = np.outer(firsts / LENGTH, seconds)
-        for own, wave in zip(turns, waves, strict=True):
-            own -= wave.harmonic * spin[id(wave.track)]
-        turns -= np.rint(turns)
-        angles = turns.astype(np.float32) * np.float32(2 * np.pi)
-        cos = np.cos(angles)
-        sin = np.sin(angles)
+        series = self._series(waves, flats, grid.rate)
         core = series[:, grid.core]
-        parts = np.array([core.real * cos - core.imag * sin, core.real * sin + core.imag * cos])
+        weight = grid.weight[grid.core]
         coverage, variance = (np.tile(share, (len(waves), 1)) for share in grid.ungated)
         lost = np.zeros(len(waves))
-        for row, gate in _gates(np.abs(series), grid):
-            parts[:, row] *= gate
+        for row, quiet in quiet_times(np.abs(series), grid.weight > 0.5, grid.rate):
+            gate = taper(quiet, grid.seconds[grid.core])
+            core[row] *= gate
             coverage[row], variance[row] = grid.coverage_and_variance(weight * gate)
             lost[row] = weight @ (1 - gate) / grid.rate
+        self._unwind(core, waves, grid.rate)
+        parts = np.array([core.real, core.imag])
         real, imaginary = grid.filtered(parts) * (self._unit * series.shape[1])
         return BandSums(rows, grid.first_output, real + 1j * imaginary, coverage, variance, lost)
 
@@ -174,10 +188,12 @@ class Block:
         swings = np.array([wave.high - wave.low for wave in waves])
         flats = np.ceil(16 * (swings / 2 + max(MARGIN, 1 / self._spacing))) / 16
         rates = np.array([_band_rate(flat) for flat in flats.tolist()], dtype=int)
+        # In order of spin, so that a pulsar's harmonics are cut together.
+        order = np.argsort([wave.low / wave.harmonic for wave in waves], kind="stable")
         for rate in sorted(set(rates.tolist())):
             if rate not in self._grids:
                 self._grids[rate] = _Grid(rate, self._segments, self._origin, self._spacing)
-            chosen = np.flatnonzero(rates == rate)
+            chosen = order[rates[order] == rate]
             count = max(_POINTS_AT_ONCE // rate // LENGTH, 1)
             for rows in np.split(chosen, range(count, chosen.size, count)):
                 yield self._cut([waves[k] for k in rows], flats[rows], rows, self._grids[rate])
@@ -188,24 +204,8 @@ def _band_rate(flat: float) -> int:
 
 
 @lru_cache(maxsize=64)
-def _band_gain(flat: float) -> FloatArray:
+def _band_gain(flat: float) -> ComplexArray:
     """The gain at each bin of a band that is flat to ±`flat` Hz."""
     half = _band_rate(flat) * LENGTH // 2
     distance = np.abs(np.arange(-half, half)) / LENGTH
-    return rise((flat + _ROLL_OFF - distance) / _ROLL_OFF).astype(np.float32)
-
-
-def _gates(sizes: FloatArray, grid: _Grid) -> Iterator[tuple[int, FloatArray]]:
-    """For each band with loud transients: its row, and a weight over the core that is 0 in them."""
-    levels: Array = np.compress(grid.weight > 0.5, sizes, axis=1)
-    if levels.shape[1] < 4 * grid.rate:
-        return
-    middle = levels.shape[1] // 2
-    levels.partition(middle)
-    median = levels[:, middle].copy()
-    # About a strong line or signal the modulus is steady, so the spread stays that of the noise.
-    levels = np.abs(levels - median[:, None])
-    levels.partition(middle)
-    limits = median + np.maximum(_GATE_DEVIATIONS * levels[:, middle], 0.1 * median)
-    for row in np.flatnonzero(sizes.max(axis=1) > limits).tolist():
-        yield row, taper(runs(sizes[row] <= limits[row]) / grid.rate, grid.seconds[grid.core])
+    return rise((flat + _ROLL_OFF - distance) / _ROLL_OFF).astype(np.complex64)

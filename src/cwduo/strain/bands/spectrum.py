@@ -9,6 +9,8 @@ from cwduo.arrays import ComplexArray, FloatArray
 
 # With this many rows the two steps take half as long as one plain transform.
 _ROWS = 32
+# Rows that lie a power of 2 apart in memory would all compete for one place in the cache.
+_STAGGER = 12
 
 
 @lru_cache(maxsize=2)
@@ -23,7 +25,8 @@ def single_spectrum(samples: FloatArray, unit: float) -> ComplexArray:
     """
     rows = math.gcd(_ROWS, samples.size // 2)
     columns = samples.size // rows
-    parts = np.fft.rfft(samples.reshape(rows, columns), axis=0)
+    parts = np.empty((rows // 2 + 1, columns + _STAGGER), complex)[:, :columns]
+    np.fft.rfft(samples.reshape(rows, columns), axis=0, out=parts)
     turn = np.full(columns, 1 / (samples.size * unit), complex)
     for part in parts:
         part *= turn

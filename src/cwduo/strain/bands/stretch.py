@@ -100,8 +100,10 @@ def heterodyne_stretch(
 
 def finish(numbers: Array, shares: Array, spacing: float) -> tuple[Array, Array, Array]:
     """Times, samples and relative σ of one band, from rows of signal (2), coverage and variance."""
-    numbers, index = np.unique(numbers, return_inverse=True)
-    real, imaginary, coverage, variance = (np.bincount(index, part) for part in shares.T)
-    kept = coverage >= LEAST_COVERAGE
-    data = (real + 1j * imaginary)[kept] / coverage[kept]
-    return (numbers[kept] + 0.5) * spacing, data, np.sqrt(variance[kept]) / coverage[kept]
+    if (numbers[1:] <= numbers[:-1]).any():  # pieces share the samples where they meet
+        numbers, index = np.unique(numbers, return_inverse=True)
+        shares = np.stack([np.bincount(index, part) for part in shares.T], axis=-1)
+    kept = shares[:, 2] >= LEAST_COVERAGE
+    real, imaginary, coverage, variance = shares[kept].T
+    data = (real + 1j * imaginary) / coverage
+    return (numbers[kept] + 0.5) * spacing, data, np.sqrt(variance) / coverage

@@ -1,14 +1,15 @@
 """From the stored pieces of one band to its stream."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from cwduo import spans
-from cwduo.arrays import FloatArray
+from cwduo.arrays import ComplexArray, FloatArray
 from cwduo.caveats import Caveat
 from cwduo.pulsars.phase import spin_at
 from cwduo.sky.calibration import band_doubts, decimation_gain, highest_in_slow_files
@@ -75,13 +76,15 @@ def _rephase(
     return rephased_note(f"{stored.label}: stored data were brought to", new, factor, turns, hertz)
 
 
-def _level_doubts(stream: Stream, spacing: float) -> list[Caveat]:
-    asd = float(np.median(np.abs(stream.data))) * np.sqrt(2 * spacing / np.log(2))
+def _level_doubts(label: str, data: ComplexArray, spacing: float) -> list[Caveat]:
+    sizes = np.abs(data)
+    sizes.partition(sizes.size // 2)
+    asd = float(sizes[sizes.size // 2]) * math.sqrt(2 * spacing / math.log(2))
     if _QUIETEST_ASD < asd < _LOUDEST_ASD:
         return []
     hint = "; PyCBC multiplies strain by 2^69" if _QUIETEST_ASD < asd / 2**69 < _LOUDEST_ASD else ""
     message = (
-        f"{stream.label}: the noise is {asd:.1e}/√Hz, a level that no detector has{hint}. "
+        f"{label}: the noise is {asd:.1e}/√Hz, a level that no detector has{hint}. "
         "Amplitudes and limits are in the file's units, whatever those are"
     )
     return [Caveat("uncalibrated-band", message)]
@@ -97,7 +100,12 @@ def _why_skipped(held: Held, pieces: Mapping[str, Piece], wave: float) -> str | 
 
 
 def join_band(
-    detector: str, target: Target, harmonic: int, held: Held, pieces: Mapping[str, Piece]
+    detector: str,
+    target: Target,
+    harmonic: int,
+    held: Held,
+    pieces: Mapping[str, Piece],
+    of_pulsar: Sequence[Caveat],
 ) -> Joined:
     """`pieces` has the band's piece of each part, by the name of its unit."""
     timing = target.made_with.timing
@@ -134,8 +142,17 @@ def join_band(
         return Joined(None, skipped=skipped)
     gated = sum(pieces[part.stored.name].gated_seconds for part in held.parts)
     record = _provenance(held) | {"gated_seconds": gated}
-    name = f"{target.pulsar.name} {detector} harmonic {harmonic}"
-    stream = Stream(detector, harmonic, times, data, sigma, source=name, made_with=target.made_with)
+    label = f"{detector} harmonic {harmonic}"
     caveats += band_doubts(detector, harmonic, wave, start, record["rate"])
-    caveats += _level_doubts(stream, spacing)
-    return Joined(replace(stream, caveats=tuple(caveats)), record, skipped)
+    caveats += _level_doubts(label, data, spacing)
+    stream = Stream(
+        detector,
+        harmonic,
+        times,
+        data,
+        sigma,
+        source=f"{target.pulsar.name} {label}",
+        made_with=target.made_with,
+        caveats=(*caveats, *of_pulsar),
+    )
+    return Joined(stream, record, skipped)

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from cwduo.io.atomic import write_text
-from cwduo.strain.files import content_digest
+from cwduo.records import as_json
+from cwduo.strain.files import content_digest, digest
 from cwduo.strain.store.store import Store
 
 FORMAT_VERSION = 1
@@ -36,16 +37,12 @@ class Ledger:
         entry = self._entries.get(path.name, {})
         return entry["outcome"] if entry.get("mark") == mark and self.is_ours(path) else None
 
-    def record(self, path: Path, mark: str, outcome: Any) -> None:
-        self._entries[path.name] = {
-            "digest": content_digest(path),
-            "mark": mark,
-            "outcome": outcome,
-        }
+    def record(self, path: Path, content: bytes | bytearray, mark: str, outcome: Any) -> None:
+        self._entries[path.name] = {"digest": digest([content]), "mark": mark, "outcome": outcome}
         self._is_changed = True
 
     def save(self) -> None:
         if self._is_changed:
             units = [unit.name for unit in self._store.units]
             record = {"format_version": FORMAT_VERSION, "units": units, "files": self._entries}
-            write_text(self._path, json.dumps(record))
+            write_text(self._path, as_json(record))

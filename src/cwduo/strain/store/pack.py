@@ -21,7 +21,7 @@ import numpy as np
 
 from cwduo.errors import StorageError
 from cwduo.io.versions import check_version
-from cwduo.records import from_plain, to_plain
+from cwduo.records import as_json, from_plain, to_plain
 from cwduo.strain.store.records import Band, Entry, Piece, Settings, Unit
 from cwduo.streams.stream import MadeWith
 from cwduo.streams.windows import LEAST_COVERAGE
@@ -190,7 +190,7 @@ class PackWriter:
         for _, model in members:
             places.setdefault(id(model), len(places))
             if id(model) not in self._model_texts:
-                self._model_texts[id(model)] = model, json.dumps(to_plain(model))
+                self._model_texts[id(model)] = model, as_json(model)
         bands = json.dumps([[*band, places[id(model)]] for band, model in members])
         models = ",".join(self._model_texts[key][1] for key in places)
         return f'{{"bands": {bands}, "models": [{models}]}}'.encode()

@@ -2,22 +2,26 @@
 
 import hashlib
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
+from typing import Any
 
 from cwduo import __version__, spans
+from cwduo.arrays import FloatArray
 from cwduo.caveats import Caveat
 from cwduo.errors import InputError, StorageError
+from cwduo.io.atomic import write_bytes
 from cwduo.pulsars import validity
 from cwduo.pulsars.ephemeris import Ephemeris
 from cwduo.records import from_plain, to_plain
 from cwduo.strain.store.holdings import Held, Holdings
-from cwduo.strain.store.joining import join_band
+from cwduo.strain.store.joining import Joined, join_band
 from cwduo.strain.store.ledger import Ledger
 from cwduo.strain.store.records import Band, Piece, StoredUnit, Target
-from cwduo.streams.files import write_stream
+from cwduo.strain.store.store import Store
+from cwduo.streams.files import file_content
 from cwduo.streams.rephase import FASTEST_TURN
 
 # Bands are read together, so that a unit is opened seldom, up to about 30 MB of samples.
@@ -38,7 +42,7 @@ class Outcome:
             getattr(self, name).extend(values)
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class _Job:
     """One file to write. mark changes whenever its content would."""
 
@@ -47,6 +51,7 @@ class _Job:
     held: Held
     path: Path
     mark: str
+    outcome: Outcome = field(default_factory=Outcome)
 
     @property
     def band(self) -> Band:
@@ -73,18 +78,18 @@ def _out_of_reach(job: _Job, name: str, spacing: float) -> str:
     )
 
 
-def _write(holdings: Holdings, job: _Job, pieces: dict[str, Piece]) -> Outcome:
-    store = holdings.store
-    pulsar = job.target.pulsar
-    held = job.held
-    name = f"{pulsar.name} {store.detector} harmonic {job.harmonic}"
-    spacing = held.spacing or store.settings.spacing
-    outcome = Outcome()
-    if len(held.out_of_reach):
+def _join(
+    store: Store, doubts: Mapping[_Job, list[Caveat]], job: _Job, pieces: dict[str, Piece]
+) -> Joined | None:
+    """None if there is no stream to write; the job's outcome says why."""
+    outcome = job.outcome
+    name = f"{job.target.pulsar.name} {store.detector} harmonic {job.harmonic}"
+    spacing = job.held.spacing or store.settings.spacing
+    if len(job.held.out_of_reach):
         outcome.failed.append(_out_of_reach(job, name, spacing))
-    if not held.parts:
-        return outcome
-    joined = join_band(store.detector, job.target, job.harmonic, held, pieces)
+    if not job.held.parts:
+        return None
+    joined = join_band(store.detector, job.target, job.harmonic, job.held, pieces, doubts[job])
     if joined.skipped:
         where = " in part of the data" if joined.stream else ""
         outcome.skipped.append(f"{name} is skipped{where}: {joined.skipped}")
@@ -93,19 +98,21 @@ def _write(holdings: Holdings, job: _Job, pieces: dict[str, Piece]) -> Outcome:
             f"{name}: no usable data for a sample every {spacing:g} s; check the flags and "
             "segments, or shorten the spacing"
         )
-    if joined.stream is not None:
-        caveats = [
-            *joined.stream.caveats,
-            *_pulsar_doubts(pulsar, held.ends.min(), held.ends.max()),
-        ]
-        lacking = [Caveat("missing-data", message) for message in outcome.failed]
-        stream = replace(joined.stream, caveats=(*caveats, *lacking))
-        record = to_plain(store.settings) | joined.provenance
-        record["usual_spacing"] = store.settings.spacing
-        write_stream(job.path, stream, pulsar, spacing=spacing, provenance=record)
-        outcome.files.append(job.path.name)
-        outcome.caveats.extend(caveats)
-    return outcome
+    return joined
+
+
+def _content(settings: dict[str, Any], job: _Job, joined: Joined) -> bytes | bytearray | None:
+    if (stream := joined.stream) is None:
+        return None
+    job.outcome.caveats.extend(stream.caveats)
+    if lacking := [Caveat("missing-data", message) for message in job.outcome.failed]:
+        stream = replace(stream, caveats=(*stream.caveats, *lacking))
+    record = settings | joined.provenance | {"usual_spacing": settings["spacing"]}
+    return file_content(job.path.suffix, stream, job.target.pulsar, job.held.spacing, record)
+
+
+def _doubts(job: _Job, ends: FloatArray) -> list[Caveat]:
+    return _pulsar_doubts(job.target.pulsar, ends.min(), ends.max()) if len(ends) else []
 
 
 @lru_cache(maxsize=1)  # both harmonics ask in turn
@@ -125,16 +132,42 @@ def _batches(jobs: Sequence[_Job]) -> Iterator[list[_Job]]:
             samples = 0.0
 
 
-def _pieces(batch: Sequence[_Job]) -> dict[Band, dict[str, Piece]]:
-    wanted: dict[str, tuple[StoredUnit, list[Band]]] = {}
+def _pieces(batch: Sequence[_Job]) -> dict[_Job, dict[str, Piece]]:
+    wanted: dict[str, tuple[StoredUnit, dict[Band, _Job]]] = {}
     for job in batch:
         for part in job.held.parts:
-            wanted.setdefault(part.stored.name, (part.stored, []))[1].append(job.band)
-    found: dict[Band, dict[str, Piece]] = {job.band: {} for job in batch}
-    for name, (stored, bands) in wanted.items():
-        for band, piece in stored.pieces(bands).items():
-            found[band][name] = piece
+            wanted.setdefault(part.stored.name, (part.stored, {}))[1][job.band] = job
+    found: dict[_Job, dict[str, Piece]] = {job: {} for job in batch}
+    for name, (stored, jobs) in wanted.items():
+        for band, piece in stored.pieces(list(jobs)).items():
+            found[jobs[band]][name] = piece
     return found
+
+
+def _each(step: Callable[[_Job, Any], Any], inputs: dict[_Job, Any]) -> dict[_Job, Any]:
+    """What a step makes of the inputs, which it uses up. Jobs that fail or give None drop out."""
+    outputs = {}
+    for job in list(inputs):
+        try:
+            if (output := step(job, inputs.pop(job))) is not None:
+                outputs[job] = output
+        except StorageError:
+            raise
+        except InputError as error:
+            job.outcome = Outcome(failed=[str(error)])
+    return outputs
+
+
+def _write(store: Store, batch: Sequence[_Job], ledger: Ledger) -> None:
+    """Each step is taken for the whole batch, so that its code stays in the processor's cache."""
+    doubts = _each(_doubts, {job: job.held.ends for job in batch})
+    joined = _each(partial(_join, store, doubts), _pieces(list(doubts)))
+    contents = _each(partial(_content, to_plain(store.settings)), joined)
+    for job, content in contents.items():
+        write_bytes(job.path, content)
+    for job, content in contents.items():
+        job.outcome.files.append(job.path.name)
+        ledger.record(job.path, content, job.mark, job.outcome)
 
 
 def write_streams(
@@ -142,30 +175,20 @@ def write_streams(
 ) -> dict[str, Outcome]:
     """Bring each target's files in `out` up to date. One that already is, is left untouched."""
     ledger = Ledger(out, holdings.store)
-    detector = holdings.store.detector
-    by_band: dict[Band, Outcome] = {}
     jobs = []
+    left = []
     for target, harmonic in itertools.product(targets, harmonics):
         held = holdings.of(target, harmonic)
-        path = out / f"{target.key}_{detector}_{harmonic}{suffix}"
-        job = _Job(target, harmonic, held, path, _mark(target, held))
-        known = ledger.outcome(path, job.mark)
-        by_band[job.band] = from_plain(Outcome, known) if known else Outcome()
-        if not known:
-            jobs.append(job)
-    for batch in _batches(jobs):
-        pieces = _pieces(batch)
-        for job in batch:
-            try:
-                by_band[job.band] = _write(holdings, job, pieces.pop(job.band))
-            except StorageError:
-                raise
-            except InputError as error:
-                by_band[job.band] = Outcome(failed=[str(error)])
-            if by_band[job.band].files:
-                ledger.record(job.path, job.mark, to_plain(by_band[job.band]))
+        path = out / f"{target.key}_{holdings.store.detector}_{harmonic}{suffix}"
+        jobs.append(job := _Job(target, harmonic, held, path, _mark(target, held)))
+        if known := ledger.outcome(path, job.mark):
+            job.outcome = from_plain(Outcome, known)
+        else:
+            left.append(job)
+    for batch in _batches(left):
+        _write(holdings.store, batch, ledger)
     ledger.save()
     outcomes = {target.key: Outcome() for target in targets}
-    for (key, _), outcome in by_band.items():
-        outcomes[key].add(outcome)
+    for job in jobs:
+        outcomes[job.target.key].add(job.outcome)
     return outcomes
