@@ -12,7 +12,7 @@ _ALLOCATOR = {-1: 2**27, -3: 2**25}
 
 def tune_process() -> None:
     """Loading Numba makes some 10⁵ lasting objects; collecting among them is a third of a job."""
-    gc.set_threshold(100_000)
+    gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     # Our matrices are tiny: starting BLAS threads costs more than they save.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

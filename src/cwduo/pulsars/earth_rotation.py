@@ -18,16 +18,15 @@ _GPS_ZERO_MJD = 44244
 
 
 @cache
-def _days() -> list[bytes]:
-    """The IERS table, which has a line for each day."""
-    return Path(IERS_A_FILE).read_bytes().split(b"\n")
-
-
 def _offset(day: int) -> float:
-    """UT1 − UTC on a day since GPS 0, in seconds; 0 where the table ends."""
-    lines = _days()
-    row = max(day + _GPS_ZERO_MJD - int(float(lines[0][7:15])), 0)
-    return float(lines[row][58:68].strip() or 0) if row < len(lines) else 0.0
+    """UT1 − UTC on a day since GPS 0, in seconds; 0 where the IERS table ends."""
+    mjd = day + _GPS_ZERO_MJD
+    with Path(IERS_A_FILE).open("rb") as table:
+        first = table.readline()
+        table.seek((mjd - int(float(first[7:15]))) * len(first))  # each day's line is as long
+        line = table.readline()
+    assert not line or float(line[7:15]) == mjd
+    return float(line[58:68].strip() or 0)
 
 
 @lru_cache(maxsize=8)  # every pulsar of a catalogue asks for the same times

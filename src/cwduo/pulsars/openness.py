@@ -76,10 +76,10 @@ def _even_places(count: int) -> FloatArray:
 
 def probes_of(time: FloatArray, count: int = _PROBES) -> FloatArray:
     """Times spread evenly over some GPS spans, and in step with no orbit."""
-    ends = np.cumsum(np.diff(time).ravel())
+    ends = (time[:, 1] - time[:, 0]).cumsum()
     places = _even_places(count) * ends[-1]
-    index = np.searchsorted(ends, places)
-    return time[index, 1] - (ends[index] - places)
+    index = ends.searchsorted(places)
+    return time[:, 1].take(index) - (ends.take(index) - places)
 
 
 def probes_among(times: FloatArray) -> FloatArray:
@@ -284,6 +284,13 @@ def _causes(weights: Counter[tuple[str, str]], where: str) -> dict[str, list[str
 
 def assess(pulsar: Ephemeris, times: FloatArray, harmonic: int = 2) -> Assessment:
     """Of data at GPS `times`, which are `probes_of` or `probes_among` them, up to a harmonic."""
+    return _assess(pulsar, np.asarray(times, dtype=float).tobytes(), harmonic)
+
+
+# A catalogue is assessed to choose its pulsars, to space their samples and for their caveats.
+@lru_cache(maxsize=1024)
+def _assess(pulsar: Ephemeris, packed_times: bytes, harmonic: int) -> Assessment:
+    times = np.frombuffer(packed_times)
     try:
         timing = read_timing(pulsar)[0]
     except InputError as error:

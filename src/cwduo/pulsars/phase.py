@@ -41,7 +41,7 @@ def _spin_series(timing: Timing, origin: int) -> list[float]:
     for low in range(len(series) - 1):
         for k in range(len(series) - 2, low - 1, -1):
             series[k] += series[k + 1] * shift
-    if max(map(abs, series[1:])) > 1e6:
+    if max(map(abs, series[1:])) > 10**6:
         raise InputError(f"{timing.source}: its spin derivatives run away by GPS {origin}")
     return [float(series[0] % 1), *map(float, series[1:])]
 
@@ -208,14 +208,14 @@ class PhaseTrack:
     def frequency_ranges(self, duration: int, cell: int) -> tuple[FloatArray, FloatArray]:
         """The least and greatest spin frequency at the detector in each cell of 8·k seconds."""
         step = min(self._step, 8.0)
-        rates = np.diff(self.turns(np.arange(0, duration + step / 2, step))) / step
-        rates = rates.reshape(duration // cell, -1)
-        return rates.min(axis=1), rates.max(axis=1)
+        turns = self.turns(np.arange(0, duration + step / 2, step))
+        rates = ((turns[1:] - turns[:-1]) / step).reshape(duration // cell, -1).T.copy()
+        return rates.min(axis=0), rates.max(axis=0)
 
 
 def spin_at(timing: Timing, time: float) -> tuple[float, float]:
     """The spin frequency in Hz and its derivative at a GPS time, with the glitches before it."""
-    since = time - float(timing.epoch)
+    since = float(time) - float(timing.epoch)
     spin = [float(value) for value in timing.spin]
     frequency = sum(f * since**k / math.factorial(k) for k, f in enumerate(spin))
     slope = sum(f * since**k / math.factorial(k) for k, f in enumerate(spin[1:]))

@@ -123,7 +123,7 @@ class StretchReader(ExitStack):
         base, size, pad = (round(x * self._rate) for x in (origin, LENGTH, PAD))
         if not len(wanted := self._samples(self._time, base, size)):
             return np.empty(0), np.empty(0, bool), 0.0
-        strain = np.full(size, np.nan)
+        strain = np.empty(size)
         allowed = np.zeros(size, dtype=bool)
         for low, high in wanted:
             allowed[low:high] = True
@@ -134,12 +134,14 @@ class StretchReader(ExitStack):
             high = min(size, file.stop - base)
             if low >= high or not allowed[low:high].any():
                 continue
+            strain[filled:low] = np.nan
             earlier = strain[low : min(filled, high)].copy()
             self._read(file, strain[low:high], base + low)
             np.copyto(
                 strain[low:][: earlier.size], earlier, where=np.isfinite(earlier) & (earlier != 0)
             )
             filled = max(filled, high)
+        strain[filled:] = np.nan
         self._tail = base + size - 2 * pad, strain[-2 * pad :].copy()
         allowed &= usable(strain)
         self._used += np.count_nonzero(allowed[pad:-pad]) / self._rate

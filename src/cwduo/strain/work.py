@@ -50,8 +50,9 @@ def _reduce(
     done.errors += sums.errors.values()
     shares = np.stack([sums.signal.real, sums.signal.imag, sums.coverage, sums.variance], axis=-1)
     # Single precision halves the store, and its rounding is 1e-7 of the noise.
-    sizes = np.abs(shares[..., :2]).max(initial=0), np.median(np.abs(shares[..., 0]).max(axis=1))
-    shares = shares.astype(np.float32) if sizes[0] < 1e30 and not 0 < sizes[1] < 1e-30 else shares
+    peaks = np.sort(np.abs(sums.signal).max(axis=1))
+    if peaks[-1] < 1e30 and not 0 < peaks[peaks.size // 2] < 1e-30:
+        shares = shares.astype(np.float32)
     unit = Unit(
         spans=time,
         sources=sources,

@@ -81,7 +81,8 @@ class Stream:
         object.__setattr__(self, "harmonic", int(self.harmonic))
         object.__setattr__(self, "times", np.asarray(self.times, dtype=float))
         object.__setattr__(self, "data", np.asarray(self.data, dtype=complex))
-        if self.times.ndim != 1 or not self.times.shape == self.data.shape == self.sigma.shape:
+        sigma = self.sigma
+        if self.times.ndim != 1 or not self.times.shape == self.data.shape == sigma.shape:
             raise InputError(f"{self.source}: the times and the data differ in length")
         if not self.times.size:
             raise EmptyError(f"{self.source}: there are no samples")
@@ -89,11 +90,11 @@ class Stream:
         self._require(in_range, self.times, "is not a GPS time")
         self._require(np.isfinite(self.data), self.data, "is not finite")
         self._require(np.abs(self.data) < 1e30, self.data, "is too large to be strain")
-        usable = np.isfinite(self.sigma) & ((self.sigma > 0) | (self.data == 0))
-        self._require(usable, self.sigma, "is not a positive σ")
+        usable = np.isfinite(sigma) & ((sigma > 0) | (self.data == 0))
+        self._require(usable, sigma, "is not a positive σ")
 
     def _require(self, good: Array, values: Array, complaint: str) -> None:
-        if not good.all():
+        if np.count_nonzero(good) < good.size:
             first = int(np.argmin(good))
             raise InputError(f"{self.source}, sample {first + 1}: {values[first]} {complaint}")
 

@@ -4,10 +4,11 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from cwduo.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from cwduo.arrays import Array, BoolArray, ComplexArray, FloatArray, IntArray
 from cwduo.pulsars.phase import PhaseTrack
 from cwduo.strain.bands.gates import quiet_times
 from cwduo.strain.bands.spectrum import single_spectrum
@@ -21,8 +22,8 @@ LENGTH = CORE + 2 * PAD
 MARGIN = 0.75
 _ROLL_OFF = 1.125
 _ZERO_RUN = 8
-# Points of all the bands that are worked on together; they then stay in the processor's cache.
-_POINTS_AT_ONCE = 2**16
+# Points of all the bands that are worked on together: a few megabytes, for the processor's cache.
+_POINTS_AT_ONCE = 2**18
 # Output samples in one dense tile of the filter, which is otherwise nearly all zeros.
 _TILE = 32
 # Bands are in single precision, so the strain is scaled until its peak is about this power of 2.
@@ -54,7 +55,7 @@ class _Grid:
         shifts = np.arange(2 * FILTER_REACH)
         self._outputs = cells[-1] + shifts.size
         self._per_output = rate * spacing
-        taps = output_filter(np.subtract.outer(lag, shifts + 1.0 - FILTER_REACH)) / self._per_output
+        taps = output_filter(lag - (shifts[:, None] + 1.0 - FILTER_REACH)).T / self._per_output
         self._tiles = []
         for first in range(0, cells[-1] + 1, _TILE):
             part = slice(*np.searchsorted(cells, [first, first + _TILE]))
@@ -91,8 +92,7 @@ class BandSums:
     gated_seconds: FloatArray
 
 
-@dataclass(frozen=True)
-class Wave:
+class Wave(NamedTuple):
     """One harmonic of one pulsar, which stays between two frequencies during a block."""
 
     track: PhaseTrack
@@ -130,14 +130,15 @@ class Block:
     def _series(self, waves: Sequence[Wave], flats: FloatArray, rate: int) -> ComplexArray:
         """The analytic signal of each band, sampled at a low rate."""
         size = rate * LENGTH
-        bands = np.empty((len(waves), size), np.complex64)
+        bands: Array = np.empty((len(waves), size), np.complex64)
         for band, wave, flat in zip(bands, waves, flats.tolist(), strict=True):
             first = round((wave.low + wave.high) / 2 * LENGTH) - size // 2
-            bins = self._bins(first, first + size) * _band_gain(flat)
-            # At these samples, bins that are `size` apart are the same wave.
+            bins = self._bins(first, first + size)
+            gain = _band_gain(flat)
+            # At these samples, bins that are `size` apart are the same wave, so a band wraps round.
             place = first % size
-            band[place:] = bins[: size - place]
-            band[:place] = bins[size - place :]
+            np.multiply(bins[: size - place], gain[: size - place], out=band[place:])
+            np.multiply(bins[size - place :], gain[size - place :], out=band[:place])
         # With its usual norm NumPy keeps to single precision.
         return np.fft.ifft(bands, out=bands)
 
@@ -187,7 +188,7 @@ class Block:
         """Heterodyne the waves, many at a time."""
         swings = np.array([wave.high - wave.low for wave in waves])
         flats = np.ceil(16 * (swings / 2 + max(MARGIN, 1 / self._spacing))) / 16
-        rates = np.array([_band_rate(flat) for flat in flats.tolist()], dtype=int)
+        rates = _band_rate(flats)
         # In order of spin, so that a pulsar's harmonics are cut together.
         order = np.argsort([wave.low / wave.harmonic for wave in waves], kind="stable")
         for rate in sorted(set(rates.tolist())):
@@ -199,13 +200,13 @@ class Block:
                 yield self._cut([waves[k] for k in rows], flats[rows], rows, self._grids[rate])
 
 
-def _band_rate(flat: float) -> int:
-    return 2 ** math.ceil(math.log2(2 * (flat + _ROLL_OFF)))
+def _band_rate(flat: FloatArray | float) -> IntArray:
+    return 2 ** np.ceil(np.log2(2 * (flat + _ROLL_OFF))).astype(int)
 
 
 @lru_cache(maxsize=64)
 def _band_gain(flat: float) -> ComplexArray:
     """The gain at each bin of a band that is flat to ±`flat` Hz."""
-    half = _band_rate(flat) * LENGTH // 2
+    half = int(_band_rate(flat)) * LENGTH // 2
     distance = np.abs(np.arange(-half, half)) / LENGTH
     return rise((flat + _ROLL_OFF - distance) / _ROLL_OFF).astype(np.complex64)

@@ -31,6 +31,10 @@ def quiet_times(sizes: Array, in_data: BoolArray, rate: int) -> Iterator[tuple[i
     # About a strong line or signal the modulus is steady, so the spread stays that of the noise.
     levels -= median[:, None]
     np.abs(levels, out=levels)
-    limits = median + np.maximum(_GATE_DEVIATIONS * _middle(levels), 0.1 * median)
-    for row in np.flatnonzero(sizes.max(axis=1) > limits).tolist():
-        yield row, runs(sizes[row] <= limits[row]) / rate
+    # Most bands need no gate, and counting shows that sooner than a second median.
+    least_spread = (sizes.max(axis=1) - median) / _GATE_DEVIATIONS
+    closer = (levels <= least_spread[:, None]).sum(axis=1, dtype=np.uint32)
+    for row in np.flatnonzero(closer > levels.shape[1] // 2).tolist():
+        limit = median[row] + max(_GATE_DEVIATIONS * _middle(levels[row]), 0.1 * median[row])
+        if not (quiet := sizes[row] <= limit).all():
+            yield row, runs(quiet) / rate

@@ -54,7 +54,7 @@ def _waves(
                 if id(timing) not in tracks:
                     track = PhaseTrack(timing, detector, origin, duration)
                     lows, highs = track.frequency_ranges(duration, PAD)
-                    ends = np.stack([lows[cells].min(axis=1), highs[cells].max(axis=1)], axis=-1)
+                    ends = np.array([lows[cells].min(axis=1), highs[cells].max(axis=1)]).T
                     tracks[id(timing)] = track, ends
             except StorageError:
                 raise
