@@ -62,7 +62,10 @@ def _finite(value: Any) -> Any:
 
 def to_json(value: Any, indent: int | None = 2) -> str:
     """Strict JSON: a number that is not finite becomes null."""
-    return json.dumps(_finite(value), indent=indent, allow_nan=False) + "\n"
+    try:
+        return json.dumps(value, indent=indent, allow_nan=False) + "\n"
+    except ValueError:
+        return json.dumps(_finite(value), indent=indent, allow_nan=False) + "\n"
 
 
 def checksum(path: AnyPath) -> str:

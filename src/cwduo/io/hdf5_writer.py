@@ -8,9 +8,8 @@ It leans on the default layout having no checksums, so a test fails on a version
 
 import uuid
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,8 +22,7 @@ _SMALL = 2**20
 _SHORTEST_ROOM = 64
 
 
-@dataclass(frozen=True)
-class _Room:
+class _Room(NamedTuple):
     """Stands for a text. HDF5's strings end at a zero byte, so any shorter one fits."""
 
     size: int

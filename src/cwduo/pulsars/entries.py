@@ -1,10 +1,10 @@
 """The lines of a pulsar ephemeris (.par), by key."""
 
 import re
-from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
+from typing import NamedTuple
 
 from cwduo.errors import InputError
 from cwduo.pulsars.keys import ALIASES
@@ -14,8 +14,7 @@ _LARGEST = Decimal("1e30")
 _ORDER = re.compile("0|[1-9][0-9]{0,2}")
 
 
-@dataclass(frozen=True)
-class Entry:
+class Entry(NamedTuple):
     """One line: its number, its key as written, and the words after the key."""
 
     line: int

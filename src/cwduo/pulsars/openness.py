@@ -76,10 +76,16 @@ def _even_places(count: int) -> FloatArray:
 
 def probes_of(time: FloatArray, count: int = _PROBES) -> FloatArray:
     """Times spread evenly over some GPS spans, and in step with no orbit."""
-    ends = (time[:, 1] - time[:, 0]).cumsum()
+    return _probes(np.asarray(time, dtype=float).tobytes(), count).copy()
+
+
+@lru_cache(maxsize=4)  # every pulsar of a catalogue asks for the same time
+def _probes(packed_spans: bytes, count: int) -> FloatArray:
+    time = np.frombuffer(packed_spans).reshape(-1, 2)
+    ends = np.cumsum(time[:, 1] - time[:, 0])
     places = _even_places(count) * ends[-1]
-    index = ends.searchsorted(places)
-    return time[:, 1].take(index) - (ends.take(index) - places)
+    index = np.searchsorted(ends, places)
+    return time[index, 1] - (ends[index] - places)
 
 
 def probes_among(times: FloatArray) -> FloatArray:

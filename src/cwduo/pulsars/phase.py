@@ -89,11 +89,16 @@ def interpolate(table: Interpolated, times: FloatArray) -> FloatArray:
     return total
 
 
+def _is_regular(timing: Timing) -> bool:
+    """Whether its spin series is all of its phase."""
+    noise = timing.waves.terms or timing.interpolated or timing.dips or timing.pieces
+    return not (timing.glitches or noise or timing.free_waves)
+
+
 def pulsar_clock(timing: Timing, origin: int) -> Callable[[FloatArray], FloatArray]:
     """The phase in turns, up to a whole number, against the pulsar's seconds since `origin`."""
     series = _spin_series(timing, origin)
-    noise = timing.waves.terms or timing.interpolated or timing.dips or timing.pieces
-    if not (timing.glitches or noise or timing.free_waves):
+    if _is_regular(timing):
         return lambda elapsed: _horner(elapsed, series)
     return lambda elapsed: _horner(elapsed, series) + _irregular_turns(timing, origin, elapsed)
 
@@ -134,17 +139,6 @@ def _cubics(
     return np.array([at, after - at - curve - bend, curve, bend])
 
 
-@lru_cache(maxsize=32)
-def _powers(count: int) -> FloatArray:
-    """The powers 0 to 3 of `count` even places from one node towards the next."""
-    return np.vander(np.arange(count) / count, 4, increasing=True).T.copy()
-
-
-@lru_cache(maxsize=4)
-def _even_seconds(start: int, duration: int, rate: int) -> FloatArray:
-    return start + np.arange(duration * rate) / rate
-
-
 def offsets_and_slopes(
     timing: Timing, detector: str, times: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
@@ -175,50 +169,66 @@ def phase_difference(
     return difference[1] - np.rint(difference[1]), rate
 
 
+@lru_cache(maxsize=32)
+def _powers(count: int) -> FloatArray:
+    """The powers 0 to 3 of `count` even places from one node towards the next."""
+    return np.vander(np.arange(count) / count, 4, increasing=True).T.copy()
+
+
 class PhaseTrack:
-    """The phase at any time of one short span, with the delays interpolated between nodes."""
+    """The phase at a detector for `duration` seconds from GPS `origin`.
+
+    Cubics join the nodes. They follow the phase itself where that is smooth; a glitch or a model
+    of timing noise may jump, so then they follow the delay, and the pulsar's clock is read at it.
+    """
 
     def __init__(self, timing: Timing, detector: str, origin: int, duration: float) -> None:
         self.origin = origin
-        self._clock = pulsar_clock(timing, origin)
         self._step = node_step(timing)
         nodes = np.arange(-1, math.ceil(duration / self._step) + 3) * self._step
-        offsets = emission_offset(timing, detector, origin + nodes)
-        self._cubics = _cubics(offsets[:-3], offsets[1:-2], offsets[2:-1], offsets[3:])
+        clock = pulsar_clock(timing, origin)
+        values = emission_offset(timing, detector, origin + nodes)
+        self._clock = None if _is_regular(timing) else clock
+        if self._clock is None:
+            values = clock(nodes + values)
+        self._cubics = _cubics(values[:-3], values[1:-2], values[2:-1], values[3:])
 
     def turns(self, seconds: FloatArray) -> FloatArray:
         """The phase in turns, unwrapped, at `seconds` after the origin."""
         position = seconds / self._step
         node = position.astype(int)
-        return self._clock(seconds + _horner(position - node, self._cubics.take(node, axis=1)))
+        values = _horner(position - node, self._cubics.take(node, axis=1))
+        return values if self._clock is None else self._clock(seconds + values)
 
-    def turns_at_rate(self, start: int, duration: int, rate: int) -> FloatArray:
-        """`turns` at `rate` even samples a second, a power of 2, from `start` after the origin."""
-        first, stop = start * rate, (start + duration) * rate
+    def even_turns(self, first: int, stop: int, rate: float) -> FloatArray:
+        """`turns` at range(first, stop)/rate seconds, for a rate that is a power of 2."""
         per_step = int(self._step * rate)
         if not per_step:
             return self.turns(np.arange(first, stop) / rate)
         # Every cubic is sampled at the same places, so one product of matrices gives them all.
         node, skipped = divmod(first, per_step)
         cubics = self._cubics[:, node : math.ceil(stop / per_step)]
-        elapsed = cubics.T.dot(_powers(per_step)).ravel()[skipped : skipped + stop - first]
-        elapsed += _even_seconds(start, duration, rate)
-        return self._clock(elapsed)
+        values = cubics.T.dot(_powers(per_step)).ravel()[skipped : skipped + stop - first]
+        if self._clock is None:
+            return values
+        return self._clock(np.arange(first, stop) / rate + values)
 
     def frequency_ranges(self, duration: int, cell: int) -> tuple[FloatArray, FloatArray]:
         """The least and greatest spin frequency at the detector in each cell of 8·k seconds."""
-        step = min(self._step, 8.0)
-        turns = self.turns(np.arange(0, duration + step / 2, step))
-        rates = ((turns[1:] - turns[:-1]) / step).reshape(duration // cell, -1).T.copy()
+        rate = 1 / min(self._step, 8.0)
+        turns = self.even_turns(0, round(duration * rate) + 1, rate)
+        rates = ((turns[1:] - turns[:-1]) * rate).reshape(duration // cell, -1).T.copy()
         return rates.min(axis=0), rates.max(axis=0)
 
 
 def spin_at(timing: Timing, time: float) -> tuple[float, float]:
     """The spin frequency in Hz and its derivative at a GPS time, with the glitches before it."""
     since = float(time) - float(timing.epoch)
-    spin = [float(value) for value in timing.spin]
-    frequency = sum(f * since**k / math.factorial(k) for k, f in enumerate(spin))
-    slope = sum(f * since**k / math.factorial(k) for k, f in enumerate(spin[1:]))
+    frequency = slope = power = 0.0
+    for order, derivative in enumerate(map(float, timing.spin)):
+        slope += derivative * power
+        power = since**order / math.factorial(order)
+        frequency += derivative * power
     for glitch in timing.glitches:
         if (after := time - glitch.epoch) > 0:
             _, step, slope_step, *_ = (*glitch.steps, 0.0, 0.0)

@@ -56,6 +56,10 @@ class ChunkReader:
             self._dataset.read_direct(samples, np.s_[first:stop])
             return
         for start in range(first - first % self._size, stop, self._size):
+            if first <= start <= stop - self._size:
+                samples[start - first : start - first + self._size] = self._chunk(start)
+                continue
+            # Part of a chunk, whose rest the next slice will ask for.
             if self._last[0] != start:
                 self._last = start, self._chunk(start)
             low = max(first, start)

@@ -1,6 +1,5 @@
 """Fetch, reduce, store, discard: many jobs at once, within the scratch space."""
 
-import multiprocessing
 import os
 import signal
 import sys
@@ -10,12 +9,12 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import (
     FIRST_COMPLETED,
+    BrokenExecutor,
+    Executor,
     Future,
-    ProcessPoolExecutor,
     ThreadPoolExecutor,
     wait,
 )
-from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack
 from typing import Any
 
@@ -44,7 +43,10 @@ def _follow_parent(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _workers(count: int) -> ProcessPoolExecutor:
+def _workers(count: int) -> Executor:
+    import multiprocessing
+    from concurrent.futures import ProcessPoolExecutor
+
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     pool = ProcessPoolExecutor(count, context, _follow_parent, (os.getpid(),))
     pool.submit(int).result()  # they must be forked before any download has a thread
@@ -146,7 +148,7 @@ class Runner:
                     raise
                 except InputError as error:
                     outcome = Done(damaged=[str(error)])
-                except BrokenProcessPool:
+                except BrokenExecutor:
                     raise InputError(
                         f"{job.strain.name}: a worker was killed, perhaps for lack of memory; what "
                         "was stored is safe, so run again with fewer --cores"

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import UTC, datetime
-from email.utils import parsedate_to_datetime
 from pathlib import Path
 from typing import Any
 from urllib.parse import urljoin, urlsplit
@@ -29,6 +28,8 @@ _PLAIN = {"Accept-Encoding": "identity"}
 
 def _wait_asked(reply: Any) -> float:
     """Retry-After, which is either seconds or a date."""
+    from email.utils import parsedate_to_datetime
+
     value = reply.headers.get("Retry-After", "").strip()
     with suppress(ValueError):
         return float(value)

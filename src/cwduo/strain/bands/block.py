@@ -26,8 +26,8 @@ _ZERO_RUN = 8
 _POINTS_AT_ONCE = 2**18
 # Output samples in one dense tile of the filter, which is otherwise nearly all zeros.
 _TILE = 32
-# Bands are in single precision, so the strain is scaled until its peak is about this power of 2.
-_PEAK_EXPONENT = 30
+# Bands are in single precision, so the strain is scaled until its size is about this power of 2.
+_SIZE_EXPONENT = 40
 
 
 def usable(strain: FloatArray) -> BoolArray:
@@ -38,6 +38,13 @@ def usable(strain: FloatArray) -> BoolArray:
         for first, stop in found[found[:, 1] - found[:, 0] >= _ZERO_RUN]:
             good[first:stop] = False
     return good
+
+
+def _size(strain: FloatArray) -> float:
+    """The norm, which takes half as long as the peak; the peak where squares leave the range."""
+    with np.errstate(over="ignore", under="ignore"):
+        norm = math.sqrt(strain @ strain)
+    return norm if 1e-150 < norm < math.inf else np.abs(strain).max()
 
 
 class _Grid:
@@ -116,7 +123,7 @@ class Block:
         """`strain` is overwritten. Its samples were taken `lag` seconds after their places."""
         segments = runs(good)
         apply_taper(strain, segments, rate)
-        self._unit = 2.0 ** (math.frexp(max(strain.max(), -strain.min()))[1] - _PEAK_EXPONENT)
+        self._unit = 2.0 ** (math.frexp(_size(strain))[1] - _SIZE_EXPONENT)
         self._spectrum = single_spectrum(strain, self._unit)
         self._spectrum[0] = 0
         if lag:
@@ -155,7 +162,8 @@ class Block:
         start = self._origin + PAD
         turns = np.empty((len(rows), CORE * rate))
         for track, row in rows.items():
-            turns[row] = track.turns_at_rate(start - track.origin, CORE, rate)
+            first = (start - track.origin) * rate
+            turns[row] = track.even_turns(first, first + CORE * rate, rate)
         turns -= np.rint(turns)
         angles = turns.astype(np.float32)
         angles *= -2 * np.pi

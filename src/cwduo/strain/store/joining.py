@@ -99,6 +99,10 @@ def _why_skipped(held: Held, pieces: Mapping[str, Piece], wave: float) -> str | 
     return f"{wave:.1f} Hz is not below the Nyquist frequency, {rates[0] / 2:g} Hz, by a margin"
 
 
+def _end_to_end(arrays: Sequence[FloatArray]) -> FloatArray:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+
+
 def join_band(
     detector: str,
     target: Target,
@@ -113,25 +117,27 @@ def join_band(
     by_model: dict[int, tuple[MadeWith, list[FloatArray], list[FloatArray]]] = {}
     for part in held.parts:
         piece = pieces[part.stored.name]
-        kept = ~spans.holds(_dropped(part, target), (piece.numbers + 0.5) * spacing)
-        own = piece.shares[kept].astype(float)
+        places, own = piece.numbers.astype(float), piece.shares.astype(float)
+        if len(dropped := _dropped(part, target)):
+            kept = ~spans.holds(dropped, (places + 0.5) * spacing)
+            places, own = places[kept], own[kept]
         _undo_decimation(own, part, harmonic * spin_at(timing, part.spans[0, 0])[0], detector)
         model = part.stored.models()[target.key, harmonic]
         _, numbers, shares = by_model.setdefault(id(model), (model, [], []))
-        numbers.append(piece.numbers[kept].astype(float))
+        numbers.append(places)
         shares.append(own)
 
     caveats = []
     all_numbers = []
     all_shares = []
     for model, numbers, shares in by_model.values():
-        all_numbers.append(np.concatenate(numbers))
-        all_shares.append(np.concatenate(shares))
-        if model.timing != timing and all_numbers[-1].size:
+        all_numbers.append(_end_to_end(numbers))
+        all_shares.append(_end_to_end(shares))
+        if model is not target.made_with and model.timing != timing and all_numbers[-1].size:
             times = (all_numbers[-1] + 0.5) * spacing
             stored = Stream(detector, harmonic, times, np.ones(times.size, complex))
             caveats += _rephase(all_shares[-1], stored, model, target, spacing)
-    times, data, sigma = finish(np.concatenate(all_numbers), np.concatenate(all_shares), spacing)
+    times, data, sigma = finish(_end_to_end(all_numbers), _end_to_end(all_shares), spacing)
 
     start = float(held.ends[0, 0])
     wave = harmonic * spin_at(timing, start)[0]
