@@ -109,3 +109,8 @@ def read_head(path: AnyPath, size: int = 2**17) -> str:
             return stream.read(size).replace(b"\0", b"").decode(errors="replace")
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 pulsar" and "2 pulsars"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -16,6 +16,8 @@ from cwduo.io.tables import read_results
 from cwduo.pulsars.ephemeris import parse_ephemeris
 from cwduo.report.columns import FOOTNOTES
 from cwduo.report.limits_figure import limits
+from cwduo.report.macros import definitions
+from cwduo.report.overview import Survey
 from cwduo.report.table import Failure, Searched, rows_of, write_rows
 
 PULSAR = parse_ephemeris(ISOLATED.replace("57000", "60450"), "p.par")
@@ -94,6 +96,32 @@ def test_latex_fits_the_page_with_caveats_as_footnotes(rows, tmp_path, kind, cou
     log = compiled(source)
     assert not re.search("Overfull|too large|undefined", log)
     assert count < 300 or FOOTNOTES["ephemeris-range"] in (tmp_path / "t.tex").read_text()
+
+
+@pytest.mark.parametrize(
+    ("cells", "power"),
+    [
+        ({"p_value": 1e-300}, -300),
+        ({"p_value_after_trials": 9e-298}, -297),
+        ({"p_value_odds": 4e-30, "p_value_odds_is_bound": True}, -29),
+        ({"p_value_odds": 4e-30, "p_value_odds_is_bound": False}, None),
+    ],
+)
+def test_a_p_value_that_is_a_bound_is_printed_as_one(rows, tmp_path, cells, power):
+    row, name = rows[1] | {"name": "J0000+0001"} | cells, next(iter(cells))
+    for suffix in ("tex", "html"):
+        write_rows(tmp_path / f"t.{suffix}", [row], [name])
+    numbers = definitions(Survey([row], {}, None))
+    (macro,) = (line for line in numbers.splitlines() if f"J0000+0001:{name}}}" in line)
+    for text in (macro, (tmp_path / "t.tex").read_text()):
+        assert re.findall(r"<10\^\{(-\d+)", text) == [str(power)] * bool(power)
+    assert ("&lt; " in (tmp_path / "t.html").read_text()) == bool(power)
+    assert (r"LowestPValue}{\ensuremath{<" in numbers) == (name == "p_value_after_trials")
+
+
+def test_trials_do_not_make_an_underflowed_p_value_exact():
+    loud = cwduo.simulate(PULSAR, "triaxial", SILENT | {"h0": 1e-22}, spacing=600)
+    assert "p < 3e-300 after trials" in cwduo.search(PULSAR, loud).summary()
 
 
 def test_columns_and_their_order_can_be_chosen(rows, tmp_path):

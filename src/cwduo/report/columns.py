@@ -1,6 +1,10 @@
 """The columns of the table of results, and what each kind of caveat means in a footnote."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
+
+from cwduo.inference.detection import LARGEST_BOUND_P
 
 
 @dataclass(frozen=True)
@@ -99,3 +103,8 @@ FOOTNOTES = {
     "unsteady": "the detectors agree on something unsteady, which the limits do not bound",
     "unmodelled-term": "the ephemeris has a term that the phase model lacks",
 }
+
+
+def is_bound(row: Mapping[str, Any], name: str) -> bool:
+    """Whether a number is a p-value that underflowed, or that its draws did not resolve."""
+    return "p_value" in name and bool(row[name] <= LARGEST_BOUND_P or row.get(f"{name}_is_bound"))

@@ -1,12 +1,12 @@
 """The table of results as LaTeX that needs no package. It compiles alone, or by \\input."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from cwduo.inference.detection import LARGEST_BOUND_P, SMALLEST_P
+from cwduo.inference.detection import SMALLEST_P
 from cwduo.report import tex
-from cwduo.report.columns import COLUMNS, FOOTNOTES
+from cwduo.report.columns import COLUMNS, FOOTNOTES, is_bound
+from cwduo.text import counted
 
 Row = Mapping[str, Any]
 # Lines in one float, with its caption and notes; these fit a page of AASTeX's or REVTeX's.
@@ -78,13 +78,13 @@ def _boxed(text: str, written: str, longest: int) -> str:
     return written
 
 
-def _cell(name: str, value: Any) -> str:
-    if value is None or value == "":
+def _cell(row: Row, name: str) -> str:
+    if (value := row.get(name)) is None or value == "":
         return "--"
     if isinstance(value, str | bool):
         return _boxed(str(value), tex.escaped(str(value)), _LONGEST_TEXT)
-    if "p_value" in name and value <= LARGEST_BOUND_P:
-        return rf"$<10^{{{math.ceil(math.log10(max(value, SMALLEST_P)))}}}$"
+    if is_bound(row, name):
+        return tex.below(max(value, SMALLEST_P))
     if name in ("start", "end"):
         return f"{value:.0f}"
     value /= 10.0 ** (_heading(name)[2] or 0)
@@ -142,7 +142,7 @@ def _float(rows: Sequence[Row], columns: Sequence[str], marks: dict[str, int], h
         numbers = ",".join(str(marks.setdefault(note, len(marks) + 1)) for note in notes)
         name = _boxed(row["name"], tex.pulsar_name(row["name"]), _LONGEST_NAME)
         cells = [name + (f"$^{{{numbers}}}$" if numbers else "")]
-        cells += [_cell(name, row.get(name)) for name in columns]
+        cells += [_cell(row, name) for name in columns]
         comment = " ".join((row.get("message") or "").encode("ascii", "replace").decode().split())
         lines.append(" & ".join(cells) + r" \\" + (f" % {comment[:2000]}" if comment else ""))
     notes = [f"$^{{{marks[n]}}}${tex.escaped(n)}" for n in sorted(used, key=marks.__getitem__)]
@@ -157,7 +157,7 @@ def table(
     listed = [row for row in rows if row["status"] != "left-out"]
     caption = caption or _CAPTION
     if count := len(rows) - len(listed):
-        caption += f" Another {count} pulsars of the catalogue have no data or no usable phase."
+        caption += f" Not listed, for want of data or a usable phase: {counted(count, 'pulsar')}."
     columns = columns or [k for k in _USUAL if any(row.get(k) is not None for row in listed)]
     marks: dict[str, int] = {}
     floats = []

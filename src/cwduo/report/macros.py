@@ -5,8 +5,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from cwduo import __version__
+from cwduo.inference.detection import SMALLEST_P
 from cwduo.report import tex
-from cwduo.report.columns import COLUMNS
+from cwduo.report.columns import COLUMNS, is_bound
 from cwduo.report.overview import Survey
 
 _LOWEST = {
@@ -14,6 +15,7 @@ _LOWEST = {
     "Quadrupole": "q22_95", "SpinDownRatio": "spin_down_ratio", "PValue": "p_value_after_trials",
     "Vector": "h_v_95", "Scalar": "h_s_95", "Dipole": "h0_dipole_95",
 }  # fmt: skip
+_DECIMALS = {"f0": 2, "start": 0, "end": 0}
 _LOOK_UP = r"""% \cwduoValue{J0534+2200}{h0_95} gives any number of the table of results.
 \newcommand{\cwduoValue}[2]{\expandafter\ifx\csname cwduo:\detokenize{#1:#2}\endcsname\relax
 \errmessage{cwduo has no \detokenize{#2} of \detokenize{#1}}\else
@@ -21,9 +23,16 @@ _LOOK_UP = r"""% \cwduoValue{J0534+2200}{h0_95} gives any number of the table of
 """
 
 
-def _number(value: float) -> str:
+def _number(value: float, *, is_bound: bool = False) -> str:
     """It reads alike inside and outside mathematics."""
-    return rf"\ensuremath{{{tex.number(value).replace('$', '')}}}"
+    text = tex.below(max(value, SMALLEST_P)) if is_bound else tex.number(value)
+    return rf"\ensuremath{{{text.replace('$', '')}}}"
+
+
+def _cell(row: Mapping[str, Any], name: str) -> str:
+    if name in _DECIMALS:
+        return f"{row[name]:.{_DECIMALS[name]}f}"
+    return _number(row[name], is_bound=is_bound(row, name))
 
 
 def _in_words(items: list[str]) -> str:
@@ -74,7 +83,7 @@ def macros(survey: Survey) -> dict[str, str]:
     found["FirstDay"], found["LastDay"] = survey.dates
     for name, column in _LOWEST.items():
         if row := survey.least(column):
-            found[f"Lowest{name}"] = _number(row[column])
+            found[f"Lowest{name}"] = _cell(row, column)
             found[f"Lowest{name}Pulsar"] = tex.pulsar_name(row["name"])
     if tested := [row for row in survey.searched if row.get("polarisation")]:
         found["HighestLnOddsBeyondGR"] = _number(max(row["ln_odds_beyond_gr"] for row in tested))
@@ -88,10 +97,9 @@ def _values(row: Mapping[str, Any]) -> Iterator[str]:
     # Any other character could not be typed as the argument of a macro.
     if re.fullmatch(r"[A-Za-z0-9+._ -]+", row["name"]):
         for name in (name for name, column in COLUMNS.items() if column.kind is float):
-            if (value := row.get(name)) is not None:
-                text = {"f0": f"{value:.2f}", "start": f"{value:.0f}", "end": f"{value:.0f}"}
+            if row.get(name) is not None:
                 key = rf"\csname cwduo:\detokenize{{{row['name']}:{name}}}\endcsname"
-                yield rf"\expandafter\def{key}{{{text.get(name) or _number(value)}}}"
+                yield rf"\expandafter\def{key}{{{_cell(row, name)}}}"
 
 
 def definitions(survey: Survey) -> str:

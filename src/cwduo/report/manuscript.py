@@ -25,7 +25,7 @@ _METHOD = r"""
 We use \cwduoDays{}, from \cwduoFirstDay{} to \cwduoLastDay{}@DATA@.
 Each pulsar's phase was taken out of the strain@CATALOGUE@, and the data were searched with
 cwduo~\cwduoVersion{}, which follows Bejger and Kr\'olak~\cite{bejger}.
-The ephemeris holds the phase of \cwduoLocked{} pulsars, whose limits are Bayesian, with priors
+The ephemeris holds the phase of \cwduoLocked{} pulsar(s), whose limits are Bayesian, with priors
 flat in the amplitude. For \cwduoScanned{} it does not, and we quote the frequentist limit of a
 scan over all that it leaves open. Another \cwduoLost{} have no limit.
 No limit includes the detectors' calibration error.
@@ -38,7 +38,7 @@ for a vector or scalar wave, against tensor waves alone, is \cwduoHighestLnOddsB
 """
 _POPULATION = r"""
 \section{The population}
-We combine \cwduoPopulationPulsars{} pulsars after Pitkin, Messenger and Fan~\cite{pitkin}
+We combine \cwduoPopulationPulsars{} pulsar(s) after Pitkin, Messenger and Fan~\cite{pitkin}
 (Fig.~\ref{fig:population}). If their ellipticities are exponential, the mean is below
 \cwduoExponentialLimit{} at 95\,\%, and the natural logarithm of the odds that they radiate is
 \cwduoExponentialLnOdds{}. For a half-Gaussian, these are \cwduoHalfGaussianLimit{} and

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from cwduo.inference.detection import LARGEST_BOUND_P
-from cwduo.report.columns import FOOTNOTES
+from cwduo.report.columns import FOOTNOTES, is_bound
 from cwduo.report.page import number
 from cwduo.searches.population.findings import PopulationFindings
 from cwduo.searches.transient.findings import TransientFindings
 from cwduo.sky.runs import RUNS
 from cwduo.sky.times import utc_of_gps
+from cwduo.text import counted
 
 Row = Mapping[str, Any]
 _CLEAR_LN_ODDS = 5.0
@@ -80,7 +80,7 @@ def _named(rows: Sequence[Row]) -> str:
 
 def _searched(survey: Survey) -> Iterator[str]:
     phases = Counter(row.get("phase") or "not judged" for row in survey.searched)
-    yield f"{len(survey.searched)} pulsars. Phases: " + ", ".join(
+    yield f"{counted(len(survey.searched), 'pulsar')}. Phases: " + ", ".join(
         f"{n} {k}" for k, n in phases.items()
     )
     if survey.searched:
@@ -119,7 +119,7 @@ def _found(survey: Survey) -> Iterator[str]:
 def _to_follow_up(survey: Survey) -> Iterator[str]:
     for row in survey.where(verdict="candidate")[:_MOST_NAMED]:
         p_value = row["p_value_after_trials"]
-        sign = "&lt;" if p_value <= LARGEST_BOUND_P else "="
+        sign = "&lt;" if is_bound(row, "p_value_after_trials") else "="
         yield f"<b>Candidate</b> {_link(row)}: p {sign} {number(p_value, 2)} after all trials"
     groups = {
         "More candidates": survey.where(verdict="candidate")[_MOST_NAMED:],

@@ -5,8 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from cwduo.inference.detection import LARGEST_BOUND_P
-from cwduo.report.columns import COLUMNS
+from cwduo.report.columns import COLUMNS, is_bound
 
 Row = Mapping[str, Any]
 _STYLE = """
@@ -78,8 +77,7 @@ def _cell(row: Row, name: str) -> str:
         style = ' class="long"' if len(str(value)) > _LONG_TEXT else ""
         return f"<td{style}>{html.escape(str(value))}</td>"
     assert value is not None
-    is_bound = "p_value" in name and (value <= LARGEST_BOUND_P or row.get(f"{name}_is_bound"))
-    text = "&lt; " * bool(is_bound) + number(value, _DIGITS.get(name, 3))
+    text = "&lt; " * is_bound(row, name) + number(value, _DIGITS.get(name, 3))
     return f'<td class="number" data-value="{max(min(value, 1e308), -1e308):.12g}">{text}</td>'
 
 

@@ -46,6 +46,11 @@ def number(value: float) -> str:
     return f"{value:.{decimals}f}".replace("-", "$-$")
 
 
+def below(value: float) -> str:
+    """A bound, raised to a power of ten."""
+    return rf"$<10^{{{math.ceil(math.log10(value))}}}$"
+
+
 def pulsar_name(name: str) -> str:
     """A catalogue's name has a true minus sign."""
     if re.fullmatch(r"[JB][0-9]{4}-[0-9]+[A-Za-z]*", name):

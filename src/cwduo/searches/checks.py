@@ -136,7 +136,8 @@ def detector_agreement(parts: Sequence[Reduced]) -> float | None:
 
 
 def p_text(p_value: float) -> str:
-    return f"< {detection.SMALLEST_P:g}" if p_value <= detection.SMALLEST_P else f"= {p_value:.2g}"
+    sign = "<" if p_value <= detection.LARGEST_BOUND_P else "="
+    return f"{sign} {max(p_value, detection.SMALLEST_P):.2g}"
 
 
 def is_raised(part: Reduced) -> bool:

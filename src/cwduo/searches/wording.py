@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from cwduo.caveats import Caveat
-from cwduo.inference.detection import SMALLEST_P
+from cwduo.inference.detection import LARGEST_BOUND_P, SMALLEST_P
 from cwduo.pulsars.openness import Phase
 from cwduo.searches.findings import GlitchPhase
 from cwduo.streams.coverage import Coverage
@@ -11,7 +11,9 @@ from cwduo.streams.coverage import Coverage
 
 def p_value(value: float, is_bound: bool = False) -> str:
     """Never 0: what was not resolved is a bound."""
-    return f"< {max(value, SMALLEST_P):.2g}" if is_bound or value <= SMALLEST_P else f"{value:.3g}"
+    if is_bound or value <= LARGEST_BOUND_P:
+        return f"< {max(value, SMALLEST_P):.2g}"
+    return f"{value:.3g}"
 
 
 def verdict_lines(verdict: str | None, reasons: Sequence[str]) -> list[str]:

@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 
 from cwduo.plotting import BLUE, PAGE, RED, panels, power_of_ten, shared_legend
 from cwduo.searches.population.findings import PopulationDrawn, PopulationFindings
+from cwduo.text import counted
 
 _SYMBOLS = {"2": r"\varepsilon", "1": r"\varepsilon\,\sin\theta\,\cos\theta"}
 _STYLES = {"exponential": ("exponential", BLUE), "half_gaussian": ("half-Gaussian", RED)}
@@ -23,6 +24,8 @@ def population_picture(found: PopulationFindings, drawn: PopulationDrawn) -> Fig
             axes.axvline(getattr(ensemble, name).upper_limit / unit, color=colour, ls="--", lw=0.8)
         axes.set(xlim=(0, top / unit), ylim=(0, None), ylabel="posterior density")
         axes.set_xlabel(f"scale of ${_SYMBOLS[harmonic]}$ [$10^{{{power_of_ten(top)}}}$]")
-        axes.set_title(f"harmonic {harmonic}, {len(ensemble.pulsars)} pulsars; dashed: 95 %")
+        axes.set_title(
+            f"harmonic {harmonic}, {counted(len(ensemble.pulsars), 'pulsar')}; dashed: 95 %"
+        )
     shared_legend(figure, 2)
     return figure

@@ -2,7 +2,7 @@
 
 from cwduo.searches.population.findings import Ensemble, PopulationFindings
 from cwduo.searches.wording import caveat_lines
-from cwduo.text import aligned
+from cwduo.text import aligned, counted
 
 _SHOWN = 5
 
@@ -23,7 +23,8 @@ def _ensemble(title: str, found: Ensemble | None) -> list[str]:
             ]
         )
     carriers = ", ".join(f"{each.name} ({each.share:.0%})" for each in found.pulsars[:_SHOWN])
-    heading = f"{title}, from {len(found.pulsars)} pulsars; flat prior up to {found.prior_max:.2e}"
+    pulsars = counted(len(found.pulsars), "pulsar")
+    heading = f"{title}, from {pulsars}; flat prior up to {found.prior_max:.2e}"
     return [heading, *aligned(rows), f"  It rests most on {carriers}", ""]
 
 
