@@ -1,5 +1,6 @@
 import os
 import re
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["GWOSC_SERVER_URL"] = os.environ["CWDUO_EXAMPLES_URL"] = "unset://"
 os.environ["CWDUO_CATALOGUE_URL"] = "unset://"
 os.environ.pop("CWDUO_CATALOGUE", None)
+_CACHE_OF_FIXTURES = tempfile.TemporaryDirectory()
+os.environ["CWDUO_CACHE"] = _CACHE_OF_FIXTURES.name
 os.environ["NO_PROXY"] = os.environ["no_proxy"] = "127.0.0.1"
 
 _approx = pytest.approx

@@ -1,4 +1,5 @@
 from decimal import Decimal, getcontext
+from math import factorial
 
 import lal
 import lalpulsar
@@ -11,7 +12,7 @@ from support.pulsars import FAST, GLITCHING, TIGHT_BINARY
 
 from cwduo import InputError
 from cwduo.pulsars.ephemeris import parse_ephemeris
-from cwduo.pulsars.phase import PhaseTrack, pulsar_clock, rotational_phase
+from cwduo.pulsars.phase import PhaseTrack, pulsar_clock, rotational_phase, spin_at
 from cwduo.pulsars.read import read_timing
 
 TEN_YEARS = np.round(np.linspace(8.6e8, 8.6e8 + 3.156e8, 211))
@@ -148,6 +149,23 @@ def test_interpolated_phase_matches_the_direct_one(text):
         turns = PhaseTrack(timing, "H1", origin, 512).turns(seconds)
         difference = (turns - rotational_phase(timing, "H1", origin + seconds) + 0.5) % 1 - 0.5
         assert np.abs(difference).max() < 5e-5
+
+
+@pytest.mark.parametrize("rate", [1 / 8, 4, 32])
+@pytest.mark.parametrize("text", [FAST, TIGHT_BINARY, GLITCHING, CASES["DD"], CASES["ELL1"]])
+def test_evenly_sampled_phase_matches_the_direct_one(text, rate):
+    timing, origin = timing_of(text), 1_200_000_000  # the glitch is in this span
+    first, stop = int(704 * rate) + 1, int(4000 * rate) + 3
+    turns = PhaseTrack(timing, "H1", origin, 4096).even_turns(first, stop, rate)[::37]
+    times = origin + np.arange(first, stop)[::37] / rate
+    assert np.abs((turns - rotational_phase(timing, "H1", times) + 0.5) % 1 - 0.5).max() < 5e-5
+
+
+def test_spin_at_is_the_taylor_series():
+    timing = timing_of(CASES["high-order spin-down"])
+    series = np.polynomial.Polynomial([float(f) / factorial(k) for k, f in enumerate(timing.spin)])
+    found = spin_at(timing, float(timing.epoch) + 3e8)
+    assert found == pytest.approx((series(3e8), series.deriv()(3e8)), rel=1e-12)
 
 
 def test_time_outside_the_solar_system_ephemeris_is_an_error():

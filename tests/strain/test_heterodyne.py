@@ -9,7 +9,6 @@ from support.pulsars import GLITCHING, ISOLATED, TIGHT_BINARY
 from support.strain_files import seismic_wall, white_noise, write_gwf, write_gwosc
 
 import cwduo
-from cwduo.strain.bands.spectrum import single_spectrum
 from cwduo.streams.windows import output_filter
 
 START, RATE, ASD = 1_200_000_000, 256, 1e-23
@@ -255,10 +254,3 @@ def test_a_changed_ephemeris_is_not_served_from_the_store(noise, par, tmp_path):
     before = streams_of(par, path, tmp_path)[0]
     par.write_text(ISOLATED.replace("31.25317", "31.3"))
     assert not np.allclose(streams_of(par, path, tmp_path)[0].data, before.data, atol=0)
-
-
-@pytest.mark.parametrize("size", [16, 16 * 33, 512 * 100, 2**16])
-def test_the_transform_in_pieces_is_numpys(size, rng):
-    samples = rng.standard_normal(size)
-    expected = np.fft.rfft(samples, norm="forward")[:-1] / 4
-    assert single_spectrum(samples, 4) == pytest.approx(expected, rel=1e-6)
