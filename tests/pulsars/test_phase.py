@@ -161,6 +161,16 @@ def test_evenly_sampled_phase_matches_the_direct_one(text, rate):
     assert np.abs((turns - rotational_phase(timing, "H1", times) + 0.5) % 1 - 0.5).max() < 5e-5
 
 
+@pytest.mark.parametrize(
+    ("masses", "cause"),
+    [("2.8 2.8", "needs 0 < M2 < MTOT"), ("2.8 0", "needs 0 < M2 < MTOT"), ("1e5 1", "too large")],
+)
+def test_impossible_masses_of_ddgr_are_refused(masses, cause):
+    text = CASES["DDGR"].split("MTOT")[0] + "MTOT {}\nM2 {}\n".format(*masses.split())
+    with pytest.raises(InputError, match=f"MTOT.*{cause}"):
+        timing_of(text)
+
+
 def test_spin_at_is_the_taylor_series():
     timing = timing_of(CASES["high-order spin-down"])
     series = np.polynomial.Polynomial([float(f) / factorial(k) for k, f in enumerate(timing.spin)])

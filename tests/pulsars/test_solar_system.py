@@ -45,6 +45,7 @@ def whole_tables():
 )
 def test_excerpts_give_the_delays_of_the_whole_tables(span, whole_tables):
     times = np.linspace(*span, 20)
+    delays_of_a_new_process(TIMES)  # the cache then holds the rows of another time
     for _ in ("cut", "cached"):
         assert delays_of_a_new_process(times) == pytest.approx(
             lal_delays(times, whole_tables), abs=1e-12

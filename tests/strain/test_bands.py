@@ -3,8 +3,6 @@
 import h5py
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy.stats import median_abs_deviation
 from support.strain_files import white_noise, with_gwosc_filters, write_gwosc
 
@@ -47,11 +45,12 @@ def test_a_band_has_zeros_beyond_the_ends_of_the_spectrum(first, stop, rng):
     assert block._bins(first, stop).tolist() == expected.tolist()
 
 
-@given(st.integers(0, 40), st.integers(1, 20))
-def test_eight_zeros_in_a_row_are_no_data(first, count):
-    strain = np.ones(64)
-    strain[first : first + count] = 0
-    assert runs(~usable(strain)).tolist() == [[first, first + count]] * (count >= 8)
+@pytest.mark.parametrize("count", [1, 7, 8, 9, 20])
+def test_eight_zeros_in_a_row_are_no_data(count):
+    for first in range(64 - count + 1):
+        strain = np.ones(64)
+        strain[first : first + count] = 0
+        assert runs(~usable(strain)).tolist() == [[first, first + count]] * (count >= 8)
 
 
 def test_gates_are_those_of_the_median_and_its_deviation(rng):

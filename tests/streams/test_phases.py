@@ -76,6 +76,19 @@ def test_a_coarse_stream_is_completed(fine, tmp_path, arguments):
     assert kinds(found) == {"rephased"} | (set() if arguments else {"ambiguous-stage"})
 
 
+@pytest.mark.parametrize(("spacing", "in_doubt"), [(60, True), (100, False)])
+def test_the_stage_is_in_doubt_only_if_the_samples_could_hold_the_doppler_shift(
+    write, tmp_path, spacing, in_doubt
+):
+    """The Earth shifts a wave of 62.5 Hz by 6 mHz, which needs a sample every 80 s."""
+    par = write("young.par", YOUNG)
+    options = {"detectors": ["H1"], "harmonics": [2], "start": START, "duration": 86400}
+    (stream,) = cwduo.simulate(par, "triaxial", SOURCE, spacing=spacing, **options)
+    found = cwduo.search(par, as_cwinpy(tmp_path / "c.h5", stream, YOUNG))
+    assert ("ambiguous-stage" in kinds(found)) == in_doubt
+    assert found["two_f"] == pytest.approx(cwduo.search(par, stream)["two_f"], rel=0.01)
+
+
 @pytest.mark.parametrize(
     ("arguments", "flags", "stage"),
     [
