@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from cwduo.inference.detection import SMALLEST_P
 from cwduo.report import tex
 from cwduo.report.columns import COLUMNS, FOOTNOTES, is_bound
 from cwduo.text import counted
@@ -84,7 +83,7 @@ def _cell(row: Row, name: str) -> str:
     if isinstance(value, str | bool):
         return _boxed(str(value), tex.escaped(str(value)), _LONGEST_TEXT)
     if is_bound(row, name):
-        return tex.below(max(value, SMALLEST_P))
+        return tex.p_bound(value)
     if name in ("start", "end"):
         return f"{value:.0f}"
     value /= 10.0 ** (_heading(name)[2] or 0)

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from cwduo import __version__
-from cwduo.inference.detection import SMALLEST_P
 from cwduo.report import tex
 from cwduo.report.columns import COLUMNS, is_bound
 from cwduo.report.overview import Survey
@@ -23,16 +22,21 @@ _LOOK_UP = r"""% \cwduoValue{J0534+2200}{h0_95} gives any number of the table of
 """
 
 
-def _number(value: float, *, is_bound: bool = False) -> str:
+def _in_any_mode(text: str) -> str:
     """It reads alike inside and outside mathematics."""
-    text = tex.below(max(value, SMALLEST_P)) if is_bound else tex.number(value)
     return rf"\ensuremath{{{text.replace('$', '')}}}"
+
+
+def _number(value: float) -> str:
+    return _in_any_mode(tex.number(value))
 
 
 def _cell(row: Mapping[str, Any], name: str) -> str:
     if name in _DECIMALS:
         return f"{row[name]:.{_DECIMALS[name]}f}"
-    return _number(row[name], is_bound=is_bound(row, name))
+    if is_bound(row, name):
+        return _in_any_mode(tex.p_bound(row[name]))
+    return _number(row[name])
 
 
 def _in_words(items: list[str]) -> str:

@@ -4,6 +4,8 @@ import math
 import re
 import unicodedata
 
+from cwduo.inference.detection import SMALLEST_P
+
 _ESCAPES = {sign: f"\\{sign}" for sign in "#$%&_"} | {
     "\\": r"\textbackslash{}", "{": r"$\{$", "}": r"$\}$", "~": r"\~{}", "^": r"\^{}", "<": "$<$",
     ">": "$>$", "|": "$|$", '"': r'\texttt{"}', "`": r"\`{}", "-": "-{}", "±": r"$\pm$",
@@ -46,9 +48,9 @@ def number(value: float) -> str:
     return f"{value:.{decimals}f}".replace("-", "$-$")
 
 
-def below(value: float) -> str:
-    """A bound, raised to a power of ten."""
-    return rf"$<10^{{{math.ceil(math.log10(value))}}}$"
+def p_bound(p_value: float) -> str:
+    """A p-value that is only a bound, raised to a power of ten."""
+    return rf"$<10^{{{math.ceil(math.log10(max(p_value, SMALLEST_P)))}}}$"
 
 
 def pulsar_name(name: str) -> str:

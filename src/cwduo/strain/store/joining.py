@@ -100,6 +100,7 @@ def _why_skipped(held: Held, pieces: Mapping[str, Piece], wave: float) -> str | 
 
 
 def _end_to_end(arrays: Sequence[FloatArray]) -> FloatArray:
+    """Like `np.concatenate`, but a single array is not copied."""
     return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
 
