@@ -12,7 +12,7 @@ import cwduo
 from cwduo.pipeline.settings import load_settings
 
 
-@pytest.fixture(params=["format_1", "format_2"], ids=["ea748ed", "146ca9a"])
+@pytest.fixture(params=["format_1", "format_2", "format_3"], ids=["ea748ed", "146ca9a", "6ab5157"])
 def stored(request):
     return Path(__file__).parent / request.param
 

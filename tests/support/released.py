@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import yaml
-from support.pulsars import ISOLATED, TIGHT_BINARY
+from support.pulsars import ISOLATED, STEADY, TIGHT_BINARY
 from support.strain_files import white_noise, write_gwosc
 
 import cwduo
@@ -121,5 +121,20 @@ def record_format_2(folder):
     record_project()
 
 
+def record_format_3(folder):
+    """All that format 2 has, and the kinds of result that came with this release."""
+    record_format_2(folder)
+    os.chdir(folder)
+    Path("steady.par").write_text(STEADY + "GLEP_1 60450\nGLF0_1 2e-5\n")
+    window = {"window": "rect", "window_start": 60450.2, "window_duration": 2e5}
+    streams = cwduo.simulate("steady.par", "biaxial", SOURCE, spacing=600, **window)
+    cwduo.transient("steady.par", streams, window="rect", shortest=86400, out="transient")
+    quiet = cwduo.simulate("steady.par", "biaxial", SOURCE | {"h0": 0}, spacing=600)
+    cwduo.population(cwduo.search("steady.par", quiet), out="population")
+    for file in [Path("steady.par"), *Path().rglob("*.png")]:
+        file.unlink()
+
+
 if __name__ == "__main__":
-    {"format_1": record, "format_2": record_format_2}[Path(sys.argv[1]).name](sys.argv[1])
+    recorders = {"format_1": record, "format_2": record_format_2, "format_3": record_format_3}
+    recorders[Path(sys.argv[1]).name](Path(sys.argv[1]).absolute())
