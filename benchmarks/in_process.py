@@ -69,7 +69,7 @@ def fit() -> dict[str, Any]:
         data = draw_projections(model.amplitudes(truth), weight, experiment.dof, snrs.size, rng)
         ours, starts, found = (
             cwduo.fit(model, data),
-            model._closed_form_start(data.z, data.weight),
+            model.closed_form_start(data.z, data.weight),
             [],
         )
 

@@ -47,18 +47,46 @@ heterodyne:                 # for the strain in the data table
   mirror: null              # a copy of GWOSC's archive, for the rows that name a run
   scratch: 2                # GB of downloaded strain on disk at once
   store: store              # the folder that keeps all that was ever heterodyned
-search:                     # the data that every search uses; the tables can narrow this
+table:
+  columns: []               # of the LaTeX table, in order; by default the usual ones
+  sort: null                # the column that orders the rows, such as f0
+
+# ---- The searches ----
+# A key is an option of the command of that name, and null is its default. A pulsar's row wins over
+# these, and says which searches it has besides the first.
+search:                     # these choose the data of every kind; the tables can narrow them
   start: null               # GPS, an MJD or a UTC date
   end: null
   run: []                   # such as [O3a, O3b]
   detectors: []
   segments: []              # [DET:]FILE
+  # These hold for every kind too, unless its own section sets them.
+  distance: null            # kpc
+  iota: null                # [mean, deviation]
+  psi: null
+  mirror_iota: null
+  free_glitch_phases: null
+  # These are the targeted search's own.
   polarisations: false      # also test for vector and scalar waves
-narrowband:                 # for the pulsars that ask for it in their table
+  h0_max: null
+  c21_max: null
+  c22_max: null
+narrowband:
+  df0: null                 # Hz
+  df1: null                 # Hz/s
+  df2: null                 # Hz/s²
+  box: null                 # spin or ephemeris
   templates_per_job: 1e10   # about five minutes
-table:
-  columns: []               # of the LaTeX table, in order; by default the usual ones
-  sort: null                # the column that orders the rows, such as f0
+transient:
+  window: null              # rect, exp or both
+  glitch: null              # its number
+  epoch: null               # or any time
+  start_range: null         # days
+  shortest: null            # days
+  longest: null             # days
+  df0: null
+  df1: null
+  df2: null
 population:
   distance_error: 0.2       # relative, where the ephemeris states none
   scale_max: null           # the bound of the prior on the scale; by default from the noise

@@ -9,8 +9,8 @@ from support.programs import program
 from support.pulsars import CATALOGUE
 
 import cwduo
+from cwduo.caveats import MEANINGS
 from cwduo.pipeline.settings import load_settings
-from cwduo.report.columns import FOOTNOTES
 
 ROOT = cwduo.snakefile().parent
 
@@ -64,13 +64,14 @@ def test_links_lead_somewhere():
 
 def test_every_kind_of_caveat_is_explained():
     source = "".join(path.read_text() for path in (ROOT / "src").rglob("*.py"))
-    assert set(re.findall(r'Caveat\(\s*"([a-z-]+)"', source)) - {"warning"} <= FOOTNOTES.keys()
+    assert set(re.findall(r'Caveat\(\s*"([a-z-]+)"', source)) - {"warning"} <= MEANINGS.keys()
     page = (ROOT / "docs/results.md").read_text()
-    assert [kind for kind in FOOTNOTES if f"`{kind}`" not in page] == []
+    assert [kind for kind in MEANINGS if f"`{kind}`" not in page] == []
 
 
 def test_every_config_key_is_documented():
-    words = set(re.findall(r"\w+", (ROOT / "docs/config.md").read_text()))
+    pages = ROOT / "docs/config.md", ROOT / "docs/options.md"
+    words = set(re.findall(r"\w+", "".join(p.read_text() for p in pages)))
     sections = [load_settings({}, use_folder=False)]
     for section in sections:
         assert section.keys() <= words

@@ -48,6 +48,7 @@ def test_the_example_runs_and_every_argument_is_described(name, folder, monkeypa
     assert doctest.DocTestRunner().run(example).failed == 0
 
 
-def test_the_reference_is_current():
-    maker = runpy.run_path(str(Path(__file__).parents[1] / ".ci/make_reference.py"))
-    assert maker["PAGE"].read_text(encoding="utf-8") == maker["reference"]()
+@pytest.mark.parametrize(("script", "text"), [("reference", "reference"), ("options", "page")])
+def test_the_generated_pages_are_current(script, text):
+    maker = runpy.run_path(str(Path(__file__).parents[1] / f".ci/make_{script}.py"))
+    assert maker["PAGE"].read_text(encoding="utf-8") == maker[text]()

@@ -4,6 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future
+from numbers import Integral
 from typing import TypeVar
 
 from cwduo.errors import InputError
@@ -17,7 +18,7 @@ def core_count(cores: int | None) -> int:
     if cores is None:
         own = getattr(os, "sched_getaffinity", None)
         return len(own(0)) if own else os.cpu_count() or 1
-    if not 1 <= cores <= 1024:
+    if not isinstance(cores, Integral) or not 1 <= cores <= 1024:
         raise InputError(f"the number of cores is {cores}; it must be 1 to 1024")
     return cores
 

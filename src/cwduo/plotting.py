@@ -1,6 +1,7 @@
 """One style for every figure: Okabe and Ito's colour-blind-safe palette, at journal sizes."""
 
 import io
+import textwrap
 from collections.abc import Iterable
 from typing import Any
 
@@ -95,3 +96,11 @@ def save(figure: Figure, paths: Iterable[AnyPath], *, palette: bool = False) -> 
                     reduced = full.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE)
                 reduced.save(temporary, dpi=full.info["dpi"])
         figure.set_layout_engine("none")  # the layout is settled, and is the slow part
+
+
+def notice(text: str) -> Figure:
+    """What stands in for a picture that could not be made."""
+    figure = Figure(figsize=(PAGE, 2))
+    text = textwrap.fill(text, 100, max_lines=9)
+    figure.text(0.03, 0.5, text, va="center", parse_math=False)
+    return figure

@@ -27,3 +27,10 @@ def progress(total: float, title: str, unit: str, shown: bool) -> Iterator[Calla
             bar.update(amount)
 
         yield advance
+
+
+def promised(seconds: float) -> str:
+    """A forecast of a wait, in words."""
+    if seconds > 7200:
+        return f"{seconds / 3600:.1f} h"
+    return f"{seconds / 60:.0f} min" if seconds > 120 else f"{max(seconds, 1):.0f} s"

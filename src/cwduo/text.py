@@ -5,6 +5,7 @@ import gzip
 import logging
 import re
 import zlib
+from collections.abc import Sequence
 from decimal import Decimal
 from functools import lru_cache
 from os import PathLike
@@ -90,6 +91,13 @@ def parse_number(word: str) -> Decimal | None:
     return value if value.adjusted() < 300 else None
 
 
+def as_path(value: object, name: str) -> AnyPath:
+    """A user's argument, which must be a path."""
+    if not isinstance(value, str | PathLike):
+        raise InputError(f"{name} must be a path, and not of the type {type(value).__name__}")
+    return value
+
+
 def shown(text: str) -> str:
     """A user's text, quoted and short enough for a message."""
     return repr(text if len(text) <= 60 else text[:57] + "...")
@@ -111,6 +119,13 @@ def read_head(path: AnyPath, size: int = 2**17) -> str:
         raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
 
 
-def counted(count: int, noun: str) -> str:
+def counted(count: int, noun: str, plural: str = "") -> str:
     """Such as "1 pulsar" and "2 pulsars"."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {plural or noun + 's'}"
+
+
+def listed(items: Sequence[str]) -> str:
+    """Such as "H1, L1 and V1"."""
+    if len(items) < 2:
+        return "".join(items)
+    return f"{', '.join(items[:-1])} and {items[-1]}"

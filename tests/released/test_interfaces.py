@@ -72,3 +72,14 @@ def test_a_saved_search_and_a_scan_of_146ca9a_load_whole(write):
     new = cwduo.narrowband(par, streams, df0=1e-4, df1=1e-9)
     assert released.keys(old) <= released.keys(new)
     assert new.best.two_f == pytest.approx(old["best"]["two_f"], rel=1e-3)
+
+
+@pytest.mark.parametrize("name", ["scan", "transient", "population", "saved.json"])
+def test_every_kind_of_result_of_6ab5157_loads_whole_and_saves_as_it_did(name, tmp_path):
+    path = Path(__file__).parent / "format_3" / name
+    old = json.loads((path if path.suffix else path / "result.json").read_text())
+    loaded = cwduo.load_result(path)
+    assert_holds(json.loads(json.dumps(loaded | {"drawn": old["drawn"], "not_finite": []})), old)
+    loaded.save(**{"path" if path.suffix else "folder": tmp_path / "bare"})
+    assert (tmp_path / "bare").is_file() == bool(path.suffix)
+    assert cwduo.load_result(tmp_path / "bare").summary() == loaded.summary()

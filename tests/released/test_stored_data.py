@@ -12,7 +12,7 @@ import cwduo
 from cwduo.io.tables import read_results
 from cwduo.streams.loading import gather
 
-STORED, SECOND = (Path(__file__).parent / name for name in ("format_1", "format_2"))
+STORED, SECOND, THIRD = (Path(__file__).parent / f"format_{k}" for k in (1, 2, 3))
 
 
 @pytest.fixture
@@ -108,9 +108,9 @@ def test_the_store_of_a_project_moves_out_of_results_whole(tmp_path):
     run(project, table)
     after = read_results(project / table)
     assert set(before) <= set(after)
-    assert after.two_f.tolist() == pytest.approx(before.two_f.tolist(), rel=1e-6)
-    # These phases are open, so the table now quotes a scan. The search's own limits are the same.
+    # These phases are open, so the table now quotes a scan. The search's own numbers are the same.
     found = [cwduo.load_result(project / "results/pulsars" / name) for name in after.name]
+    assert [result.two_f for result in found] == pytest.approx(before.two_f.tolist(), rel=1e-6)
     for key in ("h0", "c21"):
         limits = [result.upper_limits[key] for result in found]
         assert limits == pytest.approx(before[f"{key}_95"].tolist(), rel=1e-6)
@@ -128,3 +128,24 @@ def test_a_project_of_format_1_goes_on_without_its_strain(today, tmp_path):
     run(project, "results/heterodyned/H1/index.json")
     for path in fresh:
         assert_alike(par_of(pars, path), project / "results/heterodyned/H1" / path.name, path)
+
+
+def test_a_folder_of_format_3_opens_whole_and_grows_without_its_strain(today, tmp_path):
+    pars, files, _ = today
+    whole = cwduo.heterodyne(pars, files, tmp_path / "whole").files
+    out = shutil.copytree(THIRD / "store", tmp_path / "moved")
+    for path in [*out.glob("*.hdf5"), *files[:2]]:
+        path.unlink()
+    assert not cwduo.heterodyne(pars, files[2], out).failed
+    for path in whole:
+        assert_alike(par_of(pars, path), out / path.name, path)
+
+
+def test_a_project_of_format_3_gives_its_own_table_again(tmp_path):
+    results = THIRD / "project/results"
+    cwduo.write_results_table(tmp_path / "t.tsv", results)
+    before, after = read_results(results / "tables/pulsars.tsv"), read_results(tmp_path / "t.tsv")
+    assert [*after][: before.shape[1]] == [*before]
+    assert after.limit_from.tolist() == ["scan", "scan"]
+    for column in ("h0_95", "c21_95", "p_value_after_trials", "narrowband_two_f"):
+        assert after[column].tolist() == pytest.approx(before[column].tolist())

@@ -11,14 +11,14 @@ from support.programs import compiled, program
 from support.pulsars import ISOLATED
 
 import cwduo
-from cwduo.caveats import Caveat
+from cwduo.caveats import MEANINGS, Caveat
 from cwduo.io.tables import read_results
 from cwduo.pulsars.ephemeris import parse_ephemeris
-from cwduo.report.columns import FOOTNOTES
 from cwduo.report.limits_figure import limits
 from cwduo.report.macros import definitions
-from cwduo.report.overview import Survey
-from cwduo.report.table import Failure, Searched, rows_of, write_rows
+from cwduo.report.rows import row_of
+from cwduo.report.table import write_rows
+from cwduo.searches.collect import collect
 
 PULSAR = parse_ephemeris(ISOLATED.replace("57000", "60450"), "p.par")
 NAMES = [
@@ -30,21 +30,26 @@ NAMES = [
 SILENT = dict.fromkeys(("h0", "cos_iota", "psi", "phi0"), 0)
 
 
+def rows_of(results):
+    return [row_of(conclusion) for conclusion in collect(results).conclusions]
+
+
 @pytest.fixture(scope="module")
 def rows():
     streams = cwduo.simulate(PULSAR, "triaxial", SILENT, spacing=600)
-    one, rng = cwduo.search(PULSAR, streams, distance=1)._record, np.random.default_rng(0)
+    one, rng = cwduo.search(PULSAR, streams, distance=1).findings, np.random.default_rng(0)
     found = [
         replace(
             one,
-            pulsar=replace(one.pulsar, name=name, f0=rng.uniform(5, 700)),
+            pulsar=replace(one.pulsar, name=name, f0_in_data=rng.uniform(5, 700)),
             caveats=[Caveat("ephemeris-range", "stale")] * (rng.random() < 0.3),
             p_value=1e-300 if name == NAMES[0] else rng.random(),
             upper_limits=one.upper_limits | {"h0": 10 ** rng.uniform(-27, -23)},
         )
         for name in NAMES + [f"J{k:04d}-1234" for k in range(295)]
     ]
-    return rows_of([*map(Searched, found), Searched(Failure("lost", "gone.par: No such file"))])
+    failed = {"name": "lost", "status": "failed", "conclusion": "none", "message": "No such file"}
+    return [*rows_of(map(cwduo.SearchResult, found)), failed]
 
 
 def test_p_values_allow_for_the_number_of_pulsars(rows):
@@ -68,7 +73,7 @@ def test_the_expected_limit_is_the_median_in_noise(harmonic, key, priors):
         )
         for seed in range(30)
     ]
-    rows = rows_of([Searched(result._record) for result in found])
+    rows = rows_of(found)
     above = sum(row[f"{key}_95"] > row[f"{key}_expected"] for row in rows)
     assert above == pytest.approx(15, abs=3 * 30**0.5 / 2)
 
@@ -95,7 +100,7 @@ def test_latex_fits_the_page_with_caveats_as_footnotes(rows, tmp_path, kind, cou
         )
     log = compiled(source)
     assert not re.search("Overfull|too large|undefined", log)
-    assert count < 300 or FOOTNOTES["ephemeris-range"] in (tmp_path / "t.tex").read_text()
+    assert count < 300 or MEANINGS["ephemeris-range"][1:] in (tmp_path / "t.tex").read_text()
 
 
 @pytest.mark.parametrize(
@@ -111,12 +116,11 @@ def test_a_p_value_that_is_a_bound_is_printed_as_one(rows, tmp_path, cells, powe
     row, name = rows[1] | {"name": "J0000+0001"} | cells, next(iter(cells))
     for suffix in ("tex", "html"):
         write_rows(tmp_path / f"t.{suffix}", [row], [name])
-    numbers = definitions(Survey([row], {}, None))
+    numbers = definitions({}, [row])
     (macro,) = (line for line in numbers.splitlines() if f"J0000+0001:{name}}}" in line)
     for text in (macro, (tmp_path / "t.tex").read_text()):
         assert re.findall(r"<10\^\{(-\d+)", text) == [str(power)] * bool(power)
     assert ("&lt; " in (tmp_path / "t.html").read_text()) == bool(power)
-    assert (r"LowestPValue}{\ensuremath{<" in numbers) == (name == "p_value_after_trials")
 
 
 def test_trials_do_not_make_an_underflowed_p_value_exact():
@@ -130,7 +134,7 @@ def test_columns_and_their_order_can_be_chosen(rows, tmp_path):
     table = read_results(tmp_path / "t.tsv")
     assert [*table] == Table.read(tmp_path / "t.ecsv").colnames == ["name", "h0_95", "runs", "f0"]
     assert table.f0.dropna().is_monotonic_increasing
-    assert r"$h_0^{95\%}$ & runs & $f_{\rm rot}$ \\" in (tmp_path / "t.tex").read_text()
+    assert r"$h_0^{95\%}$ & Runs & $f_{\rm rot}$ \\" in (tmp_path / "t.tex").read_text()
     with pytest.raises(cwduo.InputError, match="did you mean h0_95"):
         write_rows(tmp_path / "t.tex", rows, ["h095"])
 

@@ -129,19 +129,22 @@ def fake_sfts(pulsar, source, epoch, start, duration, reach, step, **choices):
     return data, lalpulsar.PulsarDopplerParams(point)
 
 
-def transient_map(data, point, shape, starts, durations, step=1800):
-    """LALPulsar's 2F (starts, durations) from its atoms.
-
-    Each range is its first and last second.
-    """
-    found, windows = lalpulsar.FstatResults(), lalpulsar.transientWindowRange_t()
-    lalpulsar.ComputeFstat(
-        found, data, point, 1, lalpulsar.FSTATQ_2F | lalpulsar.FSTATQ_ATOMS_PER_DET
-    )
+def window_range(shape, starts, durations, step):
+    """Each range is its first and last second."""
+    windows = lalpulsar.transientWindowRange_t()
     windows.type = lalpulsar.ParseTransientWindowName(shape)
     windows.t0, windows.t0Band, windows.dt0 = int(starts[0]), int(starts[1] - starts[0]), step
     windows.tau, windows.tauBand = int(durations[0]), int(durations[1] - durations[0])
     windows.dtau = step
+    return windows
+
+
+def transient_map(data, point, shape, starts, durations, step=1800):
+    """LALPulsar's 2F (starts, durations) from its atoms."""
+    found, windows = lalpulsar.FstatResults(), window_range(shape, starts, durations, step)
+    lalpulsar.ComputeFstat(
+        found, data, point, 1, lalpulsar.FSTATQ_2F | lalpulsar.FSTATQ_ATOMS_PER_DET
+    )
     return 2 * np.array(
         lalpulsar.ComputeTransientFstatMap(found.multiFatoms[0], windows, False).F_mn.data
     )

@@ -10,6 +10,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -56,16 +57,16 @@ def interface():
             for p in (inspect.signature(member).parameters.values() if is_callable else ())
         ]
     commands = build_parser()._subparsers._group_actions[0].choices
-    rules = "".join(
-        path.read_text() for path in [root / "Snakefile", *root.glob("workflow/rules/*")]
-    )
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "snakemake", "--list-rules", "-s", root / "Snakefile"]
+        rules = subprocess.check_output(command, cwd=folder, text=True)
     return {
         "arguments": arguments,
         "flags": sorted(
             f"{k} {flag}" for k, c in commands.items() for flag in c._option_string_actions
         ),
         "config": sorted(keys(yaml.safe_load((root / "config/config.yaml").read_text()))),
-        "rules": sorted(re.findall(r"^ *(?:rule|checkpoint) (\w+):", rules, re.MULTILINE)),
+        "rules": sorted(re.findall(r"^\w+", rules, re.MULTILINE)),
     }
 
 

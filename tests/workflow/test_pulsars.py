@@ -129,7 +129,8 @@ def test_a_run_by_name_goes_through_to_the_table(service, write, tmp_path):
     target = "results/tables/pulsars.tsv"
     assert "made in results/tables" in run(tmp_path, target)
     assert table(tmp_path).status.tolist() == ["ok", "ok"]
-    assert all("ephemeris-range" in kinds for kinds in table(tmp_path).caveats)
+    assert table(tmp_path).phase.tolist() == ["open", "open"]
+    assert table(tmp_path).conclusion_from.tolist() == ["narrowband", "narrowband"]
     assert sorted(service.fetched.values()) == [1] * 10
     assert "nothing to do" in run(tmp_path, target)
     assert sum(service.fetched.values()) == 10

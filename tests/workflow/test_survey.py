@@ -83,7 +83,8 @@ def test_transients_polarisations_and_the_population_reach_the_report_and_the_ma
     report = (tmp_path / "report.html").read_text()
     opening = report[: report.index("<img")]
     assert all(
-        words in opening for words in ("3 pulsars", "Transient candidates", "<b>unsteady</b>")
+        words in opening
+        for words in ("3 pulsars", "a candidate of a transient search", "<b>unsteady</b>")
     )
     assert report.count("<details class=pulsar>") == 3
     assert not list(tmp_path.glob("results/pulsars/*/page.png"))

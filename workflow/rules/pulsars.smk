@@ -1,4 +1,4 @@
-# A search of every pulsar in the tables.
+# The pages, the table and the figures of the pulsars.
 
 
 rule fetch_example:
@@ -20,36 +20,10 @@ rule fetch_example:
         "../scripts/fetch.py"
 
 
-rule search_pulsar:
-    """Search one pulsar, and scan it if its phase is open. Bad input gives a result that says why."""
-    input:
-        files=lambda w: plan.tracked(plan.catalogue(settings).pulsars[w.pulsar].files()),
-        indices=lambda w: plan.indices(settings, w.pulsar),
-    output:
-        result="results/pulsars/{pulsar}/result.json",
-        samples="results/pulsars/{pulsar}/samples.npz",
-        spectrum="results/pulsars/{pulsar}/spectrum.npz",
-        scan="results/pulsars/{pulsar}/scan.json",
-    params:
-        row=lambda w: vars(plan.catalogue(settings).pulsars[w.pulsar]),
-        stamps=lambda w: plan.stamps(plan.catalogue(settings).pulsars[w.pulsar].files()),
-        code=fingerprint("search"),
-    log:
-        "logs/search/{pulsar}.log",
-    resources:
-        **needs(megabytes=1500, minutes=10),
-    conda:
-        "../../envs/cwduo.yaml"
-    script:
-        "../scripts/search.py"
-
-
 rule pulsar_page:
     """The data, checks and posteriors of one pulsar."""
     input:
-        result="results/pulsars/{pulsar}/result.json",
-        samples="results/pulsars/{pulsar}/samples.npz",
-        spectrum="results/pulsars/{pulsar}/spectrum.npz",
+        lambda w: plan.search_results(settings, key=w.pulsar),
     output:
         "results/pulsars/{pulsar}/page.pdf",
         report(
@@ -59,7 +33,7 @@ rule pulsar_page:
             labels={"result": "{pulsar}"},
         ),
     params:
-        code=fingerprint("plot_pulsar"),
+        code=fingerprint("plot_pulsar", "kinds"),
     log:
         "logs/pages/{pulsar}.log",
     resources:
@@ -74,15 +48,14 @@ rule pulsar_table:
     """A row for each pulsar."""
     localrule: True
     input:
-        results=lambda w: plan.pulsar_results(settings),
-        scans=lambda w: plan.pulsar_results(settings, narrowband=True),
+        results=lambda w: plan.search_results(settings),
         receipts=lambda w: plan.receipts(settings),
     output:
         multiext("results/tables/pulsars", ".tsv", ".tex", ".ecsv"),
     params:
         left_out=lambda w: plan.catalogue(settings).left_out,
         layout=settings["table"],
-        code=fingerprint("pulsar_table"),
+        code=fingerprint("pulsar_table", "kinds"),
     log:
         "logs/pulsar_table.log",
     resources:
@@ -145,10 +118,8 @@ rule pulsars:
     """Everything about the pulsars; it then fails if any input was bad, and names it."""
     localrule: True
     input:
-        results=lambda w: plan.pulsar_results(settings),
-        scans=lambda w: plan.pulsar_results(settings, narrowband=True),
+        results=lambda w: plan.search_results(settings),
         receipts=lambda w: plan.receipts(settings),
-        transients=lambda w: plan.transient_results(settings),
         rest=lambda w: plan.pulsar_files(settings),
     params:
         problems=lambda w: plan.catalogue(settings).problems,

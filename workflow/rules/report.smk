@@ -17,9 +17,9 @@ rule table_page:
             labels={"result": "{table} (table)"},
         ),
     wildcard_constraints:
-        table="|".join(["claims", "pulsars", "transients", *plan.STUDY_FIGURES]),
+        table="|".join([*plan.CATEGORIES, *plan.STUDY_FIGURES]),
     params:
-        code=fingerprint("table_page"),
+        code=fingerprint("table_page", "kinds"),
     log:
         "logs/report/{table}.log",
     resources:
@@ -81,7 +81,8 @@ rule report_page:
     output:
         "results/report.html",
     params:
-        code=fingerprint("report"),
+        layout=settings["table"],
+        code=fingerprint("report", "kinds"),
     log:
         "logs/report.log",
     resources:
@@ -106,13 +107,12 @@ rule write_manuscript:
         lambda w: plan.survey_files(settings),
         "results/figures/limits.pdf",
         "results/figures/ellipticities.pdf",
-        "results/population/population.pdf",
         "results/provenance.json",
     output:
         [f"results/manuscript/{name}.tex" for name in ("manuscript", "numbers", "table_limits")],
     params:
         layout=settings["table"],
-        code=fingerprint("manuscript"),
+        code=fingerprint("manuscript", "kinds"),
     log:
         "logs/manuscript.log",
     resources:
@@ -127,10 +127,8 @@ rule manuscript:
     """The manuscript; it then fails if any input was bad, and names it."""
     localrule: True
     input:
-        results=lambda w: plan.pulsar_results(settings),
-        scans=lambda w: plan.pulsar_results(settings, narrowband=True),
+        results=lambda w: plan.search_results(settings),
         receipts=lambda w: plan.receipts(settings),
-        transients=lambda w: plan.transient_results(settings),
         rest="results/manuscript/manuscript.tex",
     params:
         problems=lambda w: plan.catalogue(settings).problems,

@@ -1,5 +1,5 @@
 $schema: https://json-schema.org/draft/2020-12/schema
-description: The config of the cwduo workflow. config/config.yaml holds the defaults.
+description: The config of the cwduo workflow. config/config.yaml holds the defaults. Each kind of search adds its own section.
 $defs:
   - &angle {type: number, minimum: -7, maximum: 7}
   - &cosine {type: number, minimum: -1, maximum: 1}
@@ -69,33 +69,12 @@ properties:
       mirror: {type: [string, "null"], default: null}
       scratch: {type: number, exclusiveMinimum: 0, maximum: 1.0e+6, default: 2}
       store: {<<: *text, default: store}
-  search:
-    <<: *section
-    default: {}
-    properties:
-      start: {type: [string, number, "null"], default: null}
-      end: {type: [string, number, "null"], default: null}
-      run: {<<: *texts, default: []}
-      detectors: {<<: *texts, default: []}
-      segments: {<<: *texts, default: []}
-      polarisations: {type: boolean, default: false}
-  narrowband:
-    <<: *section
-    default: {}
-    properties:
-      templates_per_job: {type: number, minimum: 1.0e+4, maximum: 1.0e+12, default: 1.0e+10}
   table:
     <<: *section
     default: {}
     properties:
       columns: {<<: *texts, default: []}
       sort: {type: [string, "null"], default: null}
-  population:
-    <<: *section
-    default: {}
-    properties:
-      distance_error: {type: number, minimum: 0, maximum: 1, default: 0.2}
-      scale_max: {type: [number, "null"], exclusiveMinimum: 0, default: null}
   studies:
     <<: *section
     properties:

@@ -4,5 +4,4 @@ from cwduo.pipeline.strain_jobs import unfinished
 
 with job(snakemake):
     problems = [*snakemake.params.problems, *unfinished(snakemake.input.receipts)]
-    files = snakemake.input
-    require_success([*files.results, *files.scans, *files.transients], problems)
+    require_success(snakemake.input.results, problems)

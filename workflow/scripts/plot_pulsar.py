@@ -2,5 +2,4 @@ from cwduo.pipeline.job import job
 from cwduo.pipeline.pulsar_table import page_job
 
 with job(snakemake):
-    files = snakemake.input
-    page_job(files.result, files.samples, files.spectrum, snakemake.output)
+    page_job(snakemake.input, snakemake.output)

@@ -1,6 +1,6 @@
 from cwduo.pipeline.job import job
-from cwduo.pipeline.pulsar_table import read_searched, write_tables
+from cwduo.pipeline.pulsar_table import tables_job
 
 with job(snakemake):
-    searched = read_searched(snakemake.input.results, snakemake.input.scans)
-    write_tables(searched, snakemake.params.left_out, snakemake.params.layout, snakemake.output)
+    params = snakemake.params
+    tables_job(snakemake.input.results, params.left_out, params.layout, snakemake.output)

@@ -1,8 +1,7 @@
 from pathlib import Path
 
 from cwduo.pipeline.job import job
-from cwduo.pipeline.search_jobs import search_job
+from cwduo.pipeline.search_jobs import Job, search_job
 
 with job(snakemake):
-    files, folder = snakemake.input, Path(snakemake.output.result).parent
-    search_job(snakemake.wildcards.pulsar, snakemake.params.row, files.files, files.indices, folder)
+    search_job(Job.of(snakemake), Path(snakemake.output[0]).parent)

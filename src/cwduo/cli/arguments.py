@@ -1,39 +1,17 @@
 """The parser of all commands. Each is a module with `add`, which declares it, and `run`."""
 
 import argparse
+from typing import Any
 
 from cwduo import __version__
-from cwduo.cli import (
-    forecast,
-    heterodyne,
-    init,
-    inspect,
-    narrowband,
-    population,
-    report,
-    run,
-    search,
-    simulate,
-    table,
-    targets,
-    transient,
-)
+from cwduo.cli import forecast, heterodyne, init, inspect, report, run, simulate, table, targets
+from cwduo.cli.searches import SearchCommand
+from cwduo.searches.kind import all_kinds
 
-COMMANDS = (
-    targets,
-    search,
-    narrowband,
-    transient,
-    population,
-    table,
-    heterodyne,
-    simulate,
-    forecast,
-    inspect,
-    init,
-    run,
-    report,
-)
+_SEARCHES = map(SearchCommand, all_kinds())
+COMMANDS: tuple[Any, ...] = (
+    targets, *_SEARCHES, table, heterodyne, simulate, forecast, inspect, init, run, report,
+)  # fmt: skip
 
 
 def build_parser() -> argparse.ArgumentParser:

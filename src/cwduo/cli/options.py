@@ -8,17 +8,22 @@ from typing import Any
 
 from cwduo.cli import printing
 from cwduo.errors import InputError
+from cwduo.searches.kind import all_kinds
 
 # Flags that take several words after them, each known by its form; a strain file may follow.
 _WORDS_OF = {
     "--detector": r"[A-Za-z][0-9](?:,[A-Za-z][0-9])*,?",
     "--run": r"[OoSs][0-9](?:[A-Da-d]|GK)?,?",
     "--harmonic": r"[12]",
-    "--window": r"rect|exp",
     "--require": r"[A-Z0-9]+(?:_[A-Z0-9]+)+",
     "--veto": r"[A-Z0-9]+(?:_[A-Z0-9]+)+",
     "--segments": r"[A-Z][0-9]:.+",
     "--par": r".+\.(?:par|gro)|(?:atnf|injections):.+",
+} | {
+    declared.flag(name): "|".join(declared.choices)
+    for kind in all_kinds()
+    for name, declared in kind.options.declared().items()
+    if declared.form == "words"
 }
 
 
@@ -85,7 +90,7 @@ def many(parser: Any, flag: str, metavar: str, help: str, **options: Any) -> Non
     parser.add_argument(flag, action="append", default=[], metavar=metavar, help=help, **options)
 
 
-def add_json(parser: argparse.ArgumentParser) -> None:
+def add_json(parser: Any) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON")
 
 
@@ -117,18 +122,9 @@ def add_pulsars(parser: argparse.ArgumentParser) -> None:
     add_catalogue(parser)
 
 
-def add_half_widths(parser: argparse.ArgumentParser, default: str) -> Any:
-    box = parser.add_argument_group("half-widths", default)
-    box.add_argument("--df0", type=float, metavar="HZ", help="in the spin frequency")
-    box.add_argument("--df1", type=float, metavar="HZ_PER_S", help="in its derivative")
-    box.add_argument("--df2", type=float, metavar="HZ_PER_S2", help="in its second derivative")
-    return box
-
-
-def add_free_glitch_phases(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--free-glitch-phases", action="store_true", help="let the phase jump at each glitch"
-    )
+def add_results(parser: argparse.ArgumentParser) -> None:
+    meaning = "the JSON of a search, or a folder of them, such as a project's results"
+    parser.add_argument("results", nargs="+", metavar="RESULT", help=meaning)
 
 
 def add_output(parser: argparse.ArgumentParser) -> None:
@@ -154,10 +150,6 @@ def add_choice(parser: argparse.ArgumentParser) -> None:
     many(group, "--run", "NAME", "observing runs, such as O3a")
     many(group, "--detector", "DET", "default: all that have data", dest="detectors")
     many(group, "--segments", "[DET:]FILE", "use only times in this list of GPS start and end")
-
-
-#: The arguments that every search has, beside the pulsar and the data themselves.
-DATA = ("made_with", "stage", "catalogue", *CHOICE)
 
 
 def add_data(parser: argparse.ArgumentParser) -> None:

@@ -14,9 +14,7 @@ def add(commands: Any) -> argparse.ArgumentParser:
         "write finished searches as a table",
         "results/pulsars --out limits.tex --columns f0,h0_95,spin_down_ratio --sort h0_95",
     )
-    parser.add_argument(
-        "results", nargs="+", metavar="RESULT", help="JSON of `search`, or a folder"
-    )
+    options.add_results(parser)
     parser.add_argument("--out", required=True, metavar="FILE", help=".tsv, .ecsv, .tex or .html")
     options.many(parser, "--columns", "NAME,...", "which, and in what order")
     parser.add_argument("--sort", metavar="NAME", help="the column that orders the rows")

@@ -64,7 +64,7 @@ def fit(model: Model, projection: Projection, *, method: str = "global") -> Fit:
     if not (np.isfinite(projection.z).all() and np.isfinite(projection.weight).all()):
         raise InputError("the projection holds values that are not finite")
     if method == "global":
-        parameters = model._from_amplitudes(*model._best_fit(projection.z, projection.weight))
+        parameters = model.from_amplitudes(*model.best_fit(projection.z, projection.weight))
     elif method == "local":
         parameters = _descend(model, flatten(projection)).reshape(*projection.shape, -1)
     else:
@@ -76,7 +76,7 @@ def fit(model: Model, projection: Projection, *, method: str = "global") -> Fit:
 
 def _descend(model: Model, projection: Projection) -> FloatArray:
     """Levenberg–Marquardt from the paper's closed forms, on all draws at once."""
-    parameters = model._closed_form_start(projection.z, projection.weight)
+    parameters = model.closed_form_start(projection.z, projection.weight)
     value = projection.least_squares(model.amplitudes(parameters))
     damping = np.full(len(value), _FIRST_DAMPING)
     active = np.arange(len(value))

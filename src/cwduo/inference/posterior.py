@@ -42,7 +42,7 @@ class Posterior:
 
     def parameters(self, model: Model, centre: FloatArray | None = None) -> FloatArray:
         """The points as (..., n, k), with angles in ranges about `centre` (..., k) if given."""
-        points = model._from_amplitudes(self.cos_iota, self.psi, self.amplitudes)
+        points = model.from_amplitudes(self.cos_iota, self.psi, self.amplitudes)
         return model.canonical(points, None if centre is None else centre[..., None, :])
 
 

@@ -9,6 +9,7 @@ from cwduo.arrays import FloatArray
 from cwduo.errors import InputError
 from cwduo.inference.projection import Projection
 from cwduo.model.snr import mean_sensitivity
+from cwduo.options import as_number, as_pair
 
 # Far above any limit, so that the bound does not shape it, yet not so far as to sink the odds.
 _BOUND_SNR = 100.0
@@ -48,15 +49,18 @@ class Priors:
 
     def __post_init__(self) -> None:
         for name in ("h0_max", "c21_max", "c22_max"):
-            bound = getattr(self, name)
-            if bound is not None and not 1e-60 < bound < 1e30:
+            if (bound := getattr(self, name)) is None:
+                continue
+            if not 1e-60 < as_number(bound, f"prior {name}") < 1e30:
                 raise InputError(f"prior {name} is {bound}; it must be a positive strain")
+            object.__setattr__(self, name, as_number(bound, name))
         if not self.mirror_iota and self.iota is None:
             raise InputError("there is no prior on iota whose mirror image could be left out")
         for name, low, high in (("iota", 0.0, math.pi), ("psi", -2 * math.pi, 2 * math.pi)):
             if (gaussian := getattr(self, name)) is None:
                 continue
-            mean, deviation = gaussian
+            mean, deviation = as_pair(gaussian, f"prior on {name}", "rad")
+            object.__setattr__(self, name, (mean, deviation))
             if not (low <= mean <= high and 1e-6 <= deviation <= math.pi):
                 raise InputError(
                     f"prior on {name} is {mean} ± {deviation}; it is in radians, with a mean from "
@@ -110,3 +114,20 @@ def ln_angle_prior(priors: Priors, iota: FloatArray, psi: FloatArray) -> FloatAr
 def _ln_gaussians(x: FloatArray, means: list[float], width: float) -> FloatArray:
     exponents = np.array([-(((x - mean) / width) ** 2) / 2 for mean in means])
     return np.logaddexp.reduce(exponents) - math.log(width * math.sqrt(2 * math.pi))
+
+
+def prior_orientations(priors: Priors, quantiles: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """cos ι and ψ at quantiles (2, n) of their priors."""
+    cos_iota = 2 * quantiles[0] - 1
+    psi = quantiles[1] * np.pi / 2
+    if priors.iota:
+        mean, width = priors.iota
+        iotas = np.linspace(max(mean - 6 * width, 0), min(mean + 6 * width, np.pi), 400)
+        below = np.cumsum(np.exp(-(((iotas - mean) / width) ** 2) / 2))
+        # A mirror image only reverses the sense of rotation, which leaves the SNR as it is.
+        cos_iota = np.cos(np.interp(quantiles[0], below / below[-1], iotas))
+    if priors.psi:
+        from scipy import special
+
+        psi = priors.psi[0] + priors.psi[1] * special.ndtri(quantiles[1])
+    return cos_iota, psi

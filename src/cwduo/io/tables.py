@@ -53,11 +53,14 @@ def _names(line: str, delimiter: str) -> list[str]:
     return [cell.strip().lower().replace(" ", "_") for cell in cells]
 
 
-def read_table(path: AnyPath, required: Sequence[str], optional: Sequence[str] = ()) -> list[Row]:
+def read_table(
+    path: AnyPath, required: Sequence[str], optional: Sequence[str] = (), known: str = ""
+) -> list[Row]:
     """The rows below the first line that names the required columns.
 
     Cells are split at tabs, commas, semicolons or spaces. Other columns are ignored, unless they
-    look like a misspelling of an `optional` one, which would otherwise be dropped in silence.
+    look like a misspelling of an `optional` one, which would otherwise be dropped in silence. Those
+    that match the pattern `known` are none.
     """
     lines = read_text(path, TABLE_BYTES).split("\n", TABLE_LINES)
     if len(lines) > TABLE_LINES:
@@ -77,7 +80,9 @@ def read_table(path: AnyPath, required: Sequence[str], optional: Sequence[str] =
     for name in filter(None, names):
         if names.count(name) > 1:
             raise InputError(f"{path}, line {top + 1}: the column {shown(name)} appears twice")
-        unused = [] if name in (*required, *optional) else [o for o in optional if o not in names]
+        if name in (*required, *optional) or re.fullmatch(known, name):
+            continue
+        unused = [other for other in optional if other not in names]
         if close := difflib.get_close_matches(name, unused, 1, 0.65):
             raise InputError(
                 f"{path}, line {top + 1}: unknown column {shown(name)}; did you mean {close[0]}?"
@@ -104,7 +109,7 @@ def read_table(path: AnyPath, required: Sequence[str], optional: Sequence[str] =
 def _cell(value: Any) -> str:
     if isinstance(value, str):
         text = " ".join(value.split())
-        return f"'{text}" if text.startswith(FORMULA_STARTS) else text
+        return f"'{text}" if text.lstrip("'").startswith(FORMULA_STARTS) else text
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{value:.10g}"
     return "" if value is None else str(value)
@@ -137,5 +142,5 @@ def read_results(path: AnyPath) -> Any:
         path, sep="\t", dtype={"name": str, "catalogue": str}, keep_default_na=False, na_values=[""]
     )
     if "name" in table:
-        table["name"] = table["name"].str.replace(r"^'(?=[=+\-@])", "", regex=True)
+        table["name"] = table["name"].str.replace(r"^'(?='*[=+\-@])", "", regex=True)
     return table

@@ -44,15 +44,15 @@ class Model(ABC):
         """∂Z/∂parameter, as (..., 2), for each parameter but cos ι and ψ."""
 
     @abstractmethod
-    def _from_amplitudes(self, cos_iota: Array, psi: Array, amplitudes: Array) -> FloatArray:
+    def from_amplitudes(self, cos_iota: Array, psi: Array, amplitudes: Array) -> FloatArray:
         """Parameters that give these Z (..., 2), which the model must be able to produce."""
 
     @abstractmethod
-    def _best_fit(self, z: ComplexArray, weight: FloatArray) -> tuple[Array, Array, Array]:
+    def best_fit(self, z: ComplexArray, weight: FloatArray) -> tuple[Array, Array, Array]:
         """cos ι, ψ and Z at the global minimum of LS."""
 
     @abstractmethod
-    def _closed_form_start(self, z: ComplexArray, weight: FloatArray) -> FloatArray:
+    def closed_form_start(self, z: ComplexArray, weight: FloatArray) -> FloatArray:
         """The parameters from which the paper starts its local search."""
 
     @abstractmethod

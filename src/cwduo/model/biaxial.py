@@ -66,7 +66,7 @@ class Biaxial(Model):
             "phi0": np.array([1j, 2j]) * self.harmonic_amplitudes(parameters),
         }
 
-    def _from_amplitudes(self, cos_iota: Array, psi: Array, amplitudes: Array) -> FloatArray:
+    def from_amplitudes(self, cos_iota: Array, psi: Array, amplitudes: Array) -> FloatArray:
         first = amplitudes[..., 0]
         second = amplitudes[..., 1]
         # Z_1²/Z_2 must be negative; a quarter turn of ψ changes the sign of both amplitudes.
@@ -77,13 +77,13 @@ class Biaxial(Model):
         h0, theta = _h0_and_theta((1j * first * np.exp(-1j * phi0)).real, np.abs(second))
         return stack(h0, theta, cos_iota, psi + np.pi / 2 * flipped, phi0)
 
-    def _best_fit(self, z: ComplexArray, weight: FloatArray) -> tuple[Array, Array, Array]:
+    def best_fit(self, z: ComplexArray, weight: FloatArray) -> tuple[Array, Array, Array]:
         cos_iota, psi = best_orientation(z, weight, locked=True)
         y, sensitivity = match(z, weight, cos_iota, psi)
         phases = phase_factors((np.angle(y[..., 1]) + best_phase(y)) / 2)
         return cos_iota, psi, (y * phases.conj()).real * phases / sensitivity
 
-    def _closed_form_start(self, z: ComplexArray, weight: FloatArray) -> FloatArray:
+    def closed_form_start(self, z: ComplexArray, weight: FloatArray) -> FloatArray:
         cos_iota, psi, _ = invert_harmonic_2(z[..., 1, :])
         amplitudes = best_amplitudes(z, weight, cos_iota, psi)
         h0, theta = _h0_and_theta(*columns(np.abs(amplitudes)))

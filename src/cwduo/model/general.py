@@ -38,7 +38,7 @@ class General(Model):
         if "G1" in values:
             return super().pack(values)
         cos_iota, psi = (np.asarray(values[name], float) for name in ("cos_iota", "psi"))
-        return self._from_amplitudes(cos_iota, psi, physical_amplitudes(values))
+        return self.from_amplitudes(cos_iota, psi, physical_amplitudes(values))
 
     def harmonic_amplitudes(self, parameters: ArrayLike) -> ComplexArray:
         values = np.asarray(parameters, dtype=float)
@@ -51,18 +51,18 @@ class General(Model):
         units = np.array([[1, 0], [1j, 0], [0, 1], [0, 1j]])
         return dict(zip(self.strain_parameters, units, strict=True))
 
-    def _from_amplitudes(self, cos_iota: Array, psi: Array, amplitudes: Array) -> FloatArray:
+    def from_amplitudes(self, cos_iota: Array, psi: Array, amplitudes: Array) -> FloatArray:
         first = amplitudes[..., 0]
         second = amplitudes[..., 1]
         return stack(cos_iota, psi, first.real, first.imag, second.real, second.imag)
 
-    def _best_fit(self, z: ComplexArray, weight: FloatArray) -> tuple[Array, Array, Array]:
+    def best_fit(self, z: ComplexArray, weight: FloatArray) -> tuple[Array, Array, Array]:
         cos_iota, psi = best_orientation(z, weight, locked=False)
         return cos_iota, psi, best_amplitudes(z, weight, cos_iota, psi)
 
-    def _closed_form_start(self, z: ComplexArray, weight: FloatArray) -> FloatArray:
+    def closed_form_start(self, z: ComplexArray, weight: FloatArray) -> FloatArray:
         cos_iota, psi, _ = invert_harmonic_2(z[..., 1, :])
-        return self._from_amplitudes(cos_iota, psi, best_amplitudes(z, weight, cos_iota, psi))
+        return self.from_amplitudes(cos_iota, psi, best_amplitudes(z, weight, cos_iota, psi))
 
     def _mirror(self, parameters: ArrayLike) -> FloatArray:
         cos_iota, psi, *amplitudes = columns(parameters)

@@ -32,15 +32,15 @@ class Triaxial(Model):
         unit = stack(0, np.exp(2j * self.column(parameters, "phi0")))
         return {"h0": unit, "phi0": 2j * self.harmonic_amplitudes(parameters)}
 
-    def _from_amplitudes(self, cos_iota: Array, psi: Array, amplitudes: Array) -> FloatArray:
+    def from_amplitudes(self, cos_iota: Array, psi: Array, amplitudes: Array) -> FloatArray:
         return stack(np.abs(amplitudes[..., 1]), cos_iota, psi, np.angle(amplitudes[..., 1]) / 2)
 
-    def _best_fit(self, z: ComplexArray, weight: FloatArray) -> tuple[Array, Array, Array]:
+    def best_fit(self, z: ComplexArray, weight: FloatArray) -> tuple[Array, Array, Array]:
         cos_iota, psi, amplitude = invert_harmonic_2(z[..., 1, :])
         return cos_iota, psi, stack(0, amplitude)
 
-    def _closed_form_start(self, z: ComplexArray, weight: FloatArray) -> FloatArray:
-        return self._from_amplitudes(*self._best_fit(z, weight))
+    def closed_form_start(self, z: ComplexArray, weight: FloatArray) -> FloatArray:
+        return self.from_amplitudes(*self.best_fit(z, weight))
 
     def _mirror(self, parameters: ArrayLike) -> FloatArray:
         return np.add(parameters, [0, 0, np.pi / 2, np.pi / 2])

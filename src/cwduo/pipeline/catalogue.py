@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
@@ -13,54 +13,73 @@ from typing import Any
 from cwduo.errors import InputError
 from cwduo.io.atomic import file_name
 from cwduo.io.tables import Row, read_table
-from cwduo.pipeline import cells, stream_rows
+from cwduo.pipeline import cells, kind_settings, stream_rows
 from cwduo.pipeline.atnf_rows import ProjectCatalogue
 from cwduo.pipeline.strain_plan import StrainPlan, plan_strain
 from cwduo.pulsars.lookup import files_of, is_whole_catalogue, read_ephemeris, split_name
-from cwduo.streams.choice import Choice, split_segment_list
+from cwduo.searches.kind import Kind, first_kind, pulsar_kinds
+from cwduo.streams.choice import split_segment_list
 
-NUMBERS = ("distance", "h0_max", "c21_max", "c22_max", "iota", "iota_sigma", "psi", "psi_sigma")
-# Misspellings of these are not looked for, since a table may well have a column f0.
-_WIDTHS = ("df0", "df1", "df2")
+# Only misspellings of these are looked for, since a table may well have a column f0 or name2.
+_LIKELY_COLUMNS = (
+    "distance", "h0_max", "c21_max", "c22_max", "iota", "iota_sigma", "psi", "psi_sigma",
+    "free_glitch_phases", "segments", "detector",
+)  # fmt: skip
 _CHOICE = ("start", "end", "run", "detector", "segments")
 _DATA_COLUMNS = ("harmonic", "channel", "made_with", "stage", *_CHOICE)
+_OF_ANY_TASK = ("name", "par", "data", "choices", "error", "catalogue", "is_optional")
 _NO_PULSAR = re.compile(r"\W|totals?\b|sum\b|mean\b|average\b|units?\b", re.IGNORECASE)
-_SWITCHES = ("narrowband", "free_glitch_phases", "transient")
 
 
 @dataclass
 class Pulsar:
     """One row of the table, in plain values. `error` says why it cannot be searched.
 
-    One that came with atnf:all `is_optional`: it is no fault if there are no data for it.
+    `kinds` are the searches that it asks for, and `options` what it gives to each. One that came
+    with atnf:all `is_optional`: it is no fault if there are no data for it.
     """
 
     name: str
     par: str = ""
-    numbers: dict[str, float] = field(default_factory=dict)
-    widths: dict[str, Any] = field(default_factory=dict)
-    narrowband: bool = False
-    free_glitch_phases: bool = False
+    options: dict[str, dict[str, Any]] = field(default_factory=dict)
+    kinds: list[str] = field(default_factory=lambda: [first_kind().name])
     data: list[dict[str, Any]] = field(default_factory=list)
     uses_strain: bool = True
     choices: list[dict[str, Any]] = field(default_factory=list)
     error: str | None = None
     catalogue: str | None = None
     is_optional: bool = False
-    transient: bool = False
-    polarisations: bool = False
 
     @property
     def is_users(self) -> bool:
         """False for the shipped examples."""
         return os.path.dirname(self.par) != cells.FETCHED
 
-    def files(self) -> list[str]:
-        """What its job can wait for. A missing file is reported by the job, not by Snakemake."""
-        named = [entry[key] for entry in self.data for key in ("path", "made_with")]
-        for choice in [*self.choices, *(entry["choice"] for entry in self.data)]:
-            named += [split_segment_list(item)[1] for item in choice.get("segments", ())]
-        return [path for path in dict.fromkeys((self.par, *named)) if path and _obtainable(path)]
+    def task(self, settings: Mapping[str, Any], kind: Kind) -> dict[str, Any]:
+        """All that one search of it depends on, and no more, so that nothing else reruns it."""
+        task = {key: getattr(self, key) for key in _OF_ANY_TASK}
+        task["options"] = kind_settings.options_for(settings, kind, self.options.get(kind.name, {}))
+        if kind is not first_kind():
+            task["choices"] = [*self.choices, kind_settings.choice_of(settings, kind)]
+            return task
+        task["covering"] = {
+            status: [other.command, {**self._unasked_options(settings, other), **own}]
+            for other in pulsar_kinds()
+            for status, own in other.covers.items()
+        }
+        return task
+
+    def _unasked_options(self, settings: Mapping[str, Any], kind: Kind) -> dict[str, Any]:
+        of_row = self.options.get(kind.name, {})
+        return kind_settings.options_for(settings, kind, of_row, only_shared=True)
+
+
+def files_of_task(task: Mapping[str, Any]) -> list[str]:
+    """What its job can wait for. A missing file is reported by the job, not by Snakemake."""
+    named = [entry[key] for entry in task["data"] for key in ("path", "made_with")]
+    for choice in [*task["choices"], *(entry["choice"] for entry in task["data"])]:
+        named += [split_segment_list(item)[1] for item in choice.get("segments", ())]
+    return [path for path in dict.fromkeys((task["par"], *named)) if path and _obtainable(path)]
 
 
 @dataclass(frozen=True)
@@ -111,22 +130,10 @@ def _pulsar(row: Row, name: str, book: ProjectCatalogue, par: str | None = None)
     pulsar = Pulsar(name)
     try:
         pulsar.par = par or _par(row, book)
-        pulsar.numbers = {key: v for key in NUMBERS if (v := row.number(key)) is not None}
-        pulsar.widths = {key: v for key in _WIDTHS if (v := row.number(key)) is not None}
-        if (box := row.cells.get("box", "spin").lower()) not in ("spin", "ephemeris"):
-            raise row.error(f"box is {box!r}; write spin or ephemeris")
-        pulsar.widths |= {"of_ephemeris": True} if box == "ephemeris" else {}
-        pulsar.narrowband = cells.switch(
-            row, "narrowband", bool(pulsar.widths) or "box" in row.cells
-        )
-        pulsar.transient = cells.switch(row, "transient")
-        pulsar.free_glitch_phases = cells.switch(row, "free_glitch_phases")
+        pulsar.options, pulsar.kinds = kind_settings.of_row(row)
         pulsar.choices = [cells.choice(row)]
         if os.path.isabs(pulsar.par) and not os.path.exists(pulsar.par):
             raise row.error(f"{pulsar.par}: No such file or directory{_hint(row)}")
-        for angle in ("iota", "psi"):
-            if (angle in pulsar.numbers) != (f"{angle}_sigma" in pulsar.numbers):
-                raise row.error(f"{angle} and {angle}_sigma go together")
     except InputError as error:
         pulsar.error = str(error)
     return pulsar
@@ -166,9 +173,13 @@ def _without_hopeless(
 
 
 def _pulsars(table: str, book: ProjectCatalogue) -> dict[str, Pulsar]:
-    rows = read_table(table, ("name", "par"), NUMBERS + _SWITCHES + ("segments", "detector"))
+    switches = [kind.command for kind in pulsar_kinds()[1:]]
+    rows = read_table(
+        table, ("name", "par"), [*_LIKELY_COLUMNS, *switches], kind_settings.KNOWN_COLUMNS
+    )
     named: dict[str, Pulsar] = {}
     for row in rows:
+        kind_settings.require_known_columns(row)
         if "name" not in row.cells or (
             "par" not in row.cells and _NO_PULSAR.match(row.text("name"))
         ):
@@ -233,16 +244,11 @@ def read_catalogue(pulsar_table: str, data_table: str, settings_text: str) -> Ca
                 _add_data(pulsars, row)
             strain.append((row, {found.path for found in streams}))
 
-    for_all = settings["search"] | {"segments": cells.segment_lists(settings["search"]["segments"])}
-    polarisations = for_all.pop("polarisations")
-    try:
-        Choice.of(**for_all)
-    except InputError as error:
-        raise InputError(f"config: search: {error}") from None
+    kind_settings.require_usable(settings)
+    for_all = kind_settings.choice_of(settings, first_kind())
     for pulsar in pulsars.values():
         pulsar.choices.insert(0, for_all)
         pulsar.catalogue = book.path if book.is_used else None
-        pulsar.polarisations = polarisations
 
     of_strain = [p for p in pulsars.values() if p.uses_strain and not p.error]
     # Only the fastest of the catalogue can decide which files are needed.
@@ -252,5 +258,5 @@ def read_catalogue(pulsar_table: str, data_table: str, settings_text: str) -> Ca
     options = settings["heterodyne"]
     plan = plan_strain(strain, [pulsar.par for pulsar in deciding], options, problems)
     left_out = _without_hopeless(pulsars, plan, book, options["allow_unmodelled"])
-    ordered = sorted(pulsars.values(), key=lambda pulsar: pulsar.name * pulsar.is_optional)
+    ordered = sorted(pulsars.values(), key=lambda each: each.name if each.is_optional else "")
     return Catalogue({file_name(p.name): p for p in ordered}, plan, problems, left_out)

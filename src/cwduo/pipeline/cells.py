@@ -53,10 +53,8 @@ def switch(row: Row, column: str, default: bool = False) -> bool:
 def segment_lists(items: Iterable[str]) -> list[str]:
     """[DET:]FILE, with each path made absolute."""
     named = map(split_segment_list, items)
-    return [
-        f"{owner}:" * bool(owner) + os.path.abspath(os.path.expanduser(path))
-        for owner, path in named
-    ]
+    absolute = ((owner, os.path.abspath(os.path.expanduser(path))) for owner, path in named)
+    return [f"{owner}:{path}" if owner else path for owner, path in absolute]
 
 
 def choice(row: Row, *, detectors: bool = True) -> dict[str, Any]:

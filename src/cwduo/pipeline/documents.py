@@ -4,23 +4,29 @@ import base64
 import html
 import json
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from cwduo import charts
 from cwduo.errors import InputError
 from cwduo.io.atomic import write_bytes, write_text
 from cwduo.pipeline.captions import CAPTIONS
-from cwduo.pipeline.pulsar_table import read_drawn
-from cwduo.pipeline.report_pages import provenance_text, read_rows, table_html
-from cwduo.report import charts, manuscript
-from cwduo.report.overview import Survey, overview
-from cwduo.report.page import page, pulsars_table
-from cwduo.report.pulsar_section import section
-from cwduo.report.table import Failure, read_result, scan_beside
-from cwduo.searches.narrowband import wording as scan_wording
-from cwduo.searches.population import wording as population_wording
-from cwduo.searches.transient import wording as transient_wording
+from cwduo.pipeline.report_pages import provenance_text, table_html
+from cwduo.report import manuscript
+from cwduo.report.overview import overview
+from cwduo.report.page import anchor, page, pulsars_table
+from cwduo.report.survey import Survey
+from cwduo.report.table import arranged
+from cwduo.searches.collect import Collected, collect
+from cwduo.searches.conclusion import Conclusion
+from cwduo.searches.kind import RESULT_FILE, all_kinds, combining_kinds, kind_of
+from cwduo.searches.outcome import Failure
+from cwduo.searches.result import FailedSearch, load_result
+from cwduo.searches.wording import in_words
 
+# How the tables that we write begin.
+_OURS = (b"% Compile this file as it is", rb"\begin{table*}\footnotesize\centering")
 _STYLE = """
 h3{margin:.7em 0 .2em} ul{margin:0} img{max-width:min(100%,760px)} figure{margin:1em 0}
 .scroll{max-height:80vh;overflow:auto} .doubt{background:#fff3d6;padding:4px;max-width:64em}
@@ -35,26 +41,24 @@ class Files:
     def __init__(self, paths: Sequence[str]) -> None:
         self._paths = dict.fromkeys(map(Path, paths))
 
-    def __contains__(self, path: Path) -> bool:
-        return path in self._paths
-
     def matching(self, pattern: str) -> list[Path]:
         return [path for path in self._paths if path.match(pattern)]
 
-    def findings(self, pattern: str) -> dict[str, Any]:
-        """By the pulsar's name, without those that failed."""
-        results = (read_result(path) for path in self.matching(pattern))
-        return {each.pulsar.name: each for each in results if not isinstance(each, Failure)}
-
-    def survey(self) -> Survey | None:
+    def survey(self, sort: str | None) -> tuple[Survey, Collected] | None:
+        """In the order of the table."""
         if not (tables := self.matching("tables/pulsars.tsv")):
             return None
-        rows = read_rows(tables[0])
-        for number, row in enumerate(rows):
-            row["anchor"] = f"pulsar-{number}" if row["status"] == "ok" else None
-        ensembles = [read_result(path) for path in self.matching("results/population/result.json")]
-        ensemble = next((each for each in ensembles if not isinstance(each, Failure)), None)
-        return Survey(rows, self.findings("transient/*/result.json"), ensemble)
+        root = tables[0].parents[1]
+        collected = collect(root)
+        conclusions = collected.conclusions
+        if sort:
+            rows = [row | {"place": k} for k, row in enumerate(Survey(conclusions).rows)]
+            conclusions = [conclusions[row["place"]] for row in arranged(rows, (), sort)]
+        combined = {}
+        for kind in combining_kinds():
+            with suppress(FailedSearch):
+                combined[kind.name] = load_result(root / kind.folder / RESULT_FILE)
+        return Survey(conclusions, combined), collected
 
 
 def _figure(path: Path) -> str:
@@ -71,57 +75,67 @@ def _words(text: str) -> str:
     return f"<pre>{html.escape(text)}</pre>"
 
 
-def _other_searches(files: Files, path: Path, found: Any) -> Iterator[str]:
-    if (scan := scan_beside(path, found)) and not isinstance(scan, Failure):
-        yield "<h4>The scan of its open phase</h4>" + _words(scan_wording.summary(scan))
-    for kind, wording in (("narrowband", scan_wording), ("transient", transient_wording)):
-        if (own := path.parents[2] / kind / path.parent.name / "result.json") in files:
-            other = read_result(own)
-            text = other.message if isinstance(other, Failure) else wording.summary(other)
-            yield f"<h4>{kind.capitalize()}</h4>{_figure(own.with_name('two_f.png'))}{_words(text)}"
+def _searches(conclusion: Conclusion, collected: Collected) -> Iterator[str]:
+    for search in conclusion.searches:
+        kind = search.kind
+        purpose = ", to cover its phase" if search.is_unasked else ""
+        yield f"<h4>{kind.title.capitalize()}{purpose}</h4>"
+        if isinstance(search.outcome, Failure):
+            yield _words(search.outcome.message)
+            continue
+        found = search.outcome.found
+        folder = collected.files[id(search.outcome)].parent
+        if kind.method.charts:
+            yield kind.method.charts(found, folder)
+        elif not search.is_unasked:
+            yield _figure(folder / kind.picture)
+        yield _words(kind.method.result.summary_of(found))
 
 
-def _pulsar_sections(files: Files, survey: Survey) -> Iterator[str]:
-    sections = {}
-    rows = {row["name"]: row for row in survey.searched}
-    for path in files.matching("pulsars/*/result.json"):
-        if not isinstance(found := read_result(path), Failure):
-            drawn = read_drawn(
-                str(path.with_name("samples.npz")), str(path.with_name("spectrum.npz"))
-            )
-            row = rows[" ".join(found.pulsar.name.split())]
-            sections[row["name"]] = section(
-                row, found, drawn, "".join(_other_searches(files, path, found))
-            )
-    return (sections[name] for name in rows)
+def _pulsar_section(conclusion: Conclusion, collected: Collected) -> str:
+    title = f"<b>{html.escape(conclusion.name)}</b>: {html.escape(in_words(conclusion))}"
+    body = [
+        f"<p class=doubt><b>{caveat.kind}</b>: {html.escape(caveat.message)}</p>"
+        for caveat in conclusion.caveats
+    ]
+    body += _searches(conclusion, collected)
+    inside = f'<div id="{anchor(conclusion.name)}">{"".join(body)}</div>'
+    return f"<details class=pulsar><summary>{title}</summary>{inside}</details>"
 
 
-def report_job(paths: Sequence[str], output: str) -> None:
+def _of_pulsars(
+    survey: Survey, collected: Collected, files: Files, tables: dict[str, Path]
+) -> Iterator[str]:
+    """It takes the tables that it shows out of `tables`."""
+    yield overview(survey)
+    for name in ("limits", "ellipticities"):
+        yield from map(_figure, files.matching(f"figures/{name}.png"))
+    rows = [
+        row | {"anchor": anchor(row["name"]) if row["status"] == "ok" else None}
+        for row in survey.rows
+    ]
+    del tables["pulsars"]
+    yield "<h3>All pulsars</h3><p>The table is also results/report/pulsars.html.</p>"
+    yield f"<div class=scroll>{pulsars_table(rows)}</div>"
+    for result in survey.combined.values():
+        kind = kind_of(result.kind)
+        yield f"<h3>{kind.title.capitalize()}</h3>{_words(result.summary())}"
+        yield from map(_figure, files.matching(f"{kind.folder}/{kind.picture}"))
+    for name in (kind.table[0] for kind in all_kinds() if kind.table):
+        if table := tables.pop(name, None):
+            yield f"<h3>{name.capitalize()}</h3><div class=scroll>{table_html(table)}</div>"
+    yield "<h3>Pulsars one by one</h3>"
+    yield from (_pulsar_section(each, collected) for each in survey.with_status("ok"))
+
+
+def report_job(paths: Sequence[str], layout: Mapping[str, Any], output: str) -> None:
     """One page that opens on the results."""
     files = Files(paths)
-    parts = []
+    parts: list[str] = []
     pictures = {path.stem: path for path in files.matching("figures/*.png")}
     tables = {path.stem: path for path in files.matching("tables/*.tsv") if path.stem != "summary"}
-    if survey := files.survey():
-        parts += [
-            overview(survey),
-            _figure(pictures.pop("limits")),
-            _figure(pictures.pop("ellipticities")),
-        ]
-        parts += [
-            "<h3>All pulsars</h3><p>The table is also results/report/pulsars.html.</p>",
-            f"<div class=scroll>{pulsars_table(survey.rows)}</div>",
-        ]
-        del tables["pulsars"]
-        if survey.population:
-            parts += [
-                "<h3>The population</h3>",
-                _words(population_wording.summary(survey.population)),
-            ]
-            parts += map(_figure, files.matching("population/population.png"))
-        if transients := tables.pop("transients", None):
-            parts += ["<h3>Transients</h3>", f"<div class=scroll>{table_html(transients)}</div>"]
-        parts += ["<h3>Pulsars one by one</h3>", *_pulsar_sections(files, survey)]
+    if surveyed := files.survey(layout["sort"]):
+        parts += _of_pulsars(*surveyed, files, tables)
     if claims := tables.pop("claims", None):
         parts += ["<h3>The paper</h3>", table_html(claims)]
         parts += [
@@ -147,14 +161,19 @@ def report_job(paths: Sequence[str], output: str) -> None:
 def manuscript_job(paths: Sequence[str], layout: Mapping[str, Any], folder: Path) -> None:
     """A folder that compiles as it is."""
     files = Files(paths)
-    if (survey := files.survey()) is None or not survey.searched:
+    surveyed = files.survey(layout["sort"])
+    if surveyed is None or not surveyed[0].with_status("ok"):
         raise InputError("results/tables/pulsars.tsv: no pulsar was searched; its messages say why")
-    figures = files.matching("figures/*.pdf")
-    figures += files.matching("population/population.pdf") if survey.population else []
-    for path in figures:
-        write_bytes(folder / path.name, path.read_bytes())
     (record,) = files.matching("results/provenance.json")
     software = json.loads(record.read_text(encoding="utf-8"))["versions"]
-    texts = manuscript.files(survey, layout["columns"], [path.stem for path in figures], software)
+    texts = manuscript.files(surveyed[0], layout["columns"], software)
+    for path in files.matching("*.pdf"):
+        if f"{{{path.stem}}}}}" in texts["manuscript.tex"]:
+            write_bytes(folder / path.name, path.read_bytes())
+        else:
+            (folder / path.name).unlink(missing_ok=True)
+    for path in folder.glob("table_*.tex"):  # of a search that has been turned off
+        if path.name not in texts and path.read_bytes().startswith(_OURS):
+            path.unlink()
     for name, text in texts.items():
         write_text(folder / name, text)

@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 
 from cwduo.pipeline.project import snakefile
+from cwduo.searches.kind import all_kinds
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 _IMPORT = re.compile(r"from cwduo\.?([\w.]*) import (\([^)]*\)|.*)")
@@ -28,8 +29,13 @@ def _imported(path: Path) -> list[Path]:
 
 @cache
 def fingerprint(script: str, *modules: str) -> str:
-    """A hash of a script and of all our code that it imports, so that an edit reruns its rule."""
+    """A hash of a script and of all our code that it imports, so that an edit reruns its rule.
+
+    `modules` are those that it loads by name; "kinds" stands for every kind of search.
+    """
     waiting = [snakefile().parent / "workflow" / "scripts" / f"{script}.py"]
+    if "kinds" in modules:  # they are found at run time, so no import names them
+        modules += tuple(kind.module for kind in all_kinds())
     waiting += [file for module in modules if (file := _module_file(module))]
     seen = set()
     while waiting:

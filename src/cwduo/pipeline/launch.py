@@ -19,6 +19,8 @@ from cwduo.pipeline.owner import has_stale_lock
 from cwduo.pipeline.project import snakefile
 from cwduo.pipeline.rules import TARGETS
 from cwduo.progress import progress
+from cwduo.searches.kind import all_kinds
+from cwduo.text import counted
 
 LOG = Path("logs/snakemake.log")
 # With these, Snakemake's own words are what the user asked for, or it works in another folder.
@@ -129,31 +131,14 @@ def _why_it_failed(text: str) -> Iterable[str]:
 
 
 def _what_was_made(since: float) -> Iterable[str]:
-    for kind in (
-        "tables",
-        "figures",
-        "report",
-        "heterodyned",
-        "pulsars",
-        "narrowband",
-        "transient",
-        "population",
-        "manuscript",
-    ):
-        files = (
-            p
-            for p in Path("results", kind).rglob("*")
-            if p.is_file() and not p.name.startswith(".")
-        )
+    searches = [kind.folder for kind in all_kinds()]
+    for folder in ("tables", "figures", "report", "heterodyned", *searches, "manuscript"):
+        files = (p for p in Path("results", folder).rglob("*") if p.name[0] != "." and p.is_file())
         if made := sorted(path for path in files if path.stat().st_mtime >= since):
-            is_short = len(made) <= _SHOWN_FILES and kind in (
-                "tables",
-                "figures",
-                "report",
-                "manuscript",
-            )
-            listed = ", ".join(path.name for path in made) if is_short else f"{len(made)} files"
-            yield f"made in results/{kind}: {listed}"
+            listed = ", ".join(path.name for path in made)
+            if len(made) > _SHOWN_FILES or folder in ("heterodyned", *searches):
+                listed = counted(len(made), "file")
+            yield f"made in results/{folder}: {listed}"
 
 
 def _build(command: Sequence[str]) -> int:
@@ -161,16 +146,12 @@ def _build(command: Sequence[str]) -> int:
     status = _quietly(command, "building")
     text = LOG.read_text(encoding="utf-8")
     made = list(_what_was_made(started))
-    nothing = (
-        "nothing to do: all results are up to date"
-        if internals.NOTHING_TO_DO in text
-        else "done; see results/"
-    )
-    print(
-        "\n".join(made or [nothing] * (status == 0)),
-        flush=True,
-        end="\n" * bool(made or not status),
-    )
+    if made:
+        print("\n".join(made), flush=True)
+    elif status == 0 and internals.NOTHING_TO_DO in text:
+        print("nothing to do: all results are up to date")
+    elif status == 0:
+        print("done; see results/")
     if status:
         print("\n".join(_why_it_failed(text)), file=sys.stderr)
     return status if status >= 0 else 128 - status

@@ -1,36 +1,41 @@
-"""The workflow's stored results, read for its table, pages and last check."""
+"""The jobs that read the workflow's stored results: its tables, its pages and its last check."""
 
 import json
+import shutil
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from cwduo.errors import InputError
-from cwduo.io.arrays_file import read_arrays
-from cwduo.report.table import Failure, Searched, read_result, scan_beside, write_rows
-from cwduo.report.table import rows_of as table_rows
-from cwduo.searches.targeted.findings import Drawn, Trace
+from cwduo.io.tables import write_table
+from cwduo.pipeline.search_jobs import PLAN_FILE
+from cwduo.report.rows import own_table, row_of
+from cwduo.report.table import write_rows
+from cwduo.searches.collect import conclude_files, write_index
+from cwduo.searches.kind import COVERING_FILE, Kind, first_kind, pulsar_kinds
+
+_PAGES = ("page.png", "page.pdf")
 
 
-def read_drawn(samples: str, spectrum: str) -> Drawn:
-    traces = {label: Trace(*rows.tolist()) for label, rows in read_arrays(samples).items()}
-    arrays = read_arrays(spectrum)
-    offsets, two_f = arrays["spectrum"].tolist()
-    return Drawn(traces, offsets, two_f, arrays["off_source"].tolist())
+def _remove_unasked(root: Path, results: Sequence[Path]) -> None:
+    """Delete what was made for a pulsar or a search that the project no longer has."""
+    wanted = {path.parent for path in results}
+    for kind in pulsar_kinds():
+        folders = {folder for folder in root.glob(f"{kind.folder}/*") if folder.is_dir()}
+        for folder in folders - wanted:
+            for name in (*kind.outputs, COVERING_FILE, PLAN_FILE, *_PAGES):
+                (folder / name).unlink(missing_ok=True)
+            shutil.rmtree(folder / "parts", ignore_errors=True)
+            with suppress(OSError):  # the user keeps something of their own there
+                folder.rmdir()
+        if kind.table and not folders & wanted:
+            (root / f"tables/{kind.table[0]}.tsv").unlink(missing_ok=True)
+            (root / f"report/{kind.table[0]}.html").unlink(missing_ok=True)
 
 
-def read_searched(results: Sequence[str], scans: Sequence[str]) -> list[Searched]:
-    """Each pulsar's search, any scan that was asked for, and that of its open phase."""
-    asked = {Path(path).parent.name: read_result(path) for path in scans}
-    searched = []
-    for path in map(Path, results):
-        found = read_result(path)
-        searched.append(Searched(found, asked.get(path.parent.name), scan_beside(path, found)))
-    return searched
-
-
-def write_tables(
-    searched: Sequence[Searched],
+def tables_job(
+    results: Sequence[str],
     left_out: Mapping[str, str],
     layout: Mapping[str, Any],
     outputs: Sequence[str],
@@ -39,10 +44,17 @@ def write_tables(
 
     `layout` is the config's section table, whose columns are those of the LaTeX.
     """
-    others = [Searched(Failure(name, cause, True)) for name, cause in left_out.items()]
-    rows = table_rows([*searched, *others])
+    paths = list(map(Path, results))
+    root = Path(outputs[0]).parents[1]
+    rows = list(map(row_of, conclude_files(paths, left_out).conclusions))
     for path in outputs:
         write_rows(path, rows, layout["columns"] if path.endswith(".tex") else (), layout["sort"])
+    _remove_unasked(root, paths)
+    write_index(root, paths, left_out)
+
+
+def own_table_job(kind: Kind, results: Sequence[str], output: str) -> None:
+    write_table(output, *own_table(kind, conclude_files(list(map(Path, results))).conclusions))
 
 
 def require_success(paths: Sequence[str], problems: Sequence[str]) -> None:
@@ -55,13 +67,15 @@ def require_success(paths: Sequence[str], problems: Sequence[str]) -> None:
         raise InputError("\n".join(lines))
 
 
-def page_job(result: str, samples: str, spectrum: str, outputs: Sequence[str]) -> None:
-    from cwduo.plotting import save
-    from cwduo.searches.targeted.page import failure, page
+def page_job(results: Sequence[str], outputs: Sequence[str]) -> None:
+    """Of one pulsar. Its p-value is after the trials of its own searches."""
+    from cwduo.plotting import notice, save
 
-    if isinstance(found := read_result(result), Failure):
-        figure = failure(found.name, found.message)
+    (conclusion,) = conclude_files(list(map(Path, results))).conclusions
+    kind = first_kind()
+    outcome = conclusion.outcome_of(kind.name)
+    if outcome and kind.method.page:
+        figure = kind.method.page(conclusion, outcome.found, Path(outputs[0]).parent)
     else:
-        scanned = getattr(scan_beside(Path(result), found), "upper_limits", None)
-        figure = page(found, read_drawn(samples, spectrum), scanned)
+        figure = notice(f"{conclusion.name} was not searched: {conclusion.failures[0][1].message}")
     save(figure, outputs, palette=True)

@@ -13,6 +13,7 @@ from cwduo.errors import InputError
 from cwduo.pipeline.earlier_stores import move_earlier_stores
 from cwduo.pipeline.settings import user_file
 from cwduo.pipeline.snakemake_internals import reported_plainly
+from cwduo.searches.kind import RESULT_FILE, Kind, combining_kinds, pulsar_kinds
 
 #: Each Monte Carlo figure's model and parameters.
 SCATTER_FIGURES = {
@@ -42,7 +43,7 @@ TARGETS = (
     "studies",
     *STUDY_FIGURES,
     "pulsars",
-    "population",
+    *(kind.name for kind in combining_kinds()),
     "manuscript",
 )
 PULSAR_FILES = [
@@ -51,11 +52,12 @@ PULSAR_FILES = [
     "results/tables/pulsars.ecsv",
     "results/figures/limits.png",
     "results/figures/ellipticities.png",
-    "results/population/population.png",
     "results/report/pulsars.html",
     "results/report/provenance.html",
 ]
-CATEGORIES = {"claims": "The paper", "pulsars": "Pulsars", "transients": "Pulsars"}
+#: The tables that have a page, but for those of the studies, and where Snakemake's report puts it.
+CATEGORIES = {"claims": "The paper", "pulsars": "Pulsars"}
+CATEGORIES |= {kind.table[0]: "Pulsars" for kind in pulsar_kinds() if kind.table}
 # Bytes. A smaller file is known by its content, and a larger one by its size and dates.
 _SMALL_FILE = 2**18
 _NOT_INJECTED = {"triaxial": ("h1", "lambda", "theta"), "biaxial": ("h1", "lambda")}
@@ -75,7 +77,8 @@ def needs(*, megabytes: int | Callable[[Any], int], minutes: int) -> dict[str, C
 def paper_figures(settings: Mapping[str, Any]) -> list[str]:
     """The figures that the configured models allow."""
     names = ["fig01_star", "fig02_noise_ratio"]
-    names += ["fig05_noise_variance"] * ("triaxial" in settings["models"])
+    if "triaxial" in settings["models"]:
+        names.append("fig05_noise_variance")
     return sorted(
         names + [k for k, (model, _) in SCATTER_FIGURES.items() if model in settings["models"]]
     )
@@ -104,7 +107,7 @@ def share(settings: Mapping[str, Any], seed: int) -> int:
     """The number of realisations that one seed makes."""
     seeds = sorted(settings["seeds"])
     each, rest = divmod(settings["realisations"], len(seeds))
-    return each + (seed in seeds[:rest])
+    return each + 1 if seed in seeds[:rest] else each
 
 
 def snr_labels(settings: Mapping[str, Any]) -> list[str]:
@@ -143,19 +146,34 @@ def study_files(studies: Iterable[str]) -> list[str]:
     return files
 
 
-def transient_results(settings: Mapping[str, Any]) -> list[str]:
-    chosen = (key for key, pulsar in catalogue(settings).pulsars.items() if pulsar.transient)
-    return [f"results/transient/{key}/result.json" for key in chosen]
+def search_results(
+    settings: Mapping[str, Any], kind: Kind | None = None, key: str | None = None
+) -> list[str]:
+    """The results of one kind or of all, for one pulsar or for all."""
+    pulsars = catalogue(settings).pulsars
+    return [
+        f"results/{each.folder}/{name}/{RESULT_FILE}"
+        for each in ([kind] if kind else pulsar_kinds())
+        for name in ([key] if key else pulsars)
+        if each.name in pulsars[name].kinds
+    ]
+
+
+def combined_files(kind: Kind) -> list[str]:
+    """The result of a kind that combines the pulsars, and its picture as PNG and PDF."""
+    names = RESULT_FILE, kind.picture, kind.picture.replace(".png", ".pdf")
+    return [f"results/{kind.folder}/{name}" for name in names]
 
 
 def survey_files(settings: Mapping[str, Any]) -> list[str]:
     """Every result about the pulsars, but for their pages."""
-    files = [*PULSAR_FILES, "results/population/result.json", *pulsar_results(settings)]
-    transients = transient_results(settings)
-    files += [*pulsar_results(settings, narrowband=True), *transients]
-    return files + ["results/tables/transients.tsv", "results/report/transients.html"] * bool(
-        transients
-    )
+    files = [*PULSAR_FILES, *search_results(settings)]
+    for kind in combining_kinds():
+        files += combined_files(kind)
+    for kind in pulsar_kinds():
+        if kind.table and search_results(settings, kind):
+            files += [f"results/tables/{kind.table[0]}.tsv", f"results/report/{kind.table[0]}.html"]
+    return files
 
 
 def pulsar_files(settings: Mapping[str, Any]) -> list[str]:
@@ -239,7 +257,7 @@ def before_stretch(settings: Mapping[str, Any], name: str) -> list[str]:
     first = next(iter(stretches))
     is_at_risk = options["require"] or options["veto"] or stretches[name].channels
     opened = f"results/stretches/{stretches[name].detector}-opened.txt"
-    return [opened] + [f"results/stretches/{first}.json"] * bool(is_at_risk and name != first)
+    return [opened, f"results/stretches/{first}.json"] if is_at_risk and name != first else [opened]
 
 
 def look_after_streams(settings: Mapping[str, Any]) -> None:
@@ -271,17 +289,42 @@ def indices(settings: Mapping[str, Any], key: str) -> list[str]:
     return [f"results/heterodyned/{detector}/index.json" for detector in detectors]
 
 
-def pulsar_results(settings: Mapping[str, Any], *, narrowband: bool = False) -> list[str]:
-    folder = "narrowband" if narrowband else "pulsars"
-    chosen = (k for k, p in catalogue(settings).pulsars.items() if p.narrowband or not narrowband)
-    return [f"results/{folder}/{key}/result.json" for key in chosen]
+def task(settings: Mapping[str, Any], kind: Kind, key: str) -> dict[str, Any]:
+    return catalogue(settings).pulsars[key].task(settings, kind)
 
 
-def scan_parts(plan: str, key: str) -> list[str]:
+def task_files(settings: Mapping[str, Any], kind: Kind, key: str) -> list[str]:
+    from cwduo.pipeline.catalogue import files_of_task
+
+    return files_of_task(task(settings, kind, key))
+
+
+def search_inputs(settings: Mapping[str, Any], kind: Kind) -> dict[str, Callable[..., Any]]:
+    """The inputs of any rule that reads a pulsar's data."""
+    return {
+        "files": lambda w: tracked(task_files(settings, kind, w.pulsar)),
+        "indices": lambda w: indices(settings, w.pulsar),
+    }
+
+
+def search_params(settings: Mapping[str, Any], kind: Kind) -> dict[str, Any]:
+    """The params of a rule that starts a search."""
+    return {
+        "kind": kind.command,
+        "task": lambda w: task(settings, kind, w.pulsar),
+        "stamps": lambda w: stamps(task_files(settings, kind, w.pulsar)),
+    }
+
+
+def search_needs(settings: Mapping[str, Any], kind: Kind) -> dict[str, Callable[..., int]]:
+    return needs(megabytes=1500, minutes=kind.minutes)
+
+
+def scan_parts(plan: str, kind: Kind, key: str) -> list[str]:
     found = json.loads(Path(plan).read_text(encoding="utf-8"))
     count = found["parts"]
     digest = found.get("digest")
-    return [f"results/narrowband/{key}/parts/{k}of{count}-{digest}.npz" for k in range(count)]
+    return [f"results/{kind.folder}/{key}/parts/{k}of{count}-{digest}.npz" for k in range(count)]
 
 
 def forecast_files(settings: Mapping[str, Any]) -> list[str]:

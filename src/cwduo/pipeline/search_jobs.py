@@ -1,144 +1,180 @@
-"""Searching in the workflow. A bad pulsar gets a result that says why, and stops no other."""
+"""The jobs of any kind of search. A bad pulsar gets a result that says why, and stops no other."""
 
-import itertools
+import hashlib
 import json
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from cwduo.caveats import Caveat
-from cwduo.errors import EmptyError, InputError
-from cwduo.inference.priors import Priors
-from cwduo.io.arrays_file import write_arrays
+from cwduo.errors import EmptyError, InputError, StorageError
+from cwduo.io.arrays_file import read_arrays, write_arrays
 from cwduo.io.atomic import to_json, write_text
-from cwduo.pipeline.job import located
-from cwduo.pulsars.ephemeris import Ephemeris
-from cwduo.pulsars.lookup import read_ephemeris
-from cwduo.searches.narrowband.box import Widths
-from cwduo.searches.narrowband.search import scan_inputs
-from cwduo.searches.result import FORMAT_VERSION, as_json
-from cwduo.searches.targeted.find import find
-from cwduo.searches.targeted.findings import Findings
-from cwduo.searches.targeted.search import SearchResult
-from cwduo.streams.choice import Choice, cut
-from cwduo.streams.files import read_stream
-from cwduo.streams.loading import Inputs, left_out, require_made_with_applied
-from cwduo.streams.stream import Stream
+from cwduo.pipeline.task_inputs import inputs_of
+from cwduo.searches.collect import conclude_files
+from cwduo.searches.kind import COVERING_FILE, RESULT_FILE, Kind, first_kind, kind_of
+from cwduo.searches.method import Effort
+from cwduo.searches.result import FORMAT_VERSION, Result
+from cwduo.streams.loading import Inputs
+
+PLAN_FILE = "plan.json"
 
 
-def _from_strain(key: str, indices: Sequence[str]) -> tuple[list[Stream], list[Caveat]]:
-    streams = []
-    notes = []
-    for path in map(Path, indices):
-        index = json.loads(path.read_text(encoding="utf-8"))
-        entry = index["pulsars"][key]
-        if "error" in entry:
-            raise InputError(entry["error"])
-        streams += [read_stream(path.with_name(name)) for name in entry["files"]]
-        notes += entry["notes"]
-        if problems := index["problems"]:
-            notes.append(f"{len(problems)} file(s) of strain are left out, such as {problems[0]}")
-    return streams, [Caveat("missing-data", note) for note in notes]
+@dataclass(frozen=True)
+class Job:
+    """One search of one pulsar: its task, and the files and indices of streams that it reads."""
+
+    kind: Kind
+    key: str
+    task: Mapping[str, Any]
+    files: Sequence[str]
+    indices: Sequence[str]
+
+    @classmethod
+    def of(cls, snakemake: Any) -> "Job":
+        """A reported rule's params must hold no text of a user's, so its task is in the plan."""
+        files = snakemake.input
+        task = snakemake.params.get("task") or _read(files.plan)["task"]
+        kind = kind_of(snakemake.params.kind)
+        return cls(kind, snakemake.wildcards.pulsar, task, files.files, files.indices)
+
+    def inputs(self) -> Inputs:
+        return inputs_of(self.key, self.task, self.files, self.indices)
+
+    def options(self) -> Any:
+        return self.kind.options.as_written(self.task["options"])
+
+    def is_fault(self, error: InputError) -> bool:
+        """It is none for a pulsar of a whole catalogue, nor if there is nothing to search."""
+        if self.task["error"]:
+            return True
+        is_empty = isinstance(error, EmptyError) and self.kind is not first_kind()
+        return not (self.task["is_optional"] or is_empty)
 
 
-def _from_table(
-    pulsar: Ephemeris, entries: Sequence[Mapping[str, Any]], files: Sequence[str]
-) -> Inputs:
-    """The heterodyned files of the data table, each cut to what its row asks for."""
-    found = Inputs(pulsar, [])
-    empty = []
-    for choice, group in itertools.groupby(entries, lambda entry: entry["choice"]):
-        streams = []
-        for entry in group:
-            made_with = entry["made_with"] and read_ephemeris(located(entry["made_with"], files))
-            labels = located(entry["path"], files), entry["detector"], entry["harmonic"]
-            try:
-                stream = read_stream(*labels, made_with=made_with, stage=entry["stage"])
-            except EmptyError as error:
-                empty.append(error)
-                continue
-            require_made_with_applied([(stream, made_with)])
-            if entry["only_harmonic"] in (None, stream.harmonic):
-                streams.append(stream)
-        chosen = cut(streams, Choice.of(**choice))
-        found.pieces.extend(chosen)
-        if streams and not chosen:
-            found.notes.append(
-                left_out(f"{streams[0].source}: it has no data {Choice.of(**choice)}")
-            )
-    found.notes.extend(left_out(str(error)) for error in empty)
-    return found
+def _read(path: str | Path) -> Any:
+    return json.loads(Path(path).read_text(encoding="utf-8"))
 
 
-def inputs_of(
-    key: str, row: Mapping[str, Any], files: Sequence[str], indices: Sequence[str]
-) -> Inputs:
-    """A row's pulsar, the streams that are asked for, and notes on what they lack."""
-    if row["error"]:
-        raise InputError(row["error"])
-    pulsar = read_ephemeris(located(row["par"], files), catalogue=row["catalogue"])
-    inputs = _from_table(pulsar, row["data"], files)
-    streams, notes = _from_strain(key, indices)
-    inputs = Inputs(inputs.pulsar, streams + inputs.pieces, notes + inputs.notes)
-    if inputs.notes and not inputs.pieces:
-        raise InputError("; ".join(note.message for note in inputs.notes))
-    for choice in row["choices"]:
-        inputs = inputs.within(Choice.of(**choice))
-    return inputs
+def _write_failure(path: Path, kind: Kind, name: str, error: InputError, is_fault: bool) -> None:
+    """A result that says why there is none. Unless it `is_fault`, the run still succeeds.
 
-
-def write_failure(path: str | Path, name: str, error: InputError, is_fault: bool = True) -> None:
-    """A result that says why there is none. Unless it `is_fault`, the run still succeeds."""
-    record = {"format_version": FORMAT_VERSION, "pulsar": {"name": name}, "error": str(error)}
+    A fault of the machine is no finding, and must not be kept as one.
+    """
+    if isinstance(error, StorageError):
+        raise error
+    record = {"format_version": FORMAT_VERSION, "kind": kind.command, "pulsar": {"name": name}}
+    record["error"] = str(error)
     if is_fault:
         print(f"{name}: {error}")
     write_text(path, to_json(record if is_fault else record | {"left_out": True}))
 
 
-def _priors(numbers: Mapping[str, float]) -> Priors:
-    given: dict[str, Any] = {key: value for key, value in numbers.items() if key.endswith("_max")}
-    given |= {k: (numbers[k], numbers[f"{k}_sigma"]) for k in ("iota", "psi") if k in numbers}
-    return Priors(**given)
+def _stand_in(paths: Sequence[Path], text: str) -> None:
+    """Snakemake needs every output of a rule, even of a search that failed."""
+    for path in paths:
+        if path.suffix == ".npz":
+            write_arrays(path)
+        elif path.suffix in (".png", ".pdf"):
+            from cwduo.plotting import notice, save
+
+            save(notice(text), [path])
+        else:
+            write_text(path, f"# The search failed; {RESULT_FILE} says why.\n")
 
 
-def _scan_if_open(inputs: Inputs, found: Findings, row: Mapping[str, Any], path: Path) -> None:
-    """Only a scan of the ephemeris's box gives a limit that holds for an open phase."""
+def _keep(job: Job, folder: Path, search: Callable[[], Result]) -> Result | None:
+    """Store a result under the name of its row, or else why there is none."""
+    name = job.task["name"]
     try:
-        if found.phase is None or found.phase.status != "open":
-            raise InputError("its phase is not open, so it was not scanned")
-        widths = Widths(of_ephemeris=True)
-        distance = row["numbers"].get("distance")
-        scan = scan_inputs(inputs, widths, distance, free_glitch_phases=row["free_glitch_phases"])
-        write_text(path, scan._json_with_drawn())
+        result = search()
     except InputError as error:
-        write_failure(path, row["name"], error, is_fault=False)
+        _write_failure(folder / RESULT_FILE, job.kind, name, error, job.is_fault(error))
+        others = [folder / each for each in job.kind.outputs[1:]]
+        _stand_in(others, f"{name} was not searched: {error}")
+        return None
+    result["pulsar"]["name"] = name
+    if job.kind.method.keep:
+        job.kind.method.keep(result, folder)
+    else:
+        result.save(folder=folder)
+    return result
 
 
-def search_job(
-    key: str, row: Mapping[str, Any], files: Sequence[str], indices: Sequence[str], folder: Path
+def _cover(job: Job, first: Result | None, inputs: Inputs | None, path: Path) -> None:
+    """Run the search whose limits hold for a phase that the ephemeris does not give."""
+    kind = job.kind
+    try:
+        status = first["phase"]["status"] if first else None
+        if inputs is None or status not in job.task["covering"]:
+            raise InputError("its phase needs no other search")
+        command, options = job.task["covering"][status]
+        kind = kind_of(command)
+        result = kind.method.run(inputs, kind.options.as_written(options), Effort())
+        result["pulsar"]["name"] = job.task["name"]
+        result.save(path)
+    except InputError as error:
+        _write_failure(path, kind, job.task["name"], error, is_fault=False)
+
+
+def search_job(job: Job, folder: Path) -> None:
+    inputs = None
+
+    def search() -> Result:
+        nonlocal inputs
+        inputs = job.inputs()
+        return job.kind.method.run(inputs, job.options(), Effort())
+
+    result = _keep(job, folder, search)
+    if "covering" in job.task:
+        _cover(job, result, inputs, folder / COVERING_FILE)
+
+
+def plan_job(job: Job, templates_per_job: float, code: str, output: Path) -> None:
+    """Parts are named by a digest of what they scan: after a checkpoint, stale ones would stand."""
+    assert job.kind.method.split
+    try:
+        templates, work = job.kind.method.split.size(job.inputs(), job.options())
+        plan: dict[str, Any] = {
+            "templates": templates,
+            "parts": math.ceil(templates / templates_per_job),
+            "digest": hashlib.sha256(code.encode() + work).hexdigest()[:12],
+        }
+    except StorageError:
+        raise
+    except InputError:  # the last job meets it again, and reports it
+        plan = {"parts": 0, "digest": "none"}
+    for path in output.parent.glob("parts/*.npz"):
+        if not path.stem.endswith(plan["digest"]):
+            path.unlink()
+    write_text(output, to_json({"format_version": FORMAT_VERSION, "task": job.task} | plan))
+
+
+def part_job(job: Job, part: tuple[int, int], cores: int, output: str) -> None:
+    assert job.kind.method.split
+    write_arrays(output, **job.kind.method.split.part(job.inputs(), job.options(), part, cores))
+
+
+def join_job(job: Job, parts: Sequence[str], folder: Path) -> None:
+    split = job.kind.method.split
+    assert split
+    _keep(job, folder, lambda: split.join(job.inputs(), job.options(), map(read_arrays, parts)))
+
+
+def combination_job(
+    kind: Kind, results: Sequence[str], options: Mapping[str, Any], outputs: Sequence[str]
 ) -> None:
+    """The outputs are the result and its pictures. It is no fault if no pulsar can enter."""
+    from cwduo.plotting import save
+
+    path, *pictures = map(Path, outputs)
+    collected = conclude_files(list(map(Path, results)))
     try:
-        inputs = inputs_of(key, row, files, indices)
-        numbers = row["numbers"]
-        options = {name: row[name] for name in ("free_glitch_phases", "polarisations")}
-        found, drawn = find(inputs, _priors(numbers), numbers.get("distance"), **options)
-    except InputError as error:
-        for name in ("result.json", "scan.json"):
-            is_fault = name == "result.json" and bool(row["error"] or not row["is_optional"])
-            write_failure(folder / name, row["name"], error, is_fault)
-        write_arrays(folder / "samples.npz")
-        write_arrays(folder / "spectrum.npz")
+        result = kind.method.run(collected, kind.options.as_written(options), Effort())
+    except EmptyError as error:
+        _write_failure(path, kind, kind.title.capitalize(), error, is_fault=False)
+        _stand_in(pictures, f"There is no result: {error}")
         return
-    found = replace(found, pulsar=replace(found.pulsar, name=row["name"]))
-    write_text(folder / "result.json", as_json(SearchResult(found)))
-    _scan_if_open(inputs, found, row, folder / "scan.json")
-    traces = {
-        label.replace(" harmonic", ", harmonic"): np.array(list(vars(trace).values()))
-        for label, trace in drawn.traces.items()
-    }
-    spectrum = np.array([drawn.offsets, drawn.two_f])
-    write_arrays(folder / "samples.npz", **traces)
-    write_arrays(folder / "spectrum.npz", spectrum=spectrum, off_source=drawn.off_source)
+    result.save(path)
+    save(result.plot(), pictures)

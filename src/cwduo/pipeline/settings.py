@@ -13,7 +13,9 @@ import yaml
 
 from cwduo.errors import InputError
 from cwduo.limits import CONFIG_BYTES, GRID_JOBS, SERIES_SAMPLES
+from cwduo.pipeline.kind_schema import section_schema
 from cwduo.pipeline.project import snakefile
+from cwduo.searches.kind import all_kinds
 from cwduo.text import decode, parse_number, read_bytes
 
 CONFIG = "config/config.yaml"
@@ -63,6 +65,8 @@ def _parse(path: Path) -> tuple[Any, dict[tuple[Any, ...], int]]:
 def _typed(value: Any, schema: Mapping[str, Any]) -> Any:
     """Read strings as the schema's type wants, so that 1e-24 is a number and `v1` is V1."""
     kind = schema.get("type")
+    if isinstance(kind, list) and "string" not in kind:  # one type, or null
+        kind = kind[0]
     if isinstance(value, Mapping):
         known = schema.get("properties", {})
         named = ((str(key).strip().lower(), item) for key, item in value.items())
@@ -72,7 +76,7 @@ def _typed(value: Any, schema: Mapping[str, Any]) -> Any:
             _typed(item, schema["items"])
             for item in (value if isinstance(value, list) else [value])
         ]
-    if kind in ("number", "integer", ["number", "null"]) and isinstance(value, str | float):
+    if kind in ("number", "integer") and isinstance(value, str | float):
         number = parse_number(str(value).strip().replace("\u2212", "-"))
         if number is None:
             return str(value)
@@ -132,11 +136,19 @@ def _check_together(settings: Mapping[str, Any]) -> None:
         raise InputError("config: realisations: there are fewer than there are seeds")
 
 
+def config_schema() -> dict[str, Any]:
+    """That of the workflow's own keys, with a section for each kind of search."""
+    file = snakefile().parent / "workflow/schemas/config.schema.yaml"
+    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+    schema = yaml.load(file.read_text(encoding="utf-8"), loader)
+    schema["properties"] |= {kind.command: section_schema(kind) for kind in all_kinds()}
+    return schema
+
+
 def load_settings(overrides: Mapping[str, Any], *, use_folder: bool = True) -> dict[str, Any]:
     """`overrides` is Snakemake's `config`. A module's importer owns the folder's own config."""
     root = snakefile().parent
-    schema_text = (root / "workflow/schemas/config.schema.yaml").read_text(encoding="utf-8")
-    schema = yaml.load(schema_text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+    schema = config_schema()
     files = [root / CONFIG]
     if use_folder and Path(CONFIG).exists():
         files = [Path(CONFIG)] if files[0].samefile(CONFIG) else [*files, Path(CONFIG)]

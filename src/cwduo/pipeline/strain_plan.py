@@ -199,7 +199,7 @@ class _Planning:
             listed = self.finder.listing(run, query)
             present = {file.detector for file in listed}
             absent = [name for name in choice.detectors if name not in present]
-            for name in absent or ["any detector"] * (not listed):
+            for name in absent or ([] if listed else ["any detector"]):
                 cause = f"{run} has no strain of {name} in the time asked for"
                 self._problems.append(str(row.error(cause)))
             self.files.setdefault(wanted, []).extend(listed)

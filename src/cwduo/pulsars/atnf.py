@@ -18,7 +18,7 @@ from cwduo.pulsars.atnf_entry import Line, as_par, supplement
 from cwduo.pulsars.ephemeris import Ephemeris, angle_between, bare_name, names_of, parse_ephemeris
 from cwduo.pulsars.examples import download
 from cwduo.pulsars.marks import CatalogueVersion, KnownGlitch, catalogue_version, mark
-from cwduo.text import AnyPath, decode, parse_number, read_bytes
+from cwduo.text import AnyPath, as_path, decode, parse_number, read_bytes
 
 ORIGIN = "https://www.atnf.csiro.au/research/pulsar/psrcat/downloads/psrcat_pkg.tar.gz"
 _NICKNAMES = {"CRAB": "J0534+2200", "VELA": "J0835-4510", "GEMINGA": "J0633+1746"}
@@ -197,7 +197,7 @@ def current_file() -> Path:
 
 def read_catalogue(path: AnyPath | None) -> Catalogue:
     """psrcat.db, plain, gzipped or in its tarball. None stands for the current release."""
-    file = Path(current_file() if path is None else path)
+    file = Path(current_file() if path is None else as_path(path, "the catalogue"))
     if not file.is_file():
         raise InputError(f"{file}: the catalogue is not a file")
     return _read(str(file), checksum(file))

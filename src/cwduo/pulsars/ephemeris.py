@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import lru_cache
 from pathlib import Path
@@ -34,7 +34,7 @@ class Ephemeris:
     """A pulsar. ra and dec are J2000 radians; f0 and f1 are in TDB; distance is in kpc.
 
     units is TCB or TDB, as the program that wrote the file takes it; units_assumed says that
-    there is no UNITS line.
+    there is no UNITS line. sha256 is that of its file, if it was read from one.
     """
 
     name: str
@@ -47,6 +47,7 @@ class Ephemeris:
     distance: float | None
     source: str
     text: str
+    sha256: str = field(default="", compare=False, repr=False)
 
 
 def parse_angle(word: str, *, hours: bool) -> float | None:
@@ -156,15 +157,28 @@ def _name(entries: Entries, text: str) -> str | None:
     return re.sub(r'^\W*\w+"?\s*(?:[,;]|=\s)?', "", line).strip(' \t,;"')
 
 
-def parse_ephemeris(text: str, source: str) -> Ephemeris:
+def _parse(text: str, source: str) -> Ephemeris:
     entries = Entries(text, source)
     ra, dec = position(entries)
     f0, f1, *_ = [*map(float, spin(entries, highest=1)), None, None]
-    name = _name(entries, text) or Path(source).stem
+    name = _name(entries, text) or ""
     units = dialect_of(entries).units
     assumed = "UNITS" not in entries
     distance, _ = distance_and_source(entries)
     return Ephemeris(name, ra, dec, f0, f1, units, assumed, distance, source, text)
+
+
+@lru_cache(maxsize=1024)  # each of a pulsar's streams holds the same text
+def _parsed_once(text: str) -> Ephemeris:
+    return _parse(text, "")
+
+
+def parse_ephemeris(text: str, source: str) -> Ephemeris:
+    try:
+        pulsar = _parsed_once(text)
+    except InputError:  # again, for a message that names the source
+        pulsar = _parse(text, source)
+    return replace(pulsar, name=pulsar.name or Path(source).stem, source=source)
 
 
 def names_of(pulsar: Ephemeris) -> list[str]:
@@ -189,7 +203,7 @@ def angle_between(place: tuple[float, float], pulsar: Ephemeris) -> float:
 
 def is_hardware_injection(name: str) -> bool:
     """By the names that the detectors' teams give them."""
-    return bool(re.fullmatch(r"J?PULSAR\d+", name.upper()))
+    return bool(re.fullmatch(r"(?:PSR[ _]*)?J?(?:PULSAR|HW_?INJ)[ _-]?\d+", name.strip().upper()))
 
 
 @lru_cache(maxsize=1024)  # a whole catalogue

@@ -1,23 +1,29 @@
 """The one way from a name or a path to a pulsar."""
 
+import hashlib
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from pathlib import Path
+from typing import Any
 
-from cwduo.errors import InputError
+from cwduo.errors import EmptyError, InputError
 from cwduo.limits import EPHEMERIS_BYTES
+from cwduo.options import as_number
 from cwduo.pulsars import jodrell
 from cwduo.pulsars.atnf import read_catalogue
 from cwduo.pulsars.ephemeris import Ephemeris, parse_ephemeris
 from cwduo.pulsars.examples import example, injections
 from cwduo.pulsars.marks import catalogue_version
-from cwduo.text import AnyPath, read_text
+from cwduo.text import AnyPath, as_path, decode, read_bytes
 
-Par = Ephemeris | AnyPath
+Par = Ephemeris | AnyPath | Mapping[str, Any]
 
 #: Hz. Below this spin, even harmonic 2 lies under every detector's band.
 SLOWEST_SPIN = 5.0
+_GIVEN = "the timing values"
+_UNITS = {"F0": "Hz", "F1": "Hz/s", "F2": "Hz/s2", "P0": "s", "DIST": "kpc", "PX": "mas"}
 
 
 def split_name(par: AnyPath) -> tuple[str, str]:
@@ -28,7 +34,7 @@ def split_name(par: AnyPath) -> tuple[str, str]:
 
 
 def is_whole_catalogue(par: Par) -> bool:
-    source, name = ("", "") if isinstance(par, Ephemeris) else split_name(par)
+    source, name = split_name(par) if isinstance(par, str | os.PathLike) else ("", "")
     return source == "atnf" and name.lower() == "all"
 
 
@@ -72,7 +78,7 @@ def read_ephemeris(path: AnyPath, *, catalogue: AnyPath | None = None) -> Epheme
     >>> cwduo.read_ephemeris("pulsar.par").f0
     31.1896
     """
-    source, name = split_name(path)
+    source, name = split_name(as_path(path, "the ephemeris"))
     if source == "atnf" and not is_whole_catalogue(path):
         return read_catalogue(catalogue).pulsar(name)
     if source == "atnf" or len(files := files_of(path) if source else [path]) > 1:
@@ -80,19 +86,52 @@ def read_ephemeris(path: AnyPath, *, catalogue: AnyPath | None = None) -> Epheme
             f"{path}: it stands for many pulsars. Name one here, or search them all with a row "
             "of pulsars.tsv and `cwduo run pulsars`"
         )
-    text = read_text(files[0], EPHEMERIS_BYTES)
-    place = os.fspath(files[0])
-    text = jodrell.as_par(text, place) if jodrell.is_monthly(text) else text
-    return as_ephemeris(parse_ephemeris(text, place), catalogue)
+    return as_ephemeris(_from_file(os.fspath(files[0])), catalogue)
+
+
+def _from_file(path: str) -> Ephemeris:
+    content = read_bytes(path, EPHEMERIS_BYTES)
+    text = decode(content, path)
+    if not text.strip():
+        raise EmptyError(f"{path}: the file is empty")
+    if jodrell.is_monthly(text):
+        text = jodrell.as_par(text, path)
+    is_compressed = len(content) != os.path.getsize(path)
+    digest = "" if is_compressed else hashlib.sha256(content).hexdigest()
+    return replace(parse_ephemeris(text, path), sha256=digest)
+
+
+def _as_written(key: str, value: Any) -> str:
+    """One value of a user's dictionary, as a .par file has it."""
+    if hasattr(value, "to_value") and key in ("RAJ", "DECJ", "RA", "DEC"):
+        from astropy.coordinates import Angle
+
+        angle = Angle(as_number(value, key, "rad"), "rad")
+        return angle.to_string("hourangle" if key[0] == "R" else "deg", sep=":", precision=12)
+    if isinstance(value, str | int | Decimal) and "\n" not in str(value):
+        return str(value)
+    if hasattr(value, "to_value") and key not in _UNITS:
+        raise InputError(f"{_GIVEN}: give {key} as a plain number, in the unit of a .par file")
+    return repr(as_number(value, f"{_GIVEN}: {key}", _UNITS.get(key, "")))
 
 
 def as_ephemeris(par: Par, catalogue: AnyPath | None = None) -> Ephemeris:
     """A user's own ephemeris takes from the catalogue only if one is named."""
+    if isinstance(par, Mapping):
+        values = {str(key).upper(): value for key, value in par.items()}
+        text = "".join(f"{key} {_as_written(key, value)}\n" for key, value in values.items())
+        par = parse_ephemeris(text, _GIVEN)
     if not isinstance(par, Ephemeris):
         return read_ephemeris(par, catalogue=catalogue)
     if catalogue is None or catalogue_version(par):
         return par
     return read_catalogue(catalogue).completed(par)
+
+
+def as_pars(pars: Par | Iterable[Par]) -> list[Par]:
+    """One ephemeris or several, as a list."""
+    is_many = isinstance(pars, Iterable) and not isinstance(pars, str | bytes | Mapping)
+    return list(pars) if is_many else [pars]  # type: ignore[arg-type,list-item]
 
 
 @dataclass
@@ -111,12 +150,12 @@ class Pulsars:
 
 def many_pulsars(pars: Par | Sequence[Par], catalogue: AnyPath | None = None) -> Pulsars:
     """Every pulsar of some names, files and folders. A user's own file wins over an entry."""
-    items = [pars] if isinstance(pars, Ephemeris | str | os.PathLike) else list(pars)
+    items = as_pars(pars)
     found = Pulsars()
-    entries = [p for p in items if not isinstance(p, Ephemeris) and split_name(p)[0] == "atnf"]
+    entries = [p for p in items if isinstance(p, str | os.PathLike) and split_name(p)[0] == "atnf"]
     book = read_catalogue(catalogue) if entries or catalogue is not None else None
     for item in (item for item in items if item not in entries):
-        for par in [item] if isinstance(item, Ephemeris) else files_of(item):
+        for par in files_of(item) if isinstance(item, str | os.PathLike) else [item]:
             try:
                 found.named.append(as_ephemeris(par, book.path if book else None))
             except InputError as error:

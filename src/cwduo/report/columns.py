@@ -1,110 +1,109 @@
-"""The columns of the table of results, and what each kind of caveat means in a footnote."""
+"""The columns of the table of results: those of any conclusion, and those of each kind."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 from cwduo.inference.detection import LARGEST_BOUND_P
+from cwduo.searches.kind import Column, Kind, pulsar_kinds, strain_column
 
 
-@dataclass(frozen=True)
-class Column:
-    """unit is as Astropy spells it; "strain" marks a dimensionless amplitude."""
-
-    meaning: str
-    unit: str = ""
-    kind: type = float
+def _text(meaning: str, heading: str) -> Column:
+    return Column(meaning, heading, kind=str)
 
 
-COLUMNS = {
-    "name": Column("pulsar", kind=str),
-    "status": Column("ok, failed, or left-out of a whole catalogue", kind=str),
-    "f0": Column("spin frequency", "Hz"),
-    "two_f": Column("2F of all data"),
-    "p_value": Column("its p-value; 1e-300 is a bound"),
-    "two_f_1": Column("2F of harmonic 1"),
-    "p_value_1": Column("its p-value"),
-    "two_f_2": Column("2F of harmonic 2"),
-    "p_value_2": Column("its p-value"),
-    "p_value_odds": Column("p-value of the odds of any signal"),
-    "preferred_model": Column("model of the highest odds", kind=str),
-    "ln_odds_triaxial": Column("ln odds against noise"),
-    "ln_odds_biaxial": Column("ln odds against noise"),
-    "ln_odds_general": Column("ln odds against noise"),
-    "ln_odds_harmonic_1": Column("ln odds of emission at the spin frequency"),
-    "harmonic_1_evidence": Column("whether those odds are decisive", kind=bool),
-    "h0_95": Column("95 % limit on h0, triaxial model", "strain"),
-    "c21_95": Column("95 % limit on C21, general model", "strain"),
-    "c22_95": Column("95 % limit on C22, general model", "strain"),
-    "c21_prior_max": Column("bound of the flat prior on C21", "strain"),
-    "distance_kpc": Column("distance", "kpc"),
-    "ellipticity_95": Column("95 % limit on the ellipticity, for 1e38 kg m2"),
-    "q22_95": Column("95 % limit on the mass quadrupole", "kg m2"),
-    "spin_down_limit": Column("h0 at the intrinsic spin-down", "strain"),
-    "spin_down_ratio": Column("h0_95 over the spin-down limit"),
-    "message": Column("the caveats in full, or why the search failed", kind=str),
-    "verdict": Column("none, candidate or disturbed", kind=str),
-    "p_value_after_trials": Column("verdict_p_value, allowing also for the number of pulsars"),
-    "p_value_odds_is_bound": Column("whether p_value_odds is only a bound", kind=bool),
-    "indistinguishable_from": Column("models that the data do not tell from it", kind=str),
-    "h0_prior_max": Column("bound of the flat prior on h0", "strain"),
-    "angle_priors": Column("priors on iota and psi behind the limits", kind=str),
-    "h0_expected": Column("median h0_95 in this noise", "strain"),
-    "c21_expected": Column("median c21_95 in this noise", "strain"),
-    "distance_source": Column("where the distance came from", kind=str),
-    "caveats": Column("kinds of caveat", kind=str),
-    "narrowband_verdict": Column("verdict of the narrowband scan", kind=str),
-    "narrowband_two_f": Column("its best 2F"),
-    "narrowband_p_value": Column("its p-value after the scan's trials"),
-    "narrowband_h0_95": Column("95 % limit on h0 anywhere in its box", "strain"),
-    "verdict_p_value": Column("best p-value of all data and each harmonic, after those trials"),
-    "start": Column("GPS time of the first sample", "s"),
-    "end": Column("GPS time of the last sample", "s"),
-    "runs": Column("observing runs of the data", kind=str),
-    "seconds": Column("seconds of data in each detector", kind=str),
-    "phase": Column("whether the ephemeris holds it: locked, open or lost", kind=str),
-    "expected_loss": Column("share of 2F that a search at the ephemeris is expected to lose"),
-    "limit_from": Column("search; or scan, for limits over all that is open", kind=str),
-    "catalogue": Column("version of the ATNF catalogue", kind=str),
-    "noise_1": Column("√(S/T) at harmonic 1, of all detectors together", "strain"),
-    "noise_2": Column("√(S/T) at harmonic 2, of all detectors together", "strain"),
-    "polarisation": Column("preferred polarisations", kind=str),
-    "ln_odds_beyond_gr": Column("ln odds of any vector or scalar wave, against tensor alone"),
-    "h_t_95": Column("95 % limit on the tensor amplitude", "strain"),
-    "h_v_95": Column("95 % limit on the vector amplitude", "strain"),
-    "h_s_95": Column("95 % limit on the scalar amplitude", "strain"),
-    "h0_dipole_95": Column("95 % limit on a scalar dipole at the spin frequency", "strain"),
+def _measured(key: str, name: str, symbol: str) -> dict[str, Column]:
+    return {
+        f"{key}_measured": strain_column(f"median of {name}, if a signal shows it", f"${symbol}$"),
+        f"{key}_low": strain_column("lower end of its 95 % interval", rf"${symbol}^{{2.5\%}}$"),
+        f"{key}_high": strain_column("upper end of its 95 % interval", rf"${symbol}^{{97.5\%}}$"),
+    }
+
+
+_OF_ANY_CONCLUSION = {
+    "name": _text("pulsar", "Pulsar"),
+    "status": _text("ok, failed, or left-out of a whole catalogue", "Status"),
+    "conclusion": _text("candidate, limit, injection or none", "Result"),
+    "conclusion_from": _text("the kind of search behind all numbers of this row", "Search"),
+    "recovered": Column("whether a hardware injection was found", "Recovered", kind=bool),
+    "same_as": _text("the row that counts, if this pulsar is listed twice", "Same as"),
+    "f0": Column("spin frequency during the data", r"$f_{\rm rot}$", "Hz", power=0),
+    "verdict": _text("of that search: none, candidate or disturbed", "Verdict"),
+    "two_f": Column("its 2F, of all data", r"$2{\cal F}$", power=0),
+    "two_f_1": Column("2F of harmonic 1", r"$2{\cal F}_1$", power=0),
+    "two_f_2": Column("2F of harmonic 2", r"$2{\cal F}_2$", power=0),
+    "p_value": Column("p-value of two_f; 1e-300 is a bound", r"$p_{2{\cal F}}$"),
+    "verdict_p_value": Column("p-value after the search's own trials", r"$p_{\rm search}$"),
+    "p_value_after_trials": Column("p-value after the trials of all searches", "$p$"),
+    **_measured("h0", "h0", "h_0"),
+    **_measured("c21", "C21", "C_{21}"),
+    "limit_from": _text("the search behind the limits: search, or scan for a box", "Limit from"),
+    "h0_95": strain_column("95 % limit on h0, triaxial model", r"$h_0^{95\%}$"),
+    "c21_95": strain_column("95 % limit on C21, general model", r"$C_{21}^{95\%}$"),
+    "c22_95": strain_column("95 % limit on C22, general model", r"$C_{22}^{95\%}$"),
+    "h0_doubt": _text("caveats that keep h0_95 out of headlines and counts", "Doubt of $h_0$"),
+    "c21_doubt": _text("the same for c21_95", "Doubt of $C_{21}$"),
+    "h0_expected": strain_column("median h0_95 in this noise", r"$h_0^{\rm exp}$"),
+    "c21_expected": strain_column("median c21_95 in this noise", r"$C_{21}^{\rm exp}$"),
+    "angle_priors": _text("priors on iota and psi behind the limits", "Angles"),
+    "distance_kpc": Column("distance", "$d$", "kpc", power=0),
+    "distance_source": _text("where the distance came from", "Source of $d$"),
+    "ellipticity_95": Column(
+        "95 % limit on the ellipticity, for 1e38 kg m2", r"$\varepsilon^{95\%}$"
+    ),
+    "q22_95": Column("95 % limit on the mass quadrupole", r"$Q_{22}^{95\%}$", "kg m2"),
+    "spin_down_limit": strain_column("h0 at the intrinsic spin-down", r"$h_0^{\rm sd}$"),
+    "spin_down_ratio": Column(
+        "h0_95 over the spin-down limit", r"$h_0^{95\%}/h_0^{\rm sd}$", power=0
+    ),
+    "start": Column("GPS time of the first sample", "Start", "s"),
+    "end": Column("GPS time of the last sample", "End", "s"),
+    "runs": _text("observing runs of the data", "Runs"),
+    "seconds": _text("seconds of data in each detector", "Seconds"),
+    "noise_1": strain_column("√(S/T) at harmonic 1, of all detectors", r"$\sqrt{S_1/T}$"),
+    "noise_2": strain_column("√(S/T) at harmonic 2, of all detectors", r"$\sqrt{S_2/T}$"),
+    "phase": _text("whether the ephemeris holds it: locked, open or lost", "Phase"),
+    "expected_loss": Column("share of 2F that a search at the ephemeris should lose", "Loss"),
+    "catalogue": _text("version of the ATNF catalogue", "Catalogue"),
+    "caveats": _text("kinds of caveat", "Caveats"),
+    "message": _text("the caveats in full, or why a search failed", "Message"),
 }
+# Programs may read the released columns by their places, so new ones come after these.
+_RELEASED_ORDER = """
+name status f0 two_f p_value two_f_1 p_value_1 two_f_2 p_value_2 p_value_odds preferred_model
+ln_odds_triaxial ln_odds_biaxial ln_odds_general ln_odds_harmonic_1 harmonic_1_evidence h0_95 c21_95
+c22_95 c21_prior_max distance_kpc ellipticity_95 q22_95 spin_down_limit spin_down_ratio message
+verdict p_value_after_trials p_value_odds_is_bound indistinguishable_from h0_prior_max angle_priors
+h0_expected c21_expected distance_source caveats narrowband_verdict narrowband_two_f
+narrowband_p_value narrowband_h0_95 verdict_p_value start end runs seconds phase expected_loss
+limit_from catalogue noise_1 noise_2 polarisation ln_odds_beyond_gr h_t_95 h_v_95 h_s_95
+h0_dipole_95
+"""
 
-FOOTNOTES = {
-    "ambiguous-stage": "the data do not say whether they were barycentred",
-    "assumed-units": "the ephemeris does not state its units, and TCB was assumed",
-    "data-quality": "many samples are outliers, or times repeat with other values",
-    "distance": "the distance may have been given in parsecs",
-    "disturbed": "the data are not Gaussian noise plus one steady signal",
-    "ephemeris-precision": "the stated uncertainties of the ephemeris allow the phase to slip",
-    "ephemeris-range": "the data lie where the ephemeris does not give the phase",
-    "excluded-band": "lines exclude part of the narrowband box",
-    "excluded-time": "passing lines or bursts of noise were set aside",
-    "fitted-phase": "the phase was fitted to these data",
-    "glitch": "the data hold a glitch, across which the radio phase was assumed",
-    "missing-data": "a band, a stream or some strain was left out",
-    "noise-free": "the data have next to no noise",
-    "numerical-error": "the posterior is less accurate than usual",
-    "one-detector": "no second detector confirms the peak",
-    "other-polarisation": "the detectors agree on a wave that general relativity does not have",
-    "other-pulsar": "the data name another pulsar than the ephemeris does",
-    "prior-bound": "a limit is near the bound of its prior",
-    "rephased": "the data were brought to this ephemeris from another",
-    "too-little-data": "there is too little data to separate the polarisations",
-    "uncalibrated-band": "a harmonic lies where the strain is not calibrated",
-    "misfit": "a pulsar is far too loud for the population of the rest",
-    "unknown-phase": "the phase that was taken out of the data could not be checked",
-    "unsteady": "the detectors agree on something unsteady, which the limits do not bound",
-    "unmodelled-term": "the ephemeris has a term that the phase model lacks",
-}
+
+def _of_a_further_search(kind: Kind) -> dict[str, Column]:
+    """What any kind but the first came to, whichever the conclusion is from."""
+    label = rf"{{\rm {kind.name.replace('_', ' ')}}}"
+    return {
+        f"{kind.name}_verdict": _text(f"verdict of {kind.title}", f"Verdict$_{label}$"),
+        f"{kind.name}_two_f": Column("its best 2F", rf"$2{{\cal F}}_{label}$", power=0),
+        f"{kind.name}_p_value": Column("its p-value after its own trials", f"$p_{label}$"),
+        f"{kind.name}_h0_95": strain_column("its 95 % limit on a steady h0", f"$h_{label}$"),
+    }
+
+
+def _all_columns() -> dict[str, Column]:
+    first, *others = pulsar_kinds()
+    columns = {**_OF_ANY_CONCLUSION, **first.columns}
+    for kind in others:
+        columns |= {**_of_a_further_search(kind), **kind.columns}
+    return {name: columns[name] for name in _RELEASED_ORDER.split()} | columns
+
+
+COLUMNS = _all_columns()
 
 
 def is_bound(row: Mapping[str, Any], name: str) -> bool:
     """Whether a number is a p-value that underflowed, or that its draws did not resolve."""
-    return "p_value" in name and bool(row[name] <= LARGEST_BOUND_P or row.get(f"{name}_is_bound"))
+    if "p_value" not in name:
+        return False
+    return bool(row[name] <= LARGEST_BOUND_P or row.get(f"{name}_is_bound"))

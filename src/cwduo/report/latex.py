@@ -1,10 +1,14 @@
 """The table of results as LaTeX that needs no package. It compiles alone, or by \\input."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from cwduo.report import tex
-from cwduo.report.columns import COLUMNS, FOOTNOTES, is_bound
+from cwduo import tex
+from cwduo.caveats import MEANINGS
+from cwduo.report.columns import COLUMNS, is_bound
+from cwduo.searches.findings import ISOTROPIC
+from cwduo.searches.kind import first_kind, pulsar_kinds
 from cwduo.text import counted
 
 Row = Mapping[str, Any]
@@ -13,29 +17,10 @@ _LINES_A_PAGE = 44
 _LINES_OF_THE_CAPTION = 6
 _LONGEST_NAME = 24
 _LONGEST_TEXT = 24
-# Heading, unit, and the power of ten in which the values are given; None for each its own.
-_HEADINGS = {
-    "f0": (r"$f_{\rm rot}$", "Hz", 0),
-    "distance_kpc": ("$d$", "kpc", 0),
-    "two_f": (r"$2{\cal F}$", "", 0),
-    "p_value_after_trials": ("$p$", "", None),
-    "h0_95": (r"$h_0^{95\%}$", "", -26),
-    "c21_95": (r"$C_{21}^{95\%}$", "", -26),
-    "c22_95": (r"$C_{22}^{95\%}$", "", -26),
-    "ellipticity_95": (r"$\varepsilon^{95\%}$", "", None),
-    "q22_95": (r"$Q_{22}^{95\%}$", r"kg\,m$^2$", None),
-    "spin_down_ratio": (r"$h_0^{95\%}/h_0^{\rm sd}$", "", 0),
-    "verdict": ("Verdict", "", None),
-    "spin_down_limit": (r"$h_0^{\rm sd}$", "", -26),
-    "h0_expected": (r"$h_0^{\rm exp}$", "", -26),
-    "polarisation": ("Preferred", "", None),
-    "ln_odds_beyond_gr": (r"$\ln O_{\rm nGR}$", "", 0),
-    "h_t_95": (r"$h_{\rm t}^{95\%}$", "", -26),
-    "h_v_95": (r"$h_{\rm v}^{95\%}$", "", -26),
-    "h_s_95": (r"$h_{\rm s}^{95\%}$", "", -26),
-    "h0_dipole_95": (r"$h_{0,\rm d}^{95\%}$", "", -26),
-}
-_USUAL = [*_HEADINGS][:11]
+_USUAL = (
+    "f0", "distance_kpc", "two_f", "p_value_after_trials", "h0_95", "c21_95", "c22_95",
+    "ellipticity_95", "q22_95", "spin_down_ratio", "conclusion",
+)  # fmt: skip
 _OPENING = r"""% Compile this file as it is, or \input it in a manuscript.
 \expandafter\ifx\csname @nodocument\endcsname\relax\let\cwduoend\relax\else
 \documentclass{article}
@@ -53,20 +38,42 @@ _OPENING = r"""% Compile this file as it is, or \input it in a manuscript.
 \centerline{\usebox{\cwduobox}}}
 """
 _CAPTION = (
-    r"Upper limits at 95\,\% credibility, with flat priors in amplitude: $h_0$ of a triaxial star, "
-    r"and $C_{21}$ and $C_{22}$ of the general model. The p-value $p$ of $2{\cal F}$ allows for "
-    r"the number of pulsars. $\varepsilon$ and the spin-down limit $h_0^{\rm sd}$ assume "
-    r"$I = 10^{38}$\,kg\,m$^2$."
+    r"Upper limits at 95\,\%: on $h_0$ of a triaxial star, and on $C_{21}$ and $C_{22}$ of the "
+    r"general model. Unless a note says otherwise, they are Bayesian, from the targeted search. "
+    r"The p-value $p$ allows for the trials of all searches. $\varepsilon$ and the spin-down limit "
+    r"$h_0^{\rm sd}$ assume $I = 10^{38}$\,kg\,m$^2$."
 )
-_OF_A_SCAN = (
-    "The ephemeris leaves the phase open. The limits and p are those of a scan over all that is "
-    "open, at 95 % confidence."
-)
+_OF_FURTHER_KINDS = {f"{kind.name}_h0_95" for kind in pulsar_kinds()}
+_MEASURED = "Amplitudes are measured, with their 95 % intervals, and are not limits."
+_IN_DOUBT = "Limits in brackets are in doubt, and enter no lowest value."
 
 
-def _heading(name: str) -> tuple[str, str, int | None]:
-    unit = COLUMNS[name].unit.replace("strain", "").replace("m2", "m$^2$")
-    return _HEADINGS.get(name, (tex.escaped(name), unit, None))
+def _unit(name: str) -> str:
+    column = COLUMNS[name]
+    unit = column.unit.replace("strain", "").replace(" m2", r"\,m$^2$")
+    words = [f"$10^{{{column.power}}}$" if column.power else "", unit]
+    return f"({' '.join(filter(None, words))})" if any(words) else ""
+
+
+def _is_detected(row: Row) -> bool:
+    return row.get("conclusion") == "candidate" or bool(row.get("recovered"))
+
+
+def _is_limit(name: str) -> bool:
+    return name == "spin_down_ratio" or (name.endswith("_95") and name not in _OF_FURTHER_KINDS)
+
+
+def _amplitude(row: Row, name: str) -> str:
+    """What stands under a limit's heading for a signal."""
+    key = name.removesuffix("_95")
+    if row.get(f"{key}_measured") is None:
+        return "--"
+    unit = 10.0 ** (COLUMNS[name].power or 0)
+    median, low, high = (row[f"{key}_{part}"] / unit for part in ("measured", "low", "high"))
+    # All three end at the second digit of the interval's width.
+    decimals = max(0, 1 - math.floor(math.log10(high - low or 1)))
+    middle, up, down = (f"{x:.{decimals}f}" for x in (median, high - median, median - low))
+    return rf"${middle}^{{+{up}}}_{{-{down}}}$\rule[-1ex]{{0pt}}{{3.4ex}}"
 
 
 def _boxed(text: str, written: str, longest: int) -> str:
@@ -78,30 +85,48 @@ def _boxed(text: str, written: str, longest: int) -> str:
 
 
 def _cell(row: Row, name: str) -> str:
+    if _is_limit(name) and _is_detected(row):
+        return _amplitude(row, name)
     if (value := row.get(name)) is None or value == "":
         return "--"
-    if isinstance(value, str | bool):
-        return _boxed(str(value), tex.escaped(str(value)), _LONGEST_TEXT)
+    if name == "conclusion" and value == "injection":
+        return "recovered" if row["recovered"] else "not recovered"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, str):
+        return _boxed(value, tex.escaped(value), _LONGEST_TEXT)
     if is_bound(row, name):
         return tex.p_bound(value)
     if name in ("start", "end"):
         return f"{value:.0f}"
-    value /= 10.0 ** (_heading(name)[2] or 0)
-    if name in ("f0", "two_f") and value < 1e6:
+    value /= 10.0 ** (COLUMNS[name].power or 0)
+    if (name == "f0" or "two_f" in name) and value < 1e6:
         return f"{value:.{2 if name == 'f0' else 1}f}"
-    return tex.number(value)
+    doubt = row.get("c21_doubt" if name in ("c21_95", "h0_dipole_95") else "h0_doubt")
+    return f"({tex.number(value)})" if _is_limit(name) and doubt else tex.number(value)
 
 
 def _notes(row: Row) -> list[str]:
-    kinds = (row.get("caveats") or "").split()
-    notes = ["The search failed; the table of results says why."] * (row["status"] != "ok")
-    if row.get("limit_from") == "scan":
-        kinds = [kind for kind in kinds if not kind.startswith("ephemeris-")]
-        notes.append(_OF_A_SCAN)
-    elif row.get("phase") == "lost":
-        notes.append("The ephemeris has lost the phase, so no limit holds.")
-    notes += [f"{kind}: {FOOTNOTES.get(kind, 'see the full result')}." for kind in kinds]
-    if (priors := row.get("angle_priors")) and priors != "iota isotropic, psi uniform":
+    if row["status"] != "ok":
+        return ["The search failed; the table of results says why."]
+    notes = []
+    if row["conclusion"] == "injection":
+        notes.append("A hardware injection, which counts as no pulsar.")
+    if row.get("same_as"):
+        notes.append(f"The same pulsar as {row['same_as']}, which counts in its place.")
+    kind = next(kind for kind in pulsar_kinds() if kind.name == row["conclusion_from"])
+    if kind is not first_kind():
+        notes.append(f"All numbers are from {kind.title}.")
+    if _is_detected(row):
+        notes.append(_MEASURED)
+    elif row.get("h0_doubt") or row.get("c21_doubt"):
+        notes.append(_IN_DOUBT)
+    elif row["conclusion"] == "none":
+        notes.append("No search covers the phase, so no limit holds.")
+    for caveat in (row.get("caveats") or "").split():
+        meaning = MEANINGS.get(caveat, "the full result has a warning")
+        notes.append(f"{meaning[0].upper()}{meaning[1:]}.")
+    if (priors := row.get("angle_priors")) and priors != ISOTROPIC:
         notes.append(f"Priors: {priors}.")
     return notes
 
@@ -116,29 +141,27 @@ def _pages(rows: Sequence[Row]) -> list[list[Row]]:
             lines = 1.0
             notes = set()
         pages[-1].append(row)
-        lines += 1 + len(row["name"]) // _LONGEST_NAME
+        lines += (1.3 if _is_detected(row) else 1) + len(row["name"]) // _LONGEST_NAME
         lines += sum(len(note) / 130 for note in set(_notes(row)) - notes)
         notes.update(_notes(row))
     return pages
 
 
 def _float(rows: Sequence[Row], columns: Sequence[str], marks: dict[str, int], head: str) -> str:
-    units = [
-        " ".join(filter(None, [f"$10^{{{power}}}$" if power else "", unit]))
-        for _, unit, power in map(_heading, columns)
-    ]
     sides = "".join("r" if COLUMNS[name].kind is float else "l" for name in columns)
     lines = [
         r"\begin{table*}[tp]",
         head,
         rf"\cwduofit{{\begin{{tabular}}{{l{sides}}}\hline",
-        " & ".join([r"Pulsar\rule{0pt}{2.8ex}", *(_heading(name)[0] for name in columns)]) + r" \\",
-        " & ".join(["", *(f"({unit})" if unit else "" for unit in units)]) + r" \\ \hline",
+        " & ".join([r"Pulsar\rule{0pt}{2.8ex}", *(COLUMNS[name].heading for name in columns)])
+        + r" \\",
+        " & ".join(["", *map(_unit, columns)]) + r" \\ \hline",
     ]
     used = set()
     for row in rows:
         used |= set(notes := _notes(row))
-        numbers = ",".join(str(marks.setdefault(note, len(marks) + 1)) for note in notes)
+        own_marks = sorted(marks.setdefault(note, len(marks) + 1) for note in notes)
+        numbers = ",".join(map(str, own_marks))
         name = _boxed(row["name"], tex.pulsar_name(row["name"]), _LONGEST_NAME)
         cells = [name + (f"$^{{{numbers}}}$" if numbers else "")]
         cells += [_cell(row, name) for name in columns]
@@ -164,6 +187,7 @@ def table(
         head = rf"\caption{{{caption}}}\label{{{label}}}\smallskip"
         if number:
             head = rf"\centerline{{\footnotesize Table~\ref{{{label}}}, continued}}\smallskip"
-        # LaTeX holds only so many floats at once.
-        floats.append(_float(page, columns, marks, head) + "\\clearpage\n" * (number % 10 == 9))
+        floats.append(_float(page, columns, marks, head))
+        if number % 10 == 9:  # LaTeX holds only so many floats at once
+            floats.append("\\clearpage\n")
     return f"{_OPENING}{''.join(floats)}\\cwduoend\n"

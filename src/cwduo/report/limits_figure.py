@@ -1,5 +1,6 @@
 """The limits of all pulsars against frequency: on the strain, and on the ellipticity."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,22 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
 from cwduo.arrays import FloatArray
-from cwduo.plotting import BLACK, BLUE, GREEN, GREY, ORANGE, PAGE, RED, panels, shared_legend
+from cwduo.plotting import (
+    BLACK,
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PAGE,
+    PURPLE,
+    RED,
+    panels,
+    shared_legend,
+)
 from cwduo.searches.astrophysics import strain_of_unit_ellipticity
+from cwduo.searches.kind import pulsar_kinds
 
+_STYLES = (("o", BLUE), ("D", ORANGE), ("s", GREEN), ("^", PURPLE))
 # With so few pulsars all are named; with more, at most this many.
 _MOST_LABELS = 10
 # The expected limit is a curve from this many pulsars on, of medians this near in ln frequency.
@@ -19,21 +33,37 @@ _NEAR = 0.08
 _PLACES = [(x, y * k) for k in (1, 2.2, 3.4, 4.6) for y in (9, -9) for x in (0, 28, -28)]
 
 
-def _named(rows: Any, limit: str) -> Any:
-    """Candidates, the disturbed, those furthest below spin-down, and the lowest limit."""
+def _of_pulsars(table: Any) -> Any:
+    """Each real pulsar once, in the order of their spins."""
+    counts = table.conclusion.ne("injection") & table.same_as.isna()
+    return table[counts].dropna(subset="f0").sort_values("f0")
+
+
+def _with_values(table: Any, column: str) -> Any:
+    """The rows with a limit or a measured amplitude as `value`; `mark` says how it is drawn."""
+    key = "c21" if column == "c21_95" else "h0"
+    is_candidate = table.conclusion.eq("candidate")
+    measured = table.get(column.replace("_95", "_measured"), np.nan)
+    mark = table.conclusion_from.mask(table[f"{key}_doubt"].notna(), "doubt")
+    return table.assign(
+        value=table[column].mask(is_candidate, measured), mark=mark.mask(is_candidate, "candidate")
+    ).dropna(subset="value")
+
+
+def _named(rows: Any, harmonic: int) -> Any:
+    """Candidates, those furthest below spin-down, the lowest limit, and the disturbed."""
     if len(rows) <= _MOST_LABELS:
         return rows
-    groups = [
-        rows[rows.verdict == verdict].sort_values("p_value")
-        for verdict in ("candidate", "disturbed")
-    ]
-    if limit != "c21_95":
-        groups.append(rows[rows.spin_down_ratio < 1].nsmallest(3, "spin_down_ratio"))
-    order = [index for group in (*groups, rows.nsmallest(1, limit)) for index in group.index]
+    sound = rows[~rows.mark.isin(["candidate", "doubt"])]
+    groups = [rows[rows.mark == "candidate"].sort_values("p_value")]
+    if harmonic == 2:
+        groups.append(sound[sound.spin_down_ratio < 1].nsmallest(3, "spin_down_ratio"))
+    groups += [sound.nsmallest(1, "value"), rows[rows.verdict == "disturbed"]]
+    order = [index for group in groups for index in group.index]
     return rows.loc[list(dict.fromkeys(order))[:_MOST_LABELS]]
 
 
-def _label(axes: Any, rows: Any, limit: str, harmonic: int) -> None:
+def _label(axes: Any, rows: Any, harmonic: int) -> None:
     """Each name takes the place that hides least, inside the frame and free of the others."""
     taken = list[Any]()
     frame = axes.get_window_extent()
@@ -41,7 +71,7 @@ def _label(axes: Any, rows: Any, limit: str, harmonic: int) -> None:
     backing = {"boxstyle": "square,pad=0.05", "fc": "white", "ec": "none", "alpha": 0.7}
     style = {"size": 7.5, "ha": "center", "va": "center", "parse_math": False, "bbox": backing}
     marks = axes.transData.transform(np.concatenate([each.get_xydata() for each in axes.lines]))
-    for name, f0, value in zip(rows.name, rows.f0, rows[limit], strict=True):
+    for name, f0, value in zip(rows.name, rows.f0, rows.value, strict=True):
         point = (harmonic * f0, value)
         free = []
         for place in _PLACES:
@@ -87,20 +117,19 @@ def _expected(table: Any, key: str, harmonic: int) -> tuple[FloatArray, FloatArr
     return at, depth * sensitivity(waves, noise[f"noise_{harmonic}"].to_numpy(), at), True
 
 
-def _draw_limits(axes: Any, rows: Any, limit: str, harmonic: int, spin_down: Any) -> None:
+def _draw_limits(axes: Any, rows: Any, harmonic: int, spin_down: Any) -> None:
     wave = harmonic * rows.f0
     size = float(np.interp(len(rows), (10, 300), (5, 2.8)))
-    is_scan = rows.limit_from == "scan"
-    kinds = {
-        "95 % limit": (~is_scan & rows.verdict.eq("none"), "o", BLUE, size),
-        "95 % limit of a scan": (is_scan & rows.verdict.eq("none"), "D", ORANGE, 0.85 * size),
-        "candidate": (rows.verdict.eq("candidate"), "*", RED, 10),
-        "disturbed": (rows.verdict.eq("disturbed"), "s", GREEN, 5),
+    styles = {
+        kind.name: (f"95 % limit, from {kind.title}", marker, colour, size)
+        for kind, (marker, colour) in zip(pulsar_kinds(), itertools.cycle(_STYLES), strict=False)
     }
-    for label, (chosen, marker, colour, points) in kinds.items():
-        if chosen.any():
-            style = {"color": colour, "ms": points, "mew": 0, "zorder": 3 if marker in "oD" else 5}
-            axes.plot(wave[chosen], rows[limit][chosen], marker, label=label, **style)
+    styles["doubt"] = ("limit in doubt", "X", GREY, size + 1)
+    styles["candidate"] = ("candidate, as measured", "*", RED, 10)
+    for mark, (label, marker, colour, points) in styles.items():
+        if (chosen := rows.mark == mark).any():
+            style = {"color": colour, "ms": points, "mew": 0, "zorder": 5 if marker == "*" else 3}
+            axes.plot(wave[chosen], rows.value[chosen], marker, label=label, **style)
     axes.set(xscale="log", yscale="log")
     axes.margins(0.12, 0.15)
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
@@ -110,30 +139,34 @@ def _draw_limits(axes: Any, rows: Any, limit: str, harmonic: int, spin_down: Any
         return
 
     # Spin-down limits far below the others are of no interest, and would squeeze all else.
-    near = spin_down[spin_down > rows[limit].min() / 30]
+    near = spin_down[spin_down > rows.value.min() / 30]
     axes.update_datalim(np.transpose([wave[near.index], near]).reshape(-1, 2))
     axes.autoscale_view()
     axes.set_ylim(axes.get_ylim())
     below = int((spin_down < axes.get_ylim()[0]).sum())
-    label = "spin-down limit" + f" ({below} below the frame)" * bool(below)
+    label = f"spin-down limit ({below} below the frame)" if below else "spin-down limit"
     axes.plot(wave, spin_down, "v", color=GREY, ms=size, mfc="none", mew=0.6, label=label)
-    beaten = rows[limit] < spin_down
-    axes.vlines(wave[beaten], rows[limit][beaten], spin_down[beaten], color=GREY, lw=0.4)
+    beaten = (rows.value < spin_down) & ~rows.mark.isin(["candidate", "doubt"])
+    axes.vlines(wave[beaten], rows.value[beaten], spin_down[beaten], color=GREY, lw=0.4)
 
 
 def _panel(axes: Any, table: Any, rows: Any, key: str, harmonic: int) -> None:
     waves, expected, is_curve = _expected(table, key, harmonic)
     style = {"color": BLACK, "lw": 1, "ms": 12, "label": "expected in this noise", "zorder": 4}
-    axes.plot(waves, expected, "-" if is_curve else "_", **style)
-    _draw_limits(axes, rows, f"{key}_95", harmonic, rows.spin_down_limit if key == "h0" else None)
+    if len(waves):
+        axes.plot(waves, expected, "-" if is_curve else "_", **style)
+    _draw_limits(axes, rows, harmonic, rows.spin_down_limit if key == "h0" else None)
+    signals = rows[rows.mark == "candidate"]
+    ends = signals[f"{key}_low"], signals[f"{key}_high"]
+    axes.vlines(harmonic * signals.f0, *ends, color=RED, lw=1)
     symbol, times = ("$h_0$", "twice") if key == "h0" else ("$C_{21}$", "once")
     axes.set(ylabel=f"strain {symbol}", title=f"at {times} the spin frequency")
 
 
 def limits(table: Any) -> Figure:
     """A panel for each harmonic that has limits."""
-    table = table.dropna(subset="f0").sort_values("f0")
-    series = [(key, k, table.dropna(subset=f"{key}_95")) for key, k in (("h0", 2), ("c21", 1))]
+    table = _of_pulsars(table)
+    series = [(key, k, _with_values(table, f"{key}_95")) for key, k in (("h0", 2), ("c21", 1))]
     series = [entry for entry in series if len(entry[2])]
     figure, grid = panels(
         max(len(series), 1), 1, (PAGE, 0.8 + 3 * max(len(series), 1)), sharex=True
@@ -145,15 +178,15 @@ def limits(table: Any) -> Figure:
         shared_legend(figure, 3)
     figure.draw_without_rendering()
     figure.set_layout_engine("none")
-    for axes, (key, harmonic, rows) in zip(grid[:, 0], series, strict=False):
-        _label(axes, _named(rows, f"{key}_95"), f"{key}_95", harmonic)
+    for axes, (_, harmonic, rows) in zip(grid[:, 0], series, strict=False):
+        _label(axes, _named(rows, harmonic), harmonic)
     return figure
 
 
 def ellipticities(table: Any) -> Figure:
     """With the ellipticity that the noise would show at a few distances."""
-    table = table.dropna(subset="f0").sort_values("f0")
-    rows = table.dropna(subset="ellipticity_95")
+    table = _of_pulsars(table)
+    rows = _with_values(table, "ellipticity_95")
     figure, ((axes,),) = panels(1, 1, (PAGE, 4.2))
     axes.set(xlabel="frequency of the wave [Hz]", ylabel=r"ellipticity $\varepsilon$")
     if not len(rows):
@@ -163,9 +196,9 @@ def ellipticities(table: Any) -> Figure:
     for distance, dashes in ((0.2, ":"), (1, "-"), (5, "--")) if is_curve else ():
         curve = expected / [strain_of_unit_ellipticity(wave / 2, distance) for wave in waves]
         axes.plot(waves, curve, dashes, color=BLACK, lw=0.8, label=f"expected at {distance} kpc")
-    _draw_limits(axes, rows, "ellipticity_95", 2, rows.ellipticity_95 / rows.spin_down_ratio)
+    _draw_limits(axes, rows, 2, rows.ellipticity_95 / rows.spin_down_ratio)
     shared_legend(figure, 3)
     figure.draw_without_rendering()
     figure.set_layout_engine("none")
-    _label(axes, _named(rows, "ellipticity_95"), "ellipticity_95", 2)
+    _label(axes, _named(rows, 2), 2)
     return figure

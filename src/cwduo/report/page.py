@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from cwduo.io.atomic import file_name
 from cwduo.report.columns import COLUMNS, is_bound
 
 Row = Mapping[str, Any]
@@ -33,9 +34,9 @@ for (const head of document.querySelectorAll("th")) head.onclick = () => {
 };
 """
 _FIRST = (
-    "name", "verdict", "phase", "limit_from", "f0", "caveats", "two_f", "p_value_after_trials",
-    "h0_95", "c21_95", "c22_95", "spin_down_ratio", "ellipticity_95",
-    "narrowband_verdict", "runs", "seconds",
+    "name", "conclusion", "conclusion_from", "verdict", "phase", "f0", "caveats", "two_f",
+    "p_value_after_trials", "h0_measured", "c21_measured", "h0_95", "c21_95", "c22_95",
+    "spin_down_ratio", "ellipticity_95", "runs", "seconds",
 )  # fmt: skip
 _LONG_TEXT = 48
 _DIGITS = {"f0": 6, "start": 10, "end": 10, "epoch": 10}
@@ -47,6 +48,11 @@ def page(title: str, body: str, style: str = "") -> str:
     )
     body = f"<h2>{html.escape(title)}</h2>{body}<script>{_SCRIPT}</script>"
     return f"<!doctype html><html><head>{head}</head><body>{body}</body></html>\n"
+
+
+def anchor(name: str) -> str:
+    """The place of a pulsar's section in the report."""
+    return f"pulsar-{file_name(name)}"
 
 
 def _is_number(value: Any) -> bool:
@@ -77,7 +83,9 @@ def _cell(row: Row, name: str) -> str:
         style = ' class="long"' if len(str(value)) > _LONG_TEXT else ""
         return f"<td{style}>{html.escape(str(value))}</td>"
     assert value is not None
-    text = "&lt; " * is_bound(row, name) + number(value, _DIGITS.get(name, 3))
+    text = number(value, _DIGITS.get(name, 3))
+    if is_bound(row, name):
+        text = f"&lt; {text}"
     return f'<td class="number" data-value="{max(min(value, 1e308), -1e308):.12g}">{text}</td>'
 
 
@@ -88,7 +96,7 @@ def sortable(rows: Sequence[Row], units: Mapping[str, str], meanings: Mapping[st
     for name in names:
         numeric = any(_is_number(row.get(name)) and not _is_empty(row[name]) for row in rows)
         unit = f"[{html.escape(units[name] or '–')}]" if numeric else "&nbsp;"
-        style = ' class="number"' * numeric
+        style = ' class="number"' if numeric else ""
         hint = html.escape(meanings.get(name, "click to sort"))
         heads.append(
             f'<th{style} title="{hint}"><span>{html.escape(name)}</span><small>{unit}</small></th>'

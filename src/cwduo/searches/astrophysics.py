@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from cwduo.caveats import Caveat
 from cwduo.errors import InputError
+from cwduo.options import as_number
 from cwduo.pulsars.entries import Entries
 from cwduo.pulsars.ephemeris import Ephemeris, distance_and_source
 from cwduo.pulsars.marks import is_in_a_cluster, marked
@@ -36,9 +37,11 @@ _SOURCES = {
 
 def distance_of(pulsar: Ephemeris, distance: float | None) -> float | None:
     """The distance in kpc: the one given, else the ephemeris's."""
-    if distance is not None and not 1e-6 < distance < 1e6:
+    if distance is None:
+        return pulsar.distance
+    if not 1e-6 < (kiloparsecs := as_number(distance, "the distance", "kpc")) < 1e6:
         raise InputError(f"{pulsar.source}: the distance is {distance}; give it in kpc, above 0")
-    return pulsar.distance if distance is None else distance
+    return kiloparsecs
 
 
 def distance_doubts(distance: float | None) -> list[Caveat]:

@@ -1,27 +1,122 @@
 """The records that the findings of several kinds of search hold. Fields are keys of their JSON."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+import numpy as np
+
+from cwduo.caveats import Caveat
+from cwduo.inference.likelihood import Likelihood
+from cwduo.inference.marginals import Marginal
+from cwduo.pulsars.identity import SAME_PLACE, Sighting, is_same_pulsar
 from cwduo.pulsars.marks import CatalogueVersion
+from cwduo.pulsars.openness import Phase
+from cwduo.streams.coverage import Coverage
 
 #: The probability behind every upper limit.
 LIMIT_LEVEL = 0.95
+#: The usual priors on the angles, in the words of a LimitLabel.
+ISOTROPIC = "iota isotropic, psi uniform"
 
 
 @dataclass(frozen=True)
 class Pulsar:
+    """f0 is at the ephemeris's epoch; the spin `in_data` is at the GPS time `middle_of_data`.
+
+    It `is_injection` if it is one of the detectors' hardware injections, and `is_entry` if its
+    ephemeris is the catalogue's and not a user's file.
+    """
+
     name: str
     ra: float
     dec: float
     f0: float | None
     units: str
     catalogue: CatalogueVersion | None = None
+    f0_in_data: float | None = None
+    f1_in_data: float | None = None
+    middle_of_data: float | None = None
+    is_injection: bool = False
+    is_entry: bool = False
+
+    @property
+    def _sighting(self) -> Sighting:
+        f0 = self.f0_in_data or self.f0
+        return Sighting(self.name, self.ra, self.dec, f0, self.f1_in_data, self.middle_of_data)
+
+    def is_same(self, other: "Pulsar") -> bool:
+        """By its position and spin, as well as its name."""
+        if abs(self.dec - other.dec) > SAME_PLACE:  # the quick answer, for a whole catalogue
+            return False
+        return is_same_pulsar(self._sighting, other._sighting)
 
 
 @dataclass(frozen=True)
 class Input:
+    """It `is_simulated` if cwduo made it, or added a signal to it."""
+
     path: str
     sha256: str
+    is_simulated: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Common:
+    """What the findings of every search of a pulsar hold.
+
+    Fields with a default are absent from results that an earlier release stored.
+    """
+
+    format_version: int
+    cwduo_version: str
+    pulsar: Pulsar
+    inputs: list[Input]
+    verdict: str | None = None
+    verdict_reasons: list[str] = field(default_factory=list)
+    coverage: Coverage | None = None
+    phase: Phase | None = None
+    caveats: list[Caveat] = field(default_factory=list)
+
+    @property
+    def is_simulated(self) -> bool:
+        return any(each.is_simulated for each in self.inputs)
+
+
+@dataclass(frozen=True)
+class Amplitude:
+    """The posterior of a measured strain."""
+
+    median: float
+    interval_95: list[float]
+
+
+@dataclass(frozen=True)
+class ModelSummary:
+    """estimate is the least-squares fit, which no prior enters; posterior has them all."""
+
+    estimate: dict[str, float]
+    sigma: dict[str, float]
+    sigma_reliable: bool
+    fisher_singular: bool
+    at_edge: bool
+    snr: float
+    least_squares: float
+    ln_odds: float
+    ln_odds_error: float
+    posterior: dict[str, Marginal]
+    estimate_uses_angle_priors: bool = False
+
+
+@dataclass(frozen=True)
+class StoredLikelihood:
+    """The arrays of a Likelihood, flattened; enough to draw from any posterior again."""
+
+    pulls: list[float]
+    weights: list[float]
+    dof: list[float]
+
+    def restored(self) -> Likelihood:
+        pulls = np.array(self.pulls).view(complex).reshape(-1, 2, 2)
+        return Likelihood(pulls, np.reshape(self.weights, (-1, 2, 2, 2)), np.array(self.dof))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,6 +173,11 @@ class Growth:
 class LimitLabel:
     model: str
     priors: str
+
+    @classmethod
+    def of(cls, key: str, priors: str) -> "LimitLabel":
+        """The field's limit on h0 is of a triaxial star, and those on C21 and C22 of any."""
+        return cls("triaxial" if key == "h0" else "general", priors)
 
 
 @dataclass(frozen=True)

@@ -23,8 +23,8 @@ from cwduo.pulsars.openness import GRID_MISMATCH, probes_of
 from cwduo.records import to_plain
 from cwduo.searches.astrophysics import at_time, intrinsic_f1, spin_down_limit
 from cwduo.searches.findings import LIMIT_LEVEL
-from cwduo.searches.narrowband.open_scan import seconds_to_scan
-from cwduo.searches.narrowband.upper_limit import loudest_event_limit
+from cwduo.searches.scans.limits import loudest_event_limit
+from cwduo.searches.scans.open_scan import seconds_to_scan
 from cwduo.sky.calibration import band_doubts
 from cwduo.sky.detectors import daily_mean_products, detector_name
 from cwduo.sky.noise_curves import RUN_CURVES, NoiseCurve
@@ -72,7 +72,8 @@ def _observing(choice: Choice, network: Mapping[str, AnyPath]) -> list[_Observin
             duty = _USUAL_DUTY if choice.segments_of(name) is None else 1
             found.append(_Observing(name, read_noise_curve(curve), time, duty * spans.length(time)))
     present = {part.detector for part in found}
-    for name in sorted(set(choice.detectors) - present) or ["any detector"] * (not found):
+    if (absent := sorted(set(choice.detectors) - present)) or not found:
+        name = absent[0] if absent else "any detector"
         raise InputError(f"no noise curve is known for {name} at that time; give one with --noise")
     choice.require_detectors_of_segments(present)
     return found

@@ -1,13 +1,15 @@
-"""What every result is: a typed record, the dictionary of its JSON, and a file that loads again."""
+"""What every result is: the dictionary of its JSON, with typed attributes, that loads again."""
 
 import html
 import json
+import os
 from abc import ABC, abstractmethod
+from functools import cache
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, get_type_hints
 
 from cwduo.errors import InputError
-from cwduo.io.atomic import to_json
+from cwduo.io.atomic import to_json, write_text
 from cwduo.io.versions import check_version
 from cwduo.limits import LARGE_TEXT_BYTES
 from cwduo.records import (
@@ -17,21 +19,26 @@ from cwduo.records import (
     restore_not_finite,
     to_plain,
 )
-from cwduo.text import AnyPath, read_text
+from cwduo.searches.kind import RESULT_FILE, Kind, all_kinds, kind_of
+from cwduo.text import AnyPath, as_path, read_text
 
-#: The name of a result inside its folder.
-RESULT_FILE = "result.json"
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 FORMAT_VERSION = 1
+PICTURES = (".png", ".pdf", ".svg")
+_field_types: Any = cache(get_type_hints)
 
 
 class FailedSearch(InputError):
     """A stored result that says why its search could not be done."""
 
-    def __init__(self, path: AnyPath, name: str, cause: str, is_left_out: bool) -> None:
-        super().__init__(f"{path}: that search failed: {cause}")
-        self.name = name
-        self.cause = cause
-        self.is_left_out = is_left_out
+    def __init__(self, path: AnyPath, stored: dict[str, Any]) -> None:
+        super().__init__(f"{path}: that search failed: {stored['error']}")
+        self.name: str = stored["pulsar"]["name"]
+        self.cause: str = stored["error"]
+        self.is_left_out = "left_out" in stored
+        self.kind: str | None = stored.get("kind")
 
 
 def as_json(result: dict[str, Any], indent: int | None = 2) -> str:
@@ -41,55 +48,95 @@ def as_json(result: dict[str, Any], indent: int | None = 2) -> str:
 
 def read_stored(path: AnyPath) -> dict[str, Any]:
     """The JSON of any result, from its file or its folder, with its `kind`."""
-    file = Path(path, RESULT_FILE) if Path(path).is_dir() else path
+    file = Path(path, RESULT_FILE) if Path(as_path(path, "the result")).is_dir() else path
     text = read_text(file, LARGE_TEXT_BYTES)
     try:
         stored = json.loads(text)
         version = int(stored["format_version"])
         restore_not_finite(stored, stored.get("not_finite", []))
+        failure = FailedSearch(file, stored) if "error" in stored else None
     except (ValueError, TypeError, LookupError) as error:
         raise InputError(f"{file}: it is not a result of a search ({error})") from None
     check_version(file, version, FORMAT_VERSION)
-    if "error" in stored:
-        raise FailedSearch(file, stored["pulsar"]["name"], stored["error"], "left_out" in stored)
+    if failure:
+        raise failure
     # The first two kinds were released before results named theirs.
     stored.setdefault("kind", "narrowband" if "box" in stored else "search")
     return dict(stored)
 
 
+def files_for(kind: Kind, path: AnyPath, is_folder: bool = False) -> list[Path]:
+    """What saving to a path writes: one file, or in a folder the result, its picture and more."""
+    name = os.fspath(as_path(path, "the output"))
+    is_folder = is_folder or os.path.isdir(name) or name.endswith(os.sep)
+    if not is_folder and (name.lower().endswith(".json") or kind.bare_name_is_a_file):
+        return [Path(name)]
+    return [Path(name, each) for each in (RESULT_FILE, kind.picture, *kind.files)]
+
+
 class Result(dict[str, Any], ABC):
     """Each key is also an attribute, whose value is typed.
 
-    A kind of search gives its name, the type of its findings, and that of the data behind its
-    picture, which are saved with it.
+    Only the dictionary is stored, and attributes are read from it, so the two cannot differ. A kind
+    of search gives its command, the type of its findings, and that of the data behind its picture.
     """
 
     kind: ClassVar[str]
     _findings_type: ClassVar[type[Any]]
     _drawn_type: ClassVar[type[Any]]
+    _drawn: Any
 
     def __init__(self, record: Any, drawn: Any = None) -> None:
         super().__init__(kind=self.kind, **to_plain(record))
-        self._record = record
+        self["warnings"] = [caveat.message for caveat in record.caveats]
         self._drawn = drawn
-        self["warnings"] = self.warnings
 
     @property
     def warnings(self) -> list[str]:
         """The messages of the caveats."""
-        return [caveat.message for caveat in self._record.caveats]
+        return self["warnings"]
 
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or name not in self._record.__dataclass_fields__:
-            raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
-        return getattr(self._record, name)
+    @property
+    def drawn(self) -> Any:
+        """The data behind its picture; None if it was stored without them."""
+        return self._drawn
+
+    @property
+    def findings(self) -> Any:
+        """All attributes as one frozen record."""
+        return from_plain(self._findings_type, dict(self))
+
+    if not TYPE_CHECKING:  # which would take any name for an attribute
+
+        def __getattr__(self, name: str) -> Any:
+            types = _field_types(self._findings_type)
+            if name not in types or name not in self:
+                raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
+            return from_plain(types[name], self[name])
+
+        def __setattr__(self, name: str, value: Any) -> None:
+            if name in self:
+                self[name] = to_plain(value)
+            else:
+                super().__setattr__(name, value)
 
     def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *self._record.__dataclass_fields__]
+        return [*super().__dir__(), *_field_types(self._findings_type)]
 
-    @abstractmethod
     def summary(self) -> str:
         """The result in words, as the command prints it."""
+        return self.summary_of(self.findings)
+
+    @staticmethod
+    @abstractmethod
+    def summary_of(found: Any) -> str: ...
+
+    @abstractmethod
+    def _figure(self) -> "Figure": ...
+
+    def _other_files(self) -> dict[str, str]:
+        """The text of each of its kind's `files`."""
+        return {}
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(self.summary())}</pre>"
@@ -97,32 +144,55 @@ class Result(dict[str, Any], ABC):
     def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:
         printer.text(self.summary())
 
-    def _json_with_drawn(self) -> str:
-        return as_json({**self, "drawn": to_plain(self._drawn)}, indent=None)
+    def _saved(self, figure: "Figure", path: AnyPath | None) -> "Figure":
+        from cwduo.plotting import save
+
+        if path is not None and Path(as_path(path, "the plot")).suffix.lower() not in PICTURES:
+            suffix = Path(path).suffix.lower().lstrip(".")
+            if suffix not in figure.canvas.get_supported_filetypes():
+                raise InputError(f"{path}: the name of a plot must end in .png, .pdf or .svg")
+        save(figure, [] if path is None else [path])
+        return figure
+
+    def plot(self, path: AnyPath | None = None) -> "Figure":
+        """Its picture, as a Figure.
+
+        Parameters
+        ----------
+        path
+            A .png, .pdf or .svg file to write it to as well.
+        """
+        if self._drawn is None:
+            raise InputError("this result was stored without its picture; search again")
+        return self._saved(self._figure(), path)
+
+    def save(self, path: AnyPath | None = None, folder: AnyPath | None = None) -> None:
+        """Write it, so that `load` gives all of it again.
+
+        Parameters
+        ----------
+        path
+            A .json file; or a folder, which gets result.json and the picture.
+        folder
+            A folder, whatever its name. It is made if need be.
+        """
+        if (target := folder if path is None else path) is None or None not in (path, folder):
+            raise InputError("give either a path or a folder to save to")
+        result, *others = files_for(kind_of(self.kind), target, is_folder=path is None)
+        write_text(result, as_json({**self, "drawn": to_plain(self._drawn)}, indent=None))
+        if others and self._drawn is not None:
+            for name, text in self._other_files().items():
+                write_text(result.with_name(name), text)
+            self.plot(others[0])
 
     @classmethod
     def _of(cls, record: Any, drawn: Any) -> Self:
-        result = cls.__new__(cls)
-        Result.__init__(result, record, drawn)
-        return result
+        return cls(record, drawn)
 
     @classmethod
     def _upgraded(cls, stored: dict[str, Any]) -> dict[str, Any]:
         """Fill in what an earlier release did not store, where that can be known."""
         return stored
-
-    @classmethod
-    def _from_stored(cls, stored: dict[str, Any], path: AnyPath) -> Self:
-        if stored["kind"] != cls.kind:
-            raise InputError(f"{path}: it is a result of `{stored['kind']}`, not of `{cls.kind}`")
-        try:
-            drawn = from_plain(cls._drawn_type, stored["drawn"]) if stored.get("drawn") else None
-            stored = cls._upgraded(stored)
-            if "not_finite" not in stored:
-                stored = nulls_as_infinite(cls._findings_type, stored)
-            return cls._of(from_plain(cls._findings_type, stored), drawn)
-        except (ValueError, TypeError, KeyError, AttributeError) as error:
-            raise InputError(f"{path}: it is not a result of `{cls.kind}` ({error})") from None
 
     @classmethod
     def load(cls, path: AnyPath) -> Self:
@@ -133,4 +203,43 @@ class Result(dict[str, Any], ABC):
         path
             What `save`, the command or the workflow wrote: a JSON file, or its folder.
         """
-        return cls._from_stored(read_stored(path), path)
+        result = load_result(path)
+        if not isinstance(result, cls):
+            raise InputError(f"{path}: it is a result of `{result.kind}`, not of `{cls.kind}`")
+        return result
+
+
+def restored(stored: dict[str, Any], path: AnyPath) -> Result:
+    """The result of what `read_stored` gave."""
+    known = {kind.command: kind for kind in all_kinds()}
+    if stored["kind"] not in known:
+        raise InputError(f"{path}: its kind, {stored['kind']}, is from a later cwduo")
+    cls = known[stored["kind"]].method.result
+    try:
+        drawn = from_plain(cls._drawn_type, stored["drawn"]) if stored.get("drawn") else None
+        stored = cls._upgraded(stored)
+        if "not_finite" not in stored:
+            stored = nulls_as_infinite(cls._findings_type, stored)
+        return cls._of(from_plain(cls._findings_type, stored), drawn)
+    except (ValueError, TypeError, KeyError, AttributeError) as error:
+        raise InputError(f"{path}: it is not a result of `{cls.kind}` ({error})") from None
+
+
+def load_result(path: AnyPath) -> Result:
+    """Read a result of any kind, which any release wrote.
+
+    Parameters
+    ----------
+    path
+        A JSON file, or the folder of a result.json.
+
+    Returns
+    -------
+    SearchResult, NarrowbandResult, TransientResult or PopulationResult
+
+    Examples
+    --------
+    >>> cwduo.load_result("results/first.json").kind
+    'search'
+    """
+    return restored(read_stored(path), path)

@@ -15,10 +15,10 @@ from cwduo.model.polarisation import polarisation
 from cwduo.model.snr import snr_squared
 from cwduo.model.window import Window
 from cwduo.searches import checks
-from cwduo.searches.transient.checks import Inside
-from cwduo.searches.transient.grid import Fineness, Layer
-from cwduo.searches.transient.scan import Scanner, templates_by_loudness
-from cwduo.searches.transient.series import Bins, Series
+from cwduo.searches.scans.inside import Inside
+from cwduo.searches.scans.series import Bins, Series
+from cwduo.searches.scans.window_grid import Fineness, Layer
+from cwduo.searches.scans.window_scan import Scanner, templates_by_loudness
 from cwduo.searches.wording import lasting
 
 # A rough grid is enough to say that something is there.

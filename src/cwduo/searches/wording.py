@@ -1,12 +1,18 @@
 """The words that every kind of search uses for p-values, verdicts and caveats."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from cwduo.caveats import Caveat
 from cwduo.inference.detection import LARGEST_BOUND_P, SMALLEST_P
+from cwduo.inference.priors import Priors
 from cwduo.pulsars.openness import Phase
-from cwduo.searches.findings import GlitchPhase
+from cwduo.searches.checks import p_text
+from cwduo.searches.conclusion import Conclusion
+from cwduo.searches.findings import Amplitude, GlitchPhase, ModelSummary
 from cwduo.streams.coverage import Coverage
+from cwduo.text import aligned
+
+_SYMBOLS = {"h0_95": "h0", "c21_95": "C21", "ellipticity_95": "ε"}
 
 
 def p_value(value: float, is_bound: bool = False) -> str:
@@ -41,3 +47,64 @@ def lasting(seconds: float) -> str:
 
 def glitch_lines(phases: Sequence[GlitchPhase]) -> list[str]:
     return [f"Free phase after GPS {each.gps:.0f}: best at {each.jump:.2f} rad" for each in phases]
+
+
+def model_lines(name: str, entry: ModelSummary, has_angle_priors: bool) -> list[str]:
+    notes = {
+        "the fit ran to an edge": entry.at_edge,
+        "the Fisher matrix is singular": entry.fisher_singular,
+        "Fisher errors are unreliable": not entry.sigma_reliable,
+        "the fit does not use --iota or --psi, and the posterior does": has_angle_priors,
+    }
+    rows = [["", "fit", "Fisher σ", "median", "68 % interval", "95 % interval"]]
+    for parameter, value in entry.estimate.items():
+        posterior = entry.posterior[parameter]
+        ends = (posterior.interval_68, posterior.interval_95)
+        numbers = [f"{value:.5g}", f"{entry.sigma[parameter]:.2g}", f"{posterior.median:.5g}"]
+        rows.append([parameter, *numbers, *("{:.4g} to {:.4g}".format(*pair) for pair in ends)])
+    title = "; ".join([f"{name}: SNR {entry.snr:.1f}", *(n for n, on in notes.items() if on)])
+    return ["", title, *aligned(rows)]
+
+
+def amplitude_lines(amplitudes: Mapping[str, Amplitude]) -> list[str]:
+    rows = [
+        [name, f"{own.median:.3e}", "({:.3e} to {:.3e} at 95 %)".format(*own.interval_95)]
+        for name, own in amplitudes.items()
+    ]
+    return ["", "Measured amplitudes", *aligned(rows)] if rows else []
+
+
+def angle_priors(priors: Priors) -> str:
+    iota = "{:g} ± {:g} rad".format(*priors.iota) if priors.iota else "isotropic"
+    if priors.iota and priors.mirror_iota:
+        iota += " or its mirror image"
+    psi = "{:g} ± {:g} rad".format(*priors.psi) if priors.psi else "uniform"
+    return f"iota {iota}, psi {psi}"
+
+
+def in_words(conclusion: Conclusion, trials: str = "all trials") -> str:
+    """What is claimed for a pulsar, in one line of plain text."""
+    if conclusion.kind is None or conclusion.p_value is None:
+        return f"not searched: {conclusion.failures[0][1].message}"
+    title = conclusion.kind.title
+    sizes = [
+        "{} = {:.2e} ({:.2e} to {:.2e} at 95 %)".format(name, own.median, *own.interval_95)
+        for name, own in conclusion.amplitudes.items()
+    ]
+    if conclusion.conclusion == "injection":
+        found = f"recovered by {title}" if conclusion.is_detected else "not recovered"
+        return "; ".join([f"a hardware injection, {found}", *sizes])
+    if conclusion.conclusion == "candidate":
+        chance = p_text(conclusion.p_value)
+        return "; ".join([f"a candidate of {title}, with p {chance} after {trials}", *sizes])
+    if conclusion.conclusion == "none":
+        return "no limit holds" + (
+            f", as the phase is {conclusion.phase}" if conclusion.phase else ""
+        )
+    limits = []
+    for column, symbol in _SYMBOLS.items():
+        if column in conclusion.limits:
+            doubts = conclusion.doubts(column)
+            mark = f" (in doubt: {', '.join(doubts)})" if doubts else ""
+            limits.append(f"{symbol} < {conclusion.limits[column]:.2e}{mark}")
+    return f"{', '.join(limits)} at 95 %, from {title}"

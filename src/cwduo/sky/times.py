@@ -7,6 +7,7 @@ from datetime import UTC, date, datetime, timedelta
 import lal
 
 from cwduo.errors import InputError
+from cwduo.options import as_number
 from cwduo.sky.detectors import GPS_RANGE
 from cwduo.text import decode, parse_number, shown
 
@@ -61,7 +62,9 @@ def as_gps(time: Time, name: str) -> float:
         return gps_of_utc(time)
     if isinstance(time, date):
         return gps_of_utc(datetime(time.year, time.month, time.day))
-    gps = _of_text(time) if isinstance(time, str) else _of_number(float(time), "")
+    if hasattr(time, "gps"):  # Astropy's
+        return as_number(time.gps, name)
+    gps = _of_text(time) if isinstance(time, str) else _of_number(as_number(time, name, "s"), "")
     if gps is None:
         raise InputError(
             f"{name} is {shown(str(time))}; write GPS seconds (1238166018), an MJD (58574.6) or a "

@@ -21,6 +21,7 @@ from cwduo.strain.store.store import ALL_TIME, Store
 from cwduo.strain.store.streams import Outcome, write_streams
 from cwduo.strain.store.takeover import take_over
 from cwduo.streams.choice import Choice
+from cwduo.text import counted
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,9 @@ def add_strain(
     every = sorted(jobs, key=lambda job: job.strain.start)
     left = [job for job in every if job.tasks]
     count, total = (sum(job.files for job in group) for group in (left, every))
-    logging.getLogger("cwduo").info(f"{count} file(s) to read; {total - count} were done before")
+    logging.getLogger("cwduo").info(
+        f"{counted(count, 'file')} to read, and {total - count} done before"
+    )
     strains = [job.strain for job in every]
     urls = [file.location for file in strains if isinstance(file, Listed) and file.is_remote]
     scratch = Scratch(means.folder, means.scratch, (job.strain.name for job in left), urls)

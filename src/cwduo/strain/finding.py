@@ -21,7 +21,7 @@ from cwduo.strain.files import (
     read_headers,
     same_channel,
 )
-from cwduo.text import read_text
+from cwduo.text import counted, read_text
 
 FRAME_LISTS = (".ffl", ".lcf", ".cache")
 
@@ -139,7 +139,9 @@ def find_strain(
     empty = {path for path in lacking if channels and _has_no_data(path, found.files)}
     found.problems += [error for path, error in lacking.items() if path not in empty]
     if empty:
-        logging.getLogger("cwduo").info(f"{len(empty)} frame(s) lack the channel, and hold no data")
+        logging.getLogger("cwduo").info(
+            f"the channel is missing from {counted(len(empty), 'frame')}"
+        )
     require_channel_applied(found.files, channels)
     if not channels:
         _require_one_guess(found.files)

@@ -84,7 +84,7 @@ def _of_runs(runs: Sequence[str], query: Query, choice: Choice) -> _Found:
         found.take(files, choice)
         present = {file.detector for file in files}
         absent = [name for name in choice.detectors if name not in present]
-        for name in absent or ["any detector"] * (not files):
+        for name in absent or ([] if files else ["any detector"]):
             place = f"{query.mirror}, {run}" if query.mirror else run
             found.problems.append(f"{place}: no strain of {name} in the time asked for")
     return found
@@ -96,7 +96,7 @@ def _of_files(files: Sequence[str], channels: Sequence[str], choice: Choice) -> 
     found.take(plan_stretches(local.files), choice)
     if local.files and not (local.missing or local.problems):
         absent = [name for name in choice.detectors if name not in found.strains]
-        for name in absent or ["any detector"] * (not found.strains):
+        for name in absent or ([] if found.strains else ["any detector"]):
             found.problems.append(f"the files: no strain of {name} in the time asked for")
     return found
 

@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -16,7 +16,7 @@ from cwduo.sky.detectors import detector_name
 from cwduo.sky.runs import parts_of, time_of_run
 from cwduo.sky.times import Time, as_gps
 from cwduo.streams.stream import Stream
-from cwduo.text import AnyPath
+from cwduo.text import AnyPath, as_path
 
 Names = str | Sequence[str]
 Paths = AnyPath | Sequence[AnyPath]
@@ -24,14 +24,16 @@ Paths = AnyPath | Sequence[AnyPath]
 
 def as_words(names: Names | None) -> list[str]:
     """Names, given one by one or in one text such as "H1, L1"."""
-    items = [names] if isinstance(names, str) else names or ()
-    return [word for item in items for word in re.findall(r"[^\s,;]+", item)]
+    items = names if isinstance(names, Iterable) and not isinstance(names, str) else [names or ""]
+    return [word for item in items for word in re.findall(r"[^\s,;]+", str(item))]
 
 
 def as_paths(paths: Paths) -> list[str]:
     """One path or several, as a list of texts."""
-    items = [paths] if isinstance(paths, str | os.PathLike) else paths
-    return [os.fspath(path) for path in items]
+    if isinstance(paths, Mapping):  # a list for each detector
+        return [f"{name}:{path}" for name, own in paths.items() for path in as_paths(own)]
+    items = paths if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
+    return [os.fspath(as_path(path, "each file")) for path in items if path is not None]
 
 
 def split_segment_list(item: str) -> tuple[str | None, str]:

@@ -21,6 +21,10 @@ class Coverage:
     seconds: dict[str, float]
 
     @property
+    def middle(self) -> float:
+        return (self.start + self.end) / 2
+
+    @property
     def days(self) -> str:
         """Each detector's time, in words."""
         return ", ".join(f"{name} {total / 86400:.3g} d" for name, total in self.seconds.items())

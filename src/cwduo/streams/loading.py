@@ -5,26 +5,30 @@ import os
 import re
 import shlex
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from cwduo.caveats import Caveat
 from cwduo.errors import EmptyError, InputError
 from cwduo.pulsars.ephemeris import Ephemeris, angle_between
-from cwduo.pulsars.lookup import Par, as_ephemeris
+from cwduo.pulsars.lookup import Par, as_ephemeris, as_pars
 from cwduo.pulsars.phase import phase_difference
 from cwduo.pulsars.read import read_timing
+from cwduo.sky.detectors import detector_name
 from cwduo.streams.choice import Choice, choose
 from cwduo.streams.files import read_stream
 from cwduo.streams.folders import streams_of
 from cwduo.streams.made_with import made_with_ephemeris
 from cwduo.streams.phases import at_phase, common_model
 from cwduo.streams.stream import Stream, join
-from cwduo.text import AnyPath
+from cwduo.text import AnyPath, counted
 
 Data = Stream | AnyPath
+#: One item or several; or such for each detector, under "H1", "H1:2" or ("H1", 2).
+AllData = Data | Iterable[Data] | Mapping[Any, Data | Iterable[Data]]
 #: Two complex amplitudes are fitted, and the variance needs a few samples more.
 FEWEST_SAMPLES = 5
 # Far above any timing error, and far below the angle between two pulsars outside a cluster.
@@ -44,19 +48,42 @@ def as_stream(data: Data, made_with: Ephemeris | None, stage: str | None) -> Str
     if not labelled or os.path.exists(data):
         return read_stream(data, made_with=made_with, stage=stage)
     detector, harmonic, path = labelled.groups()
-    if harmonic.strip() not in ("1", "2", "1.0", "2.0"):
+    if harmonic.strip() not in ("", "1", "2", "1.0", "2.0"):
         raise InputError(f"{path}: the harmonic is given as {harmonic!r}; it must be 1 or 2")
     path = os.path.expanduser(path)
-    return read_stream(path, detector, int(float(harmonic)), made_with=made_with, stage=stage)
+    number = int(float(harmonic)) if harmonic.strip() else None
+    return read_stream(path, detector, number, made_with=made_with, stage=stage)
 
 
-def _items(data: Data | Iterable[Data]) -> list[Data]:
-    return [data] if isinstance(data, Stream | str | os.PathLike) else list(data)
+def _labelled(key: Any, item: Data) -> Data:
+    """An item of a dictionary of data, whose key is a detector and maybe a harmonic."""
+    name, _, harmonic = (":".join(map(str, key)) if isinstance(key, tuple) else str(key)).partition(
+        ":"
+    )
+    detector = detector_name(name)
+    if not isinstance(item, Stream):
+        if os.path.isdir(item):
+            raise InputError(f"{item}: it is a folder; give it as the data, and choose detectors")
+        return f"{detector}:{harmonic}:{os.fspath(item)}"
+    if item.detector != detector or harmonic not in ("", str(item.harmonic)):
+        raise InputError(f"{item.source}: it is {item.label}, but is given as {key}")
+    return item
+
+
+def _items(data: Any) -> list[Data]:
+    if isinstance(data, Mapping):
+        return [_labelled(key, item) for key, items in data.items() for item in _items(items)]
+    is_many = isinstance(data, Iterable) and not isinstance(data, str | bytes)
+    items = list(data) if is_many else [data]
+    for item in items:
+        if not isinstance(item, Stream | str | os.PathLike):
+            raise InputError(f"data must be a Stream or a path, not a {type(item).__name__}")
+    return items
 
 
 def _models(made_with: Par | Sequence[Par] | None, count: int) -> list[Ephemeris | None]:
-    given = [made_with] if isinstance(made_with, Ephemeris | str | os.PathLike) else made_with
-    models: list[Ephemeris | None] = [as_ephemeris(par) for par in given or ()] or [None]
+    given = [] if made_with is None else as_pars(made_with)
+    models: list[Ephemeris | None] = [as_ephemeris(par) for par in given] or [None]
     if len(models) not in (1, count):
         raise InputError(
             f"--made-with is given {len(models)} times for {count} streams; give it once, or "
@@ -87,20 +114,16 @@ def require_made_with_applied(pairs: Sequence[tuple[Stream, Ephemeris | None]]) 
 
 
 def read_streams(
-    pulsar: Ephemeris,
-    data: Data | Iterable[Data],
-    made_with: Par | Sequence[Par] | None = None,
-    stage: str | None = None,
+    pulsar: Ephemeris, items: Sequence[Data], models: Sequence[Ephemeris | None], stage: str | None
 ) -> tuple[list[Stream], list[Caveat]]:
     """Streams as they are, or from FILE, DETECTOR:HARMONIC:FILE or a folder.
 
-    made_with is one ephemeris for all that have no model, or one for each item. An empty file
-    among others gives a caveat.
+    Each item has an ephemeris for its streams that have no model. An empty file among others gives
+    a caveat.
     """
-    items = _items(data)
     pairs = []
     empty = []
-    for item, model in zip(items, _models(made_with, len(items)), strict=True):
+    for item, model in zip(items, models, strict=True):
         is_folder = not isinstance(item, Stream) and os.path.isdir(item)
         for member in streams_of(pulsar, str(item)) if is_folder else [item]:
             try:
@@ -129,7 +152,9 @@ def _without_empty(pieces: Sequence[Stream]) -> tuple[list[Stream], list[Caveat]
         if not piece.data.any():
             notes.append(left_out(f"{piece.source}: every sample is zero"))
         elif counts[piece.label] < FEWEST_SAMPLES:
-            notes.append(left_out(f"{piece.source}: it has only {counts[piece.label]} sample(s)"))
+            notes.append(
+                left_out(f"{piece.source}: it has only {counted(counts[piece.label], 'sample')}")
+            )
         else:
             kept.append(piece)
     return (kept, notes) if kept else (list(pieces), [])
@@ -161,7 +186,7 @@ class Inputs:
 
 def load(
     par: Par,
-    data: Data | Iterable[Data],
+    data: AllData,
     choice: Choice | None = None,
     made_with: Par | Sequence[Par] | None = None,
     stage: str | None = None,
@@ -176,12 +201,15 @@ def load(
         "STREAMS" if isinstance(item, Stream) else os.fspath(item) for item in items
     )
     words += choice.as_arguments()
-    sources = [model.source for model in _models(made_with, len(items)) if model]
+    # The ephemeris is not read again where it also made the data.
+    given = [pulsar if each is par or each == par else each for each in as_pars(made_with or [])]
+    models = _models(given, len(items))
+    sources = [model.source for model in models if model]
     for source in sources if len(set(sources)) > 1 else sources[:1]:
         words += ["--made-with", source]
     for flag, value in (("--stage", stage), ("--catalogue", catalogue)):
         words += [flag, os.fspath(value)] if value else []
-    streams, notes = read_streams(pulsar, items, made_with, stage)
+    streams, notes = read_streams(pulsar, items, models, stage)
     return Inputs(pulsar, streams, notes, shlex.join(words)).within(choice)
 
 

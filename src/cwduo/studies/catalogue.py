@@ -18,12 +18,10 @@ from cwduo.pulsars.lookup import many_pulsars
 from cwduo.pulsars.openness import probes_among, probes_of
 from cwduo.pulsars.phase import rotational_phase
 from cwduo.pulsars.read import read_timing
-from cwduo.searches.narrowband.box import Widths
-from cwduo.searches.narrowband.search import scan_inputs
+from cwduo.searches.narrowband.search import narrowband
 from cwduo.simulation.draws import generator
 from cwduo.sky.detectors import antenna_patterns
 from cwduo.streams.choice import split_segment_list
-from cwduo.streams.loading import Inputs
 from cwduo.streams.stream import Stream
 
 # So loud that noise moves the share of 2F by only a few per cent.
@@ -88,7 +86,7 @@ def row(
     streams, kept = streams_of(truth, entry, times, seed)
     found["kept"] = kept
     if phase.status == "open":
-        result = scan_inputs(Inputs(entry, streams), Widths(of_ephemeris=True), None)
+        result = narrowband(entry, streams, box="ephemeris", cores=1)
         found["regained"] = result.best.two_f / _SNR**2
     return found
 

@@ -14,11 +14,12 @@ from cwduo.model.window import Window
 from cwduo.pulsars.read import read_timing
 from cwduo.pulsars.units import DAY
 from cwduo.searches.forecast import network_weight
+from cwduo.searches.scans.series import Series
+from cwduo.searches.scans.window_scan import Scanner
 from cwduo.searches.transient import trials
 from cwduo.searches.transient.glitches import Epoch
-from cwduo.searches.transient.plan import Asked, plan_about
-from cwduo.searches.transient.scan import Scanner
-from cwduo.searches.transient.series import Series
+from cwduo.searches.transient.kind import TransientOptions
+from cwduo.searches.transient.plan import plan_about
 from cwduo.searches.transient.upper_limits import energy_bound
 from cwduo.simulation.draws import generator, isotropic_sources
 from cwduo.simulation.injection import simulate
@@ -29,7 +30,7 @@ FALSE_ALARM = 0.01
 _START = 1.231e9
 _DAYS = 12
 _SPACING = 300.0
-_ASKED = Asked(["rect"], (5e-5, 0, 0), DAY, (3600, 10 * DAY))
+_ASKED = TransientOptions(window="rect", df0=5e-5, df1=0, df2=0, start_range=DAY, longest=10 * DAY)
 # Vela in April 2024: its spin and the glitch's step in Hz, its distance in kpc, its declination.
 _VELA_SPIN = 11.183
 _VELA_STEP = 2.7e-5
@@ -50,7 +51,9 @@ def _with_signal(series: list[Series], snr: float, rng: np.random.Generator) -> 
     model = MODELS["biaxial"]
     z = model.amplitudes(model.pack(isotropic_sources(rng, 1)))[0]
     window = Window(
-        "rect", rng.uniform(-DAY, DAY), math.exp(rng.uniform(*np.log(_ASKED.durations)))
+        "rect",
+        rng.uniform(-DAY, DAY),
+        math.exp(rng.uniform(*np.log([_ASKED.shortest, _ASKED.longest]))),
     )
     offsets = np.array([rng.uniform(-1, 1) * 5e-5, 0, 0])
     signals = [

@@ -14,7 +14,7 @@ from cwduo.pulsars import shifted
 from cwduo.pulsars.ephemeris import parse_ephemeris
 from cwduo.searches.narrowband.box import Widths, prepare
 from cwduo.searches.narrowband.conclude import conclude
-from cwduo.searches.narrowband.scan import scan
+from cwduo.searches.scans.transform import scan
 from cwduo.simulation.draws import isotropic_sources
 from cwduo.streams.loading import Inputs
 from cwduo.studies.lines import PULSAR

@@ -100,13 +100,16 @@ def searched():
 
 
 def variant(result, name, **changes):
-    record = result._record
-    return cwduo.SearchResult(replace(record, pulsar=replace(record.pulsar, name=name), **changes))
+    """The same search, of a pulsar that has a place of its own for each name."""
+    record = result.findings
+    place = np.random.default_rng([*name.encode()]).uniform(-1.5, 1.5, 2)
+    pulsar = replace(record.pulsar, name=name, ra=place[0] + 2, dec=place[1])
+    return cwduo.SearchResult(replace(record, pulsar=pulsar, **changes))
 
 
 def test_one_loud_star_among_many_quiet_ones_fits_no_distribution(searched):
     made = cwduo.simulate(PULSAR, parameters={"h0": 2e-24, **ANGLES}, spacing=600)
-    far = replace(searched._record.settings, distance_kpc=30.0)
+    far = replace(searched.findings.settings, distance_kpc=30.0)
     loud = variant(cwduo.search(PULSAR, made), "loud", settings=far)
     quiet = [variant(searched, f"J{k}") for k in range(30)]
     (caveat,) = [c for c in cwduo.population([loud, *quiet]).caveats if c.kind == "misfit"]
@@ -126,7 +129,7 @@ def test_loud_stars_give_their_ellipticity():
 
 
 def test_it_says_what_it_left_out_and_who_carries_the_result(searched, tmp_path, capsys):
-    record, first = searched._record, noise(2, spacing=600)
+    record, first = searched.findings, noise(2, spacing=600)
     results = {
         "near": variant(searched, "near", settings=replace(record.settings, distance_kpc=0.03)),
         "far": variant(searched, "far"),
@@ -174,6 +177,10 @@ def test_it_reads_what_146ca9a_saved(write):
     # That pulsar's data lay far from its epoch; its twin here has no such caveat.
     stored = json.loads(saved.read_text()) | {"caveats": [], "warnings": []}
     found = cwduo.population([saved, write("twin.json", json.dumps(stored))])
-    assert [each.reason for each in found.left_out] == ["its phase is not locked"]
+    assert [each.reason for each in found.left_out] == [
+        "it is given twice, and counts as J0412-3422B"
+    ]
+    with pytest.raises(cwduo.InputError, match="its phase is not locked"):
+        cwduo.population(saved)
     assert found.exponential.upper_limit > 0
     assert "unknown-phase" in {caveat.kind for caveat in found.caveats}

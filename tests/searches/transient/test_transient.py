@@ -26,9 +26,10 @@ from cwduo.cli.main import main
 from cwduo.model.window import Window
 from cwduo.pulsars.read import read_timing
 from cwduo.pulsars.units import gps_of_mjd
+from cwduo.searches.scans.window_scan import Scanner
 from cwduo.searches.transient.glitches import Epoch
-from cwduo.searches.transient.plan import Asked, plan_about
-from cwduo.searches.transient.scan import Scanner
+from cwduo.searches.transient.kind import TransientOptions
+from cwduo.searches.transient.plan import plan_about
 
 EPOCH = START + 2 * DAY
 GLITCH = "GLEP_1 60450\nGLF0_1 2e-5\nGLF1_1 -1e-13\n"
@@ -67,7 +68,7 @@ def test_two_f_over_start_and_duration_is_lalpulsars(shape):
     quiet = cwduo.simulate(
         PULSAR, parameters=source, harmonics=[2], asd=1e-29, spacing=30, **window(*own)
     )
-    asked = Asked([shape], (0, 0, 0), DAY, (6 * 3600, 2 * DAY))
+    asked = TransientOptions(window=shape, df0=0, df1=0, df2=0, shortest=6 * 3600, longest=2 * DAY)
     plan = plan_about(PULSAR, read_timing(PULSAR)[0], quiet, Epoch(EPOCH, DAY, ""), asked)
     # LALPulsar is told the noise, and so are we.
     known = [
@@ -137,7 +138,10 @@ def test_a_signal_at_the_limit_beats_the_loudest_template_as_often_as_stated(sha
     )
     options = {"window": shape, "shortest": duration, "longest": duration, "df0": 2e-5}
     quiet = search(streams, **options)
-    (limit,), asked = quiet.upper_limits, Asked([shape], (2e-5, 0, 0), DAY, (duration, duration))
+    (limit,), asked = (
+        quiet.upper_limits,
+        TransientOptions(window=shape, df0=2e-5, df1=0, df2=0, shortest=duration, longest=duration),
+    )
     plan, hits = (
         plan_about(PULSAR, read_timing(PULSAR)[0], streams, Epoch(EPOCH, DAY, ""), asked),
         [],

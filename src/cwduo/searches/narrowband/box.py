@@ -11,7 +11,7 @@ from cwduo.errors import InputError
 from cwduo.inference import background
 from cwduo.inference.local_noise import NoiseFit
 from cwduo.inference.reduced import weigh
-from cwduo.limits import STREAM_SAMPLES, SWING_BINS, TEMPLATES
+from cwduo.limits import SWING_BINS, TEMPLATES
 from cwduo.pulsars import validity
 from cwduo.pulsars.barycentre import emission_offset
 from cwduo.pulsars.ephemeris import Ephemeris
@@ -21,11 +21,12 @@ from cwduo.pulsars.phase import offsets_and_slopes, phase_difference
 from cwduo.pulsars.read import read_timing
 from cwduo.pulsars.timing import Timing
 from cwduo.searches.doubts import glitch_times
-from cwduo.searches.narrowband.grid import Band, Grid, lay_grid, powers
 from cwduo.searches.narrowband.jumps import Jumps
 from cwduo.searches.narrowband.open_axes import OpenAxes, open_axes
-from cwduo.searches.narrowband.open_scan import OpenLayout, scan_open, seconds_to_scan
-from cwduo.searches.narrowband.scan import Layout, Maps, scan, seconds_per_template
+from cwduo.searches.scans.bandwidth import advice_to_hold, require_held
+from cwduo.searches.scans.grid import Band, Grid, lay_grid, powers
+from cwduo.searches.scans.open_scan import OpenLayout, scan_open, seconds_to_scan
+from cwduo.searches.scans.transform import Layout, Maps, scan, seconds_per_template
 from cwduo.streams.loading import gather
 from cwduo.streams.phases import own_model
 from cwduo.streams.rephase import FASTEST_TURN
@@ -34,10 +35,8 @@ from cwduo.streams.windows import filter_gain
 
 #: The field's half-width: this share of the spin and of each derivative.
 USUAL_SHARE = 1e-3
-# Turns from sample to sample up to which our filter keeps 99 % of 2F.
-_FLAT_TURN = 0.15
-# Of one stream. A scan of four such takes about 10 GB.
-_MOST_SAMPLES = STREAM_SAMPLES // 4
+# As measured, for all the peaks that are followed up.
+_SECONDS_TO_CHECK_A_SAMPLE = 8e-6
 
 
 @dataclass(frozen=True)
@@ -130,44 +129,15 @@ class Box:
                     total.absorb(scan_open(bands, box.layout, cores, part, advance))
         return totals
 
-    def seconds_to_scan(self) -> float:
-        """A forecast for one core."""
+    def seconds_to_scan(self, cores: int = 1) -> float:
+        """A forecast, with the checks of the loudest peaks, which take one core."""
+        samples = sum(band.taus.size for band in self.bands)
         if isinstance(self.layout, Layout):
-            return self.templates * seconds_per_template(self.bands, self.layout)
-        each = (
-            seconds_to_scan(self.grid.templates, self.layout.passes, b.taus.size)
-            for b in self.bands
-        )
-        return self.templates / self.grid.templates * sum(each)
-
-
-def _advice(streams: Sequence[Stream], reach: float) -> str:
-    """How to make streams that hold so many Hz of spin, or as many as a search can bear."""
-    harmonic = max(stream.harmonic for stream in streams)
-    wanted = _FLAT_TURN / (harmonic * max(reach, 1e-300))
-    digit = 10.0 ** math.floor(math.log10(wanted))
-    wanted = math.floor(wanted / digit) * digit
-    seconds = max(stream.times.size * stream.spacing for stream in streams)
-    if wanted >= max(seconds / _MOST_SAMPLES, 1 / 64):
-        return (
-            f"for all of it, make them in a new folder with `cwduo heterodyne --spacing {wanted:g}`"
-        )
-    finest = max(math.ceil(10 * seconds / _MOST_SAMPLES) / 10, 0.1)
-    return (
-        f"streams of this length can hold at most ±{FASTEST_TURN / (harmonic * finest):.2g} Hz of "
-        f"spin, if made in a new folder with `cwduo heterodyne --spacing {finest:g}`"
-    )
-
-
-def require_held(streams: Sequence[Stream], reach: float, wanted: float = 0.0) -> None:
-    """Refuse a box of ±reach Hz of spin that is too wide, and say how to hold `wanted` Hz."""
-    narrowest = max(streams, key=lambda stream: stream.harmonic * stream.spacing)
-    if narrowest.harmonic * reach * narrowest.spacing > FASTEST_TURN:
-        raise InputError(
-            f"{narrowest.source}: the box reaches ±{narrowest.harmonic * reach:.3g} Hz at harmonic "
-            f"{narrowest.harmonic}, but at {narrowest.spacing:g} s the stream holds "
-            f"±{FASTEST_TURN / narrowest.spacing:.3g} Hz; {_advice(streams, max(reach, wanted))}"
-        )
+            scanning = self.templates * seconds_per_template(self.bands, self.layout)
+        else:
+            shape = self.grid.templates * len(self.bands), self.layout.passes, samples
+            scanning = self.templates / self.grid.templates * seconds_to_scan(*shape)
+        return scanning / cores + _SECONDS_TO_CHECK_A_SAMPLE * samples
 
 
 def _half_widths(
@@ -180,7 +150,7 @@ def _half_widths(
     narrowest = max(streams, key=lambda stream: stream.harmonic * stream.spacing)
     held = FASTEST_TURN / (narrowest.harmonic * narrowest.spacing)
     chosen = np.array([width is not None for width in given])
-    advice = _advice(streams, moved.sum())
+    advice = advice_to_hold(streams, moved.sum())
     require_held(streams, moved[chosen].sum(), moved.sum())
     notes = [f"df{k} is the default, a part in a thousand of F{k}" for k in (0, 1) if not chosen[k]]
     room = held - moved[chosen].sum()
@@ -319,9 +289,6 @@ def prepare(
     pulsar: Ephemeris, pieces: Sequence[Stream], asked: Widths, free_glitch_phases: bool = False
 ) -> Box:
     given = (asked.df0, asked.df1, asked.df2)
-    for order, width in enumerate(given):
-        if width is not None and not 0 <= width < 1e4:
-            raise InputError(f"--df{order} is {width}; it is a half-width, and must be 0 or more")
     timing = read_timing(pulsar)[0]
     streams = gather(pulsar, pieces)
     cuts = glitch_times(own_model(pulsar)[0] if free_glitch_phases else None, streams)

@@ -12,10 +12,10 @@ from cwduo.inference.projection import combine, one_harmonic
 from cwduo.inference.reduced import Reduced, reduce, thinned, without_jumps
 from cwduo.searches import checks
 from cwduo.searches.narrowband.box import Box
-from cwduo.searches.narrowband.grid import Band, Grid
-from cwduo.searches.narrowband.refine import Refined, refine
-from cwduo.searches.narrowband.scan import Maps
-from cwduo.searches.narrowband.trials import independent_share, trials_along_axes
+from cwduo.searches.scans.grid import Band, Grid
+from cwduo.searches.scans.refine import Refined, refine
+from cwduo.searches.scans.transform import Maps
+from cwduo.searches.scans.trials import independent_share, trials_along_axes
 from cwduo.simulation.draws import generator
 from cwduo.sky.detectors import SIDEREAL_DAY
 from cwduo.streams.windows import runs

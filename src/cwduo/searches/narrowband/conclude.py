@@ -6,16 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cwduo import __version__
 from cwduo.arrays import FloatArray
 from cwduo.caveats import Caveat
 from cwduo.inference.five_patterns import FiveSums
-from cwduo.inference.reduced import joint
+from cwduo.inference.priors import Priors
+from cwduo.inference.reduced import joint, split
 from cwduo.pulsars import shifted
 from cwduo.pulsars.openness import Phase
 from cwduo.searches import checks, doubts, unsteady
 from cwduo.searches.astrophysics import derived_limits, distance_doubts
 from cwduo.searches.findings import LIMIT_LEVEL, GlitchPhase, LimitLabel
+from cwduo.searches.models import measured_amplitudes
 from cwduo.searches.narrowband.box import Box
 from cwduo.searches.narrowband.candidates import Examined, Peak, examine
 from cwduo.searches.narrowband.findings import (
@@ -27,16 +28,17 @@ from cwduo.searches.narrowband.findings import (
     NarrowbandFindings,
     SearchedBox,
 )
-from cwduo.searches.narrowband.grid import MISMATCH
-from cwduo.searches.narrowband.scan import Maps
-from cwduo.searches.narrowband.upper_limit import SOURCES, loudest_event_limit, mismatches
-from cwduo.searches.provenance import identity, provenance
-from cwduo.searches.result import FORMAT_VERSION
-from cwduo.searches.transient.series import Series
+from cwduo.searches.narrowband.kind import NarrowbandOptions
+from cwduo.searches.provenance import provenance
+from cwduo.searches.scans.grid import MISMATCH
+from cwduo.searches.scans.limits import SOURCES, loudest_event_limit, mismatches
+from cwduo.searches.scans.series import Series
+from cwduo.searches.scans.transform import Maps
+from cwduo.searches.wording import angle_priors
 from cwduo.simulation.draws import generator
-from cwduo.streams.coverage import coverage_of
 from cwduo.streams.loading import Inputs
 from cwduo.streams.phases import own_model
+from cwduo.text import counted
 
 #: After trials. A scan is one search of a box, where `search` is one of a catalogue of hundreds.
 CANDIDATE_P = 1e-3
@@ -107,7 +109,7 @@ def _best_par(box: Box, peak: Peak) -> str:
 
 
 def _limits(
-    scans: Sequence[_Scanned], cells: slice, losses: dict[int, FloatArray]
+    scans: Sequence[_Scanned], cells: slice, losses: dict[int, FloatArray], priors: Priors
 ) -> dict[str, float]:
     """For a signal in some cells, from the loudest template there that no line excludes."""
     box = scans[0].box
@@ -119,12 +121,14 @@ def _limits(
         weight = box.weakest(harmonic, furthest)
         loudest = float(values[harmonic - 1].max())
         level = LIMIT_LEVEL / _PASSING_CHECKS
-        size = loudest_event_limit(harmonic, weight, mismatch, loudest, level)
+        size = loudest_event_limit(harmonic, weight, mismatch, loudest, level, priors=priors)
         limits |= {"c21": size} if harmonic == 1 else {"h0": size, "c22": size / 2}
     return limits
 
 
-def _all_limits(scans: Sequence[_Scanned]) -> tuple[dict[str, float], list[BandLimits]]:
+def _all_limits(
+    scans: Sequence[_Scanned], priors: Priors
+) -> tuple[dict[str, float], list[BandLimits]]:
     box = scans[0].box
     cells = scans[0].box.layout.cells
     binning = _BINNING_LOSS if box.axes else 0.0
@@ -135,11 +139,13 @@ def _all_limits(scans: Sequence[_Scanned]) -> tuple[dict[str, float], list[BandL
     edges = np.unique(np.arange(_BANDS + 1) * cells // _BANDS).tolist()
     by_band = [
         BandLimits(
-            box.frequency(low), box.frequency(high), _limits(scans, slice(low, high), losses)
+            box.frequency(low),
+            box.frequency(high),
+            _limits(scans, slice(low, high), losses, priors),
         )
         for low, high in itertools.pairwise(edges)
     ]
-    return _limits(scans, slice(0, cells), losses), by_band
+    return _limits(scans, slice(0, cells), losses, priors), by_band
 
 
 def _exclusions(scans: Sequence[_Scanned]) -> tuple[list[ExcludedBand], list[Caveat]]:
@@ -158,8 +164,8 @@ def _exclusions(scans: Sequence[_Scanned]) -> tuple[list[ExcludedBand], list[Cav
     loudest = max(bands, key=lambda band: band.two_f)
     share = np.mean([scan.examined.excluded.mean() for scan in scans])
     message = (
-        f"{share:.1%} of the box is excluded, in {len(bands)} band(s), and the limits do not hold "
-        f"there. The loudest, at 2F = {loudest.two_f:.0f}: {loudest.reason}"
+        f"{share:.1%} of the box is excluded, in {counted(len(bands), 'band')}, and the limits do "
+        f"not hold there. The loudest, at 2F = {loudest.two_f:.0f}: {loudest.reason}"
     )
     kind = "excluded-band" if all(scan.examined.finished for scan in scans) else "disturbed"
     return sorted(bands, key=lambda band: band.low), [Caveat(kind, message)]
@@ -213,9 +219,12 @@ def _agreed_on(scan: _Scanned) -> Caveat | None:
 
 
 def conclude(
-    box: Box, maps: Maps | Sequence[Maps], inputs: Inputs, distance: float | None = None
+    box: Box, maps: Maps | Sequence[Maps], inputs: Inputs, options: NarrowbandOptions | None = None
 ) -> tuple[NarrowbandFindings, NarrowbandDrawn]:
-    """`maps` are those of the box and of its twin; `distance` is in kpc."""
+    """`maps` are those of the box and of its twin."""
+    options = options or NarrowbandOptions()
+    distance = options.distance
+    priors = options.priors
     pairs = list(zip(box.with_twin, [maps] if isinstance(maps, Maps) else maps, strict=True))
     scans = [_Scanned(own, found, examine(own, found, len(pairs))) for own, found in pairs]
     scans.sort(key=lambda scan: (not scan.examined.peaks, -scan.best.grid_two_f))
@@ -239,29 +248,26 @@ def conclude(
     verdict, reasons = checks.verdict(
         best.p_value, CANDIDATE_P, caveats, checks.reasons_of_a_candidate(detectors)
     )
-    limits, by_band = _all_limits(scans)
-    method = "anywhere in the box, from its loudest template; iota isotropic, psi uniform"
-    coverage = coverage_of(box.streams)
+    limits, by_band = _all_limits(scans, priors)
+    method = f"anywhere in the box, from its loudest template; {angle_priors(priors)}"
+    amplitudes = {}
+    if verdict == "candidate":
+        amplitudes = measured_amplitudes(split(best.parts, np.empty(0)), priors)
     found = NarrowbandFindings(
-        format_version=FORMAT_VERSION,
-        cwduo_version=__version__,
-        pulsar=identity(box.pulsar),
-        inputs=provenance(box.pulsar, inputs.pieces),
+        **provenance(inputs, box.streams),
         box=_searched(box),
         templates=box.templates,
         best=_candidate(main.box, best),
         candidates=[_candidate(main.box, peak) for peak in main.examined.peaks[1:]],
         excluded_bands=excluded,
         upper_limits=limits,
-        upper_limit_labels={
-            key: LimitLabel("triaxial" if key == "h0" else "general", method) for key in limits
-        },
+        upper_limit_labels={key: LimitLabel.of(key, method) for key in limits},
         background=checks.background(best.parts),
         growth=checks.growth(best.parts),
         verdict=verdict,
         verdict_reasons=reasons,
         caveats=caveats,
-        coverage=coverage,
+        amplitudes=amplitudes,
         phase=phase,
         covers_phase=covers_phase,
         upper_limits_by_band=by_band,

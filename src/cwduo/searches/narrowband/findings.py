@@ -2,18 +2,15 @@
 
 from dataclasses import dataclass, field
 
-from cwduo.caveats import Caveat
-from cwduo.pulsars.openness import Phase
 from cwduo.searches.findings import (
+    Amplitude,
     Astrophysics,
     Background,
+    Common,
     GlitchPhase,
     Growth,
-    Input,
     LimitLabel,
-    Pulsar,
 )
-from cwduo.streams.coverage import Coverage
 
 
 @dataclass(frozen=True)
@@ -87,11 +84,9 @@ class BandLimits:
 
 
 @dataclass(frozen=True, kw_only=True)
-class NarrowbandFindings:
-    format_version: int
-    cwduo_version: str
-    pulsar: Pulsar
-    inputs: list[Input]
+class NarrowbandFindings(Common):
+    """amplitudes are those of a candidate, at its best template."""
+
     box: SearchedBox
     templates: int
     best: Candidate
@@ -101,14 +96,10 @@ class NarrowbandFindings:
     upper_limit_labels: dict[str, LimitLabel]
     background: Background
     growth: Growth
-    verdict: str
-    verdict_reasons: list[str]
-    caveats: list[Caveat]
-    coverage: Coverage | None = None
-    phase: Phase | None = None
     covers_phase: bool = False
     upper_limits_by_band: list[BandLimits] = field(default_factory=list)
     astrophysics: Astrophysics | None = None
+    amplitudes: dict[str, Amplitude] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

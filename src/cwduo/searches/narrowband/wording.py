@@ -66,6 +66,7 @@ def _limits(found: NarrowbandFindings) -> list[str]:
 def summary(found: NarrowbandFindings) -> str:
     lines = [*_heading(found), *_peaks(found)]
     lines += wording.verdict_lines(found.verdict, found.verdict_reasons)
+    lines += wording.amplitude_lines(found.amplitudes)
     if found.excluded_bands:
         lines += ["", "Excluded offsets"]
         lines += [f"  {b.low:+.4g} to {b.high:+.4g} Hz: {b.reason}" for b in found.excluded_bands]

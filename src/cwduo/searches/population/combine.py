@@ -9,9 +9,9 @@ from scipy import special
 from cwduo.arrays import FloatArray
 from cwduo.inference.amplitude_likelihood import AmplitudeLikelihood, amplitude_likelihood
 from cwduo.searches.astrophysics import strain_of_unit_ellipticity
+from cwduo.searches.conclusion import Conclusion
 from cwduo.searches.findings import LIMIT_LEVEL
 from cwduo.searches.population.findings import Ensemble, Member, Scale
-from cwduo.searches.targeted.findings import Findings
 
 #: The ln of the chance that a deformation exceeds x times the scale.
 LN_SURVIVAL: dict[str, Callable[[FloatArray], FloatArray]] = {
@@ -43,15 +43,17 @@ class Star:
     error: float
 
     @classmethod
-    def of(cls, found: Findings, harmonic: int, usual_error: float) -> "Star":
-        assert found.likelihood and found.settings.distance_kpc and found.pulsar.f0
-        star = found.astrophysics
-        distance = found.settings.distance_kpc
+    def of(cls, conclusion: Conclusion, harmonic: int, usual_error: float) -> "Star":
+        assert conclusion.outcome and conclusion.f0
+        evidence = conclusion.outcome.evidence
+        assert evidence and evidence.distance_kpc
+        star = conclusion.outcome.astrophysics
+        distance = evidence.distance_kpc
         stated = star and star.distance_error_kpc
         return cls(
-            found.pulsar.name,
-            amplitude_likelihood(found.likelihood.restored(), harmonic, found.settings.priors),
-            strain_of_unit_ellipticity((star and star.f0) or found.pulsar.f0, distance),
+            conclusion.name,
+            amplitude_likelihood(evidence.likelihood.restored(), harmonic, evidence.priors),
+            strain_of_unit_ellipticity(conclusion.f0, distance),
             distance,
             stated / distance if stated else usual_error,
         )

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from cwduo.caveats import Caveat
 from cwduo.searches.findings import Input
 
+# Odds of 150 to 1.
+_CLEAR_LN_ODDS = 5.0
+
 
 @dataclass(frozen=True)
 class Scale:
@@ -14,6 +17,11 @@ class Scale:
     interval_95: list[float]
     upper_limit: float
     ln_odds: float
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether the pulsars radiate, so that the interval is to be quoted and not the limit."""
+        return self.ln_odds > _CLEAR_LN_ODDS
 
 
 @dataclass(frozen=True)

@@ -5,23 +5,21 @@ from dataclasses import asdict
 
 import numpy as np
 
-from cwduo import __version__
 from cwduo.arrays import FloatArray
 from cwduo.caveats import Caveat
 from cwduo.inference.agreement import after_trials
-from cwduo.inference.fit import can_measure
 from cwduo.inference.five_patterns import FiveSums
-from cwduo.inference.priors import Priors, with_bounds
+from cwduo.inference.priors import with_bounds
 from cwduo.inference.projection import measured
 from cwduo.inference.reduced import Reduced, joint, reduce, split, thinned, without_jumps
-from cwduo.model import MODELS
 from cwduo.pulsars.ephemeris import Ephemeris
 from cwduo.searches import checks, doubts
 from cwduo.searches.astrophysics import derived_limits, distance_doubts, distance_of
-from cwduo.searches.findings import LIMIT_LEVEL, GlitchPhase, StreamOffSource
-from cwduo.searches.provenance import identity, provenance
-from cwduo.searches.result import FORMAT_VERSION
+from cwduo.searches.findings import LIMIT_LEVEL, GlitchPhase, StoredLikelihood, StreamOffSource
+from cwduo.searches.models import describe_models, measured_amplitudes, posteriors_of
+from cwduo.searches.provenance import provenance
 from cwduo.searches.targeted import findings, models
+from cwduo.searches.targeted.kind import SearchOptions
 from cwduo.searches.targeted.polarisations import polarisations_of
 from cwduo.simulation.draws import generator
 from cwduo.streams.coverage import coverage_of
@@ -119,15 +117,10 @@ def _verdict(
     return checks.verdict(p_value, checks.CANDIDATE_P, caveats, passed)
 
 
-def find(
-    inputs: Inputs,
-    priors: Priors | None = None,
-    distance: float | None = None,
-    *,
-    free_glitch_phases: bool = False,
-    polarisations: bool = False,
-) -> tuple[findings.Findings, findings.Drawn]:
-    """Search at the phase of the ephemeris; `distance` is in kpc."""
+def find(inputs: Inputs, options: SearchOptions) -> tuple[findings.Findings, findings.Drawn]:
+    """Search at the phase of the ephemeris."""
+    distance = options.distance
+    free_glitch_phases = options.free_glitch_phases
     pulsar = inputs.pulsar
     pieces = inputs.pieces
     kiloparsecs = distance_of(pulsar, distance)
@@ -141,14 +134,10 @@ def find(
     likelihood = split(parts, cuts)
     harmonics = measured(projection)
     detectors = checks.by_detector(parts)
-    priors = with_bounds(priors or Priors(), projection)
+    priors = with_bounds(options.priors, projection)
 
-    posteriors = models.posteriors_of(likelihood, priors)
-    described = {
-        name: models.describe_model(MODELS[name], projection, posterior)
-        for name, posterior in posteriors.items()
-        if can_measure(MODELS[name], projection)
-    }
+    posteriors = posteriors_of(likelihood, priors)
+    described = describe_models(projection, posteriors)
     odds = {name: entry.ln_odds for name, entry in described.items()}
     preferred, rivals = models.preference(odds)
     limits, limit_errors = models.upper_limits(posteriors, harmonics)
@@ -165,7 +154,7 @@ def find(
     )
     phase, of_phase = doubts.of_phase(inputs, model, gathered)
     coverage = coverage_of(gathered)
-    five = FiveSums.of(pulsar, parts) if polarisations else None
+    five = FiveSums.of(pulsar, parts) if options.polarisations else None
     caveats = [
         *doubts.of_data(pulsar, [(part.stream, part.noise) for part in parts]),
         *_failed_checks(pulsar, parts, p_value < checks.CANDIDATE_P, five),
@@ -186,19 +175,18 @@ def find(
         first = models.harmonic_1_evidence(likelihood, posteriors, priors, disturbed)
     if len(harmonics) == 2:
         any_signal = models.any_signal(projection, priors, [*odds.values()], plain=not cuts.size)
+    is_tensor_signal = verdict == "candidate" and all(
+        caveat.kind != "other-polarisation" for caveat in caveats
+    )
     each = {name: split(group, cuts) for name, group in detectors.items()}
     found = findings.Findings(
         **asdict(together),
-        format_version=FORMAT_VERSION,
-        cwduo_version=__version__,
-        pulsar=identity(pulsar),
-        inputs=provenance(pulsar, pieces),
+        **provenance(inputs, gathered),
         settings=findings.Settings(priors, LIMIT_LEVEL, kiloparsecs, free_glitch_phases),
         verdict=verdict,
         verdict_reasons=reasons,
         verdict_p_value=p_value,
         phase_trials=phase_trials,
-        coverage=coverage,
         phase=phase,
         harmonics=by_harmonic,
         detectors={name: checks.significance(g, ln_trials) for name, g in detectors.items()},
@@ -217,16 +205,15 @@ def find(
         upper_limits=limits,
         upper_limit_errors=limit_errors,
         upper_limit_labels={key: models.limit_label(key, priors) for key in limits},
-        astrophysics=derived_limits(
-            pulsar, limits.get("h0"), distance, (coverage.start + coverage.end) / 2
-        ),
+        astrophysics=derived_limits(pulsar, limits.get("h0"), distance, coverage.middle),
         glitch_phases=list(map(GlitchPhase, cuts.tolist(), jumps[1:].tolist())),
         polarisations=other,
-        likelihood=findings.StoredLikelihood(
+        likelihood=StoredLikelihood(
             likelihood.pulls.view(float).ravel().tolist(),
             likelihood.weights.ravel().tolist(),
             [min(dof, 1e300) for dof in likelihood.dof.tolist()],
         ),
         caveats=caveats,
+        amplitudes=measured_amplitudes(likelihood, priors, posteriors) if is_tensor_signal else {},
     )
     return found, _drawn(parts)

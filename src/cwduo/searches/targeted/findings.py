@@ -2,25 +2,20 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from cwduo.caveats import Caveat
-from cwduo.inference.likelihood import Likelihood
-from cwduo.inference.marginals import Marginal
 from cwduo.inference.priors import Priors
-from cwduo.pulsars.openness import Phase
 from cwduo.searches.findings import (
+    Amplitude,
     Astrophysics,
     Background,
+    Common,
     GlitchPhase,
     Growth,
-    Input,
     LimitLabel,
-    Pulsar,
+    ModelSummary,
     Significance,
+    StoredLikelihood,
     StreamOffSource,
 )
-from cwduo.streams.coverage import Coverage
 
 
 @dataclass(frozen=True)
@@ -53,23 +48,6 @@ class Coherence:
     ln_odds_joint: float
     ln_odds_by_detector: dict[str, float]
     p_value: float | None
-
-
-@dataclass(frozen=True)
-class ModelSummary:
-    """estimate is the least-squares fit, which no prior enters; posterior has them all."""
-
-    estimate: dict[str, float]
-    sigma: dict[str, float]
-    sigma_reliable: bool
-    fisher_singular: bool
-    at_edge: bool
-    snr: float
-    least_squares: float
-    ln_odds: float
-    ln_odds_error: float
-    posterior: dict[str, Marginal]
-    estimate_uses_angle_priors: bool = False
 
 
 @dataclass(frozen=True)
@@ -107,34 +85,13 @@ class Polarisations(PolarisationOdds):
     harmonics: dict[str, PolarisationOdds]
 
 
-@dataclass(frozen=True)
-class StoredLikelihood:
-    """The arrays of a Likelihood, flattened; enough to draw from any posterior again."""
-
-    pulls: list[float]
-    weights: list[float]
-    dof: list[float]
-
-    def restored(self) -> Likelihood:
-        pulls = np.array(self.pulls).view(complex).reshape(-1, 2, 2)
-        return Likelihood(pulls, np.reshape(self.weights, (-1, 2, 2, 2)), np.array(self.dof))
-
-
 @dataclass(frozen=True, kw_only=True)
-class Findings(Significance):
-    """Fields with a default are absent from results that an earlier release stored."""
+class Findings(Common, Significance):
+    """amplitudes are those of the harmonics in which a candidate shows."""
 
-    format_version: int
-    cwduo_version: str
-    pulsar: Pulsar
-    inputs: list[Input]
     settings: Settings
-    verdict: str | None = None
-    verdict_reasons: list[str] = field(default_factory=list)
     verdict_p_value: float
     phase_trials: float = 1.0
-    coverage: Coverage | None = None
-    phase: Phase | None = None
     harmonics: dict[str, Significance]
     detectors: dict[str, Significance]
     streams: list[StreamSummary]
@@ -154,7 +111,7 @@ class Findings(Significance):
     glitch_phases: list[GlitchPhase] = field(default_factory=list)
     polarisations: Polarisations | None = None
     likelihood: StoredLikelihood | None = None
-    caveats: list[Caveat] = field(default_factory=list)
+    amplitudes: dict[str, Amplitude] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

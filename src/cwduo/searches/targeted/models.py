@@ -9,12 +9,10 @@ import numpy as np
 
 from cwduo.caveats import Caveat
 from cwduo.inference import detection, marginals
-from cwduo.inference.fisher import fisher
-from cwduo.inference.fit import can_measure, fit
+from cwduo.inference.fit import can_measure
 from cwduo.inference.likelihood import Likelihood
 from cwduo.inference.posterior import (
     DETECTION_POINTS,
-    FULL_POINTS,
     Posterior,
     limited_amplitudes,
     ln_odds,
@@ -22,16 +20,14 @@ from cwduo.inference.posterior import (
 )
 from cwduo.inference.priors import Priors
 from cwduo.inference.projection import Projection, measured
-from cwduo.model import MODELS, Model
+from cwduo.model import MODELS
 from cwduo.searches.findings import LIMIT_LEVEL, LimitLabel
-from cwduo.searches.targeted.findings import AnySignal, Coherence, Harmonic1, ModelSummary
+from cwduo.searches.models import INACCURATE
+from cwduo.searches.targeted.findings import AnySignal, Coherence, Harmonic1
+from cwduo.searches.wording import angle_priors
 from cwduo.simulation import false_alarms
 from cwduo.simulation.draws import generator
 
-# Below this SNR the paper's estimators are biased, whatever their errors say.
-_RELIABLE_SNR = 8.0
-# Fisher's errors count as reliable if within this factor of the posterior's central 68 %.
-_RELIABLE_FACTOR = 1.25
 # Jeffreys's "decisive" for a claim of emission, and his "strong" to tell two models apart.
 _EVIDENCE_ODDS = 100.0
 _DISTINCT_ODDS = 10.0
@@ -47,48 +43,6 @@ _LOUDEST_DRAWN = 1400.0
 _COMPARISON_POINTS = 2**14
 # A limit above this share of its prior's bound is shaped by the bound.
 _NEAR_BOUND = 0.5
-# An error of the quadrature that is worth a caveat.
-_INACCURATE = 0.03
-
-
-def describe_model(model: Model, projection: Projection, posterior: Posterior) -> ModelSummary:
-    best = fit(model, projection)
-    errors = fisher(model, best.parameters, projection.weight)
-    points = posterior.parameters(model, best.parameters).T
-    summaries = [marginals.summarise(np.ascontiguousarray(p), posterior.weights) for p in points]
-    widths = np.array([np.diff(summary.interval_68)[0] / 2 for summary in summaries])
-    snr = math.sqrt(max(projection.two_f().sum() - best.least_squares, 0))
-    agree = np.all(np.abs(np.log(errors.sigma / widths)) < math.log(_RELIABLE_FACTOR))
-    return ModelSummary(
-        estimate=dict(zip(model.parameters, best.parameters.tolist(), strict=True)),
-        sigma=dict(zip(model.parameters, errors.sigma.tolist(), strict=True)),
-        sigma_reliable=bool(snr >= _RELIABLE_SNR and agree and not best.at_edge),
-        fisher_singular=bool(errors.singular),
-        at_edge=bool(best.at_edge),
-        snr=snr,
-        least_squares=float(best.least_squares),
-        ln_odds=float(posterior.ln_odds),
-        ln_odds_error=marginals.ln_odds_error(posterior.weights),
-        posterior=dict(zip(model.parameters, summaries, strict=True)),
-    )
-
-
-def _accurate_posterior(likelihood: Likelihood, model: Model, priors: Priors) -> Posterior:
-    """Each free jump is one more dimension, which may need more points."""
-    for factor in (1, 4, 16) if len(likelihood.pulls) > 1 else (1,):
-        posterior = likelihood.posterior(model, priors, factor * FULL_POINTS)
-        if marginals.ln_odds_error(posterior.weights) <= _INACCURATE:
-            break
-    return posterior
-
-
-def posteriors_of(likelihood: Likelihood, priors: Priors) -> dict[str, Posterior]:
-    """The posterior of each model that the data can measure, and of `general` for its limits."""
-    return {
-        name: _accurate_posterior(likelihood, model, priors)
-        for name, model in MODELS.items()
-        if name == "general" or can_measure(model, likelihood.projection)
-    }
 
 
 def upper_limits(
@@ -110,13 +64,8 @@ def upper_limits(
 
 
 def limit_label(key: str, priors: Priors) -> LimitLabel:
-    words = [f"flat prior up to {getattr(priors, f'{key}_max'):.2e}"]
-    for name, usual in (("iota", "isotropic"), ("psi", "uniform")):
-        gaussian = getattr(priors, name)
-        words.append(f"{name} {'{:g} ± {:g} rad'.format(*gaussian) if gaussian else usual}")
-        if gaussian and name == "iota" and priors.mirror_iota:
-            words[-1] += " or its mirror image"
-    return LimitLabel("triaxial" if key == "h0" else "general", ", ".join(words))
+    bound = getattr(priors, f"{key}_max")
+    return LimitLabel.of(key, f"flat prior up to {bound:.2e}, {angle_priors(priors)}")
 
 
 def doubts(
@@ -128,7 +77,7 @@ def doubts(
                 "prior-bound", f"the limit on {key} is near the bound of its prior; raise it"
             )
     for name, posterior in posteriors.items():
-        if (error := marginals.ln_odds_error(posterior.weights)) > _INACCURATE:
+        if (error := marginals.ln_odds_error(posterior.weights)) > INACCURATE:
             yield Caveat(
                 "numerical-error", f"{name}: the posterior is accurate to {error:.0%} only"
             )
@@ -217,7 +166,8 @@ def any_signal(
                 ln_odds(m, noise[part], priors, points=DETECTION_POINTS) for m in MODELS.values()
             ]
             statistic[part] = mean_odds(np.array(each))
-            # Draws come ever louder and rarer. Once the rest hardly count, they are taken to pass.
+            # Importance sampling, heaviest weights first. Stop when the weight that remains is
+            # negligible, and count those draws as exceedances, which can only raise the p-value.
             passed = chance[: part.stop] @ (statistic[: part.stop] >= observed)
             if chance[part.stop :].sum() < _NEGLIGIBLE * passed:
                 break

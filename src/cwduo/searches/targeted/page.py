@@ -1,15 +1,16 @@
 """A page for each pulsar."""
 
 import textwrap
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from cwduo.plotting import BLACK, BLUE, GREY, PAGE
-from cwduo.searches.targeted.findings import Drawn, Findings, ModelSummary
-from cwduo.searches.targeted.picture import axis_label, draw_checks, draw_traces, subtitle, title
+from cwduo.searches.findings import ModelSummary
+from cwduo.searches.targeted.findings import Drawn, Findings
+from cwduo.searches.targeted.picture import axis_label, draw_checks, draw_traces, title
+from cwduo.searches.wording import coverage_lines
 
 # Inches. The layout is fixed: finding one would take as long as the search.
 _TRACE = 0.95
@@ -31,15 +32,8 @@ def _marginal(axes: Any, name: str, model: ModelSummary) -> None:
     axes.tick_params(labelsize=8)
 
 
-def failure(name: str, cause: str) -> Figure:
-    figure = Figure(figsize=(PAGE, 2))
-    text = textwrap.fill(f"{name} was not searched: {cause}", 100, max_lines=9)
-    figure.text(0.03, 0.5, text, va="center", parse_math=False)
-    return figure
-
-
-def page(found: Findings, drawn: Drawn, scanned: Mapping[str, float] | None = None) -> Figure:
-    """`scanned` has the limits from the scan of an open phase."""
+def page(found: Findings, drawn: Drawn, conclusion: str) -> Figure:
+    """`conclusion` is in words, and may come from another search of the pulsar."""
     notes = [
         line
         for c in found.caveats
@@ -51,7 +45,8 @@ def page(found: Findings, drawn: Drawn, scanned: Mapping[str, float] | None = No
     top = height - 1.0
     figure.suptitle(title(found), parse_math=False, y=1 - 0.1 / height)
 
-    figure.text(0.5, 1 - 0.36 / height, subtitle(found, scanned), ha="center", va="top", size=8.5)
+    lines = [*textwrap.wrap(f"Conclusion: {conclusion}", 135), *coverage_lines(found.coverage)]
+    figure.text(0.5, 1 - 0.33 / height, "\n".join(lines), ha="center", va="top", size=8.5)
 
     def band(shape: tuple[int, int], depth: float, margin: float, **options: Any) -> Any:
         """The next `depth` inches, less a margin below."""

@@ -21,13 +21,10 @@ def title(found: Findings) -> str:
     return f"{found.pulsar.name}:  2F = {found.two_f:.1f},  p {p_text(found.p_value)}{verdict}"
 
 
-def subtitle(found: Findings, scanned: Mapping[str, float] | None = None) -> str:
-    """The limits, or those that a scan of its open phase has given; and the data behind them."""
-    quoted = scanned or found.upper_limits
-    limits = ", ".join(f"{name} < {limit:.2e}" for name, limit in quoted.items())
-    if scanned:
-        limits += ", from the scan of its open phase"
-    elif found.phase and found.phase.status != "locked":
+def subtitle(found: Findings) -> str:
+    """The limits, and the data behind them."""
+    limits = ", ".join(f"{name} < {limit:.2e}" for name, limit in found.upper_limits.items())
+    if found.phase and found.phase.status != "locked":
         limits += f". They do not hold, as the phase is {found.phase.status}"
     return "\n".join([f"95 % limits: {limits}", *coverage_lines(found.coverage)])
 
@@ -35,7 +32,9 @@ def subtitle(found: Findings, scanned: Mapping[str, float] | None = None) -> str
 def axis_label(name: str, values: Any) -> tuple[str, float]:
     """A parameter's label, and the unit in which its values read well."""
     exponent = 0 if name in (*ANGLES, "cos_iota") else power_of_ten(values)
-    suffix = f" [$10^{{{exponent}}}$]" if exponent else " [rad]" * (name in ANGLES)
+    suffix = f" [$10^{{{exponent}}}$]" if exponent else ""
+    if name in ANGLES:
+        suffix = " [rad]"
     return f"${SYMBOLS[name]}${suffix}", 10.0**exponent
 
 

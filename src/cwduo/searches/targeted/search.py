@@ -1,32 +1,44 @@
 """`search`, and the result that it returns."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from cwduo.errors import InputError
 from cwduo.inference import sampling
 from cwduo.inference.priors import Priors
-from cwduo.io.atomic import write_text
 from cwduo.limits import POSTERIOR_SAMPLES
 from cwduo.model import MODELS
 from cwduo.searches.result import Result
+from cwduo.searches.running import run_search
 from cwduo.searches.targeted import wording
-from cwduo.searches.targeted.find import find, verdict_p_value
+from cwduo.searches.targeted.find import verdict_p_value
 from cwduo.searches.targeted.findings import Drawn, Findings
+from cwduo.searches.targeted.kind import KIND, SearchOptions
 from cwduo.simulation.draws import generator
 from cwduo.sky.times import Time
 from cwduo.streams.choice import Choice, Names, Paths
-from cwduo.streams.loading import Data, Par, load
+from cwduo.streams.loading import AllData, Par, load
 from cwduo.text import AnyPath
 
 # Enough for smooth contours, and for a 95 % limit to 2 %.
 USUAL_SAMPLES = 10_000
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
-class SearchResult(Result):
+
+# Type checkers see the fields of the findings as attributes; at run time, Result gives them.
+if TYPE_CHECKING:
+    _Fields = Findings
+else:
+    _Fields = object
+
+
+class SearchResult(Result, _Fields):  # type: ignore[misc]
     """What `search` found: the dictionary of its JSON, whose keys are also attributes.
 
     Examples
@@ -36,28 +48,26 @@ class SearchResult(Result):
     ['h0', 'cos_iota', 'psi', 'phi0']
     """
 
-    kind = "search"
+    kind = KIND.command
     _findings_type = Findings
     _drawn_type = Drawn
-    _record: Findings
+    summary_of = staticmethod(wording.search)
 
     def __init__(self, record: Findings, drawn: Drawn | None = None) -> None:
         super().__init__(record, drawn)
         self["settings"]["priors"] = asdict(record.settings.priors)
 
-    def summary(self) -> str:
-        """The result in words, as the command prints it."""
-        return wording.search(self._record)
-
     def _model(self, name: str | None) -> str:
-        models = self._record.models
+        models = self.models
         if name is None:
             return max(models, key=lambda key: models[key].ln_odds, default="general")
         if name not in (known := list(models) or ["general"]):
             raise InputError(f"these data measure the models {', '.join(known)}, not {name!r}")
         return name
 
-    def samples(self, model: str | None = None, n: int = USUAL_SAMPLES, *, seed: int = 0) -> Any:
+    def samples(
+        self, model: str | None = None, n: int = USUAL_SAMPLES, *, seed: int = 0
+    ) -> "DataFrame":
         """A DataFrame of independent draws from a model's posterior.
 
         Parameters
@@ -72,16 +82,16 @@ class SearchResult(Result):
         import pandas as pd
 
         name = self._model(model)
-        stored = self._record.likelihood
+        stored = self.likelihood
         if stored is None:
             raise InputError("this result was stored without its likelihood; search again")
         if not 1 <= n <= POSTERIOR_SAMPLES or seed < 0:
             raise InputError(f"n must be 1 to {POSTERIOR_SAMPLES}, and the seed not negative")
         likelihood = stored.restored()
         star = MODELS[name]
-        summary = self._record.models.get(name)
+        summary = self.models.get(name)
         centre = star.pack(summary.estimate) if summary else np.full(6, np.pi / 4)
-        priors = self._record.settings.priors
+        priors = self.settings.priors
         rng = generator(seed, name)
         table = pd.DataFrame(
             sampling.draw(star, likelihood, priors, int(n), centre, rng), columns=star.parameters
@@ -89,7 +99,7 @@ class SearchResult(Result):
         # With harmonic 1 alone, nothing is known of the other's amplitude.
         return table if summary else table.drop(columns=["H1", "H2"])
 
-    def all_samples(self, n: int = USUAL_SAMPLES, *, seed: int = 0) -> Any:
+    def all_samples(self, n: int = USUAL_SAMPLES, *, seed: int = 0) -> "DataFrame":
         """The draws of every model in one DataFrame, with a `model` column.
 
         Parameters
@@ -99,11 +109,11 @@ class SearchResult(Result):
         """
         import pandas as pd
 
-        names = list(self._record.models) or ["general"]
+        names = list(self.models) or ["general"]
         tables = {name: self.samples(name, n, seed=seed) for name in names}
         return pd.concat(tables, names=["model", None]).reset_index("model").reset_index(drop=True)
 
-    def plot(self, path: AnyPath | None = None, *, model: str | None = None) -> Any:
+    def plot(self, path: AnyPath | None = None, *, model: str | None = None) -> "Figure":
         """A Figure of the corner plot beside the data and the checks.
 
         Parameters
@@ -113,23 +123,13 @@ class SearchResult(Result):
         model
             As in `samples`.
         """
-        from cwduo.plotting import save
+        return self._saved(self._figure(model), path)
+
+    def _figure(self, model: str | None = None) -> "Figure":
         from cwduo.searches.targeted.picture import overview
 
         name = self._model(model)
-        figure = overview(self._record, self._drawn, name, self.samples(name))
-        save(figure, [] if path is None else [path])
-        return figure
-
-    def save(self, path: AnyPath) -> None:
-        """Write JSON from which `load` gives all of this again.
-
-        Parameters
-        ----------
-        path
-            The file.
-        """
-        write_text(path, self._json_with_drawn())
+        return overview(self.findings, self.drawn, name, self.samples(name))
 
     @classmethod
     def _upgraded(cls, stored: dict[str, Any]) -> dict[str, Any]:
@@ -138,18 +138,17 @@ class SearchResult(Result):
         caveats = [{"kind": "warning", "message": text} for text in stored["warnings"]]
         chances = [entry["p_value"] for entry in stored["harmonics"].values()]
         p_value = verdict_p_value(stored["p_value"], chances, stored.get("phase_trials", 1.0))
-        return {"caveats": caveats, "verdict_p_value": p_value} | stored
-
-    @classmethod
-    def _of(cls, record: Findings, drawn: Drawn | None) -> Self:
-        return cls(record, drawn)
+        amplitudes = {}
+        if stored.get("verdict") == "candidate" and "triaxial" in stored["models"]:
+            amplitudes["h0"] = stored["models"]["triaxial"]["posterior"]["h0"]
+        return {"caveats": caveats, "verdict_p_value": p_value, "amplitudes": amplitudes} | stored
 
 
 def search(
     par: Par,
-    data: Data | Sequence[Data],
+    data: AllData,
     *,
-    priors: Priors | None = None,
+    priors: Priors | Mapping[str, Any] | None = None,
     distance: float | None = None,
     made_with: Par | Sequence[Par] | None = None,
     stage: str | None = None,
@@ -161,20 +160,23 @@ def search(
     segments: Paths = (),
     catalogue: AnyPath | None = None,
     polarisations: bool = False,
+    out: AnyPath | None = None,
 ) -> SearchResult:
     """Search heterodyned data for one pulsar, at the phase of its ephemeris.
 
     Parameters
     ----------
     par
-        The ephemeris: a path, ``atnf:NAME``, or what `read_ephemeris` gave.
+        The ephemeris: a path, a pulsar's name, what `read_ephemeris` gave, or a dict of the keys
+        and values of a .par file.
     data
         One or more of: a `Stream`, a file, ``"DETECTOR:HARMONIC:FILE"``, or a folder in which to
-        find this pulsar's streams.
+        find this pulsar's streams. A dict may give them by detector, as ``{"H1": path}`` or
+        ``{"H1:2": path}``.
     priors
-        Bounds on the amplitudes, and what is known of the angles.
+        Bounds on the amplitudes, and what is known of the angles: `Priors`, or a dict of the same.
     distance
-        In kpc. By default, the ephemeris's.
+        In kpc, or an Astropy quantity. By default, the ephemeris's.
     made_with, stage
         As in `read_stream`; `made_with` once, or once for each item of `data`.
     free_glitch_phases
@@ -189,6 +191,8 @@ def search(
         As in `read_ephemeris`.
     polarisations
         Also test for vector and scalar waves.
+    out
+        Where to `save` the result.
 
     Returns
     -------
@@ -200,8 +204,12 @@ def search(
     >>> result.verdict, result.phase.status
     ('none', 'locked')
     """
-    inputs = load(
-        par, data, Choice.of(start, end, run, detectors, segments), made_with, stage, catalogue
+    options = SearchOptions(
+        **SearchOptions.from_priors(priors),
+        distance=distance,
+        free_glitch_phases=free_glitch_phases,
+        polarisations=polarisations,
     )
-    options = {"free_glitch_phases": free_glitch_phases, "polarisations": polarisations}
-    return SearchResult(*find(inputs, priors, distance, **options))
+    choice = Choice.of(start, end, run, detectors, segments)
+    inputs = load(par, data, choice, made_with, stage, catalogue)
+    return cast(SearchResult, run_search(KIND, inputs, options, out=out))

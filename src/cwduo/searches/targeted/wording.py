@@ -2,11 +2,13 @@
 
 from cwduo.searches.checks import DISAGREEMENT_P
 from cwduo.searches.findings import OffSource, Significance
-from cwduo.searches.targeted.findings import Findings, ModelSummary
+from cwduo.searches.targeted.findings import Findings
 from cwduo.searches.wording import (
+    amplitude_lines,
     caveat_lines,
     coverage_lines,
     glitch_lines,
+    model_lines,
     p_value,
     phase_lines,
     verdict_lines,
@@ -48,23 +50,6 @@ def _checks(found: Findings) -> list[str]:
             f"Growth of 2F against a steady signal: p-value {p_value(found.growth.p_value)}"
         )
     return lines + glitch_lines(found.glitch_phases)
-
-
-def model_lines(name: str, entry: ModelSummary, has_angle_priors: bool) -> list[str]:
-    notes = {
-        "the fit ran to an edge": entry.at_edge,
-        "the Fisher matrix is singular": entry.fisher_singular,
-        "Fisher errors are unreliable": not entry.sigma_reliable,
-        "the fit does not use --iota or --psi, and the posterior does": has_angle_priors,
-    }
-    rows = [["", "fit", "Fisher σ", "median", "68 % interval", "95 % interval"]]
-    for parameter, value in entry.estimate.items():
-        posterior = entry.posterior[parameter]
-        ends = (posterior.interval_68, posterior.interval_95)
-        numbers = [f"{value:.5g}", f"{entry.sigma[parameter]:.2g}", f"{posterior.median:.5g}"]
-        rows.append([parameter, *numbers, *("{:.4g} to {:.4g}".format(*pair) for pair in ends)])
-    title = "; ".join([f"{name}: SNR {entry.snr:.1f}", *(n for n, on in notes.items() if on)])
-    return ["", title, *aligned(rows)]
 
 
 def _odds(found: Findings) -> list[str]:
@@ -140,4 +125,5 @@ def search(found: Findings) -> str:
     for name, entry in found.models.items():
         lines += model_lines(name, entry, bool(priors.iota or priors.psi))
     lines += _polarisations(found)
+    lines += amplitude_lines(found.amplitudes)
     return "\n".join([*lines, *_limits(found), *caveat_lines(found.caveats)]) + "\n"

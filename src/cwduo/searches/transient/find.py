@@ -6,24 +6,20 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from cwduo import __version__
 from cwduo.caveats import Caveat
 from cwduo.inference import detection
 from cwduo.inference.agreement import after_trials
-from cwduo.inference.fit import can_measure
 from cwduo.inference.priors import Priors, with_bounds
 from cwduo.inference.reduced import joint, split
-from cwduo.model import MODELS
 from cwduo.progress import progress as progress_bar
 from cwduo.pulsars import shifted
 from cwduo.pulsars.ephemeris import Ephemeris
 from cwduo.pulsars.read import read_timing
 from cwduo.searches import checks, doubts
 from cwduo.searches.astrophysics import at_time, distance_doubts, distance_of
-from cwduo.searches.provenance import identity, provenance
-from cwduo.searches.result import FORMAT_VERSION
-from cwduo.searches.targeted import models
-from cwduo.searches.targeted.findings import ModelSummary
+from cwduo.searches.findings import ModelSummary
+from cwduo.searches.models import describe_models, measured_amplitudes, posteriors_of
+from cwduo.searches.provenance import provenance
 from cwduo.searches.transient.checks import reasons_of_a_candidate
 from cwduo.searches.transient.findings import (
     Candidate,
@@ -34,14 +30,16 @@ from cwduo.searches.transient.findings import (
     WindowMap,
 )
 from cwduo.searches.transient.glitches import choose_epochs
+from cwduo.searches.transient.kind import TransientOptions
 from cwduo.searches.transient.peaks import Peak, Scanned, search_about
-from cwduo.searches.transient.plan import Asked, plan_about
+from cwduo.searches.transient.plan import plan_about
 from cwduo.searches.transient.trials import SCRAMBLES
 from cwduo.searches.transient.upper_limits import upper_limits
-from cwduo.searches.wording import lasting
-from cwduo.streams.coverage import coverage_of
+from cwduo.searches.wording import angle_priors, lasting
+from cwduo.sky.times import as_gps
 from cwduo.streams.loading import Inputs, gather
 from cwduo.streams.phases import own_model, span_of
+from cwduo.text import counted
 
 #: After trials, as for a narrowband scan.
 CANDIDATE_P = 1e-3
@@ -58,20 +56,16 @@ def _chance(peak: Peak, scans: Sequence[Scanned]) -> tuple[float, float]:
     return max(p_value, detection.SMALLEST_P), trials
 
 
-def _models(peak: Peak) -> dict[str, ModelSummary]:
+def _models(peak: Peak, priors: Priors) -> dict[str, ModelSummary]:
     """The posteriors of the amplitudes at the start, with the window and the spin held fixed."""
     projection = joint(peak.parts)
-    posteriors = models.posteriors_of(
-        split(peak.parts, np.empty(0)), with_bounds(Priors(), projection)
-    )
-    return {
-        name: models.describe_model(MODELS[name], projection, posterior)
-        for name, posterior in posteriors.items()
-        if can_measure(MODELS[name], projection)
-    }
+    likelihood = split(peak.parts, np.empty(0))
+    return describe_models(projection, posteriors_of(likelihood, with_bounds(priors, projection)))
 
 
-def _candidate(pulsar: Ephemeris, scan: Scanned, peak: Peak, scans: Sequence[Scanned]) -> Candidate:
+def _candidate(
+    pulsar: Ephemeris, scan: Scanned, peak: Peak, scans: Sequence[Scanned], priors: Priors
+) -> Candidate:
     refined = peak.refined
     epoch = scan.plan.epoch.gps
     matrix = shifted.to_epoch(pulsar, epoch)
@@ -80,6 +74,7 @@ def _candidate(pulsar: Ephemeris, scan: Scanned, peak: Peak, scans: Sequence[Sca
     starts = (epoch + refined.start_interval).tolist()
     durations = refined.duration_interval.tolist()
     p_value, trials = _chance(peak, scans)
+    is_signal = p_value < CANDIDATE_P and bool(peak.parts) and not peak.objection
     each = peak.sums.two_f()
     by_detector = peak.sums.each_two_f().sum(axis=1).tolist()
     return Candidate(
@@ -102,7 +97,7 @@ def _candidate(pulsar: Ephemeris, scan: Scanned, peak: Peak, scans: Sequence[Sca
         f1=float(spin[1]),
         f1_error=errors[1],
         offsets=refined.offsets.tolist(),
-        models=_models(peak) if p_value < CANDIDATE_P and peak.parts and not peak.objection else {},
+        models=_models(peak, priors) if is_signal else {},
     )
 
 
@@ -148,8 +143,8 @@ def _doubts(
         loudest = max(excluded, key=lambda time: time.two_f)
         yield Caveat(
             "excluded-time",
-            f"{len(excluded)} stretch(es) of one stream each are set aside, and the "
-            f"limits rest on the rest. The loudest, at 2F = {loudest.two_f:.0f} from GPS "
+            f"the limits leave out {counted(len(excluded), 'stretch', 'stretches')} of a single "
+            f"stream. The loudest, at 2F = {loudest.two_f:.0f} from GPS "
             f"{loudest.start:.0f}: {loudest.reason}",
         )
     if is_significant and not peak.objection and not peak.sums.agree():
@@ -167,36 +162,36 @@ def _doubts(
 
 
 def find(
-    inputs: Inputs,
-    asked: Asked,
-    glitch: int | None = None,
-    epoch: float | None = None,
-    distance: float | None = None,
-    cores: int = 1,
-    progress: bool = False,
+    inputs: Inputs, options: TransientOptions, cores: int = 1, progress: bool = False
 ) -> tuple[TransientFindings, TransientDrawn]:
-    """Search about one glitch, or a GPS `epoch`, or each glitch in the data.
-
-    `distance` is in kpc.
-    """
+    """Search about one glitch, or a given epoch, or each glitch in the data."""
     pulsar = inputs.pulsar
-    kiloparsecs = distance_of(inputs.pulsar, distance)
+    distance = options.distance
+    priors = options.priors
+    kiloparsecs = distance_of(pulsar, distance)
+    epoch = None if options.epoch is None else as_gps(options.epoch, "the epoch")
     timing = read_timing(pulsar)[0]
     streams = gather(pulsar, inputs.pieces)
-    epochs = choose_epochs(pulsar, timing, span_of(streams), glitch, epoch)
-    plans = [plan_about(pulsar, timing, streams, each, asked) for each in epochs]
+    epochs = choose_epochs(pulsar, timing, span_of(streams), options.glitch, epoch)
+    plans = [plan_about(pulsar, timing, streams, each, options) for each in epochs]
     templates = sum(plan.grid.templates for plan in plans)
-    logging.getLogger("cwduo").info(f"scanning {templates:,} templates about {len(plans)} epoch(s)")
+    logging.getLogger("cwduo").info(
+        f"scanning {counted(templates, 'template')} about {counted(len(plans), 'epoch')}"
+    )
     with progress_bar(templates, "scanning", "templates", progress) as advance:
         scans = [search_about(pulsar, plan, cores, advance) for plan in plans]
 
-    peaks = [(_candidate(pulsar, scan, peak, scans), peak) for scan in scans for peak in scan.peaks]
+    peaks = [
+        (_candidate(pulsar, scan, peak, scans, priors), peak)
+        for scan in scans
+        for peak in scan.peaks
+    ]
     peaks.sort(key=lambda pair: (bool(pair[1].objection), pair[0].p_value, -pair[0].two_f))
     best, peak = peaks[0]
     limits = [
         limit
         for scan in scans
-        for limit in upper_limits(scan, at_time(pulsar, scan.plan.epoch.gps), kiloparsecs)
+        for limit in upper_limits(scan, at_time(pulsar, scan.plan.epoch.gps), kiloparsecs, priors)
     ]
 
     used = [each for plan in plans for each in plan.series]
@@ -214,12 +209,13 @@ def find(
         best.p_value, CANDIDATE_P, caveats, reasons_of_a_candidate(peak.sums)
     )
     each_odds = [scan.scanner.ln_odds(scan.loudest) for scan in scans]
+    amplitudes = {}
+    if verdict == "candidate" and peak.parts:
+        amplitudes = measured_amplitudes(split(peak.parts, np.empty(0)), priors)
     found = TransientFindings(
-        format_version=FORMAT_VERSION,
-        cwduo_version=__version__,
-        pulsar=identity(pulsar),
-        inputs=provenance(pulsar, inputs.pieces),
-        coverage=coverage_of([each.stream for each in used]),
+        **provenance(inputs, [each.stream for each in used]),
+        amplitudes=amplitudes,
+        angle_priors=angle_priors(priors),
         phase=phase,
         distance_kpc=kiloparsecs,
         epochs=[*map(_searched, scans)],

@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass, field
 
-from cwduo.caveats import Caveat
-from cwduo.pulsars.openness import Phase
-from cwduo.searches.findings import Background, Input, Pulsar
-from cwduo.searches.targeted.findings import ModelSummary
-from cwduo.streams.coverage import Coverage
+from cwduo.searches.findings import (
+    ISOTROPIC,
+    Amplitude,
+    Background,
+    Common,
+    ModelSummary,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,15 +90,12 @@ class SearchedEpoch:
 
 
 @dataclass(frozen=True, kw_only=True)
-class TransientFindings:
-    """trials_error is the relative error of the trials, and so of small p-values."""
+class TransientFindings(Common):
+    """trials_error is the relative error of the trials, and so of small p-values.
 
-    format_version: int
-    cwduo_version: str
-    pulsar: Pulsar
-    inputs: list[Input]
-    coverage: Coverage
-    phase: Phase
+    amplitudes are those of a candidate, at its start.
+    """
+
     distance_kpc: float | None
     epochs: list[SearchedEpoch]
     templates: int
@@ -107,9 +106,8 @@ class TransientFindings:
     background: Background | None
     excluded_times: list[ExcludedTime]
     upper_limits: list[Limit]
-    verdict: str
-    verdict_reasons: list[str]
-    caveats: list[Caveat]
+    amplitudes: dict[str, Amplitude] = field(default_factory=dict)
+    angle_priors: str = ISOTROPIC
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,15 @@ from cwduo.inference.agreement import DetectorSums
 from cwduo.inference.reduced import Reduced
 from cwduo.model.window import Window
 from cwduo.pulsars.ephemeris import Ephemeris
+from cwduo.searches.scans.inside import Inside
+from cwduo.searches.scans.series import Series, weighed
+from cwduo.searches.scans.window_grid import Grid
+from cwduo.searches.scans.window_scan import Loudest, Scanner, templates_by_loudness
 from cwduo.searches.transient import trials
-from cwduo.searches.transient.checks import Inside, objection
+from cwduo.searches.transient.checks import objection
 from cwduo.searches.transient.findings import ExcludedTime
 from cwduo.searches.transient.glitches import Epoch
-from cwduo.searches.transient.grid import Grid
 from cwduo.searches.transient.refine import Bounds, Refined, refine
-from cwduo.searches.transient.scan import Loudest, Scanner, templates_by_loudness
-from cwduo.searches.transient.series import Series, weighed
 from cwduo.sky.detectors import SIDEREAL_DAY
 
 _LISTED = 3

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,49 +17,23 @@ from cwduo.pulsars.partials import Partials
 from cwduo.pulsars.phase import offsets_and_slopes
 from cwduo.pulsars.timing import Timing
 from cwduo.pulsars.units import DAY, mjd_of_gps
-from cwduo.searches.narrowband.box import require_held
-from cwduo.searches.narrowband.grid import powers
+from cwduo.searches.scans.bandwidth import FLAT_TURN, require_held
+from cwduo.searches.scans.grid import powers
+from cwduo.searches.scans.series import weighed
+from cwduo.searches.scans.window_grid import Layer, widths_at
 from cwduo.searches.transient.glitches import Epoch
-from cwduo.searches.transient.grid import Layer, widths_at
+from cwduo.searches.transient.kind import TransientOptions
 from cwduo.searches.transient.peaks import Plan
 from cwduo.searches.transient.refine import Bounds
-from cwduo.searches.transient.series import weighed
 from cwduo.streams.loading import FEWEST_SAMPLES
 from cwduo.streams.stream import Stream
 
-USUAL_DURATIONS = (3600.0, 120 * DAY)
 # Seconds of data beyond the windows, which help to tell the noise from a signal.
 _MARGIN = 2 * DAY
 # A default box keeps to where a stream is flat, and to this many spin-downs and their changes.
-_FLAT_TURN = 0.15
 _MOST_ROWS = (300, 5)
 # The share of 2F that may be lost to what no offset of the spin can cover.
 _MOST_UNCOVERED = 0.1
-
-
-@dataclass(frozen=True)
-class Asked:
-    """Half-widths are as in `narrowband`, with None for the default; times are in seconds."""
-
-    shapes: Sequence[str] = tuple(LENGTHS)
-    half_widths: Sequence[float | None] = (None, None, None)
-    start_range: float | None = None
-    durations: tuple[float, float] = USUAL_DURATIONS
-
-    def __post_init__(self) -> None:
-        for order, width in enumerate(self.half_widths):
-            if width is not None and not 0 <= width < 1e4:
-                raise InputError(
-                    f"--df{order} is {width}; it is a half-width, and must be 0 or more"
-                )
-        if self.start_range is not None and not 0 <= self.start_range <= 1000 * DAY:
-            raise InputError(f"starts reach {self.start_range / DAY:g} days; give 0 to 1000")
-        shortest, longest = self.durations
-        if not 60 <= shortest <= longest <= 4000 * DAY:
-            raise InputError(
-                f"the durations are {shortest / DAY:g} to {longest / DAY:g} days; they must be in "
-                "that order, and from a minute to 4000 days"
-            )
 
 
 def _left_open(
@@ -90,7 +64,7 @@ def _half_widths(
 ) -> tuple[FloatArray, list[str]]:
     """Those that are given; and for the others what is needed, as far as it can be afforded."""
     harmonic = streams[-1].harmonic
-    held = _FLAT_TURN / max(stream.harmonic * stream.spacing for stream in streams)
+    held = FLAT_TURN / max(stream.harmonic * stream.spacing for stream in streams)
     # A step in a derivative of order k is about 3·kᵏ/Tᵏ⁺¹ in the wave.
     affordable = [
         n * 1.5 * k**k / (harmonic * furthest ** (k + 1)) for k, n in enumerate(_MOST_ROWS, 1)
@@ -120,12 +94,17 @@ def _near(streams: Sequence[Stream], first: float, last: float) -> list[Stream]:
 
 
 def plan_about(
-    pulsar: Ephemeris, timing: Timing, streams: Sequence[Stream], epoch: Epoch, asked: Asked
+    pulsar: Ephemeris,
+    timing: Timing,
+    streams: Sequence[Stream],
+    epoch: Epoch,
+    asked: TransientOptions,
 ) -> Plan:
     if asked.start_range is not None:
         epoch = replace(epoch, start_range=asked.start_range)
     reach = epoch.start_range
-    longest = asked.durations[1] * max(LENGTHS[shape] for shape in asked.shapes)
+    durations = asked.shortest, asked.longest
+    longest = asked.longest * max(LENGTHS[shape] for shape in asked.shapes)
     streams = _near(streams, epoch.gps - reach, epoch.gps + reach + longest)
     if not streams:
         raise EmptyError(
@@ -138,25 +117,23 @@ def plan_about(
         for s in streams
     ]
     last = min(max(float(own[-1]) for own in taus), reach + longest)
-    furthest = max(abs(last), reach, asked.durations[0])
+    furthest = max(abs(last), reach, asked.shortest)
 
     # The part of the star that radiates may have taken none of the glitch's step, or twice it.
     of_ephemeris, covers = _left_open(pulsar, timing, epoch, streams)
     needed = of_ephemeris + np.abs([epoch.step or 0, epoch.slope_step or 0, 0])
-    widths, notes = _half_widths(needed, asked.half_widths, streams, furthest)
+    widths, notes = _half_widths(needed, (asked.df0, asked.df1, asked.df2), streams, furthest)
     hertz = float(widths_at(widths, furthest)[0])
     require_held(streams, hertz)
 
-    bounds = Bounds(asked.shapes, (-reach, min(reach, last)), asked.durations, widths)
+    bounds = Bounds(asked.shapes, (-reach, min(reach, last)), durations, widths)
     rows = math.prod(1 + 2 * widths[k] * furthest ** (k + 1) / k**k for k in (1, 2))
     if rows > 1e6 or rows * hertz * furthest * 100 > TEMPLATES:
         raise InputError(
             f"{pulsar.source}: the box needs over {TEMPLATES:.0g} templates or a million "
             "spin-downs. Narrow --df0 or --df1, or shorten --longest"
         )
-    grid = Layer(bounds.starts, last, asked.durations, widths, streams[-1].harmonic).grid(
-        asked.shapes
-    )
+    grid = Layer(bounds.starts, last, durations, widths, streams[-1].harmonic).grid(asked.shapes)
     series = [weighed(pulsar, *pair, hertz) for pair in zip(streams, taus, strict=True)]
     return Plan(
         epoch, series, bounds, grid, hertz, notes, covers and bool(all(widths >= of_ephemeris))

@@ -1,31 +1,30 @@
 """`transient`, and the result that it returns."""
 
-from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, cast
 
-from cwduo.errors import InputError
-from cwduo.io.atomic import write_text
-from cwduo.model.window import LENGTHS
-from cwduo.parallel import core_count
-from cwduo.searches.result import RESULT_FILE, Result
+from cwduo.inference.priors import Priors
+from cwduo.searches.result import Result
+from cwduo.searches.running import run_search
 from cwduo.searches.transient import wording
-from cwduo.searches.transient.find import find
 from cwduo.searches.transient.findings import TransientDrawn, TransientFindings
-from cwduo.searches.transient.plan import USUAL_DURATIONS, Asked
-from cwduo.sky.times import Time, as_gps
-from cwduo.streams.choice import Choice, Names, Paths, as_words
-from cwduo.streams.loading import Data, Par, load
-from cwduo.streams.protection import require_harmless
+from cwduo.searches.transient.kind import KIND, USUAL_DURATIONS, TransientOptions
+from cwduo.sky.times import Time
+from cwduo.streams.choice import Choice, Names, Paths
+from cwduo.streams.loading import AllData, Par, load
 from cwduo.text import AnyPath
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-def files_in(folder: AnyPath) -> list[Path]:
-    """What a transient search writes: its result, and its picture."""
-    return [Path(folder, name) for name in (RESULT_FILE, "two_f.png")]
+# Type checkers see the fields of the findings as attributes; at run time, Result gives them.
+if TYPE_CHECKING:
+    _Fields = TransientFindings
+else:
+    _Fields = object
 
 
-class TransientResult(Result):
+class TransientResult(Result, _Fields):  # type: ignore[misc]
     """What `transient` found: the dictionary of its JSON, whose keys are also attributes.
 
     Examples
@@ -36,56 +35,25 @@ class TransientResult(Result):
     3600.0
     """
 
-    kind = "transient"
+    kind = KIND.command
     _findings_type = TransientFindings
     _drawn_type = TransientDrawn
-    _record: TransientFindings
+    summary_of = staticmethod(wording.summary)
 
-    def summary(self) -> str:
-        """The result in words, as the command prints it."""
-        return wording.summary(self._record)
-
-    def plot(self, path: AnyPath | None = None) -> Any:
-        """A Figure of 2F over start and duration, and of the limits against duration.
-
-        Parameters
-        ----------
-        path
-            A .png, .pdf or .svg file to write it to as well.
-        """
-        from cwduo.plotting import save
+    def _figure(self) -> "Figure":
         from cwduo.searches.transient.picture import transient_picture
 
-        if self._drawn is None:
-            raise InputError("this result was stored without its picture; search again")
-        figure = transient_picture(self._record, self._drawn)
-        save(figure, [] if path is None else [path])
-        return figure
+        return transient_picture(self.findings, self.drawn)
 
-    def save(self, folder: AnyPath) -> None:
-        """Write result.json and two_f.png.
-
-        Parameters
-        ----------
-        folder
-            Where to; it is made if need be.
-        """
-        result, picture = files_in(folder)
-        write_text(result, self._json_with_drawn())
-        if self._drawn is not None:
-            self.plot(picture)
-
-
-def _shapes(window: Names) -> tuple[str, ...]:
-    words = {word.lower() for word in as_words(window)}
-    if not words or words - {*LENGTHS, "both"}:
-        raise InputError(f"the window is {window!r}; it must be rect, exp or both")
-    return tuple(shape for shape in LENGTHS if words & {shape, "both"})
+    @classmethod
+    def _upgraded(cls, stored: dict[str, Any]) -> dict[str, Any]:
+        triaxial = stored["best"]["models"].get("triaxial")
+        return {"amplitudes": {"h0": triaxial["posterior"]["h0"]} if triaxial else {}} | stored
 
 
 def transient(
     par: Par,
-    data: Data | Sequence[Data],
+    data: AllData,
     *,
     window: Names = "both",
     glitch: int | None = None,
@@ -108,6 +76,7 @@ def transient(
     detectors: Names = (),
     segments: Paths = (),
     catalogue: AnyPath | None = None,
+    priors: Priors | Mapping[str, Any] | None = None,
 ) -> TransientResult:
     """Search both harmonics together for a signal that starts at a glitch, and then ends.
 
@@ -131,7 +100,7 @@ def transient(
         default, the size of the glitch plus what the ephemeris leaves open.
     distance
         In kpc, for the energy bound. By default, the ephemeris's.
-    cores, out, progress
+    cores, out, progress, priors
         As in `narrowband`.
     made_with, stage, start, end, run, detectors, segments, catalogue
         As in `search`.
@@ -149,16 +118,19 @@ def transient(
     >>> result.verdict, result.best.window
     ('candidate', 'exp')
     """
-    if glitch is not None and epoch is not None:
-        raise InputError("give a glitch or an epoch, not both")
-    asked = Asked(_shapes(window), (df0, df1, df2), start_range, (shortest, longest))
-    cores = core_count(cores)
-    gps = None if epoch is None else as_gps(epoch, "the epoch")
+    options = TransientOptions(
+        **TransientOptions.from_priors(priors),
+        window=window,
+        glitch=glitch,
+        epoch=epoch,
+        start_range=start_range,
+        shortest=shortest,
+        longest=longest,
+        df0=df0,
+        df1=df1,
+        df2=df2,
+        distance=distance,
+    )
     choice = Choice.of(start, end, run, detectors, segments)
     inputs = load(par, data, choice, made_with, stage, catalogue)
-    if out is not None:
-        require_harmless(files_in(out), inputs.paths)
-    result = TransientResult(*find(inputs, asked, glitch, gps, distance, cores, progress))
-    if out is not None:
-        result.save(out)
-    return result
+    return cast(TransientResult, run_search(KIND, inputs, options, cores, progress, out))

@@ -5,14 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cwduo.inference.priors import Priors
 from cwduo.model.window import Window
 from cwduo.pulsars.ephemeris import Ephemeris
 from cwduo.searches.astrophysics import spin_down_limit
 from cwduo.searches.findings import LIMIT_LEVEL
-from cwduo.searches.narrowband.upper_limit import SOURCES, loudest_event_limit
+from cwduo.searches.scans.limits import SOURCES, loudest_event_limit
+from cwduo.searches.scans.window_scan import in_windows
 from cwduo.searches.transient.findings import Limit
 from cwduo.searches.transient.peaks import Scanned
-from cwduo.searches.transient.scan import in_windows
 from cwduo.simulation.draws import generator
 from cwduo.streams.windows import filter_gain
 
@@ -38,7 +39,9 @@ def _filter_power(scanned: Scanned, harmonic: int) -> float:
     return min(float(filter_gain(name, cycles)) for name in names) ** 2
 
 
-def upper_limits(scanned: Scanned, pulsar: Ephemeris, distance: float | None) -> Iterator[Limit]:
+def upper_limits(
+    scanned: Scanned, pulsar: Ephemeris, distance: float | None, priors: Priors
+) -> Iterator[Limit]:
     """`pulsar` has the spin at the epoch, and `distance` is in kpc."""
     scanner = scanned.scanner
     epoch = scanned.plan.epoch
@@ -73,6 +76,7 @@ def upper_limits(scanned: Scanned, pulsar: Ephemeris, distance: float | None) ->
                 float(loudest.by_harmonic[harmonic - 1]),
                 chance,
                 dof=int(np.median(scanner.degrees_of_freedom(number)[row, seen])),
+                priors=priors,
             )
             shares.append(share)
         if not sizes:

@@ -2,7 +2,7 @@
 
 from cwduo.pulsars.units import DAY, mjd_of_gps
 from cwduo.searches import wording
-from cwduo.searches.targeted.wording import model_lines
+from cwduo.searches.findings import ISOTROPIC
 from cwduo.searches.transient.findings import Candidate, Limit, TransientFindings
 from cwduo.text import aligned
 
@@ -76,5 +76,5 @@ def summary(found: TransientFindings) -> str:
     lines = [*_heading(found), *_peaks(found)]
     lines += wording.verdict_lines(found.verdict, found.verdict_reasons)
     for name, model in found.best.models.items():
-        lines += model_lines(name, model, has_angle_priors=False)
+        lines += wording.model_lines(name, model, found.angle_priors != ISOTROPIC)
     return "\n".join([*lines, *_limits(found), *wording.caveat_lines(found.caveats)]) + "\n"

@@ -190,8 +190,8 @@ def _old_sums(
                     rows[found.band[0]] = row, found.model
         if not rows and streams:
             logging.getLogger("cwduo").warning(
-                f"{paths[0].parent}: {len(paths)} file(s) of catalogue {digest} match none of "
-                "these pulsars, and stay as they are; give that catalogue alone to take them in"
+                f"{paths[0].parent}: the files of catalogue {digest} match none of these pulsars, "
+                "and stay as they are; give that catalogue alone to take them in"
             )
         for sums in map(_Sums.read, paths if rows else ()):
             numbers = sums.first + np.flatnonzero(sums.coverage.max(axis=(0, 1)) >= LEAST_COVERAGE)

@@ -1,0 +1,111 @@
+"""The options of each kind of search, as keys of the config and as columns of the pulsars' table.
+
+A row wins over its kind's section of the config. For an option that the kinds share, that section
+wins over the first kind's, which so holds for all.
+"""
+
+import difflib
+from collections.abc import Mapping
+from typing import Any
+
+from cwduo.errors import InputError
+from cwduo.io.tables import Row
+from cwduo.options import Option
+from cwduo.pipeline import cells
+from cwduo.pipeline.kind_schema import CHOICE_KEYS
+from cwduo.searches.kind import Kind, all_kinds, first_kind, pulsar_kinds
+from cwduo.streams.choice import Choice
+
+#: A pattern for the columns that are no misspelling of another.
+KNOWN_COLUMNS = "|".join(
+    "|".join([f"{kind.command}_.+", *kind.options.declared()]) for kind in pulsar_kinds()
+)
+
+
+def choice_of(settings: Mapping[str, Any], kind: Kind) -> dict[str, Any]:
+    """The arguments of `Choice.of` in a kind's section."""
+    choice = {key: settings[kind.command][key] for key in CHOICE_KEYS}
+    return choice | {"segments": cells.segment_lists(choice["segments"])}
+
+
+def require_usable(settings: Mapping[str, Any]) -> None:
+    for kind in all_kinds():
+        try:
+            kind.options.as_written(settings[kind.command])
+            if not kind.combines:
+                Choice.of(**choice_of(settings, kind))
+        except InputError as error:
+            raise InputError(f"config: {kind.command}: {error}") from None
+
+
+def columns_of(kind: Kind, name: str) -> list[str]:
+    """Those that can set one option, the more specific first."""
+    bare = [name] if kind.options.declared()[name].has_column else []
+    return [f"{kind.command}_{name}", *bare]
+
+
+def _cell(row: Row, column: str, declared: Option) -> Any:
+    if declared.form == "pair":
+        pair = [row.number(column), row.number(f"{column}_sigma")]
+        if pair.count(None) == 1:
+            raise row.error(f"{column} and {column}_sigma go together")
+        return None if None in pair else pair
+    if column not in row.cells:
+        return None
+    if declared.form in ("number", "integer"):
+        return row.number(column)
+    if declared.form == "switch":
+        return cells.switch(row, column)
+    word = row.text(column).lower()
+    if declared.form == "word" and word not in declared.choices:
+        raise row.error(f"{column} is {word!r}; write {' or '.join(declared.choices)}")
+    return row.text(column)
+
+
+def of_row(row: Row) -> tuple[dict[str, dict[str, Any]], list[str]]:
+    """The options that a row gives to each kind, and the kinds that it asks for.
+
+    To give one of a kind's own options is to ask for it.
+    """
+    options = {}
+    asked = []
+    for kind in pulsar_kinds():
+        given = {}
+        is_implied = False
+        for name, declared in kind.options.declared().items():
+            for column in reversed(columns_of(kind, name)):
+                if (value := _cell(row, column, declared)) is not None:
+                    given[name] = value
+                    is_implied = is_implied or column != name or not declared.is_shared
+        options[kind.name] = given
+        if kind is first_kind() or cells.switch(row, kind.command, is_implied):
+            asked.append(kind.name)
+    return options, asked
+
+
+def require_known_columns(row: Row) -> None:
+    """A misspelt option must not be dropped in silence."""
+    for kind in pulsar_kinds():
+        known = [f"{kind.command}_{name}" for name in kind.options.declared()]
+        for column in row.cells:
+            option = column.removeprefix(f"{kind.command}_")
+            if option == column or column.removesuffix("_sigma") in known:
+                continue
+            if close := difflib.get_close_matches(option, kind.options.declared(), 1, 0.65):
+                raise row.error(f"unknown column {column}; did you mean {kind.command}_{close[0]}?")
+
+
+def options_for(
+    settings: Mapping[str, Any], kind: Kind, of_row: Mapping[str, Any], only_shared: bool = False
+) -> dict[str, Any]:
+    """The values that are set for one search of one pulsar, as they were written."""
+    options = {}
+    for name, declared in kind.options.declared().items():
+        places = [of_row, settings[kind.command]]
+        if declared.is_shared:
+            places.append(settings[first_kind().command])
+        elif only_shared:
+            continue
+        if values := [place[name] for place in places if place.get(name) is not None]:
+            options[name] = values[0]
+    return options

@@ -1,0 +1,80 @@
+"""From a task of the workflow to the inputs of its search."""
+
+import itertools
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from cwduo.caveats import Caveat
+from cwduo.errors import EmptyError, InputError
+from cwduo.pipeline.job import located
+from cwduo.pulsars.ephemeris import Ephemeris
+from cwduo.pulsars.lookup import read_ephemeris
+from cwduo.streams.choice import Choice, cut
+from cwduo.streams.files import read_stream
+from cwduo.streams.loading import Inputs, left_out, require_made_with_applied
+from cwduo.streams.stream import Stream
+from cwduo.text import counted
+
+
+def _from_strain(key: str, indices: Sequence[str]) -> tuple[list[Stream], list[Caveat]]:
+    streams = []
+    notes = []
+    for path in map(Path, indices):
+        index = json.loads(path.read_text(encoding="utf-8"))
+        entry = index["pulsars"][key]
+        if "error" in entry:
+            raise InputError(entry["error"])
+        streams += [read_stream(path.with_name(name)) for name in entry["files"]]
+        notes += entry["notes"]
+        if problems := index["problems"]:
+            count = counted(len(problems), "file")
+            notes.append(f"the strain lacks {count} that could not be read; first, {problems[0]}")
+    return streams, [Caveat("missing-data", note) for note in notes]
+
+
+def _from_table(
+    pulsar: Ephemeris, entries: Sequence[Mapping[str, Any]], files: Sequence[str]
+) -> Inputs:
+    """The heterodyned files of the data table, each cut to what its row asks for."""
+    found = Inputs(pulsar, [])
+    empty = []
+    for choice, group in itertools.groupby(entries, lambda entry: entry["choice"]):
+        streams = []
+        for entry in group:
+            made_with = entry["made_with"] and read_ephemeris(located(entry["made_with"], files))
+            labels = located(entry["path"], files), entry["detector"], entry["harmonic"]
+            try:
+                stream = read_stream(*labels, made_with=made_with, stage=entry["stage"])
+            except EmptyError as error:
+                empty.append(error)
+                continue
+            require_made_with_applied([(stream, made_with)])
+            if entry["only_harmonic"] in (None, stream.harmonic):
+                streams.append(stream)
+        chosen = cut(streams, Choice.of(**choice))
+        found.pieces.extend(chosen)
+        if streams and not chosen:
+            found.notes.append(
+                left_out(f"{streams[0].source}: it has no data {Choice.of(**choice)}")
+            )
+    found.notes.extend(left_out(str(error)) for error in empty)
+    return found
+
+
+def inputs_of(
+    key: str, task: Mapping[str, Any], files: Sequence[str], indices: Sequence[str]
+) -> Inputs:
+    """A task's pulsar, the streams that are asked for, and notes on what they lack."""
+    if task["error"]:
+        raise InputError(task["error"])
+    pulsar = read_ephemeris(located(task["par"], files), catalogue=task["catalogue"])
+    inputs = _from_table(pulsar, task["data"], files)
+    streams, notes = _from_strain(key, indices)
+    inputs = Inputs(inputs.pulsar, streams + inputs.pieces, notes + inputs.notes)
+    if inputs.notes and not inputs.pieces:
+        raise InputError("; ".join(note.message for note in inputs.notes))
+    for choice in task["choices"]:
+        inputs = inputs.within(Choice.of(**choice))
+    return inputs

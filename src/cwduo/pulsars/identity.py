@@ -1,0 +1,43 @@
+"""Whether two ephemerides are of one pulsar, whatever they call it."""
+
+import math
+from dataclasses import dataclass
+
+from cwduo.pulsars.ephemeris import bare_name
+
+# Radians. Old positions can be this far off, and no two pulsars this close share a spin.
+SAME_PLACE = 5e-3
+# Shares of the spin, and of all that it has spun down between two epochs. Glitches take back 2 %.
+_SAME_SPIN = 1e-6
+_SPIN_DOWN_ERROR = 0.03
+# Under one name, it is enough that the spins are this close: the Crab's changes so in 50 years.
+_SPIN_OF_A_NAME = 0.02
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """A position in radians, and the spin in Hz and Hz/s at a GPS time, if they are known."""
+
+    name: str
+    ra: float
+    dec: float
+    f0: float | None
+    f1: float | None = None
+    time: float | None = None
+
+
+def is_same_pulsar(one: Sighting, other: Sighting) -> bool:
+    if abs(one.dec - other.dec) > SAME_PLACE:
+        return False
+    if abs(math.remainder(one.ra - other.ra, math.tau)) * math.cos(one.dec) > SAME_PLACE:
+        return False
+    has_one_name = bare_name(one.name) == bare_name(other.name)
+    if not (one.f0 and other.f0):
+        return has_one_name
+    if has_one_name:
+        return abs(other.f0 / one.f0 - 1) < _SPIN_OF_A_NAME
+    slopes = [f1 for f1 in (one.f1, other.f1) if f1]
+    change = 0.0
+    if slopes and one.time is not None and other.time is not None:
+        change = sum(slopes) / len(slopes) * (other.time - one.time)
+    return abs(other.f0 - one.f0 - change) < _SAME_SPIN * one.f0 + _SPIN_DOWN_ERROR * abs(change)

@@ -1,0 +1,179 @@
+"""What a manuscript says of its data and its results. Every number is a macro."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from cwduo import tex
+from cwduo.caveats import MEANINGS
+from cwduo.report.columns import is_bound
+from cwduo.report.macros import quoted
+from cwduo.report.rows import row_of
+from cwduo.report.survey import Survey
+from cwduo.searches.conclusion import Conclusion
+from cwduo.searches.sentences import named
+from cwduo.text import counted, listed
+
+_HEADLINES = {
+    "Strain": ("h0_95", "$h_0$"),
+    "FirstHarmonic": ("c21_95", "$C_{21}$"),
+    "Ellipticity": ("ellipticity_95", "the ellipticity"),
+}
+_SYMBOLS = {"h0": "$h_0$", "c21": "$C_{21}$"}
+# An abstract describes no more candidates than this one by one.
+_MOST_IN_THE_ABSTRACT = 3
+
+
+def _names(conclusions: list[Conclusion]) -> str:
+    return named([each.name for each in conclusions])
+
+
+def known_pulsars(survey: Survey) -> str:
+    return tex.counted("Pulsars", len(survey.pulsars), "known pulsar")
+
+
+def _amplitudes(conclusion: Conclusion) -> str:
+    row = row_of(conclusion)
+    return listed(
+        [
+            rf"{_SYMBOLS[key]}~=~{quoted(row, f'{key}_measured')} (95\,\% interval "
+            f"{quoted(row, f'{key}_low')} to {quoted(row, f'{key}_high')})"
+            for key in conclusion.amplitudes
+        ]
+    )
+
+
+def _candidate(conclusion: Conclusion) -> str:
+    assert conclusion.kind
+    row = row_of(conclusion)
+    sign = "" if is_bound(row, "p_value_after_trials") else "=~"
+    sentence = (
+        f"{tex.pulsar_name(conclusion.name)} is a candidate of {conclusion.kind.title}, with "
+        f"$p$~{sign}{quoted(row, 'p_value_after_trials')} after all trials"
+    )
+    if conclusion.amplitudes:
+        return f"{sentence}, and {_amplitudes(conclusion)}."
+    return f"{sentence}."
+
+
+def _candidates(survey: Survey, most: int | None) -> Iterator[str]:
+    candidates = survey.candidates
+    if not candidates:
+        yield "No pulsar is a candidate."
+    elif len(candidates) > 1:
+        yield r"There are \cwduoCandidates{} candidates."
+    yield from map(_candidate, candidates[:most])
+    if others := candidates[most:] if most else []:
+        yield f"The {'other is' if len(others) == 1 else 'others are'} {_names(others)}."
+
+
+def _headlines(survey: Survey) -> Iterator[str]:
+    for macro, (column, words) in _HEADLINES.items():
+        if survey.lowest(column) is None:
+            continue
+        is_alone = sum(column in each.sound_limits for each in survey.pulsars) == 1
+        value, pulsar = rf"\cwduoLowest{macro}{{}}", rf"\cwduoLowest{macro}Pulsar{{}}"
+        if is_alone:
+            yield rf"The 95\,\% limit on {words} for {pulsar} is {value}."
+        else:
+            yield rf"The lowest 95\,\% limit on {words} is {value}, for {pulsar}."
+    if len(survey.below_spin_down) == 1:
+        yield r"The limit for \cwduoBelowSpinDownNames{} lies below its spin-down limit."
+    elif survey.below_spin_down:
+        yield r"The limits for \cwduoBelowSpinDown{} pulsars lie below their spin-down limits."
+
+
+def abstract(survey: Survey) -> Iterator[str]:
+    if not survey.pulsars:
+        yield r"We search only for hardware injections, in the data of \cwduoDetectors{}."
+        return
+    data = "data"
+    if survey.simulated:
+        is_all = len(survey.simulated) == len(survey.pulsars)
+        data = "simulated data" if is_all else "partly simulated data"
+    yield rf"We search for gravitational waves from {known_pulsars(survey)}"
+    yield rf"in {data} of \cwduoDetectors{{}}."
+    yield from _candidates(survey, _MOST_IN_THE_ABSTRACT)
+    yield from _headlines(survey)
+
+
+def _ephemerides(survey: Survey) -> Iterator[str]:
+    pulsars = [found.pulsar for found in survey.searches]
+    entries = sum(pulsar.is_entry for pulsar in pulsars)
+    catalogue = r"version \cwduoCatalogue{} of the ATNF catalogue~\cite{atnf}"
+    if entries == len(pulsars):
+        yield f"The ephemerides are from {catalogue}."
+    elif entries:
+        yield f"For {counted(entries, 'pulsar')} the ephemeris is from {catalogue};"
+        yield "the others are our own."
+    else:
+        yield "The ephemerides are our own."
+    if any(pulsar.catalogue and not pulsar.is_entry for pulsar in pulsars):
+        source = "that catalogue" if entries else catalogue
+        yield f"Where they lack a distance or a known glitch, we take it from {source}."
+
+
+def data(survey: Survey) -> Iterator[str]:
+    is_uniform = len({str(f.coverage and f.coverage.seconds) for f in survey.searches}) == 1
+    runs = r", in \cwduoRuns{}~\cite{gwosc}" if survey.runs else ""
+    yield rf"We use {'' if is_uniform else 'up to '}\cwduoDays{{}},"
+    yield rf"from \cwduoFirstDay{{}} to \cwduoLastDay{{}}{runs}."
+    if len(survey.simulated) == len(survey.searches):
+        yield "These data are simulated, or have simulated signals added to them."
+    elif survey.simulated:
+        yield f"The data of {named(survey.simulated)} are simulated, or have a signal added."
+    yield from _ephemerides(survey)
+    yield r"The data were searched with cwduo~\cwduoVersion{}."
+    yield "No limit includes the detectors' calibration error."
+
+
+def _sources_of_limits(survey: Survey) -> Iterator[str]:
+    limited = survey.concluded("limit")
+    if not limited:
+        return
+    titles = Counter(each.kind.title for each in limited if each.kind)
+    pulsars = tex.counted("Limits", len(limited), "pulsar")
+    if len(titles) == 1:
+        yield f"We set limits for {pulsars}, from {next(iter(titles))}."
+        return
+    yield f"We set limits for {pulsars}: {listed([f'{n} from {t}' for t, n in titles.items()])}."
+    below = Counter(each.kind.title for each in survey.below_spin_down if each.kind)
+    if below:
+        counts = [f"{count} from {title}" for title, count in below.items()]
+        yield f"Those below the spin-down limit are {listed(counts)}."
+
+
+def _doubts(survey: Survey) -> Iterator[str]:
+    by_kind: dict[str, list[Conclusion]] = {}
+    for each in survey.in_doubt:
+        for kind in dict.fromkeys(kind for column in each.limits for kind in each.doubts(column)):
+            by_kind.setdefault(kind, []).append(each)
+    for kind, group in by_kind.items():
+        yield f"For {_names(group)}, {tex.escaped(MEANINGS[kind])}."
+    if by_kind:
+        yield "The limits that this affects are marked in the table, and enter no lowest value."
+    if without := survey.concluded("none"):
+        yield f"No limit holds for {_names(without)}."
+    for each in (each for each in survey.conclusions if each.same_as):
+        other = tex.pulsar_name(each.same_as or "")
+        yield f"{tex.pulsar_name(each.name)} is the same pulsar as {other}, and is counted once."
+
+
+def _injections(survey: Survey) -> Iterator[str]:
+    for each in (each for each in survey.injections if each.is_detected):
+        size = f", with {_amplitudes(each)}" if each.amplitudes else ""
+        yield f"The hardware injection {tex.pulsar_name(each.name)} is recovered{size}."
+    if missed := [each for each in survey.injections if not each.is_detected]:
+        noun = "injection" if len(missed) == 1 else "injections"
+        yield f"We do not recover the hardware {noun} {_names(missed)}."
+
+
+def results(survey: Survey) -> Iterator[str]:
+    if survey.pulsars:
+        yield from _candidates(survey, None)
+    yield from _sources_of_limits(survey)
+    yield from _headlines(survey)
+    yield r"Table~\ref{tab:limits} has every result, and Figs.~\ref{fig:limits}"
+    yield r"and~\ref{fig:ellipticities} show the limits."
+    for paragraph in (_doubts(survey), _injections(survey)):
+        if sentences := list(paragraph):
+            yield from ("", *sentences)

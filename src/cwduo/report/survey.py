@@ -1,0 +1,99 @@
+"""The conclusions of many pulsars, counted. Only those that count enter a number here."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from cwduo.report.rows import Row, row_of
+from cwduo.searches.conclusion import Conclusion
+from cwduo.searches.findings import Common
+from cwduo.searches.result import Result
+from cwduo.sky.runs import RUNS
+from cwduo.sky.times import utc_of_gps
+
+
+@dataclass(frozen=True)
+class Survey:
+    """`combined` has the result of each kind that combines the pulsars, by the kind's name."""
+
+    conclusions: Sequence[Conclusion]
+    combined: Mapping[str, Result] = field(default_factory=dict)
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        return list(map(row_of, self.conclusions))
+
+    @cached_property
+    def pulsars(self) -> list[Conclusion]:
+        """Each real pulsar that was searched, once."""
+        return [each for each in self.conclusions if each.counts]
+
+    def concluded(self, conclusion: str) -> list[Conclusion]:
+        return [each for each in self.pulsars if each.conclusion == conclusion]
+
+    def with_status(self, status: str) -> list[Conclusion]:
+        return [each for each in self.conclusions if each.status == status]
+
+    @property
+    def candidates(self) -> list[Conclusion]:
+        """The most significant first."""
+        return sorted(self.concluded("candidate"), key=lambda each: each.p_value or 0)
+
+    @property
+    def injections(self) -> list[Conclusion]:
+        return [each for each in self.conclusions if each.conclusion == "injection"]
+
+    @property
+    def disturbed(self) -> list[Conclusion]:
+        return [c for c in self.pulsars if c.outcome and c.outcome.found.verdict == "disturbed"]
+
+    @property
+    def in_doubt(self) -> list[Conclusion]:
+        """Those with a limit that no headline may quote."""
+        return [each for each in self.concluded("limit") if each.limits != each.sound_limits]
+
+    @property
+    def below_spin_down(self) -> list[Conclusion]:
+        return [each for each in self.pulsars if each.sound_limits.get("spin_down_ratio", 1) < 1]
+
+    def lowest(self, column: str) -> tuple[float, Conclusion] | None:
+        """The lowest of the limits that a headline may quote, and its pulsar."""
+        pairs = ((each.sound_limits.get(column), each) for each in self.pulsars)
+        return min(((x, each) for x, each in pairs if x), key=lambda pair: pair[0], default=None)
+
+    @cached_property
+    def searches(self) -> list[Common]:
+        """The first of each pulsar, which has all its data; those of the injections if none is."""
+        return [each.outcomes[0][1].found for each in self.pulsars or self.with_status("ok")]
+
+    @property
+    def simulated(self) -> list[str]:
+        """The names of those whose data were simulated, or had a signal added."""
+        return [found.pulsar.name for found in self.searches if found.is_simulated]
+
+    @property
+    def runs(self) -> list[str]:
+        """Those from which real data come."""
+        real = (found.coverage for found in self.searches if not found.is_simulated)
+        named = dict.fromkeys(run for coverage in real if coverage for run in coverage.runs)
+        return sorted(named, key=lambda run: RUNS.get(run, (float("inf"),)))
+
+    @property
+    def days(self) -> dict[str, float]:
+        """The most that any pulsar has of each detector."""
+        days: dict[str, float] = {}
+        for coverage in (found.coverage for found in self.searches if found.coverage):
+            for detector, seconds in coverage.seconds.items():
+                days[detector] = max(days.get(detector, 0), seconds / 86400)
+        return dict(sorted(days.items()))
+
+    @property
+    def dates(self) -> tuple[str, str]:
+        coverages = [found.coverage for found in self.searches if found.coverage]
+        first = min(coverage.start for coverage in coverages)
+        last = max(coverage.end for coverage in coverages)
+        return utc_of_gps(first)[:10], utc_of_gps(last)[:10]
+
+    @property
+    def catalogues(self) -> list[str]:
+        return sorted({f.pulsar.catalogue.version for f in self.searches if f.pulsar.catalogue})

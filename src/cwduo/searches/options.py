@@ -1,0 +1,69 @@
+"""The options that several kinds of search have."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, is_dataclass
+from typing import TYPE_CHECKING, Any
+
+from cwduo.errors import InputError
+from cwduo.options import Options, option
+
+if TYPE_CHECKING:
+    from cwduo.inference.priors import Priors
+
+_PRIORS = ("h0_max", "c21_max", "c22_max", "iota", "psi", "mirror_iota")
+
+
+def shared(help: str, form: Any = "number", **details: Any) -> Any:
+    return option(help, form, is_shared=True, has_column=True, **details)
+
+
+def free_glitch_phases_option() -> Any:
+    return shared("let the phase jump at each glitch", "switch", default=False)
+
+
+def half_width(order: int, usual: str, **details: Any) -> Any:
+    """The option df0, df1 or df2 of a scan. `usual` says what its default is."""
+    what = ("the spin frequency", "the spin's derivative", "the spin's second derivative")[order]
+    unit = ("Hz", "Hz/s", "Hz/s2")[order]
+    metavar = ("HZ", "HZ_PER_S", "HZ_PER_S2")[order]
+    return option(f"half-width in {what}; {usual}", unit=unit, metavar=metavar, **details)
+
+
+def require_half_widths(*widths: float | None) -> None:
+    for order, width in enumerate(widths):
+        if width is not None and not 0 <= width < 1e4:
+            raise InputError(f"--df{order} is {width}; it is a half-width, and must be 0 or more")
+
+
+@dataclass(frozen=True, kw_only=True)
+class PulsarOptions(Options):
+    """What is known of the pulsar beyond its ephemeris."""
+
+    distance: float | None = shared("by default, the ephemeris's", unit="kpc", metavar="KPC")
+    iota: tuple[float, float] | None = shared(
+        "a Gaussian prior on the inclination; by default isotropic", "pair", unit="rad"
+    )
+    psi: tuple[float, float] | None = shared(
+        "a Gaussian prior on the polarisation angle; by default uniform", "pair", unit="rad"
+    )
+    mirror_iota: bool = shared("allow π − ι as well as ι", "switch", default=True)
+
+    @property
+    def priors(self) -> "Priors":
+        from cwduo.inference.priors import Priors
+
+        return Priors(**{name: getattr(self, name) for name in _PRIORS if hasattr(self, name)})
+
+    @classmethod
+    def from_priors(cls, priors: "Priors | Mapping[str, Any] | None") -> dict[str, Any]:
+        """The options that the argument `priors` of a Python function stands for."""
+        values: Any = asdict(priors) if is_dataclass(priors) else priors  # type: ignore[call-overload]
+        if values is not None and not isinstance(values, Mapping):
+            raise InputError(f"priors is {priors!r}; give a cwduo.Priors, or a dict of its fields")
+        given = {name: value for name, value in (values or {}).items() if value is not None}
+        known = [name for name in _PRIORS if name in cls.declared()]
+        if unknown := [name for name in given if name not in known]:
+            raise InputError(
+                f"this search has no prior {unknown[0]!r}; its priors are {', '.join(known)}"
+            )
+        return given

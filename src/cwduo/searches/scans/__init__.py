@@ -1,0 +1,1 @@
+"""What the scans share: grids, transforms, refinement, trials and limits."""

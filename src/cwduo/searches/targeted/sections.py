@@ -1,0 +1,89 @@
+"""The targeted search and the test of polarisations, as a manuscript describes them."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from cwduo import tex
+from cwduo.searches.conclusion import Conclusion
+from cwduo.searches.method import Section, Selection
+from cwduo.searches.sentences import angle_priors_sentence, glitch_sentence
+from cwduo.searches.targeted.findings import Findings
+from cwduo.searches.targeted.kind import KIND
+from cwduo.searches.wording import angle_priors
+from cwduo.text import listed
+
+_OF_POLARISATIONS = (
+    "polarisation", "ln_odds_beyond_gr", "h_t_95", "h_v_95", "h_s_95", "h0_dipole_95",
+)  # fmt: skip
+_LIMITS = {
+    "h0": "$h_0$ of a triaxial star",
+    "c21": "$C_{21}$ of the general model",
+    "c22": "$C_{22}$ of the general model",
+}
+_BOUNDS = {"h0_max": ("StrainPrior", "$h_0$"), "c21_max": ("FirstHarmonicPrior", "$C_{21}$")}
+
+
+def _prior_bounds(searches: Sequence[Findings]) -> tuple[str, dict[str, str]]:
+    phrases = []
+    macros: dict[str, str] = {}
+    for key, (macro, symbol) in _BOUNDS.items():
+        bounds = [b for found in searches if (b := getattr(found.settings.priors, key))]
+        if not bounds:
+            continue
+        least, most = tex.macro_number(min(bounds)), tex.macro_number(max(bounds))
+        macros |= {f"Least{macro}": least, f"Most{macro}": most}
+        span = rf"\cwduoMost{macro}{{}}"
+        if least != most:
+            span = rf"between \cwduoLeast{macro}{{}} and {span}"
+        phrases.append(f"{span} for {symbol}")
+    return (
+        f"The priors are flat in the amplitude, from zero to a bound of {listed(phrases)}.",
+        macros,
+    )
+
+
+def _models(searches: Sequence[Findings]) -> str:
+    """Only the models and limits that the harmonics in the data allowed."""
+    models = list(dict.fromkeys(model for found in searches for model in found.models))
+    limited = {amplitude for found in searches for amplitude in found.upper_limits}
+    limits = [words for amplitude, words in _LIMITS.items() if amplitude in limited]
+    return (
+        r"At the phase of each ephemeris we compute the ${\cal F}$-statistic of each harmonic in "
+        f"the data, and posteriors for the {listed(models)} model{'s' if models[1:] else ''} of "
+        r"Bejger and Kr\'olak~\cite{bejger}. Its limits are Bayesian, at 95\,\% credibility, on "
+        f"{listed(limits)}."
+    )
+
+
+def _polarisations(conclusions: Sequence[Conclusion]) -> Iterator[Section]:
+    searches: list[Any] = [c.outcome.found for c in conclusions if c.outcome and c.kind is KIND]
+    if not (odds := [f.polarisations.ln_odds_beyond_gr for f in searches if f.polarisations]):
+        return
+    caption = r"The odds of vector or scalar waves, and 95\,\% limits on each kind."
+    yield Section(
+        title="Other polarisations",
+        text=r"""We compare tensor, vector and scalar waves and their mixtures, after Isi, Pitkin
+and Weinstein~\cite{isi} (Table~\ref{tab:polarisations}). The highest natural logarithm of the odds
+for a vector or scalar wave, against tensor waves alone, is \cwduoHighestLnOddsBeyondGR{}.""",
+        macros={"HighestLnOddsBeyondGR": tex.macro_number(max(odds))},
+        references={"isi": "Isi, Pitkin and Weinstein, arXiv:1703.07530."},
+        selections=[Selection("polarisations", caption, _OF_POLARISATIONS)],
+    )
+
+
+def sections(conclusions: Sequence[Conclusion]) -> Iterator[Section]:
+    found: dict[str, Any] = {c.name: o.found for c in conclusions if (o := c.outcome_of(KIND.name))}
+    bounds, macros = _prior_bounds(list(found.values()))
+    sentences = [
+        _models(list(found.values())),
+        bounds,
+        angle_priors_sentence({name: angle_priors(f.settings.priors) for name, f in found.items()}),
+        glitch_sentence(
+            free=[name for name, f in found.items() if f.glitch_phases],
+            tied=[name for name, f in found.items() if any(c.kind == "glitch" for c in f.caveats)],
+        ),
+    ]
+    yield Section(
+        title="The targeted search", text="\n".join(filter(None, sentences)), macros=macros
+    )
+    yield from _polarisations(conclusions)

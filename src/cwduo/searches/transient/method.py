@@ -1,0 +1,121 @@
+"""What the transient search does, and what it gives to tables and manuscripts."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from cwduo import tex
+from cwduo.searches.conclusion import Conclusion
+from cwduo.searches.method import Effort, Method, Section
+from cwduo.searches.outcome import Outcome
+from cwduo.searches.sentences import angle_priors_sentence
+from cwduo.searches.transient.find import find
+from cwduo.searches.transient.findings import TransientFindings
+from cwduo.searches.transient.kind import KIND, TransientOptions
+from cwduo.searches.transient.search import TransientResult
+from cwduo.searches.transient.wording import shown_limits
+from cwduo.searches.wording import lasting
+from cwduo.streams.loading import Inputs
+from cwduo.text import listed
+
+_ROW_NAMES = (
+    "two_f", "p_value", "ln_odds", "epoch", "window", "duration", "h0_95", "c21_95", "c22_95",
+    "energy_bound", "share_of_starts",
+)  # fmt: skip
+_SHAPES = {"rect": "rectangular", "exp": "exponentially decaying"}
+_ROWS_A_PAGE = 36
+_CAPTION = r"Limits on transients at 95\,\% confidence, for the share of starts outside gaps."
+_HEADINGS = r"""\begin{tabular}{lrlrrrrrl}\hline
+Pulsar\rule{0pt}{2.8ex} & Epoch (GPS) & Window & $\tau$ &
+$h_0^{95\%}$ & $C_{21}^{95\%}$ & Energy bound & Starts & Verdict \\ \hline"""
+
+
+def _run(inputs: Inputs, options: TransientOptions, effort: Effort) -> TransientResult:
+    return TransientResult(*find(inputs, options, effort.cores, effort.progress))
+
+
+def _outcome(found: TransientFindings) -> Outcome:
+    """It sets no limit on a steady signal."""
+    best = found.best
+    return Outcome(
+        found=found,
+        p_value=best.p_value,
+        two_f=best.two_f,
+        amplitudes=found.amplitudes,
+        offset=best.offsets[0],
+    )
+
+
+def _cells(found: TransientFindings, is_concluding: bool) -> dict[str, Any]:
+    shares = found.best.two_f_by_harmonic if is_concluding else {}
+    return {f"two_f_{key}": two_f for key, two_f in shares.items()}
+
+
+def _rows(found: TransientFindings) -> Iterator[dict[str, Any]]:
+    """The limits at round durations. 2F and the p-value are of the pulsar's best peak."""
+    best = {"two_f": found.best.two_f, "p_value": found.best.p_value, "ln_odds": found.ln_odds}
+    for limit in shown_limits(found):
+        yield best | vars(limit) | {f"{k}_95": getattr(limit, k) for k in ("h0", "c21", "c22")}
+
+
+def _table(searches: Mapping[str, TransientFindings]) -> Iterator[str]:
+    rows = []
+    for name, found in searches.items():
+        for limit in shown_limits(found):
+            values = (limit.h0, limit.c21, limit.energy_bound, limit.share_of_starts)
+            cells = [tex.pulsar_name(name), f"{limit.epoch:.0f}", limit.window]
+            cells.append(lasting(limit.duration))
+            cells += [tex.number(value) if value else "--" for value in values]
+            rows.append(" & ".join([*cells, found.verdict or ""]) + r" \\")
+    for first in range(0, len(rows), _ROWS_A_PAGE):
+        yield r"\begin{table*}\footnotesize\centering"
+        if first == 0:
+            yield rf"\caption{{{_CAPTION}}}\label{{tab:transients}}"
+        yield _HEADINGS
+        yield from rows[first : first + _ROWS_A_PAGE]
+        yield r"\hline\end{tabular}\end{table*}"
+
+
+def _sections(conclusions: Sequence[Conclusion]) -> Iterator[Section]:
+    searches: dict[str, Any] = {
+        c.name: outcome.found for c in conclusions if (outcome := c.outcome_of(KIND.name))
+    }
+    epochs = [epoch for found in searches.values() for epoch in found.epochs]
+    limits = [limit for found in searches.values() for limit in found.upper_limits]
+    candidates = sum(found.verdict == "candidate" for found in searches.values())
+    when = tex.counted("Glitches", len(epochs), "glitch", "glitches")
+    if any(epoch.step is None for epoch in epochs):
+        when = tex.counted("Glitches", len(epochs), "epoch")
+    what = "signals"
+    if limits:
+        shapes = listed(
+            [words for key, words in _SHAPES.items() if key in {x.window for x in limits}]
+        )
+        durations = [limit.duration for limit in limits]
+        what = f"{shapes} signals of {lasting(min(durations))} to {lasting(max(durations))}"
+    result = "no candidate"
+    if candidates:
+        result = tex.counted("TransientCandidates", candidates, "candidate")
+    sentences = [
+        rf"After {when} we search for {what}, with the windows of Prix, Giampanis and",
+        rf"Messenger~\cite{{prix}}, and find {result}.",
+        r"Table~\ref{tab:transients} has the limits, which are frequentist." if limits else "",
+        angle_priors_sentence({name: found.angle_priors for name, found in searches.items()}),
+    ]
+    yield Section(
+        title="Transients",
+        text="\n".join(filter(None, sentences)),
+        macros={"Glitches": str(len(epochs)), "TransientCandidates": str(candidates)},
+        references={"prix": "Prix, Giampanis and Messenger (2011)."},
+        tables={"transients": "\n".join(_table(searches)) + "\n"},
+    )
+
+
+METHOD = Method(
+    result=TransientResult,
+    run=_run,
+    outcome=_outcome,
+    sections=_sections,
+    cells=_cells,
+    rows=_rows,
+    row_names=_ROW_NAMES,
+)

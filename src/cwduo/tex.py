@@ -1,0 +1,77 @@
+"""Text and numbers as LaTeX that needs no package."""
+
+import math
+import re
+import unicodedata
+
+# P-values underflow here.
+_SMALLEST = 1e-300
+_ESCAPES = {sign: f"\\{sign}" for sign in "#$%&_"} | {
+    "\\": r"\textbackslash{}", "{": r"$\{$", "}": r"$\}$", "~": r"\~{}", "^": r"\^{}", "<": "$<$",
+    ">": "$>$", "|": "$|$", '"': r'\texttt{"}', "`": r"\`{}", "-": "-{}", "±": r"$\pm$",
+    "ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}", "ł": r"\l{}", "Ł": r"\L{}",
+}  # fmt: skip
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
+_GREEK = {
+    letter: name.lower() if letter.islower() else name.capitalize()
+    for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
+    for name in [unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA")]
+}
+
+
+def _letter(letter: str) -> str:
+    base, *marks = list(unicodedata.normalize("NFD", letter))
+    if letter in _ESCAPES or letter.isascii():
+        return _ESCAPES.get(letter, letter if letter.isprintable() else " ")
+    if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
+    return f"$\\{_GREEK[letter]}$" if letter in _GREEK else f"[U+{ord(letter):04X}]"
+
+
+def escaped(text: str) -> str:
+    return "".join(map(_letter, unicodedata.normalize("NFC", text)))
+
+
+def scientific(value: float, decimals: int = 1) -> str:
+    """For use in mathematics."""
+    digits, exponent = f"{value:.{decimals}e}".split("e")
+    return rf"{digits}{{\times}}10^{{{int(exponent)}}}"
+
+
+def number(value: float) -> str:
+    """To two or three digits, with a power of ten only where it is needed."""
+    if value and not 0.01 <= abs(value) < 1e4:
+        return f"${scientific(value)}$"
+    digits = 1 if abs(value) < 1 else 2
+    value = float(f"{value:.{digits}e}")
+    decimals = max(0, digits - math.floor(math.log10(abs(value) or 1)))
+    return f"{value:.{decimals}f}".replace("-", "$-$")
+
+
+def p_bound(p_value: float) -> str:
+    """A p-value that is only a bound, raised to a power of ten where it is small."""
+    if p_value > 0.01:
+        return f"$\\leq {math.ceil(100 * p_value) / 100:g}$"
+    return rf"$<10^{{{math.ceil(math.log10(max(p_value, _SMALLEST)))}}}$"
+
+
+def in_any_mode(text: str) -> str:
+    """It reads alike inside and outside mathematics."""
+    return rf"\ensuremath{{{text.replace('$', '')}}}"
+
+
+def macro_number(value: float) -> str:
+    return in_any_mode(number(value))
+
+
+def counted(macro: str, count: int, noun: str, plural: str = "") -> str:
+    """Such as "\\cwduoPulsars{} pulsars", with the noun that fits the macro's value."""
+    return rf"\cwduo{macro}{{}} {noun if count == 1 else plural or noun + 's'}"
+
+
+def pulsar_name(name: str) -> str:
+    """A catalogue's name has a true minus sign."""
+    if re.fullmatch(r"[JB][0-9]{4}-[0-9]+[A-Za-z]*", name):
+        return name.replace("-", "$-$")
+    # A bracket or a star at the start of a row would be read as part of the line break before it.
+    return "{}" + escaped(name) if name.startswith(("[", "*")) else escaped(name)

@@ -1,0 +1,168 @@
+"""For any mix of results, every printed form agrees with the conclusions."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, example, given, settings
+from hypothesis import strategies as st
+from support.manuscripts import abstract_of, expanded
+from support.simulated import PULSAR, START, noise
+
+import cwduo
+from cwduo import tex
+from cwduo.caveats import Caveat
+from cwduo.io.tables import read_results
+from cwduo.report import manuscript
+from cwduo.report.limits_figure import limits
+from cwduo.report.overview import overview
+from cwduo.report.survey import Survey
+from cwduo.searches.collect import collect
+from cwduo.searches.findings import Amplitude
+
+VERDICTS = st.sampled_from(["none", "none", "candidate", "disturbed"])
+UNCALIBRATED = Caveat("uncalibrated-band", "H1 harmonic 2: 9.0 Hz is below 10 Hz")
+
+
+@dataclass(frozen=True)
+class Story:
+    """The verdict of each search of one pulsar; None if it was not made."""
+
+    targeted: str = "none"
+    narrowband: str | None = None
+    transient: str | None = None
+    phase: str = "locked"
+    covers_phase: bool = False
+    is_injection: bool = False
+    is_uncalibrated: bool = False
+
+    def expected(self):
+        """The conclusion and its search, as the manual words the rules."""
+        verdicts = {kind: getattr(self, kind) for kind in ("transient", "narrowband", "targeted")}
+        if found := [kind for kind, verdict in verdicts.items() if verdict == "candidate"]:
+            claim = "candidate", found[0]  # the p-values below fall in this order
+        elif self.phase != "locked" and self.narrowband and self.covers_phase:
+            claim = "limit", "narrowband"
+        else:
+            claim = "none" if self.phase == "lost" else "limit", "targeted"
+        return ("injection", claim[1]) if self.is_injection else claim
+
+    def is_sound(self):
+        conclusion, kind = self.expected()
+        holds = self.phase == "locked" or kind == "narrowband"
+        is_clean = getattr(self, kind) == "none" and not self.is_uncalibrated
+        return conclusion == "limit" and holds and is_clean
+
+
+STORIES = st.builds(
+    Story,
+    VERDICTS,
+    st.none() | VERDICTS,
+    st.none() | VERDICTS,
+    st.sampled_from(["locked", "open", "lost"]),
+    st.booleans(),
+    st.sampled_from([False, False, True]),
+    st.sampled_from([False, False, True]),
+)
+
+
+@cache
+def real_results():
+    streams = noise(0, days=4, spacing=900)
+    window = {"epoch": START + 1e5, "window": "rect", "shortest": 86400}
+    return {
+        "targeted": cwduo.search(PULSAR, streams),
+        "narrowband": cwduo.narrowband(PULSAR, streams, df0=1e-5, df1=0),
+        "transient": cwduo.transient(PULSAR, streams, **window),
+    }
+
+
+def name_of(story, place):
+    return f"PULSAR{place:02}" if story.is_injection else f"J{place:04}+0000"
+
+
+def told(story, place):
+    """The results of a story. Every number tells its pulsar and its search."""
+    for rank, (kind, result) in enumerate(real_results().items(), 1):
+        if (verdict := getattr(story, kind)) is None:
+            continue
+        found, size = result.findings, (10 * place + rank + 10) * 1e-27
+        p_value = 10.0 ** (-5 - rank) if verdict == "candidate" else 0.5
+        changes = {
+            "pulsar": replace(found.pulsar, name=name_of(story, place), dec=place / 10),
+            "verdict": verdict,
+            "phase": replace(found.phase, status=story.phase),
+            "caveats": [UNCALIBRATED] if story.is_uncalibrated else [],
+            "amplitudes": {"h0": Amplitude(100 * size, [90 * size, 110 * size])},
+        }
+        if kind == "targeted":
+            changes |= {"verdict_p_value": p_value, "two_f": float(rank)}
+        else:
+            changes["best"] = replace(found.best, p_value=p_value, two_f=float(rank))
+        if kind != "transient":
+            changes["upper_limits"] = {"h0": size}
+        if kind == "narrowband":
+            changes["covers_phase"] = story.covers_phase
+        yield type(result)._of(replace(found, **changes), None)
+
+
+@settings(max_examples=40, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.lists(STORIES, min_size=1, max_size=4))
+@example([Story(narrowband="candidate"), Story(), Story("candidate", is_injection=True)])
+@example([Story("disturbed"), Story(is_uncalibrated=True), Story(phase="open"), Story()])
+def test_every_printed_form_agrees_with_the_conclusions(tmp_path, stories):
+    results = [result for place, story in enumerate(stories) for result in told(story, place)]
+    names = [name_of(story, place) for place, story in enumerate(stories)]
+    cwduo.write_results_table(tmp_path / "t.tsv", results)
+    table = read_results(tmp_path / "t.tsv")
+    assert [*zip(table.conclusion, table.conclusion_from, strict=True)] == [
+        story.expected() for story in stories
+    ]
+    ranks = table.conclusion_from.map({"targeted": 1, "narrowband": 2, "transient": 3})
+    assert table.two_f.tolist() == ranks.tolist()
+    sizes = (10 * table.index + ranks + 10) * 1e-27
+    assert np.allclose(table.h0_95.fillna(sizes), sizes, atol=0)
+    assert table.h0_95[table.conclusion == "none"].isna().all()
+    real = [story for story in stories if not story.is_injection]
+    trials = max(sum(1 + bool(story.narrowband) + bool(story.transient) for story in real), 1)
+    assert np.allclose(table.p_value_after_trials, 1 - (1 - table.verdict_p_value) ** trials)
+
+    survey = Survey(collect(results).conclusions)
+    files = manuscript.files(survey, [], {})
+    abstract, text, opening = abstract_of(files), expanded(files), overview(survey)
+    is_candidate = table.conclusion == "candidate"
+    sound = [place for place, story in enumerate(stories) if story.is_sound()]
+    assert "PULSAR" not in abstract
+    assert not re.search(
+        r"\(e?s\)|\b0 |\b1 [a-z ]*pulsars|cwduo[A-Z]", text.partition(r"\title")[2] if real else ""
+    )
+    assert ("No pulsar is a candidate" in abstract) == (bool(real) and not is_candidate.any())
+    assert f"<li>{len(real)} pulsar" in opening
+    for place in table.index[is_candidate]:
+        title = {"targeted": "the targeted", "narrowband": "a narrow", "transient": "a transient"}
+        claim = f"a candidate of {title[table.conclusion_from[place]]}"
+        assert names[place] in abstract
+        assert f"{names[place]} is {claim}" in text
+        assert f"{names[place]}</a></b> is {claim}" in opening
+        assert tex.scientific(100 * sizes[place]) in text
+        (line,) = re.findall(rf"^{re.escape(names[place])}.*", files["table_limits.tex"], re.M)
+        assert "}^{+" in line
+    if sound:
+        assert tex.scientific(sizes[sound[0]]) in abstract.partition("limit on $h_0$")[2]
+        assert re.search(f"Lowest limit on h0: [^,]*, for <a[^>]*>{names[sound[0]][:5]}", opening)
+    else:
+        assert "limit on $h_0$" not in abstract
+        assert "Lowest limit on h0" not in opening
+
+
+def test_the_figure_draws_candidates_as_measured_and_no_injection(tmp_path):
+    stories = [Story(transient="candidate"), Story("disturbed"), Story(is_injection=True), Story()]
+    results = [result for place, story in enumerate(stories) for result in told(story, place)]
+    cwduo.write_results_table(tmp_path / "t.tsv", results)
+    lines = limits(read_results(tmp_path / "t.tsv")).axes[0].lines
+    drawn = {line.get_label(): line.get_ydata().tolist() for line in lines}
+    assert drawn["candidate, as measured"] == pytest.approx([13e-25])
+    assert drawn["limit in doubt"] == pytest.approx([21e-27])
+    assert drawn["95 % limit, from the targeted search"] == pytest.approx([41e-27])

@@ -1,0 +1,42 @@
+from dataclasses import dataclass
+
+from cwduo.plotting import notice
+from cwduo.searches.findings import Common
+from cwduo.searches.method import Method, Section
+from cwduo.searches.outcome import Outcome
+from cwduo.searches.provenance import provenance
+from cwduo.searches.result import Result
+
+
+@dataclass(frozen=True, kw_only=True)
+class ToyFindings(Common):
+    loud: int
+
+
+class ToyResult(Result):
+    kind = "toy"
+    _findings_type = ToyFindings
+    _drawn_type = str
+
+    @staticmethod
+    def summary_of(found):
+        return f"{found.loud} loud samples\n"
+
+    def _figure(self):
+        return notice(self.drawn)
+
+
+def run(inputs, options, effort):
+    loud = sum(int((abs(piece.data) > options.threshold).sum()) for piece in inputs.pieces)
+    verdict = "candidate" if loud else "none"
+    found = ToyFindings(**provenance(inputs, inputs.pieces), verdict=verdict, loud=loud)
+    return ToyResult(found, "a toy's picture")
+
+
+METHOD = Method(
+    result=ToyResult,
+    run=run,
+    outcome=lambda found: Outcome(found=found, p_value=1e-9 if found.loud else 1.0),
+    cells=lambda found, is_concluding: {"loud_samples": found.loud},
+    sections=lambda conclusions: [Section(title="Loud samples", text="We count them.")],
+)

@@ -1,5 +1,0 @@
-from cwduo.pipeline.job import job
-from cwduo.pipeline.other_jobs import transient_table_job
-
-with job(snakemake):
-    transient_table_job(snakemake.input, snakemake.output[0])
