@@ -166,6 +166,7 @@ def population(folder: str, bound: str, samples: str) -> dict:
             "median": scale.median(),
             "upper_limit": scale.quantile(0.95),
             "ln_odds": result.log_evidence,
+            "ln_odds_error": result.log_evidence_err,
         }
     return found
 

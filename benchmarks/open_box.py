@@ -50,8 +50,13 @@ def _orbit(pulsar: Ephemeris) -> dict[str, float]:
     return {"asini": orbit.elements["A1"], "period": 1 / orbit.frequencies[0], "tp": orbit.epoch}
 
 
-def _peer(truth: Ephemeris, pulsars: list[Ephemeris], method: str) -> tuple[float, list[float]]:
-    """Its seconds a template, and its 2F of each without noise. Each has its own sky and orbit."""
+def _peer(
+    truth: Ephemeris, pulsars: list[Ephemeris], method: str, frequencies: int
+) -> tuple[float, list[float]]:
+    """Its seconds a template, and its 2F of each pulsar without noise.
+
+    Each has its own sky and orbit, for which one call gives so many frequencies about its own.
+    """
     epoch, found, values = float(read_timing(truth)[0].epoch), lalpulsar.FstatResults(), []
     choices = {"orbit": _orbit(truth), "method": method, "sft_seconds": _SFT_SECONDS}
     data, point = lal_peer.fake_sfts(
@@ -64,14 +69,14 @@ def _peer(truth: Ephemeris, pulsars: list[Ephemeris], method: str) -> tuple[floa
             point.Alpha, point.Delta, point.fkdot[:2] = (
                 pulsar.ra,
                 pulsar.dec,
-                (2 * pulsar.f0, 2 * pulsar.f1),
+                (2 * pulsar.f0 - frequencies // 2 / _YEAR, 2 * pulsar.f1),
             )
             for name, value in orbit.items():
                 setattr(point, name, value)
-            lalpulsar.ComputeFstat(found, data, point, 1, lalpulsar.FSTATQ_2F)
-            values.append(float(found.twoF[0]))
+            lalpulsar.ComputeFstat(found, data, point, frequencies, lalpulsar.FSTATQ_2F)
+            values.append(float(found.twoF[frequencies // 2]))
 
-    return best_time(work, 1) / len(pulsars), values
+    return best_time(work, 1) / (len(pulsars) * frequencies), values
 
 
 def open_box(_: Path) -> dict[str, Any]:
@@ -99,8 +104,10 @@ def open_box(_: Path) -> dict[str, Any]:
     near = [peak + side * step for side, step in itertools.product((-1, 1), steps)]
     anywhere = (rng.integers(0, grid.shape, (_SAMPLED, peak.size)) - grid.reaches) * grid.steps
     pulsars = [_at(box, template) for template in (peak, *near, *anywhere)]
-    demodulating, values = _peer(truth, pulsars, "DEMOD_BEST")
-    resampling, _ = _peer(truth, pulsars[:3], "RESAMP_BEST")
+    # The peer may take the longest axis of the grid as a frequency, which costs it least.
+    frequencies = max(grid.shape)
+    demodulating, values = _peer(truth, pulsars, "DEMOD_BEST", frequencies)
+    resampling, _ = _peer(truth, pulsars[:3], "RESAMP_BEST", frequencies)
     return {
         "seconds": seconds,
         "peer_seconds": min(demodulating, resampling) * result.templates,
@@ -108,6 +115,7 @@ def open_box(_: Path) -> dict[str, Any]:
         and int(np.argmax(values)) == 0
         and abs(values[0] / result.best.two_f_on_grid - 1) < 0.1,
         "templates": result.templates,
+        "peer_frequencies_a_call": frequencies,
         "axes": result.box.notes,
         "peers_loudest_is_ours": int(np.argmax(values)) == 0,
         "two_f": result.best.two_f_on_grid,

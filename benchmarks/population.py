@@ -24,7 +24,9 @@ def population(folder: Path) -> dict[str, Any]:
     It takes a distance as exact when it is given samples of h0, so here we do too.
     """
     rng, inputs = np.random.default_rng(0), []
-    for k, par in enumerate(write_pulsars(folder / "pars", 2 * _PULSARS)[_PULSARS:]):
+    for k, par in enumerate(write_pulsars(folder / "pars", 3 * _PULSARS)[_PULSARS:]):
+        if len(inputs) == _PULSARS:
+            break
         spin, distance = cwduo.read_ephemeris(par).f0, rng.uniform(0.3, 1)
         h0 = rng.exponential(_MEAN) * strain_of_unit_ellipticity(spin, distance)
         source = {"h0": h0, "cos_iota": rng.uniform(-1, 1), "psi": rng.uniform(0, 3), "phi0": 1}
@@ -32,6 +34,8 @@ def population(folder: Path) -> dict[str, Any]:
             par, parameters=source, start=START, harmonics=[2], spacing=600, seed=k
         )
         result = cwduo.search(par, streams, distance=distance, priors=_PRIORS)
+        if result.verdict == "disturbed":  # we would leave it out, so the peer must too
+            continue
         result.save(folder / f"results/{k}.json")
         samples = result.samples("triaxial", _SAMPLES).h0.tolist()
         known = {
@@ -53,9 +57,14 @@ def population(folder: Path) -> dict[str, Any]:
     return {
         "seconds": ours.seconds,
         "peer_seconds": peer_seconds,
-        "agree": len(found["pulsars"]) + len(found["left_out"]) == _PULSARS
+        "agree": len(found["pulsars"]) == len(inputs) == _PULSARS
+        and all(
+            abs(found[name]["ln_odds"] - own["ln_odds"]) < 3 * own["ln_odds_error"]
+            for name, own in theirs.items()
+        )
         and all(abs(x - 1) < 0.1 for x in ratios.values()),
         "left_out_by_us": found["left_out"],
         "over_peer": ratios,
         "ln_odds": {name: (found[name]["ln_odds"], theirs[name]["ln_odds"]) for name in theirs},
+        "peer_ln_odds_error": {name: own["ln_odds_error"] for name, own in theirs.items()},
     }

@@ -1,16 +1,27 @@
-"""The row `transient`: the whole search, beside LALPulsar's atoms and map."""
+"""The row `transient`: the whole search, beside LALPulsar's atoms and map on the same templates.
 
+Apart from that ratio, `grid_gain` says what LALPulsar itself gains by our grid, in which each
+duration has only the steps that it needs, over its usual one, in which all have the finest.
+"""
+
+import itertools
+import math
 from pathlib import Path
 from typing import Any
 
+import lalpulsar
 import numpy as np
 from inputs import START, lal_peer
 from measure import CWDUO, best_time, best_time_of, run
 
 import cwduo
-from cwduo.pulsars.ephemeris import parse_ephemeris
+from cwduo.pulsars.ephemeris import Ephemeris, parse_ephemeris
+from cwduo.pulsars.read import read_timing
 from cwduo.pulsars.units import DAY, mjd_of_gps
-from cwduo.searches.transient.grid import Layer
+from cwduo.searches.scans.window_grid import Grid, Level
+from cwduo.searches.transient.glitches import Epoch
+from cwduo.searches.transient.kind import TransientOptions
+from cwduo.searches.transient.plan import plan_about
 from cwduo.streams.loading import gather
 
 _DAYS, _STEP, _EPOCH = 120, 1800, START + 86_400
@@ -19,57 +30,99 @@ _BOX, _OFFSET = {"df0": 5e-4, "df1": 2e-14}, 2.1e-4
 _SOURCE = {"h0": 1e-24, "cos_iota": 0.3, "psi": 0.4, "phi0": 1.0}
 _START, _DURATION = _EPOCH + 18_000, 10 * 86_400
 _TEXT = "PSRJ J0835-4511\nRAJ 08:35:20.6\nDECJ -45:10:35\nF0 {}\nF1 -1e-13\nPEPOCH {}\nUNITS TDB\n"
-# LALPulsar's map takes seconds a template for `exp`.
-_SAMPLED = {"rect": 20, "exp": 2}
+# Starts lie an eighth of a duration apart, and the peer's cannot be closer than its atoms.
+_SHORTEST = 8 * _STEP
+# Frequencies in one call of the peer. More gain it nothing, and their atoms take 60 MB.
+_A_CALL = 100
 
 
-def _peer_templates() -> int:
-    """The offsets that our grid has for its longest window, and so the peer's for all of its."""
-    widths = np.array([*_BOX.values(), 0])
-    grid = Layer((-DAY, DAY), (_DAYS - 1) * DAY, (3600, _DAYS * DAY), widths, 2).grid(["rect"])
-    return grid.templates_of(grid.levels[-1]) // grid.levels[-1].starts.size
+def _peer_data(truth: Ephemeris, days: float, step: float) -> tuple[Any, Any]:
+    window = ("rect", _START, _DURATION)
+    seconds = min(math.ceil(days), _DAYS) * 86_400
+    return lal_peer.fake_sfts(truth, _SOURCE, _EPOCH, START, seconds, 0.02, step, window=window)
 
 
-def _one_window(shape: str) -> dict[str, Any]:
+def _peer_loudest(data: Any, point: Any, frequencies: int, windows: Any) -> float:
+    """Its loudest 2F over some windows, for one call's frequencies from that of `point` on."""
+    found = lalpulsar.FstatResults()
+    wanted = lalpulsar.FSTATQ_2F | lalpulsar.FSTATQ_ATOMS_PER_DET
+    lalpulsar.ComputeFstat(found, data, point, frequencies, wanted)
+    maps = (
+        lalpulsar.ComputeTransientFstatMap(found.multiFatoms[k], windows, False)
+        for k in range(frequencies)
+    )
+    return 2 * max(each.maxF for each in maps)
+
+
+def _on_our_level(
+    pulsar: Ephemeris, truth: Ephemeris, grid: Grid, level: Level
+) -> tuple[float, float]:
+    """The peer's seconds for all our templates of one duration, and its loudest 2F.
+
+    It is given only the data that those windows reach, and its set-up is not counted.
+    """
+    starts = _EPOCH + grid.first + grid.width * level.starts
+    data, point = _peer_data(truth, (starts[-1] + level.duration - START) / DAY, 2 * level.step)
+    stride = np.ptp(starts) / (starts.size - 1) if starts.size > 1 else _STEP
+    windows = lal_peer.window_range(
+        "rect", (starts[0], starts[-1]), (level.duration, level.duration), int(stride)
+    )
+    columns = grid.templates_of(level) // (level.starts.size * len(level.rows))
+    loudest = []
+
+    def work() -> None:
+        for row, first in itertools.product(level.rows, range(0, columns, _A_CALL)):
+            offset = (first - columns // 2) * level.step - row[0] * level.middle
+            point.fkdot[:2] = 2 * (pulsar.f0 + offset), 2 * (pulsar.f1 + row[0])
+            loudest.append(_peer_loudest(data, point, min(_A_CALL, columns - first), windows))
+
+    return best_time(work, 1), max(loudest)
+
+
+def _on_its_usual_grid(truth: Ephemeris, grid: Grid) -> float:
+    """The peer's seconds if every start and duration has the longest's offsets; from one call."""
+    longest = grid.levels[-1]
+    data, point = _peer_data(truth, _DAYS, 2 * longest.step)
+    starts = _EPOCH - DAY, _EPOCH + DAY
+    windows = lal_peer.window_range("rect", starts, (_SHORTEST, _DAYS * DAY), _STEP)
+    seconds = best_time(lambda: _peer_loudest(data, point, _A_CALL, windows), 1)
+    return seconds / _A_CALL * grid.templates_of(longest) / longest.starts.size
+
+
+def _on_equal_work() -> dict[str, Any]:
     epoch = mjd_of_gps(_EPOCH + 51.184)
     pulsar, truth = (parse_ephemeris(_TEXT.format(31 + x, epoch), "p.par") for x in (0, _OFFSET))
-    window = {"window": shape, "window_start": _START, "window_duration": _DURATION}
+    window = {"window": "rect", "window_start": _START, "window_duration": _DURATION}
     span = {"start": START, "duration": _DAYS * DAY, "harmonics": [2]}
     streams = cwduo.simulate(truth, parameters=_SOURCE, **span, **window)
     streams = [cwduo.Stream(s.detector, 2, s.times, s.data) for s in gather(pulsar, streams)]
-    options = {"epoch": _EPOCH, "window": shape, "cores": 1, **_BOX}
-    seconds, result = best_time_of(lambda: cwduo.transient(pulsar, streams, **options), 3)
-
-    own = (shape, _START, _DURATION)
-    data, point = lal_peer.fake_sfts(
-        truth, _SOURCE, _EPOCH, START, _DAYS * 86_400, 0.02, 0, window=own
+    options = {"window": "rect", "shortest": _SHORTEST, **_BOX}
+    seconds, result = best_time_of(
+        lambda: cwduo.transient(pulsar, streams, epoch=_EPOCH, cores=1, **options), 3
     )
-    maps, wave = [], point.fkdot[0]
 
-    def sample() -> None:
-        """The first template is the injection's, and the others lie across the box."""
-        for offset in np.linspace(0, -1e-3, _SAMPLED[shape]):
-            point.fkdot[0] = wave + offset
-            ranges = (_EPOCH - DAY, _EPOCH + DAY), (3600, _DAYS * DAY)
-            maps.append(lal_peer.transient_map(data, point, shape, *ranges, _STEP))
-
-    peer_seconds = best_time(sample, 1) / _SAMPLED[shape] * _peer_templates()
-    row, column = np.unravel_index(maps[0].argmax(), maps[0].shape)
-    best = result.best
-    checks = [
-        max(each.max() for each in maps[1:]) < maps[0].max() / 2,
-        abs(best.offsets[0] - _OFFSET) < 0.2 / _DURATION,
-        abs(best.start - (_EPOCH - DAY + _STEP * row)) < 0.03 * _DURATION,
-        abs(best.duration / (3600 + _STEP * column) - 1) < 0.15,
-        abs(best.two_f**0.5 - maps[0].max() ** 0.5) < 3,  # ours has noise, of deviation 1
-    ]
+    timing = read_timing(pulsar)[0]
+    plan = plan_about(pulsar, timing, streams, Epoch(_EPOCH, DAY, ""), TransientOptions(**options))
+    grid = plan.grid
+    times, theirs = np.transpose([_on_our_level(pulsar, truth, grid, each) for each in grid.levels])
+    ours = np.array([max(row) for row in result.drawn.maps[0].two_f])
+    # Ours has noise, which moves √2F by about 1, and hides a signal below a 2F of 50. The two lay
+    # their frequencies from other points, so either may lose a fifth of 2F between them.
+    is_loud = theirs > 100
+    misses = np.abs(np.sqrt(ours) - np.sqrt(theirs)) - 0.1 * np.sqrt(theirs)
     return {
         "seconds": seconds,
-        "peer_seconds": peer_seconds,
-        "agree": bool(all(checks)),
-        "two_f": best.two_f,
-        "peer_two_f": float(maps[0].max()),
-        "peer_templates": _peer_templates(),
+        "peer_seconds": float(times.sum()),
+        "agree": bool(
+            grid.templates == result.templates
+            and is_loud.sum() > 10
+            and misses[is_loud].max() < 3
+            and abs(ours.argmax() - theirs.argmax()) <= 1
+        ),
+        "templates": result.templates,
+        "two_f": float(ours.max()),
+        "peer_two_f": float(theirs.max()),
+        "grid_gain": _on_its_usual_grid(truth, grid) / float(times.sum()),
     }
 
 
@@ -87,7 +140,5 @@ def _peak_mib(folder: Path, df0: float) -> float:
 
 def transient(folder: Path) -> dict[str, Any]:
     """Our time includes the noise, trials, follow-up and limits; the peer's has none."""
-    rect, exp = _one_window("rect"), _one_window("exp")
-    exp["ratio"] = exp["peer_seconds"] / exp["seconds"]
     memory = {f"df0 {df0:g}": _peak_mib(folder, df0) for df0 in (3e-4, 3e-3)}
-    return rect | {"agree": rect["agree"] and exp["agree"], "exp": exp, "peak_mib": memory}
+    return _on_equal_work() | {"peak_mib": memory}
