@@ -24,7 +24,7 @@ ROWS = {
     "heterodyne": (50, "beside_cwinpy"),
     "narrowband": (5, "beside_lalpulsar"),
     "open_box": (10, "open_box"),
-    "transient": (500, "transient"),
+    "transient": (70, "transient"),
     "population": (50, "population"),
     "catalogue": (0.7, "catalogue"),
     "report": (2, "report"),

@@ -34,6 +34,7 @@ pulsars:
   table: config/pulsars.tsv
   data: config/data.tsv
   catalogue: null           # a psrcat.db; by default the current one, kept in resources/catalogue
+  glitches: null            # glitches beyond its list: Jodrell Bank's table as HTML, CSV or TSV
   examples_folder: null     # a folder that holds the example files, in place of a download
   examples_url: https://raw.githubusercontent.com/cwinpy/cwinpy/2cbb5be
 heterodyne:                 # for the strain in the data table

@@ -28,7 +28,7 @@ MEANINGS = {
     "excluded-band": "lines exclude part of the narrowband box",
     "excluded-time": "passing lines or bursts of noise were set aside",
     "fitted-phase": "the phase was fitted to these data",
-    "glitch": "the data hold a glitch, across which the radio phase was assumed",
+    "glitch": "the data hold a glitch",
     "missing-data": "a band, a stream or some strain was left out",
     "noise-free": "the data have next to no noise",
     "numerical-error": "the posterior is less accurate than usual",

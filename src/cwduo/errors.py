@@ -15,9 +15,17 @@ class InputError(ValueError):
         """The message as the command line and the workflow show it."""
         return "\n".join(f"cwduo: error: {line}" for line in str(self).split("\n"))
 
+    def as_finding(self) -> str:
+        """The message, for a result that keeps it as a fact about its input."""
+        return str(self)
+
 
 class StorageError(InputError):
     """Nothing more can be written, so going on with other inputs is pointless."""
+
+    def as_finding(self) -> str:
+        """A fault of the machine says nothing about an input, so it is raised again."""
+        raise self
 
 
 class SettingError(InputError):

@@ -7,7 +7,7 @@ from scipy import integrate
 from cwduo.pulsars.entries import Entries
 from cwduo.pulsars.ephemeris import parse_ephemeris
 from cwduo.pulsars.fitted_range import FittedRange
-from cwduo.pulsars.marks import KnownGlitch
+from cwduo.pulsars.marks import GlitchHistory, KnownGlitch
 from cwduo.pulsars.partials import Partials
 from cwduo.pulsars.phase import offsets_and_slopes, phase_difference
 from cwduo.pulsars.read import read_timing
@@ -42,7 +42,9 @@ def terms_of(word, first, last, glitches=(), **keys):
     fitted = FittedRange(EPOCH - YEAR, EPOCH + YEAR, True, ("START", "FINISH"))
     times = EPOCH + YEAR * np.linspace(first, last, 401)
     entries = Entries(text_of(**keys), "p.par")
-    terms = Wandering(entries, timing, fitted, False, times[0], times[-1]).terms(list(glitches))
+    terms = Wandering(entries, timing, fitted, False, times[0], times[-1]).terms(
+        GlitchHistory(list(glitches), 70000, 0)
+    )
     return [term for term in terms if word in term.cause], Partials(timing, times)
 
 

@@ -10,6 +10,8 @@ from cwduo.pulsars.ephemeris import parse_ephemeris
 
 PULSAR = parse_ephemeris(STEADY, "steady.par")
 START, DAY = 1_400_000_000, 86_400
+#: A limit that is this much lower must not hold.
+TOO_LOW = 0.75
 ANGLES = {"cos_iota": 0.3, "psi": 0.4, "phi0": 1.0}
 
 
@@ -83,3 +85,17 @@ def kinds(result):
 def within_sampling_error(hits, level, sigmas=3):
     """Whether a share is no lower than `level`, but for chance."""
     return np.mean(hits) >= level - sigmas * np.sqrt(level * (1 - level) / len(hits))
+
+
+def write_streams(streams, folder, pulsar):
+    paths = [folder / f"{pulsar.name}-{s.detector}-{s.harmonic}.hdf5" for s in streams]
+    for path, stream in zip(paths, streams, strict=True):
+        cwduo.write_stream(path, stream, pulsar)
+    return paths
+
+
+def is_between(hits, low, high, margin=3):
+    """Whether a share lies between two levels, but for `margin` sampling errors of 95 %."""
+    error = margin * np.sqrt(0.95 * 0.05 / len(hits))
+    print(f"{np.mean(hits):.1%} of {len(hits)}")
+    return low - error < np.mean(hits) < high + error

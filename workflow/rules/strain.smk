@@ -24,6 +24,8 @@ rule open_store:
     params:
         pars=lambda w: plan.catalogue(settings).from_strain,
         options=settings["heterodyne"],
+        sources=lambda w: plan.catalogue(settings).sources,
+        sources_digest=lambda w: plan.catalogue(settings).sources_digest,
         code=fingerprint("open_store"),
     log:
         "logs/heterodyne/{detector}-opened.log",

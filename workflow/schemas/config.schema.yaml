@@ -54,6 +54,7 @@ properties:
       table: *text
       data: *text
       catalogue: {type: [string, "null"], default: null}
+      glitches: {type: [string, "null"], default: null}
       examples_folder: {type: [string, "null"]}
       examples_url: *text
   heterodyne:

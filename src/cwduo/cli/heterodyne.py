@@ -10,7 +10,7 @@ from cwduo.errors import InputError
 
 _OPTIONS = (
     "harmonics", "spacing", "channels", "require", "veto", "format", "allow_unmodelled", "mirror",
-    "scratch", "dry_run", "store", "catalogue",
+    "scratch", "dry_run", "store", "catalogue", "glitches",
 )  # fmt: skip
 
 

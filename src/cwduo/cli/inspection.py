@@ -11,6 +11,7 @@ from cwduo.io.columns import read_columns, read_noise_curve, read_segments
 from cwduo.io.tables import read_table
 from cwduo.limits import LARGE_TEXT_BYTES
 from cwduo.pulsars.atnf import read_catalogue
+from cwduo.pulsars.glitch_lists import read_glitch_list
 from cwduo.pulsars.jodrell import is_monthly
 from cwduo.pulsars.lookup import read_ephemeris, split_name
 from cwduo.pulsars.marks import catalogue_version
@@ -26,6 +27,7 @@ from cwduo.streams.stream import Stream, join
 from cwduo.text import AnyPath, read_bytes, read_text
 
 _TABLES = (("name", "par"), ("pulsar", "file"), ("name", "ra", "dec"))
+_GLITCH_ROW = r"(?:[0-9]{4}[+-][0-9]{2,4}|(?i:crab|vela)).*\b[3-7][0-9]{4}\b|<[tT][dDrR]"
 _POSITION_LINE = re.compile(
     r"^[ \t\"]*(?:RAJ?|DECJ?|ELONG|LAMBDA|F0|PSR[JB]?)\W+\w*[0-9]", re.I | re.M
 )
@@ -89,8 +91,9 @@ def _strain(path: AnyPath, channels: list[str]) -> dict[str, Any]:
 
 def _columns(path: AnyPath) -> dict[str, Any]:
     meaning = "heterodyned data, segments or a noise curve"
-    values = read_columns(path, (2, 3, 4), meaning, padded=True).values
-    if (values[:, 1] >= GPS_RANGE[0]).all():
+    columns = read_columns(path, None, meaning, padded=True)
+    times = np.count_nonzero((columns.values >= GPS_RANGE[0]).all(axis=0))
+    if times > 1 or (times and columns.named("start") is not None):
         segments = read_segments(path)
         span = {"start": float(segments.min()), "end": float(segments.max())}
         return {
@@ -98,7 +101,7 @@ def _columns(path: AnyPath) -> dict[str, Any]:
             "segments": len(segments),
             "seconds": float(np.diff(segments).sum()),
         } | span
-    if values.shape[1] > 2:
+    if times:
         return _heterodyned(path)
     curve = read_noise_curve(path)
     span = {"lowest_hz": float(curve.frequencies[0]), "highest_hz": float(curve.frequencies[-1])}
@@ -132,6 +135,11 @@ def inspect(path: AnyPath, channels: list[str], catalogue: AnyPath | None = None
         for columns in _TABLES:
             if set(columns) <= set(re.findall(r"\w+", line)) and not name.endswith(".par"):
                 return {"kind": "table", "rows": [row.cells for row in read_table(path, columns)]}
-    if name.endswith(".par") or _POSITION_LINE.search(head) or is_monthly(head):
+    is_ephemeris = name.endswith(".par") or is_monthly(head)
+    if not is_ephemeris and re.search(_GLITCH_ROW, re.sub("[#%].*", "", head)):
+        listed = read_glitch_list(path)
+        glitches = {glitch for own in listed.by_name.values() for glitch in own}
+        return {"kind": "glitches", "glitches": len(glitches), "last_mjd": listed.end}
+    if is_ephemeris or _POSITION_LINE.search(head):
         return _ephemeris(path)
     return _columns(path)

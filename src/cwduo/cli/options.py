@@ -104,9 +104,21 @@ def add_catalogue(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_glitches(parser: argparse.ArgumentParser) -> None:
+    meaning = "glitches beyond the catalogue's: Jodrell Bank's table as HTML, CSV or TSV"
+    parser.add_argument("--glitches", metavar="FILE", help=meaning)
+
+
+def add_pulsar_to_search(parser: argparse.ArgumentParser) -> None:
+    meaning = "the pulsar's ephemeris or name; of several, the one that leaves least open is taken"
+    many(parser, "--par", "FILE", meaning, required=True)
+    add_catalogue(parser)
+    _add_glitches(parser)
+
+
 def add_pulsar(parser: argparse.ArgumentParser, *, distance: bool) -> None:
     parser.add_argument(
-        "--par", required=True, metavar="FILE", help="the pulsar's ephemeris, or atnf:NAME"
+        "--par", required=True, metavar="FILE", help="the pulsar's ephemeris, or its name"
     )
     add_catalogue(parser)
     if distance:
@@ -117,9 +129,10 @@ def add_pulsar(parser: argparse.ArgumentParser, *, distance: bool) -> None:
 
 def add_pulsars(parser: argparse.ArgumentParser) -> None:
     """For the commands that take many."""
-    meaning = "an ephemeris, a folder of them, atnf:NAME, atnf:all or injections:O3"
+    meaning = "an ephemeris, a folder of them, a name, a file of names, atnf:all or injections:O3"
     many(parser, "--par", "PATH", meaning, required=True)
     add_catalogue(parser)
+    _add_glitches(parser)
 
 
 def add_results(parser: argparse.ArgumentParser) -> None:
@@ -179,8 +192,8 @@ def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
 
 def input_paths(arguments: argparse.Namespace) -> list[str]:
     """Every file that a search's options name, with and without a prefix."""
-    items = [arguments.par, *arguments.data, *arguments.made_with, *arguments.segments]
-    items += [arguments.catalogue] if arguments.catalogue else []
+    items = [*arguments.par, *arguments.data, *arguments.made_with, *arguments.segments]
+    items += filter(None, (arguments.catalogue, arguments.glitches))
     return items + [re.sub(r"^\w\w:(?:[12.0]+:)?", "", item) for item in items]
 
 

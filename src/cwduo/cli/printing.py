@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from cwduo.text import aligned
+from cwduo.text import aligned, listed
 
 
 def printable(text: str) -> str:
@@ -42,7 +42,15 @@ def targets(found: dict[str, Any]) -> str:
     counts = ", ".join(f"{n} {what.replace('_', ' ')}" for what, n in found["counts"].items() if n)
     source = f", catalogue {found['catalogue']['version']}" if found["catalogue"] else ""
     days = ", ".join(f"{name} {total / 86400:.0f} d" for name, total in found["seconds"].items())
-    note = "Expected limits are medians in smooth curves of noise; real ones lie higher near lines."
+    note = "Expected limits are medians in the noise of the runs, lines included."
+    if any(each["curve"] != "measured" for each in found["noise"]):
+        note = "Expected limits are medians."
+    models = (each for each in found["noise"] if each["is_model"])
+    if runs := list(dict.fromkeys(run for each in models for run in each["runs"])):
+        note += (
+            f" For {listed(runs)} the noise is only a model, which has no lines and is too hopeful"
+            " below 30 Hz; give the measured curve with --noise."
+        )
     return "\n".join([*aligned(rows), "", f"{counts} ({days}{source}).", note]) + "\n"
 
 

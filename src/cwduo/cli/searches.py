@@ -48,7 +48,7 @@ class SearchCommand:
         if kind.combines:
             options.add_results(parser)
         else:
-            options.add_pulsar(parser, distance=False)
+            options.add_pulsar_to_search(parser)
             options.add_data(parser)
         own = parser.add_argument_group("this search")
         for name, declared in kind.options.declared().items():
@@ -101,7 +101,7 @@ class SearchCommand:
         else:
             require_harmless(outputs, options.input_paths(arguments))
             choice = Choice.of(**options.given(arguments, *options.CHOICE))
-            reading = options.given(arguments, "made_with", "stage", "catalogue")
+            reading = options.given(arguments, "made_with", "stage", "catalogue", "glitches")
             source = load(arguments.par, arguments.data, choice, **reading)
         require_harmless(outputs, source.paths)
         return self.kind.method.run(source, chosen, Effort(core_count(arguments.cores), True))

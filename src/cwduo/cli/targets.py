@@ -32,7 +32,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.out and Path(arguments.out).suffix.lower() != ".tsv":
         raise InputError(f"{arguments.out}: the name of the table must end in .tsv")
     require_harmless([arguments.out], [*arguments.par, *arguments.segments, *network.values()])
-    given = options.given(arguments, "catalogue", *options.CHOICE)
+    given = options.given(arguments, "catalogue", "glitches", *options.CHOICE)
     found = cwduo.targets(arguments.par, network=network, **given)
     if arguments.out:
         write_table(arguments.out, found["pulsars"])

@@ -1,7 +1,8 @@
 """Columns of numbers in text: heterodyned data, noise curves and segment lists."""
 
+import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,16 +16,28 @@ from cwduo.text import FAILED_CELL, AnyPath, parse_number, read_text, shown
 _COMMENT = re.compile(rf"(?!{FAILED_CELL})[#%].*")
 _NOT_FINITE = {"nan", "inf", "infinity"}
 _MAX_TITLE_LINES = 20
+# The year 1996, and far above any detector's noise in 1/√Hz.
+_EARLIEST_GPS = 5e8
+_LARGEST_DENSITY = 1e-10
+_DURATION = r"dur|length"
 
 
 @dataclass(frozen=True)
 class Columns:
-    """values is (rows, columns). comments holds all commented text."""
+    """values is (rows, columns). comments holds all commented text.
+
+    names are the headings of the columns in lower case, if there is one for each.
+    """
 
     values: FloatArray
     comments: str
     _source: str
     _body: str
+    names: tuple[str, ...] = ()
+
+    def named(self, pattern: str) -> int | None:
+        """The first column whose heading has a pattern."""
+        return next((k for k, name in enumerate(self.names) if re.search(pattern, name)), None)
 
     def error(self, row: int, cause: str) -> InputError:
         """An error that names the line of a row."""
@@ -53,6 +66,8 @@ def _is_title(words: list[str]) -> bool:
     """Mostly words. A damaged first row must not pass for a title, though "Run 2" does."""
     if any(re.match(FAILED_CELL, word) for word in words):
         return False
+    if sum(bool(re.fullmatch(r"[0-9]{9,10}(?:\.[0-9]*)?", word)) for word in words[:2]) == 2:
+        return False  # a segment, with a note
     numbers = [word for word in words if _is_numeric(word) or re.fullmatch(r"[0-9.]{9,}", word)]
     is_label = words[0] not in numbers and all(re.fullmatch(r"[0-9]{1,4}", n) for n in numbers)
     return is_label or 2 * len(numbers) < len(words)
@@ -85,12 +100,32 @@ def _with_spaces(text: str, path: AnyPath) -> str:
     return text.replace(",", "." if comma else " ").replace(";", " ").replace('"', " ")
 
 
+def _headings(lines: Sequence[str], count: int) -> list[str]:
+    """From the last line above the numbers that has one for each column."""
+    for line in reversed(lines):
+        bare = re.sub(r'[(\[].*?[)\]]|"', "", line.lower()).strip("#% ")
+        for separator in (r"[\t,;]", r"\s{2,}", r"\s+"):
+            if len(names := re.split(separator, bare.strip())) == count:
+                return [name.strip() for name in names]
+    return []
+
+
+def _without_text_columns(body: str, first: list[str]) -> tuple[str, list[int]]:
+    """And which columns are left. A note at the end of a row may have any number of words."""
+    kept = [k for k, word in enumerate(first) if _is_numeric(word)]
+    if len(kept) == len(first) or len(kept) < 2:
+        return body, list(range(len(first)))
+    rows = (line.split() for line in body.split("\n"))
+    return "\n".join(" ".join(row[k] for k in kept if k < len(row)) for row in rows), kept
+
+
 def read_columns(
-    path: AnyPath, widths: tuple[int, ...], meaning: str, *, padded: bool = False
+    path: AnyPath, widths: tuple[int, ...] | None, meaning: str, *, padded: bool = False
 ) -> Columns:
     """Numbers, in one of the given numbers of columns; `meaning` names them in errors.
 
-    They are finite, unless the file may be `padded` with infinities.
+    Without `widths` there may be two or more, beside columns of text. They are finite, unless the
+    file may be `padded` with infinities.
     """
     text = read_text(path, LARGE_TEXT_BYTES)
     # Comments are nearly always at the top, and the pattern is slow on all the rest.
@@ -100,12 +135,18 @@ def read_columns(
         raise InputError(f"{path}: it has more than the limit of {STREAM_SAMPLES} lines")
     body = _with_spaces(_without_titles(_COMMENT.sub("", text[:head]) + text[head:]), path)
     ends_cleanly = text[-1].isspace()
-    del text
     first = next(_rows(body), None)
+    above = text.split("\n", first[0])[: first[0] - 1] if first and widths is None else []
+    del text
     if first is None:
         raise EmptyError(f"{path}: there are no rows of numbers; expected {meaning}")
     width = len(first[1])
-    if width not in widths:
+    names = _headings(above, width)
+    if widths is None:
+        body, kept = _without_text_columns(body, first[1])
+        names = [names[k] for k in kept] if names else []
+        width = len(kept)
+    if width not in (widths or range(2, 64)):
         raise InputError(f"{path}, line {first[0]}: {width} columns; expected {meaning}")
     try:
         values = np.loadtxt(
@@ -113,7 +154,7 @@ def read_columns(
         )
     except ValueError:
         raise _bad_row(path, body, width) from None
-    columns = Columns(values, comments, str(path), body)
+    columns = Columns(values, comments, str(path), body, tuple(names))
     finite = (np.isfinite(values) | (padded & np.isposinf(values))).all(axis=1)
     if not finite.all():
         raise columns.error(int(np.argmin(finite)), "a value is not finite")
@@ -134,16 +175,54 @@ def _bad_row(path: AnyPath, body: str, width: int) -> InputError:
     return InputError(f"{path}: the columns cannot be read as numbers")
 
 
+def _start_and_end(columns: Columns) -> tuple[int, int | None]:
+    """Their columns: by their headings, or else the first two that hold GPS times."""
+    start = columns.named(r"start|begin|^t_?0$|^from")
+    end = columns.named(r"(?<![a-z])(?:gps|t|seg)?end|stop|finish|^t_?1$|^to$")
+    if start is not None and (end is not None or columns.named(_DURATION) is not None):
+        return start, end
+    times = np.flatnonzero(np.median(columns.values, axis=0) > _EARLIEST_GPS).tolist()
+    if len(times) >= 2:
+        return times[0], times[1]
+    return (1, 2) if columns.values.shape[1] == 4 else (0, 1)
+
+
 def read_segments(path: AnyPath) -> FloatArray:
-    """GPS start and end, as (n, 2). Segwizard's index, start, end, duration is read too."""
-    columns = read_columns(path, (2, 3, 4), "GPS start and end")
-    values = columns.values[:, 1:] if columns.values.shape[1] == 4 else columns.values
-    lengths = values[:, 1] - values[:, 0]
-    if (lengths < 0).any():
-        raise columns.error(int(np.argmax(lengths < 0)), "the segment ends before it starts")
-    if values.shape[1] == 3 and (wrong := np.abs(values[:, 2] - lengths) > 1).any():
-        raise columns.error(int(np.argmax(wrong)), "the columns are not start, end and duration")
-    return values[:, :2]
+    """GPS start and end, as (n, 2), from among any other columns."""
+    columns = read_columns(path, None, "GPS start and end")
+    start, end = _start_and_end(columns)
+    duration = columns.named(_DURATION)
+    starts = columns.values[:, start]
+    ends = starts + columns.values[:, duration] if end is None else columns.values[:, end]
+    if (ends < starts).any():
+        raise columns.error(int(np.argmax(ends < starts)), "the segment ends before it starts")
+    if (
+        too_long := (starts < _EARLIEST_GPS) & (ends - starts > _EARLIEST_GPS) & (starts > 0)
+    ).any():
+        raise columns.error(int(np.argmax(too_long)), "the columns are not start and end")
+    return np.stack([starts, ends], axis=-1)
+
+
+def _frequency_and_density(columns: Columns, source: str) -> FloatArray:
+    """Those two columns. A density is known by its size, and among several by its heading."""
+    finite = np.where(np.isfinite(columns.values), columns.values, 0)
+    sizes = np.median(np.abs(finite), axis=0)
+    densities = np.flatnonzero((sizes > 0) & (sizes < _LARGEST_DENSITY)).tolist() or [1]
+    frequency = columns.named(r"freq|^f$|hz$")
+    if frequency is None or frequency in densities:
+        others = [k for k in range(sizes.size) if k not in densities] or [0]
+        counts_rows = [
+            k for k in others if finite[0, k] in (0, 1) and (np.diff(finite[:, k]) == 1).all()
+        ]
+        frequency = next((k for k in others if k not in counts_rows), others[0])
+    total = columns.named(r"^(?:asd|psd|total|strain|sqrt)")
+    density = total if total in densities else densities[0]
+    assert density is not None
+    if total is None and any(1 / 3 < sizes[k] / sizes[density] < 3 for k in densities[1:]):
+        logging.getLogger("cwduo").warning(
+            f"{source}: it has several curves; that in column {density + 1} of its numbers is used"
+        )
+    return columns.values[:, [frequency, density]]
 
 
 def read_noise_curve(name_or_path: AnyPath) -> NoiseCurve:
@@ -152,8 +231,9 @@ def read_noise_curve(name_or_path: AnyPath) -> NoiseCurve:
     if name.isalnum() and (curve := lal_curve(name)):
         return curve
     meaning = "frequency and amplitude spectral density"
-    columns = read_columns(name_or_path, (2,), meaning, padded=True)
-    frequency, density = columns.values.T
+    columns = read_columns(name_or_path, None, meaning, padded=True)
+    points = _frequency_and_density(columns, name)
+    frequency, density = points.T
     defined = (density != 0) & np.isfinite(density) & (frequency != 0)
     # Rows of 0 or inf at the ends are padding, and lie outside the curve.
     inside = np.logical_or.accumulate(defined) & np.logical_or.accumulate(defined[::-1])[::-1]
@@ -163,10 +243,10 @@ def read_noise_curve(name_or_path: AnyPath) -> NoiseCurve:
         raise columns.error(
             int(np.argmax(wrong)), "frequency and density must be positive and finite"
         )
-    steps = np.diff(columns.values[:, 0])
+    steps = np.diff(frequency)
     if (back := steps * np.sum(np.sign(steps)) < 0).any():
         raise columns.error(int(np.argmax(back)) + 1, "the frequencies are out of order")
-    frequencies, values = np.unique(columns.values[inside], axis=0).T
+    frequencies, values = np.unique(points[inside], axis=0).T
     if frequencies.size < 2:
         raise InputError(f"{name}: a noise curve needs two frequencies or more")
     is_power = np.median(values) < 1e-32

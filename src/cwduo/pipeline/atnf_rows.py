@@ -8,7 +8,7 @@ import json
 import os
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -18,25 +18,30 @@ from cwduo.errors import InputError
 from cwduo.io.atomic import checksum, file_name, write_bytes, write_text
 from cwduo.pulsars import atnf
 from cwduo.pulsars.ephemeris import Ephemeris
-from cwduo.pulsars.lookup import many_pulsars, read_ephemeris
+from cwduo.pulsars.lookup import as_ephemeris, many_pulsars, read_ephemeris
 from cwduo.strain.targets import why_left_out
 
 _FOLDER = Path("resources/catalogue")
 
 
+def _config_file(key: str, named: str) -> str:
+    if not os.path.isfile(path := os.path.abspath(os.path.expanduser(named))):
+        raise InputError(f"config: pulsars.{key}: {path} is not a file")
+    return path
+
+
 class ProjectCatalogue:
     """`named` is the config's file. Without one, the project keeps the first release it saw."""
 
-    def __init__(self, named: str | None) -> None:
+    def __init__(self, named: str | None, glitches: str | None = None) -> None:
         self._named = named
         self.is_used = named is not None
+        self.glitches = None if glitches is None else _config_file("glitches", glitches)
 
     @cached_property
     def path(self) -> str:
         if self._named is not None:
-            if not os.path.isfile(path := os.path.abspath(os.path.expanduser(self._named))):
-                raise InputError(f"config: pulsars.catalogue: {path} is not a file")
-            return path
+            return _config_file("catalogue", self._named)
         self.is_used = True
         if not (pinned := _FOLDER / "psrcat").is_file():
             current = Path(atnf.read_catalogue(None).path)
@@ -45,9 +50,24 @@ class ProjectCatalogue:
             write_bytes(pinned, current.read_bytes())
         return str(pinned.absolute())
 
+    @property
+    def sources(self) -> tuple[str | None, str | None]:
+        """The catalogue, if the project uses one, and the list of glitches."""
+        return self.path if self.is_used else None, self.glitches
+
+    @property
+    def digest(self) -> str:
+        """Of all that an ephemeris may take from those."""
+        files = [
+            *filter(None, self.sources),
+            *(atnf.glitch_files(self.path) if self.is_used else ()),
+        ]
+        return hashlib.sha256(" ".join(map(checksum, files)).encode()).hexdigest()[:12]
+
     @cached_property
     def _entries(self) -> Path:
-        return (_FOLDER / f"{checksum(self.path)[:12]}-{__version__}").absolute()
+        self.is_used = True
+        return (_FOLDER / f"{self.digest}-{__version__}").absolute()
 
     def _kept(self, question: object, work_out: Callable[[], Any]) -> Any:
         file = self._entries / f".{hashlib.sha256(repr(question).encode()).hexdigest()[:16]}.json"
@@ -63,14 +83,15 @@ class ProjectCatalogue:
 
     def entry(self, name: str) -> str:
         """The path of one pulsar's ephemeris."""
-        file = self._kept(name, lambda: self._written(atnf.read_catalogue(self.path).pulsar(name)))
+        read = partial(as_ephemeris, f"atnf:{name}", self.path, self.glitches)
+        file = self._kept(name, lambda: self._written(read()))
         return str(self._entries / file)
 
     def every_entry(self) -> dict[str, str]:
         """The paths of all that spin fast enough, by name, the fastest first."""
 
         def work_out() -> dict[str, str]:
-            pulsars = many_pulsars("atnf:all", self.path).from_catalogue
+            pulsars = many_pulsars("atnf:all", self.path, self.glitches).from_catalogue
             return {p.name: self._written(p) for p in sorted(pulsars, key=lambda p: -(p.f0 or 0))}
 
         return {name: str(self._entries / file) for name, file in self._kept(0, work_out).items()}

@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
@@ -16,7 +16,17 @@ from cwduo.io.tables import Row, read_table
 from cwduo.pipeline import cells, kind_settings, stream_rows
 from cwduo.pipeline.atnf_rows import ProjectCatalogue
 from cwduo.pipeline.strain_plan import StrainPlan, plan_strain
-from cwduo.pulsars.lookup import files_of, is_whole_catalogue, read_ephemeris, split_name
+from cwduo.pulsars.ephemeris import Ephemeris
+from cwduo.pulsars.identity import by_pulsar
+from cwduo.pulsars.lookup import (
+    as_ephemeris,
+    files_of,
+    is_whole_catalogue,
+    read_ephemeris,
+    split_name,
+)
+from cwduo.pulsars.openness import probes_of
+from cwduo.pulsars.validity import least_open
 from cwduo.searches.kind import Kind, first_kind, pulsar_kinds
 from cwduo.streams.choice import split_segment_list
 
@@ -27,7 +37,17 @@ _LIKELY_COLUMNS = (
 )  # fmt: skip
 _CHOICE = ("start", "end", "run", "detector", "segments")
 _DATA_COLUMNS = ("harmonic", "channel", "made_with", "stage", *_CHOICE)
-_OF_ANY_TASK = ("name", "par", "data", "choices", "error", "catalogue", "is_optional")
+_OF_ANY_TASK = (
+    "name",
+    "par",
+    "data",
+    "choices",
+    "error",
+    "is_optional",
+    "other_pars",
+    "sources",
+    "sources_digest",
+)
 _NO_PULSAR = re.compile(r"\W|totals?\b|sum\b|mean\b|average\b|units?\b", re.IGNORECASE)
 
 
@@ -36,7 +56,8 @@ class Pulsar:
     """One row of the table, in plain values. `error` says why it cannot be searched.
 
     `kinds` are the searches that it asks for, and `options` what it gives to each. One that came
-    with atnf:all `is_optional`: it is no fault if there are no data for it.
+    with atnf:all `is_optional`: it is no fault if there are no data for it. Of `par` and
+    `other_pars`, the best for the data is taken. `sources` are the catalogue and the glitches.
     """
 
     name: str
@@ -47,7 +68,9 @@ class Pulsar:
     uses_strain: bool = True
     choices: list[dict[str, Any]] = field(default_factory=list)
     error: str | None = None
-    catalogue: str | None = None
+    other_pars: list[str] = field(default_factory=list)
+    sources: tuple[str | None, str | None] = (None, None)
+    sources_digest: str = ""
     is_optional: bool = False
 
     @property
@@ -79,7 +102,11 @@ def files_of_task(task: Mapping[str, Any]) -> list[str]:
     named = [entry[key] for entry in task["data"] for key in ("path", "made_with")]
     for choice in [*task["choices"], *(entry["choice"] for entry in task["data"])]:
         named += [split_segment_list(item)[1] for item in choice.get("segments", ())]
-    return [path for path in dict.fromkeys((task["par"], *named)) if path and _obtainable(path)]
+    return [
+        path
+        for path in dict.fromkeys((task["par"], *task["other_pars"], *named))
+        if path and _obtainable(path)
+    ]
 
 
 @dataclass(frozen=True)
@@ -93,6 +120,8 @@ class Catalogue:
     strain: StrainPlan
     problems: list[str]
     left_out: dict[str, str]
+    sources: tuple[str | None, str | None]
+    sources_digest: str
 
     @cached_property
     def from_strain(self) -> dict[str, str]:
@@ -120,10 +149,14 @@ def _par(row: Row, book: ProjectCatalogue) -> str:
         return cells.one_path(row, "par")
     if is_whole_catalogue(row.text("par")):
         raise row.error("atnf:all stands for many pulsars, so write * for the name")
+    return _entry(row, name, book)
+
+
+def _entry(row: Row, name: str, book: ProjectCatalogue) -> str:
     try:
         return book.entry(name)
     except InputError as error:
-        raise row.error(str(error)) from None
+        raise row.error(error.as_finding()) from None
 
 
 def _pulsar(row: Row, name: str, book: ProjectCatalogue, par: str | None = None) -> Pulsar:
@@ -135,19 +168,45 @@ def _pulsar(row: Row, name: str, book: ProjectCatalogue, par: str | None = None)
         if os.path.isabs(pulsar.par) and not os.path.exists(pulsar.par):
             raise row.error(f"{pulsar.par}: No such file or directory{_hint(row)}")
     except InputError as error:
-        pulsar.error = str(error)
+        pulsar.error = error.as_finding()
     return pulsar
 
 
-def _many_pulsars(row: Row, book: ProjectCatalogue) -> Iterator[Pulsar]:
-    """The row * stands for every ephemeris of a folder, a pattern or a run's injections."""
+def _many_pars(row: Row, book: ProjectCatalogue) -> Iterator[str]:
+    """The row * stands for a folder, a pattern, a list of names or a run's injections."""
     is_entry = split_name(row.text("par"))[0] == "atnf"
     for given in [_par(row, book)] if is_entry else cells.paths(row, "par"):
-        for path in map(str, files_of(given)):
-            name = Path(path).stem
-            with suppress(InputError):  # its job will say what is wrong with it
-                name = read_ephemeris(path).name if os.path.isabs(path) else name
-            yield _pulsar(row, name, book, path)
+        for item in files_of(given):
+            source, name = split_name(item)
+            yield _entry(row, name, book) if source == "atnf" else str(item)
+
+
+def _add_many(pulsars: dict[str, Pulsar], rows: Sequence[Row], book: ProjectCatalogue) -> None:
+    """Each pulsar of the rows * once, with all its ephemerides. A row of its own wins."""
+    own_names = set(pulsars)
+    own_pars = {pulsar.par for pulsar in pulsars.values()}
+    row_of = {par: row for row in rows for par in _many_pars(row, book) if par not in own_pars}
+    read: dict[str, Ephemeris] = {}
+    for par in filter(os.path.isabs, row_of):
+        with suppress(InputError):  # its job will say what is wrong with it
+            read[par] = read_ephemeris(par)
+    groups = {group[0].source: group[1:] for group in by_pulsar(read.values())}
+    for par, row in row_of.items():
+        name = read[par].name if par in read else Path(par).stem
+        if (par in read and par not in groups) or name.casefold() in own_names:
+            continue
+        others = [each.source for each in groups.get(par, ())]
+        new = replace(_pulsar(row, name, book, par), other_pars=others)
+        if (twin := pulsars.setdefault(name.casefold(), new)) is not new:
+            twin.error = f"{par}: {twin.par} has the name {name} too"
+
+
+def _choose_ephemerides(pulsars: Iterable[Pulsar], strain: StrainPlan) -> None:
+    """Strain is heterodyned with one ephemeris, so for that the choice cannot wait for the job."""
+    for pulsar in (each for each in pulsars if each.other_pars and len(strain.time)):
+        every = [as_ephemeris(par, *pulsar.sources) for par in (pulsar.par, *pulsar.other_pars)]
+        pulsar.par = least_open(every, probes_of(strain.time)).source
+        pulsar.other_pars = [each.source for each in every if each.source != pulsar.par]
 
 
 def _add_whole_catalogue(pulsars: dict[str, Pulsar], row: Row, book: ProjectCatalogue) -> None:
@@ -189,17 +248,9 @@ def _pulsars(table: str, book: ProjectCatalogue) -> dict[str, Pulsar]:
         if named.setdefault(name.casefold(), new := _pulsar(row, name, book)) is not new:
             raise row.error(f"{name} is listed twice")
     pulsars = dict(named)
-    own_row = {pulsar.par for pulsar in named.values()}
     many = [row for row in rows if row.text("name") == "*"]
     whole = [row for row in many if is_whole_catalogue(row.text("par"))]
-    for row in (row for row in many if row not in whole):
-        for new in _many_pulsars(row, book):
-            if (key := new.name.casefold()) in named or new.par in own_row:
-                continue
-            if (twin := pulsars.setdefault(key, new)).par != new.par:
-                pulsars[key] = replace(
-                    twin, error=f"{new.par}: {twin.par} has the name {new.name} too"
-                )
+    _add_many(pulsars, [row for row in many if row not in whole], book)
     for row in whole:
         _add_whole_catalogue(pulsars, row, book)
     if not pulsars:
@@ -228,7 +279,7 @@ def _add_data(pulsars: dict[str, Pulsar], row: Row) -> None:
 def read_catalogue(pulsar_table: str, data_table: str, settings_text: str) -> Catalogue:
     """`settings_text` is the config as JSON, which can be the key of a cache."""
     settings = json.loads(settings_text)
-    book = ProjectCatalogue(settings["pulsars"]["catalogue"])
+    book = ProjectCatalogue(settings["pulsars"]["catalogue"], settings["pulsars"]["glitches"])
     pulsars = _pulsars(pulsar_table, book)
     problems = list[str]()
     strain = []
@@ -246,9 +297,10 @@ def read_catalogue(pulsar_table: str, data_table: str, settings_text: str) -> Ca
 
     kind_settings.require_usable(settings)
     for_all = kind_settings.choice_of(settings, first_kind())
+    digest = book.digest
     for pulsar in pulsars.values():
         pulsar.choices.insert(0, for_all)
-        pulsar.catalogue = book.path if book.is_used else None
+        pulsar.sources, pulsar.sources_digest = book.sources, digest
 
     of_strain = [p for p in pulsars.values() if p.uses_strain and not p.error]
     # Only the fastest of the catalogue can decide which files are needed.
@@ -257,6 +309,8 @@ def read_catalogue(pulsar_table: str, data_table: str, settings_text: str) -> Ca
     ][:1]
     options = settings["heterodyne"]
     plan = plan_strain(strain, [pulsar.par for pulsar in deciding], options, problems)
+    _choose_ephemerides(of_strain, plan)
     left_out = _without_hopeless(pulsars, plan, book, options["allow_unmodelled"])
     ordered = sorted(pulsars.values(), key=lambda each: each.name if each.is_optional else "")
-    return Catalogue({file_name(p.name): p for p in ordered}, plan, problems, left_out)
+    by_key = {file_name(pulsar.name): pulsar for pulsar in ordered}
+    return Catalogue(by_key, plan, problems, left_out, book.sources, digest)

@@ -60,6 +60,10 @@ CATEGORIES = {"claims": "The paper", "pulsars": "Pulsars"}
 CATEGORIES |= {kind.table[0]: "Pulsars" for kind in pulsar_kinds() if kind.table}
 # Bytes. A smaller file is known by its content, and a larger one by its size and dates.
 _SMALL_FILE = 2**18
+# What a search takes, as measured with a margin; and a sample's bytes in a compressed file.
+_SEARCH_MEGABYTES = 900
+_MEGABYTES_A_SAMPLE = 6e-4
+_LEAST_BYTES_OF_A_SAMPLE = 20
 _NOT_INJECTED = {"triaxial": ("h1", "lambda", "theta"), "biaxial": ("h1", "lambda")}
 
 
@@ -126,6 +130,8 @@ def study_settings(settings: Mapping[str, Any], study: str) -> dict[str, Any]:
             f for path in map(Path, named) for f in ([*path.iterdir()] if path.is_dir() else [path])
         ]
         extra = {"catalogue": settings["pulsars"]["catalogue"]}
+        if book := settings["pulsars"]["catalogue"]:
+            files += [Path(book), *Path(book).parent.glob("glitch.db*")]
         extra["stamps"] = stamps(sorted(map(os.path.abspath, files)))
     return settings["studies"][study] | {"seed": settings["studies"]["seed"]} | extra
 
@@ -316,8 +322,24 @@ def search_params(settings: Mapping[str, Any], kind: Kind) -> dict[str, Any]:
     }
 
 
+def _samples(key: str, files: Iterable[str], indices: Iterable[str]) -> float:
+    """About how many a pulsar's streams hold, from the sizes of their files."""
+    sizes = [os.path.getsize(path) for path in files if os.path.isfile(path)]
+    for path in indices:  # while one is missing, Snakemake leaves the memory open
+        index = json.loads(Path(path).read_text(encoding="utf-8"))
+        sizes += [index["sizes"][name] for name in index["pulsars"].get(key, {}).get("files", ())]
+    return sum(sizes) / _LEAST_BYTES_OF_A_SAMPLE
+
+
 def search_needs(settings: Mapping[str, Any], kind: Kind) -> dict[str, Callable[..., int]]:
-    return needs(megabytes=1500, minutes=kind.minutes)
+    """As `needs`, from the size of a pulsar's data."""
+
+    def memory(wildcards: Any, input: Any, attempt: int) -> int:
+        samples = _samples(wildcards.pulsar, input.files, input.indices)
+        return round(_SEARCH_MEGABYTES + _MEGABYTES_A_SAMPLE * samples) * 2 ** (attempt - 1)
+
+    fixed = needs(megabytes=_SEARCH_MEGABYTES, minutes=kind.minutes)
+    return fixed | {"mem_mb": memory, "htcondor_request_mem_mb": memory}
 
 
 def scan_parts(plan: str, kind: Kind, key: str) -> list[str]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cwduo.errors import EmptyError, InputError, StorageError
+from cwduo.errors import EmptyError, InputError
 from cwduo.io.arrays_file import read_arrays, write_arrays
 from cwduo.io.atomic import to_json, write_text
 from cwduo.pipeline.task_inputs import inputs_of
@@ -58,14 +58,9 @@ def _read(path: str | Path) -> Any:
 
 
 def _write_failure(path: Path, kind: Kind, name: str, error: InputError, is_fault: bool) -> None:
-    """A result that says why there is none. Unless it `is_fault`, the run still succeeds.
-
-    A fault of the machine is no finding, and must not be kept as one.
-    """
-    if isinstance(error, StorageError):
-        raise error
+    """A result that says why there is none. Unless it `is_fault`, the run still succeeds."""
     record = {"format_version": FORMAT_VERSION, "kind": kind.command, "pulsar": {"name": name}}
-    record["error"] = str(error)
+    record["error"] = error.as_finding()
     if is_fault:
         print(f"{name}: {error}")
     write_text(path, to_json(record if is_fault else record | {"left_out": True}))
@@ -141,10 +136,8 @@ def plan_job(job: Job, templates_per_job: float, code: str, output: Path) -> Non
             "parts": math.ceil(templates / templates_per_job),
             "digest": hashlib.sha256(code.encode() + work).hexdigest()[:12],
         }
-    except StorageError:
-        raise
-    except InputError:  # the last job meets it again, and reports it
-        plan = {"parts": 0, "digest": "none"}
+    except InputError as error:  # the last job meets it again, and reports it
+        plan = {"parts": 0, "digest": "none", "error": error.as_finding()}
     for path in output.parent.glob("parts/*.npz"):
         if not path.stem.endswith(plan["digest"]):
             path.unlink()

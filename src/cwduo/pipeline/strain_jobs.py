@@ -17,10 +17,12 @@ from cwduo.io.atomic import to_json, write_text
 from cwduo.pipeline import cells
 from cwduo.pipeline.earlier_stores import EARLIER, move_earlier_stores
 from cwduo.pipeline.strain_plan import TIME_FILE, StretchPlan, download_slots
+from cwduo.pulsars.lookup import as_ephemeris
 from cwduo.records import from_plain, to_plain
 from cwduo.strain import driver
 from cwduo.strain.deleted import deleted_strain
 from cwduo.strain.driver import Means, Request
+from cwduo.strain.store.aliases import stored_keys
 from cwduo.strain.store.holdings import Holdings
 from cwduo.strain.store.records import Asked, Settings
 from cwduo.strain.store.store import Store
@@ -32,10 +34,14 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True)
 class Setting:
-    """The ephemeris of each pulsar by its key, and the config's section heterodyne."""
+    """The ephemeris of each pulsar by its key, and the config's section heterodyne.
+
+    `sources` are the catalogue and the list of glitches, which can open an ephemeris's phase.
+    """
 
     pars: Mapping[str, str]
     options: Mapping[str, Any]
+    sources: Sequence[str | None] = (None, None)
 
     @property
     def store(self) -> Path:
@@ -51,7 +57,7 @@ class Setting:
                 usable.append(as_target(path, span, options["allow_unmodelled"], key))
             except InputError as error:
                 remedy = "use --allow-unmodelled", "set heterodyne.allow_unmodelled"
-                errors[key] = str(error).replace(*remedy)
+                errors[key] = error.as_finding().replace(*remedy)
                 logging.getLogger("cwduo").warning(errors[key])
         settings = Settings.asked(options["spacing"], options["require"], options["veto"])
         harmonics = sorted(options["harmonics"])
@@ -66,6 +72,12 @@ def _opened(request: Request, out: Path) -> Store:
     return driver.open_store(request, out.name, [request.store / EARLIER / out.name, out])
 
 
+def _renamed(request: Request, keys: Mapping[str, str]) -> Request:
+    """With each pulsar under the key that the store knows it by."""
+    targets = [replace(each, key=keys.get(each.key, each.key)) for each in request.targets]
+    return replace(request, targets=targets)
+
+
 def opening_job(setting: Setting, receipt: Path) -> None:
     """Take into the store the streams that it lacks, before any job looks at what is left.
 
@@ -74,15 +86,19 @@ def opening_job(setting: Setting, receipt: Path) -> None:
     out = receipt.parents[1] / "heterodyned" / receipt.stem.partition("-")[0]
     move_earlier_stores(out.parent, setting.store)
     request = setting.request(None)[0]
-    holdings = Holdings(_opened(request, out))
+    store = _opened(request, out)
+    holdings = Holdings(store)
+    keys = stored_keys([store], request.targets)
     top = request.harmonics[-1]
     time = _read(TIME_FILE)
     spacings = {}
-    for target in request.targets:
+    for target in _renamed(request, keys).targets:
         if time and setting.options["hold_boxes"]:
+            target = replace(target, pulsar=as_ephemeris(target.pulsar, *setting.sources))
             target = holding_its_box(target, spans.tidy(time), request.settings.spacing, top)
         spacings[target.key] = holdings.of(target, top).spacing or target.spacing
-    write_text(receipt, to_json({"format_version": FORMAT_VERSION, "spacings": spacings}))
+    record = {"format_version": FORMAT_VERSION, "spacings": spacings, "keys": keys}
+    write_text(receipt, to_json(record))
 
 
 def heterodyne_job(values: Mapping[str, Any], setting: Setting, receipt: Path) -> None:
@@ -90,7 +106,9 @@ def heterodyne_job(values: Mapping[str, Any], setting: Setting, receipt: Path) -
     scratch = setting.options["scratch"]
     span = plan.window[0][0], plan.window[-1][1]
     request = replace(setting.request(span)[0], harmonics=plan.harmonics, channels=plan.channels)
-    spacings = _read(receipt.with_name(f"{plan.detector}-opened.txt"))["spacings"]
+    opened = _read(receipt.with_name(f"{plan.detector}-opened.txt"))
+    spacings = opened["spacings"]
+    request = _renamed(request, opened.get("keys", {}))
     targets = [replace(target, spacing=spacings.get(target.key)) for target in request.targets]
     request = replace(request, targets=targets)
     choice = Choice(window=tuple(map(tuple, plan.window)))
@@ -130,12 +148,15 @@ def merge_job(
     stored = spans.union(unit.unit.spans for unit in Store(setting.store, out.name).units)
     time = spans.within(stored, spans.union(item.time for item in asked))
     request, errors = setting.request((time[0, 0], time[-1, 1]) if len(time) else None)
-    outcomes, _ = driver.write_from_store(request, _opened(request, out), asked, out, ".hdf5")
+    store = _opened(request, out)
+    keys = stored_keys([store], request.targets)
+    outcomes, _ = driver.write_from_store(_renamed(request, keys), store, asked, out, ".hdf5")
+    own_key = {stored_key: key for key, stored_key in keys.items()}
 
     pulsars: dict[str, Any] = {key: {"error": error} for key, error in errors.items()}
     for key, outcome in outcomes.items():
         lacking = [] if outcome.files else [f"{out}: there is no stream of this pulsar"]
-        pulsars[key] = {
+        pulsars[own_key.get(key, key)] = {
             "files": outcome.files,
             "notes": outcome.skipped + outcome.failed or lacking,
         }

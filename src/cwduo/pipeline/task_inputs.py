@@ -10,7 +10,7 @@ from cwduo.caveats import Caveat
 from cwduo.errors import EmptyError, InputError
 from cwduo.pipeline.job import located
 from cwduo.pulsars.ephemeris import Ephemeris
-from cwduo.pulsars.lookup import read_ephemeris
+from cwduo.pulsars.lookup import as_ephemeris, read_ephemeris
 from cwduo.streams.choice import Choice, cut
 from cwduo.streams.files import read_stream
 from cwduo.streams.loading import Inputs, left_out, require_made_with_applied
@@ -69,12 +69,13 @@ def inputs_of(
     """A task's pulsar, the streams that are asked for, and notes on what they lack."""
     if task["error"]:
         raise InputError(task["error"])
-    pulsar = read_ephemeris(located(task["par"], files), catalogue=task["catalogue"])
-    inputs = _from_table(pulsar, task["data"], files)
+    pars = (located(par, files) for par in (task["par"], *task["other_pars"]))
+    ephemerides = [as_ephemeris(par, *task["sources"]) for par in pars]
+    inputs = _from_table(ephemerides[0], task["data"], files)
     streams, notes = _from_strain(key, indices)
     inputs = Inputs(inputs.pulsar, streams + inputs.pieces, notes + inputs.notes)
     if inputs.notes and not inputs.pieces:
         raise InputError("; ".join(note.message for note in inputs.notes))
     for choice in task["choices"]:
         inputs = inputs.within(Choice.of(**choice))
-    return inputs
+    return inputs.with_best_of(ephemerides)

@@ -6,6 +6,7 @@ import io
 import os
 import re
 import tarfile
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -15,17 +16,23 @@ from cwduo.io.atomic import checksum, write_bytes
 from cwduo.io.cache import cache_folder
 from cwduo.limits import LARGE_TEXT_BYTES
 from cwduo.pulsars.atnf_entry import Line, as_par, supplement
-from cwduo.pulsars.ephemeris import Ephemeris, angle_between, bare_name, names_of, parse_ephemeris
+from cwduo.pulsars.ephemeris import (
+    Ephemeris,
+    angle_between,
+    bare_name,
+    names_of,
+    parse_ephemeris,
+    with_lines,
+)
 from cwduo.pulsars.examples import download
-from cwduo.pulsars.marks import CatalogueVersion, KnownGlitch, catalogue_version, mark
+from cwduo.pulsars.glitch_lists import GlitchList, parse_glitch_list
+from cwduo.pulsars.identity import NICKNAMES, SAME_PLACE, is_same_pulsar, sighting
+from cwduo.pulsars.marks import CatalogueVersion, catalogue_version, mark
 from cwduo.text import AnyPath, as_path, decode, parse_number, read_bytes
 
 ORIGIN = "https://www.atnf.csiro.au/research/pulsar/psrcat/downloads/psrcat_pkg.tar.gz"
-_NICKNAMES = {"CRAB": "J0534+2200", "VELA": "J0835-4510", "GEMINGA": "J0633+1746"}
-# Radians. An ephemeris further than this from the entry of its name is of another pulsar.
-_SAME_PULSAR = 5e-3
-_SAME_SPIN = 1e-6
-_MEASURED = r"(-?[0-9.]+)(?:\(([0-9.]+)\)?)?"
+# Over decades, no pulsar but the Crab spins down by this share.
+_NEAR_SPIN = 3e-3
 
 
 def _lines(block: str) -> list[Line]:
@@ -39,27 +46,6 @@ def _lines(block: str) -> list[Line]:
     return found
 
 
-def _glitch(words: list[str]) -> KnownGlitch | None:
-    epoch, step, slope = (re.fullmatch(_MEASURED, word) for word in [*words, "", ""][2:5])
-    if epoch is None:
-        return None
-    # An error in brackets counts in the last digit, unless it has a point of its own.
-    digits = 0 if "." in (epoch[2] or "") else len(epoch[1].partition(".")[2])
-    error = float(epoch[2] or 1) * 10.0**-digits
-    sizes = (
-        float(found[1]) * unit if found else 0.0 for found, unit in ((step, 1e-9), (slope, 1e-3))
-    )
-    return KnownGlitch(float(epoch[1]), error, *sizes)
-
-
-def _glitches(text: str) -> dict[str, list[KnownGlitch]]:
-    found: dict[str, list[KnownGlitch]] = {}
-    for words in (line.split() for line in text.split("\n")):
-        if len(words) > 2 and (glitch := _glitch(words)):
-            found.setdefault(bare_name(words[1]), []).append(glitch)
-    return found
-
-
 @dataclass(frozen=True, eq=False)
 class Catalogue:
     """entries are the lines of each pulsar, by its J name."""
@@ -67,12 +53,12 @@ class Catalogue:
     path: str
     version: CatalogueVersion
     entries: dict[str, list[Line]] = field(repr=False)
-    glitches: dict[str, list[KnownGlitch]] = field(repr=False)
+    glitches: GlitchList = field(repr=False)
 
     @cached_property
     def _names(self) -> dict[str, str]:
         """B names go in first: where a bare name could be either, the J name wins."""
-        found = dict(_NICKNAMES)
+        found = dict(NICKNAMES)
         for key in ("PSRB", "PSRJ"):
             for name, lines in self.entries.items():
                 for line in (line for line in lines if line.key == key):
@@ -87,8 +73,14 @@ class Catalogue:
 
     def _notes(self, name: str) -> list[str]:
         notes = [mark("catalogue", self.version.version, self.version.sha256)]
-        glitches = self.glitches.get(bare_name(name), ())
-        return notes + [mark("glitch", *vars(glitch).values()) for glitch in glitches]
+        lines = self.entries[name]
+        names = [line.value for line in lines if line.key in ("PSRJ", "PSRB")]
+        listed = self.glitches.notes(names)
+        counted = next((line.number for line in lines if line.key == "NGLT"), None)
+        if counted:
+            notes.append(mark("glitches counted", int(counted)))
+            notes.append(mark("glitches in glitch.db", len(listed[:-1])))
+        return [*notes, mark("names", *names), *listed]
 
     def spin(self, name: str) -> float | None:
         """An entry's spin frequency in Hz, without the cost of reading all of it."""
@@ -117,33 +109,39 @@ class Catalogue:
         names = names_of(pulsar) or [pulsar.name]
         likely = [self._find(name) or self._find(bare_name(name)) for name in names]
         if pulsar.f0 and not any(likely):  # a better position changes a pulsar's name
-            likely = [k for k, f0 in self._spins.items() if abs(f0 / pulsar.f0 - 1) < _SAME_SPIN]
+            near = [k for k, f0 in self._spins.items() if abs(f0 / pulsar.f0 - 1) < _NEAR_SPIN]
+            return next((k for k in near if self._is_entry_of(k, pulsar)), None)
         for known in filter(None, likely):
             entry = self.pulsar(known)
-            if angle_between((entry.ra, entry.dec), pulsar) < _SAME_PULSAR:
+            if angle_between((entry.ra, entry.dec), pulsar) < SAME_PLACE:
                 return known
         return None
+
+    def _is_entry_of(self, name: str, pulsar: Ephemeris) -> bool:
+        with suppress(InputError):
+            return is_same_pulsar(sighting(self.pulsar(name)), sighting(pulsar))
+        return False
 
     def completed(self, pulsar: Ephemeris) -> Ephemeris:
         """A user's ephemeris, with what it lacks: a distance, its cluster and its glitches."""
         if catalogue_version(pulsar) or (name := self.name_of(pulsar)) is None:
             return pulsar
         added = supplement(self.entries[name], self.version.version, pulsar.distance is None)
-        text = "\n".join([pulsar.text.rstrip("\n"), *self._notes(name), *added]) + "\n"
-        return parse_ephemeris(text, pulsar.source)
+        return with_lines(pulsar, [*self._notes(name), *added])
+
+
+def glitch_files(path: AnyPath) -> list[Path]:
+    """The list of glitches beside a psrcat.db, if there is one."""
+    beside = (Path(path).with_name(name) for name in ("glitch.db", "glitch.db.gz"))
+    return [file for file in beside if file.is_file()][:1]
 
 
 def _texts(path: str) -> tuple[str, str]:
     """The entries and the glitches: from a tarball, or from the file and the one beside it."""
     content = read_bytes(path, LARGE_TEXT_BYTES)
     if content[257:262] != b"ustar":
-        beside = [
-            p
-            for name in ("glitch.db", "glitch.db.gz")
-            if (p := Path(path).with_name(name)).is_file()
-        ]
-        glitches = read_bytes(beside[0], LARGE_TEXT_BYTES) if beside else b""
-        return decode(content, path), glitches.decode(errors="replace")
+        beside = (decode(read_bytes(file, LARGE_TEXT_BYTES), file) for file in glitch_files(path))
+        return decode(content, path), "".join(beside)
     try:
         with tarfile.open(fileobj=io.BytesIO(content)) as archive:
             members = {Path(m.name).name: archive.extractfile(m) for m in archive if m.isfile()}
@@ -153,11 +151,11 @@ def _texts(path: str) -> tuple[str, str]:
             )
     except (tarfile.TarError, EOFError) as error:
         raise InputError(f"{path}: the tarball is truncated or damaged ({error})") from None
-    return entries.decode(errors="replace"), glitches.decode(errors="replace")
+    return entries.decode(errors="replace"), decode(glitches, f"{path}: glitch.db")
 
 
 @lru_cache(maxsize=2)
-def _read(path: str, digest: str) -> Catalogue:
+def _read(path: str, digest: str, *digests_beside: str) -> Catalogue:
     text, glitches = _texts(path)
     *blocks, rest = re.split(r"^\s*@.*$", text, flags=re.MULTILINE)
     entries = {}
@@ -170,7 +168,7 @@ def _read(path: str, digest: str) -> Catalogue:
         raise InputError(f"{path}: its last entry has no closing line of @; the file is truncated")
     stated = re.search(r"^#\s*CATALOGUE\s+([\w.]+)", text, re.MULTILINE | re.IGNORECASE)
     version = CatalogueVersion(stated[1] if stated else "unknown", digest)
-    return Catalogue(path, version, entries, _glitches(glitches))
+    return Catalogue(path, version, entries, parse_glitch_list(glitches, f"glitch.db of {path}"))
 
 
 def current_file() -> Path:
@@ -200,4 +198,4 @@ def read_catalogue(path: AnyPath | None) -> Catalogue:
     file = Path(current_file() if path is None else as_path(path, "the catalogue"))
     if not file.is_file():
         raise InputError(f"{file}: the catalogue is not a file")
-    return _read(str(file), checksum(file))
+    return _read(str(file), *map(checksum, (file, *glitch_files(file))))

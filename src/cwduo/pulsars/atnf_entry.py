@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
-from cwduo.pulsars.ephemeris import LEAST_PARALLAX_SIGMAS
+from cwduo.pulsars.distance import DISTANCE_KEYS, stated_distance
+from cwduo.pulsars.entries import Entries
 from cwduo.pulsars.marks import mark
 from cwduo.text import parse_number
 
@@ -67,24 +68,6 @@ def _position(lines: Sequence[Line], by_key: dict[str, Line]) -> list[Line]:
     return chosen + max(motions, key=len)
 
 
-def _distance(by_key: dict[str, Line]) -> tuple[float, str] | None:
-    """Kiloparsecs and their source, in psrcat's own order."""
-    values = {
-        k: float(line.number) for k, line in by_key.items() if line.number and line.number > 0
-    }
-    if "DIST_A" in values:
-        return values["DIST_A"], "DIST_A, an independent measurement,"
-    sigma = by_key["PX"].sigma if "PX" in values else None
-    if sigma and values["PX"] > LEAST_PARALLAX_SIGMAS * sigma:
-        return 1 / values["PX"], "the parallax (PX)"
-    low = values.get("DIST_AMN")
-    high = values.get("DIST_AMX")
-    dispersion = values.get("DIST_DM")
-    if low and high and not (dispersion and low <= dispersion <= high):
-        return (low + high) / 2, "the middle of DIST_AMN and DIST_AMX"
-    return (dispersion, "DIST_DM, from the dispersion measure,") if dispersion else None
-
-
 def _first_of_each(lines: Sequence[Line]) -> dict[str, Line]:
     found: dict[str, Line] = {}
     for line in lines:
@@ -96,12 +79,11 @@ def supplement(lines: Sequence[Line], version: str, with_distance: bool) -> list
     """The lines that say where a pulsar is, beyond its position."""
     by_key = _first_of_each(lines)
     added = [str(by_key["ASSOC"])] if "ASSOC" in by_key else []
-    if with_distance and (found := _distance(by_key)):
-        error = float(by_key["PX"].sigma or 0) * found[0] ** 2 if "PX" in found[1] else 0
-        added += [
-            f"DIST {found[0]:.6g}" + f" 0 {error:.3E}" * bool(error),
-            mark("distance", found[1], "of ATNF", version),
-        ]
+    stated = "\n".join(str(by_key[key]) for key in DISTANCE_KEYS if key in by_key)
+    if with_distance and (found := stated_distance(Entries(stated, "the catalogue"))):
+        error = f" 0 {found.error:.3E}" if found.error else ""
+        added.append(f"DIST {found.kiloparsecs:.6g}{error}")
+        added.append(mark("distance", found.source.format(f"ATNF {version}")))
     return added
 
 

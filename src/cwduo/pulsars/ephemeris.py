@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import lru_cache
@@ -9,9 +10,10 @@ from pathlib import Path
 
 from cwduo.errors import InputError
 from cwduo.pulsars.dialect import dialect_of
+from cwduo.pulsars.distance import stated_distance
 from cwduo.pulsars.entries import Entries
 from cwduo.pulsars.keys import NAMES
-from cwduo.text import parse_number, shown
+from cwduo.text import shown
 
 # A second of TDB lasts this many seconds of TCB (IAU 2006 B3).
 TCB_PER_TDB = 1 / (1 - Fraction("1.550519768e-8"))
@@ -19,10 +21,6 @@ _OBLIQUITY_ARCSEC = {
     "IERS2010": 84381.406, "IAU2005": 84381.406, "IERS2003": 84381.4059,
     "IERS1992": 84381.412, "DE403": 84381.412, "IAU1976": 84381.448,
 }  # fmt: skip
-#: Below this many deviations, 1/PX is biased and its error unbounded.
-LEAST_PARALLAX_SIGMAS = 3
-# The best first: psrcat's DIST_A is from an association, and DIST_DM from the dispersion measure.
-_DISTANCE_KEYS = ("DIST", "PX", "DIST_A", "DIST_DM")
 _CATALOGUE_NAME = re.compile(r"[JB]?[0-9]{4}[+-][0-9]{2,4}\w*", re.IGNORECASE)
 _SEXAGESIMAL = re.compile(
     r"([+-]?)([0-9]{1,3}):([0-9]{1,2}(?:\.[0-9]*)?)(?::([0-9]{1,2}(?:\.[0-9]*)?))?"
@@ -133,19 +131,6 @@ def spin(entries: Entries, highest: int = 99) -> list[Fraction]:
     return [value * TCB_PER_TDB ** (order + 1) for order, value in enumerate(values)]
 
 
-def distance_and_source(entries: Entries) -> tuple[float | None, str | None]:
-    """Kiloparsecs, and the key that gave them. A malformed value must not stop a search."""
-    for key in _DISTANCE_KEYS:
-        value = parse_number(entries.by_key[key][0].words[0]) if entries.upper(key) else None
-        if value is None or not 1e-6 < value < 1e6:
-            continue
-        if key != "PX":
-            return float(value), key
-        if float(value) >= LEAST_PARALLAX_SIGMAS * entries.uncertainty(key):
-            return 1 / float(value), key
-    return None, None
-
-
 def _name(entries: Entries, text: str) -> str | None:
     """A catalogue name without the reference that psrcat puts after it; any other as written."""
     entry = next((e for key in NAMES for e in entries.by_key.get(key, ()) if e.words), None)
@@ -164,7 +149,7 @@ def _parse(text: str, source: str) -> Ephemeris:
     name = _name(entries, text) or ""
     units = dialect_of(entries).units
     assumed = "UNITS" not in entries
-    distance, _ = distance_and_source(entries)
+    distance = found.kiloparsecs if (found := stated_distance(entries)) else None
     return Ephemeris(name, ra, dec, f0, f1, units, assumed, distance, source, text)
 
 
@@ -179,6 +164,12 @@ def parse_ephemeris(text: str, source: str) -> Ephemeris:
     except InputError:  # again, for a message that names the source
         pulsar = _parse(text, source)
     return replace(pulsar, name=pulsar.name or Path(source).stem, source=source)
+
+
+def with_lines(pulsar: Ephemeris, lines: Sequence[str]) -> Ephemeris:
+    """The same ephemeris with more lines."""
+    text = "\n".join([pulsar.text.rstrip("\n"), *lines]) + "\n"
+    return replace(parse_ephemeris(text, pulsar.source), name=pulsar.name, sha256=pulsar.sha256)
 
 
 def names_of(pulsar: Ephemeris) -> list[str]:

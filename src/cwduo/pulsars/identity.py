@@ -1,10 +1,17 @@
 """Whether two ephemerides are of one pulsar, whatever they call it."""
 
 import math
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
-from cwduo.pulsars.ephemeris import bare_name
+from cwduo.pulsars.entries import Entries
+from cwduo.pulsars.ephemeris import Ephemeris, bare_name, is_injection
+from cwduo.pulsars.units import DAY
+from cwduo.text import parse_number
 
+NICKNAMES = {"CRAB": "J0534+2200", "VELA": "J0835-4510", "GEMINGA": "J0633+1746"}
+_NAME = re.compile(r"(?:PSR[ _]*)?[JB]?[0-9]{4}[-+\u2212\u2013][0-9]{2,4}[A-Z]{0,2}", re.IGNORECASE)
 # Radians. Old positions can be this far off, and no two pulsars this close share a spin.
 SAME_PLACE = 5e-3
 # Shares of the spin, and of all that it has spun down between two epochs. Glitches take back 2 %.
@@ -24,6 +31,31 @@ class Sighting:
     f0: float | None
     f1: float | None = None
     time: float | None = None
+
+
+def is_a_name(text: str) -> bool:
+    """A J or B name, or a common one."""
+    return bool(_NAME.fullmatch(text.strip())) or text.strip().upper() in NICKNAMES
+
+
+def sighting(pulsar: Ephemeris) -> Sighting:
+    """At the epoch of the ephemeris."""
+    mjd = parse_number(Entries(pulsar.text, pulsar.source).upper("PEPOCH"))
+    time = DAY * (float(mjd) - 44_244) if mjd else None
+    return Sighting(pulsar.name, pulsar.ra, pulsar.dec, pulsar.f0, pulsar.f1, time)
+
+
+def by_pulsar(ephemerides: Iterable[Ephemeris]) -> list[list[Ephemeris]]:
+    """Those of each pulsar together. An injection is defined by its file, and stands alone."""
+    groups: list[tuple[Sighting | None, list[Ephemeris]]] = []
+    for each in ephemerides:
+        seen = None if is_injection(each) else sighting(each)
+        twins = (group for first, group in groups if seen and first and is_same_pulsar(first, seen))
+        if group := next(twins, None):
+            group.append(each)
+        else:
+            groups.append((seen, [each]))
+    return [group for _, group in groups]
 
 
 def is_same_pulsar(one: Sighting, other: Sighting) -> bool:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from cwduo.pulsars.ephemeris import Ephemeris
 
+_LEAST_DAYS_WATCHED = 20 * 365
+
 
 @dataclass(frozen=True)
 class CatalogueVersion:
@@ -22,6 +24,11 @@ class KnownGlitch:
     error: float
     step: float
     slope_step: float
+
+    @property
+    def margin(self) -> float:
+        """Days within which another list, or an ephemeris, may date the same glitch."""
+        return max(3 * self.error, 2)
 
 
 def mark(name: str, *values: object) -> str:
@@ -48,7 +55,44 @@ def papers(pulsar: Ephemeris) -> dict[str, str] | None:
 
 
 def known_glitches(pulsar: Ephemeris) -> list[KnownGlitch]:
-    return [KnownGlitch(*map(float, line.split())) for line in marked(pulsar, "glitch")]
+    """In order of time. Of one that several lists have, the best dated."""
+    noted = (KnownGlitch(*map(float, line.split())) for line in marked(pulsar, "glitch"))
+    kept: list[KnownGlitch] = []
+    for glitch in sorted(noted, key=lambda glitch: glitch.error):
+        if not any(abs(glitch.mjd - other.mjd) < glitch.margin for other in kept):
+            kept.append(glitch)
+    return sorted(kept, key=lambda glitch: glitch.mjd)
+
+
+@dataclass(frozen=True)
+class GlitchHistory:
+    """The glitches that are listed up to the MJD `end`, and the number that NGLT counts beyond."""
+
+    listed: list[KnownGlitch]
+    end: float
+    unlisted: int
+
+    @property
+    def count(self) -> int:
+        return len(self.listed) + self.unlisted
+
+    @property
+    def per_day(self) -> float:
+        """The pulsar's own rate: over all the time that it was watched, or between its listed."""
+        first = self.listed[0].mjd if self.listed else self.end
+        rate = self.count / max(self.end - first, _LEAST_DAYS_WATCHED)
+        if len(self.listed) > 2:
+            return max(rate, (len(self.listed) - 1) / (self.listed[-1].mjd - first))
+        return rate
+
+
+def glitch_history(pulsar: Ephemeris) -> GlitchHistory:
+    listed = known_glitches(pulsar)
+    end = max(map(float, marked(pulsar, "glitches listed until")), default=0.0)
+    counted = max(map(int, marked(pulsar, "glitches counted")), default=0)
+    # Glitches that lie too close to be told apart still count as listed.
+    rows = max(len(listed), *map(int, marked(pulsar, "glitches in glitch.db")), 0)
+    return GlitchHistory(listed, end, max(counted - rows, 0))
 
 
 def is_in_a_cluster(pulsar: Ephemeris) -> bool:

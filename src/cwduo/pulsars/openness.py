@@ -5,15 +5,15 @@ the independent ways for the phase to be wrong, which are the axes of a scan.
 """
 
 import math
-from collections import Counter
+from collections import defaultdict
 from dataclasses import dataclass, field
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
 from cwduo import spans
 from cwduo.arrays import FloatArray
-from cwduo.errors import InputError
+from cwduo.errors import InputError, StorageError
 from cwduo.pulsars import marks
 from cwduo.pulsars.barycentre import FIRST_EPHEMERIS_GPS
 from cwduo.pulsars.dialect import dialect_of
@@ -26,11 +26,16 @@ from cwduo.pulsars.read import read_timing
 from cwduo.pulsars.stated_errors import StatedErrors, Term
 from cwduo.pulsars.timing import Timing
 from cwduo.pulsars.units import gps_of_mjd
-from cwduo.pulsars.wandering import Wandering
+from cwduo.pulsars.wandering import Wandering, unlisted_glitches
 from cwduo.text import parse_number
 
 #: The box reaches this many deviations along each axis.
 BOX_SIGMAS = 5.0
+# A catalogue's entries have missed by 39 deviations, so where templates are cheap the box of an
+# ephemeris that is no single fit is wider by the largest of these factors that keeps them so.
+_WIDENINGS = (10.0, 7.0, 5.0, 3.5, 2.5, 1.75)
+_CHEAP_TEMPLATES = 10**7
+_CHEAP_PASSES = 30
 #: The mean share of 2F that a grid loses, over all its axes, before a peak is refined.
 GRID_MISMATCH = 0.2
 #: A few core-minutes. A phase that needs more is lost.
@@ -38,6 +43,8 @@ MOST_TEMPLATES = 10**9
 #: One transform covers this many axes; each point of the others is a pass over the data.
 AXES_AT_ONCE = 3
 _MOST_PASSES = 3000
+#: Seconds between samples.
+USUAL_SPACING = 60.0
 # Turns from one sample to the next, up to which a stream keeps 99 % of the SNR.
 _FLAT_TURN = 0.18
 #: Hz at harmonic 2: what a sample every 4 s holds.
@@ -48,6 +55,8 @@ _MOST_LOCKED_LOSS = 0.02
 _MOST_IRREDUCIBLE_LOSS = 0.2
 # Radians of orbital phase at the edge of the box, beyond which its errors no longer add linearly.
 _MOST_ANOMALY = 1.0
+# The share of 2F that is lost, on average, to a large glitch at any time within the data.
+_LOSS_TO_A_GLITCH = 0.4
 _PROBES = 1024
 _FIT_PROBES = 256
 # Turns. Without TRES, a fit is taken to follow the pulses this well.
@@ -183,18 +192,24 @@ def _stated_terms(pulsar: Ephemeris) -> tuple[Term, ...]:
     return tuple(StatedErrors(entries, read_timing(pulsar)[0], marks.papers(pulsar)).terms())
 
 
-def openness_of(pulsar: Ephemeris, first: float, last: float) -> Openness:
-    """For data between two GPS times."""
+def _wandering(pulsar: Ephemeris, first: float, last: float) -> Wandering:
     entries = Entries(pulsar.text, pulsar.source)
+    timing = read_timing(pulsar)[0]
+    is_entry = marks.papers(pulsar) is not None
+    return Wandering(
+        entries, timing, fitted_range(entries, timing, is_entry), is_entry, first, last
+    )
+
+
+def openness_of(pulsar: Ephemeris, first: float, last: float, widening: float = 1.0) -> Openness:
+    """For data between two GPS times, with every deviation multiplied by `widening`."""
     timing = read_timing(pulsar)[0]
     if is_injection(pulsar):
         return Openness(timing)
-    papers = marks.papers(pulsar)
-    fitted = fitted_range(entries, timing, papers is not None)
-    wandering = Wandering(entries, timing, fitted, papers is not None, first, last)
-    terms = [*_stated_terms(pulsar), *wandering.terms(marks.known_glitches(pulsar))]
-    mixing = _mixing(terms, timing, fitted, _residual_turns(entries, timing))
-    return _with_curvature(Openness(timing, terms, mixing))
+    wandering = _wandering(pulsar, first, last)
+    terms = [*_stated_terms(pulsar), *wandering.terms(marks.glitch_history(pulsar))]
+    mixing = _mixing(terms, timing, wandering.fitted, _residual_turns(wandering.entries, timing))
+    return _with_curvature(Openness(timing, terms, widening * mixing))
 
 
 @lru_cache(maxsize=1024)
@@ -233,12 +248,17 @@ def time_scale_in_doubt(pulsar: Ephemeris, times: FloatArray, harmonic: int) -> 
 
 @dataclass(frozen=True)
 class Assessment:
-    """A Phase, with the kinds of caveat that it earns and the Hz of spin that its box reaches."""
+    """A Phase, with the kinds of caveat that it earns and the Hz of spin that its box reaches.
+
+    The box is `widening` times as wide as that of BOX_SIGMAS, which has `stated_templates`.
+    """
 
     phase: Phase
     kinds: dict[str, list[str]] = field(default_factory=dict)
     frequency_reach: float = 0.0
     passes: int = 1
+    widening: float = 1.0
+    stated_templates: float = math.inf
 
     def spacing(self, usual: float, harmonic: int = 2) -> float:
         """The seconds between samples, `usual` or a half of it or less, that hold the box."""
@@ -263,7 +283,10 @@ def _irreducible(
         [gps_of_mjd(float(mjd)) for mjd in line.split()] for line in marks.marked(pulsar, "gap")
     ]
     share_in_gaps = float(spans.holds(spans.tidy(gaps), times).mean())
+    history = marks.glitch_history(pulsar)
+    chance = _wandering(pulsar, times.min(), times.max()).chance_of_an_unlisted_glitch(history)
     return {
+        ("ephemeris-range", unlisted_glitches(history)): _LOSS_TO_A_GLITCH * chance,
         ("ephemeris-precision", "the scatter of the radio fit (TRES)"): -math.expm1(
             -((2 * math.pi * harmonic * residual) ** 2)
         ),
@@ -276,87 +299,145 @@ def _states_no_other_doubt(pulsar: Ephemeris) -> bool:
     return not (has_scatter or marks.marked(pulsar, "gap") or other_time_scale(pulsar))
 
 
-def _causes(weights: Counter[tuple[str, str]], where: str) -> dict[str, list[str]]:
+def _causes(weights: dict[tuple[str, str], float], where: str) -> dict[str, list[str]]:
     """The few that matter, the weightiest first, under their kinds."""
     kinds: dict[str, list[str]] = {}
     heaviest = max(weights.values())
-    for (kind, cause), weight in weights.most_common(4):
-        if weight > min(0.05 * heaviest, _MOST_LOCKED_LOSS):
+    for kind, cause in sorted(weights, key=weights.__getitem__, reverse=True)[:4]:
+        if weights[kind, cause] > min(0.05 * heaviest, _MOST_LOCKED_LOSS):
             kinds.setdefault(kind, []).append(cause)
     if "ephemeris-range" in kinds and where:
         kinds["ephemeris-range"][0] += f", as the data reach {where}"
     return kinds
 
 
-def assess(pulsar: Ephemeris, times: FloatArray, harmonic: int = 2) -> Assessment:
-    """Of data at GPS `times`, which are `probes_of` or `probes_among` them, up to a harmonic."""
-    return _assess(pulsar, np.asarray(times, dtype=float).tobytes(), harmonic)
+@dataclass(frozen=True)
+class _Extent:
+    """Of a box: the radians rms of the wave at one deviation along each axis, the radians of
+    orbital phase at one deviation, and the Hz of spin at its edge.
+    """
+
+    sizes: FloatArray
+    anomaly: float
+    reach: float
+
+    @classmethod
+    def of(cls, found: Openness, at: Partials, harmonic: int) -> "_Extent":
+        if not found.terms:
+            return cls(np.zeros(0), 0.0, 0.0)
+        radians = 2 * np.pi * harmonic * found.rows(at)
+        sizes = np.linalg.svd(radians, compute_uv=False) / math.sqrt(at.times.size)
+        anomaly = float(_anomaly_sigma(found.terms, found.mixing, at).max())
+        return cls(sizes, anomaly, found.frequency_reach(at.times))
+
+    def widened(self, factor: float) -> "_Extent":
+        return _Extent(factor * self.sizes, factor * self.anomaly, factor * self.reach)
+
+    @cached_property
+    def _counts(self) -> list[int]:
+        return [int(count) for count in grid_steps(BOX_SIGMAS * self.sizes)[1]]
+
+    @property
+    def templates(self) -> int:
+        return math.prod(self._counts)
+
+    @property
+    def passes(self) -> int:
+        return math.prod(self._counts[AXES_AT_ONCE:])
+
+    def is_cheap(self, most_reach: float) -> bool:
+        is_small = self.templates <= _CHEAP_TEMPLATES and self.passes <= _CHEAP_PASSES
+        return is_small and self.reach <= most_reach and BOX_SIGMAS * self.anomaly <= _MOST_ANOMALY
+
+
+def _widest_cheap_box(
+    pulsar: Ephemeris, usual: _Extent, at: Partials, harmonic: int, spacing: float
+) -> tuple[_Extent, float]:
+    """And its widening. It needs no finer streams than those of `spacing` seconds."""
+    span = float(at.times.min()), float(at.times.max())
+    if _wandering(pulsar, *span).fitted.as_a_whole:
+        return usual, 1.0
+    most_reach = _FLAT_TURN / (harmonic * spacing)
+    for factor in _WIDENINGS:
+        wider = usual.widened(factor)
+        if usual.anomaly and wider.is_cheap(most_reach):  # an orbit's curvature grows faster
+            wider = _Extent.of(openness_of(pulsar, *span, factor), at, harmonic)
+        if wider.is_cheap(most_reach):
+            return wider, factor
+    return usual, 1.0
+
+
+def assess(
+    pulsar: Ephemeris, times: FloatArray, harmonic: int = 2, spacing: float = USUAL_SPACING
+) -> Assessment:
+    """Of data at GPS `times`, which are `probes_of` or `probes_among` them, up to a harmonic.
+
+    `spacing` is the seconds between their samples.
+    """
+    return _assess(pulsar, np.asarray(times, dtype=float).tobytes(), harmonic, spacing)
+
+
+def _term_losses(found: Openness, at: Partials, harmonic: int) -> dict[tuple[str, str], float]:
+    """By kind and cause. They are shares of 2F while they are small."""
+    losses: dict[tuple[str, str], float] = defaultdict(float)
+    variances = found.term_rows(at).var(axis=1) * (found.mixing**2).sum(axis=1)
+    for term, variance in zip(found.terms, variances.tolist(), strict=True):
+        losses[term.kind, term.cause] += (2 * math.pi * harmonic) ** 2 * variance
+    return losses
 
 
 # A catalogue is assessed to choose its pulsars, to space their samples and for their caveats.
 @lru_cache(maxsize=1024)
-def _assess(pulsar: Ephemeris, packed_times: bytes, harmonic: int) -> Assessment:
+def _assess(pulsar: Ephemeris, packed_times: bytes, harmonic: int, spacing: float) -> Assessment:
     times = np.frombuffer(packed_times)
     try:
         timing = read_timing(pulsar)[0]
     except InputError as error:
-        return _lost(f"it gives no phase: {str(error).partition(': ')[2]}")
+        return _lost(f"it gives no phase: {error.as_finding().partition(': ')[2]}")
     if is_injection(pulsar):
         return Assessment(Phase("locked", 0.0, [], 1))
-    first = float(times.min())
-    last = float(times.max())
+    span = float(times.min()), float(times.max())
     try:
         with np.errstate(over="raise", invalid="raise"):
-            found = openness_of(pulsar, first, last)
+            found = openness_of(pulsar, *span)
             if not found.terms and _states_no_other_doubt(pulsar):
                 return Assessment(Phase("locked", 0.0, [], 1))
             at = Partials(timing, times)
-            radians = 2 * np.pi * harmonic * found.rows(at)
-            anomaly = float(_anomaly_sigma(found.terms, found.mixing, at).max())
-            reach = found.frequency_reach(times) if found.terms else 0.0
-            sizes = (
-                np.linalg.svd(radians, compute_uv=False) / math.sqrt(times.size)
-                if found.terms
-                else np.zeros(0)
-            )
+            usual = _Extent.of(found, at, harmonic)
+    except StorageError:
+        raise
     except (FloatingPointError, OverflowError, InputError):
         return _lost("its terms cannot be evaluated at the time of the data", "ephemeris-range")
 
-    # Each term's weight is its loss while that is small.
-    weights: Counter[tuple[str, str]] = Counter()
-    variances = found.term_rows(at).var(axis=1) * (found.mixing**2).sum(axis=1)
-    for term, variance in zip(found.terms, variances.tolist(), strict=True):
-        weights[term.kind, term.cause] += (2 * math.pi * harmonic) ** 2 * variance  # type: ignore[assignment]
-    kept = float(np.exp(-np.log1p(2 * sizes**2).sum() / 2))
-    counts = [int(count) for count in grid_steps(BOX_SIGMAS * sizes)[1]]
-    templates = math.prod(counts)
-    passes = math.prod(counts[AXES_AT_ONCE:])
+    weights = _term_losses(found, at, harmonic)
+    kept = float(np.exp(-np.log1p(2 * usual.sizes**2).sum() / 2))
+    box, widening = _widest_cheap_box(pulsar, usual, at, harmonic, spacing)
+    templates = box.templates
     if time_scale_in_doubt(pulsar, times, harmonic):
         loss = _loss_from_scale(timing, times, harmonic)
-        weights["ephemeris-precision", "its time scale, which may be TCB or TDB"] = loss / 2  # type: ignore[assignment]
+        weights["ephemeris-precision", "its time scale, which may be TCB or TDB"] = loss / 2
         kept = kept * (1 - loss / 2)
         templates = 2 * templates
     irreducible = _irreducible(pulsar, timing, times, harmonic)
-    weights.update(irreducible)  # type: ignore[arg-type]
+    for key, loss in irreducible.items():
+        weights[key] += loss
     never_regained = 1 - math.prod(1 - loss for loss in irreducible.values())
     expected_loss = float(1 - kept * (1 - never_regained))
-    too_many = templates > MOST_TEMPLATES or passes > _MOST_PASSES
+    if 1 - kept <= _MOST_LOCKED_LOSS and never_regained <= _MOST_IRREDUCIBLE_LOSS:
+        phase = Phase("locked", expected_loss, [], templates)
+        return Assessment(phase, {}, box.reach, box.passes, widening, usual.templates)
 
+    too_many = templates > MOST_TEMPLATES or box.passes > _MOST_PASSES
     obstacles = {
         f"a scan would need {float(min(templates, 10**99)):.1g} templates": too_many,
-        f"its frequency may be {2 * reach:.2g} Hz off": 2 * reach > WIDEST_BAND,
-        "its place in the orbit is unknown": BOX_SIGMAS * anomaly > _MOST_ANOMALY,
+        f"its frequency may be {2 * box.reach:.2g} Hz off": 2 * box.reach > WIDEST_BAND,
+        "its place in the orbit is unknown": BOX_SIGMAS * box.anomaly > _MOST_ANOMALY,
         "no scan can regain that": never_regained > _MOST_IRREDUCIBLE_LOSS,
     }
-    if 1 - kept <= _MOST_LOCKED_LOSS and never_regained <= _MOST_IRREDUCIBLE_LOSS:
-        return Assessment(Phase("locked", expected_loss, [], templates), {}, reach)
-    entries = Entries(pulsar.text, pulsar.source)
-    outside, where = fitted_range(entries, timing, marks.papers(pulsar) is not None).beyond(
-        first, last
-    )
+    outside, where = _wandering(pulsar, *span).fitted.beyond(*span)
     kinds = _causes(weights, where if outside else "")
     causes = [cause for group in kinds.values() for cause in group]
     reasons = [words for words, is_so in obstacles.items() if is_so][:1]
     countable = templates if templates < 2**53 else None
     phase = Phase("lost" if reasons else "open", expected_loss, causes + reasons, countable)
-    return Assessment(phase, kinds, reach, passes)
+    return Assessment(phase, kinds, box.reach, box.passes, widening, usual.templates)

@@ -1,8 +1,9 @@
 """Whether an ephemeris can be believed over the time of some data."""
 
+import logging
 import math
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 from cwduo import spans
@@ -13,10 +14,11 @@ from cwduo.pulsars import marks
 from cwduo.pulsars.dialect import dialect_of
 from cwduo.pulsars.entries import Entries
 from cwduo.pulsars.ephemeris import TCB_PER_TDB, Ephemeris, is_injection
-from cwduo.pulsars.openness import Assessment, Phase, assess, probes_of
+from cwduo.pulsars.openness import USUAL_SPACING, Assessment, Phase, assess, probes_of
 from cwduo.pulsars.read import read_timing
 from cwduo.pulsars.timing import Timing
 from cwduo.pulsars.units import YEAR
+from cwduo.text import listed
 
 #: The caveats that describe an ephemeris, and lapse when a stream is brought to a better one.
 KINDS = ("ephemeris-range", "ephemeris-precision", "assumed-units", "unmodelled-term")
@@ -112,7 +114,11 @@ def _of_phase(pulsar: Ephemeris, found: Assessment, command: str) -> Iterator[Ca
 
 
 def judge(
-    pulsar: Ephemeris, times: FloatArray, harmonic: int = 2, arguments: str = ""
+    pulsar: Ephemeris,
+    times: FloatArray,
+    harmonic: int = 2,
+    arguments: str = "",
+    spacing: float = USUAL_SPACING,
 ) -> tuple[Assessment, list[Caveat]]:
     """Whether an ephemeris holds over data at probes of GPS time, and its caveats for them.
 
@@ -120,7 +126,7 @@ def judge(
     """
     start = float(times.min())
     end = float(times.max())
-    found = assess(pulsar, times, harmonic)
+    found = assess(pulsar, times, harmonic, spacing)
     caveats = []
     with suppress(InputError):  # an entry without a phase is lost, which says all
         caveats = list(_of_reading(pulsar, start, end))
@@ -132,6 +138,25 @@ def judge(
         *caveats,
         *_of_phase(pulsar, found, f"cwduo narrowband --box ephemeris {arguments}"),
     ]
+
+
+def least_open(ephemerides: Sequence[Ephemeris], times: FloatArray) -> Ephemeris:
+    """Of several of one pulsar, the best over data at probes of GPS time. It says which."""
+
+    def openness(pulsar: Ephemeris) -> tuple[float, ...]:
+        found = judge(pulsar, times)[0]
+        rank = ("locked", "open", "lost").index(found.phase.status)
+        return rank, round(found.phase.expected_loss, 4), found.stated_templates
+
+    if len(ephemerides) == 1:
+        return ephemerides[0]
+    best = min(ephemerides, key=openness)
+    others = listed([each.source for each in ephemerides if each is not best])
+    logging.getLogger("cwduo").warning(
+        f"{best.name}: {best.source} is taken, as it leaves no more open over the data "
+        f"than {others}"
+    )
+    return best
 
 
 def doubts(pulsar: Ephemeris, start: float, end: float) -> list[Caveat]:

@@ -11,12 +11,12 @@ from numpy.polynomial import Polynomial
 from cwduo.arrays import FloatArray
 from cwduo.pulsars.entries import Entries
 from cwduo.pulsars.fitted_range import FittedRange
-from cwduo.pulsars.marks import KnownGlitch
+from cwduo.pulsars.marks import GlitchHistory, KnownGlitch
 from cwduo.pulsars.partials import Partials
 from cwduo.pulsars.stated_errors import Term, Turns, after_glitch
 from cwduo.pulsars.timing import Orbit, Timing
 from cwduo.pulsars.units import DAY, YEAR, gps_of_mjd
-from cwduo.text import parse_number
+from cwduo.text import counted, parse_number
 
 _KIND = "ephemeris-range"
 # Pulsars scatter fivefold about the scaling law of timing noise, which is of a fit's residuals.
@@ -24,9 +24,12 @@ _NOISE_MARGIN = 10.0
 # Shapes that stand for noise within the data, and frequencies for a file's own spectrum.
 _NOISE_SHAPES = 6
 _NOISE_FREQUENCIES = 24
-# Large glitches: their size in Hz, and their number for each Hz of spin-down (Fuentes et al. 2017).
-_LARGE_GLITCH = 2e-5
-_GLITCHES_PER_HZ = 420.0
+#: Large glitches: their size in Hz, and their number for each Hz of spin-down (Fuentes et al. 2017)
+LARGE_GLITCH = 2e-5
+GLITCHES_PER_HZ = 420.0
+# Turns. A polynomial can absorb a glitch of the first, and one below the second does not matter.
+_MOST_ABSORBED_TURNS = 1.0
+_LEAST_GLITCH_TURNS = 0.5
 # A glitch that is less likely than this is left out of the account.
 _LEAST_GLITCH_CHANCE = 0.1
 # A glitch recovers in part, so its lasting step is known only to lie between none and all of it.
@@ -41,6 +44,25 @@ def scaling_law(timing: Timing, seconds: float) -> float:
     f0 = float(timing.spin[0])
     f1 = float((*timing.spin, 0)[1])
     return f0 * 4.95e-6 * f0**-1.4 * abs(f1 / 1e-15) ** 1.1 * (seconds / YEAR) ** 2
+
+
+def follows_any_rotation(timing: Timing) -> bool:
+    """Whether it has terms that are fitted to whatever the pulsar did."""
+    return bool(timing.pieces or timing.waves.terms or timing.interpolated or any(timing.spin[3:]))
+
+
+def usual_step(history: GlitchHistory, timing: Timing) -> float:
+    """The rms size of a pulsar's glitches in Hz; that of a large one if none is known."""
+    steps = [glitch.step for glitch in history.listed if glitch.step]
+    return float(timing.spin[0]) * math.sqrt(np.mean(np.square(steps))) if steps else LARGE_GLITCH
+
+
+def unlisted_glitches(history: GlitchHistory) -> str:
+    """As the cause of an open phase."""
+    if history.unlisted:
+        count = counted(history.unlisted, "glitch", "glitches")
+        return f"{count} that NGLT counts and no list has (see glitch.db, or --glitches)"
+    return f"glitches after MJD {history.end:.0f}, where their list ends (see --glitches)"
 
 
 def _value(entries: Entries, key: str) -> float | None:
@@ -138,24 +160,57 @@ class Wandering:
             if size:
                 yield Term(cause, partial(step, order=order, size=size), _KIND, slow=True)
 
-    def _glitches(self, known: list[KnownGlitch]) -> Iterator[Term]:
+    def _is_in_the_ephemeris(self, glitch: KnownGlitch) -> bool:
+        """By terms of its own, or because a fit across it had the freedom to follow it."""
+        epoch = gps_of_mjd(glitch.mjd)
+        if any(abs(own.epoch - epoch) < DAY * glitch.margin for own in self.timing.glitches):
+            return True
+        to_edge = min(epoch - self.fitted.start, self.fitted.end - epoch)
+        if not self.fitted.as_a_whole or to_edge < 0:
+            return False
+        turns = abs(glitch.step) * float(self.timing.spin[0]) * to_edge
+        return follows_any_rotation(self.timing) or 0 < turns < _MOST_ABSORBED_TURNS
+
+    def _listed_glitches(self, listed: list[KnownGlitch]) -> Iterator[Term]:
+        """Those that lie between the ephemeris's epoch and any of the data."""
         f0 = float(self.timing.spin[0])
         f1 = abs(float((*self.timing.spin, 0)[1]))
-        start, end = self._known
-        for glitch in known:
+        times = self.first, self.last, float(self.timing.epoch)
+        for glitch in listed:
             epoch = gps_of_mjd(glitch.mjd)
-            margin = DAY * max(3 * glitch.error, 2)
-            is_modelled = any(abs(own.epoch - epoch) < margin for own in self.timing.glitches)
-            if (self.first < epoch < start or end < epoch < self.last) and not is_modelled:
-                sizes = {0: abs(glitch.step) * f0 or _LARGE_GLITCH, 1: abs(glitch.slope_step) * f1}
+            if min(times) < epoch < max(times) and not self._is_in_the_ephemeris(glitch):
+                sizes = {0: abs(glitch.step) * f0 or LARGE_GLITCH, 1: abs(glitch.slope_step) * f1}
                 sizes = {order: size / _SIGMAS_OF_A_GLITCH for order, size in sizes.items()}
                 sizes[-1] = 0.15 if self.first < epoch < self.last else 0.0
                 yield from self._glitch(f"the glitch of MJD {glitch.mjd:.0f}", epoch, sizes)
+
+    def _unwatched(self, history: GlitchHistory) -> Iterator[tuple[float, int, float]]:
+        """As `_sides`, for the time in which the pulsar may have glitched without being listed."""
+        if history.unlisted:
+            yield from self._sides(*self._known)
+        elif history.count:
+            yield from self._sides(-math.inf, max(self._known[1], gps_of_mjd(history.end)))
+
+    def _unseen_glitches(self, history: GlitchHistory) -> Iterator[Term]:
+        f1 = abs(float((*self.timing.spin, 0)[1]))
         for edge, side, reach in self._sides(self.fitted.start, self.fitted.end):
-            if (expected := _GLITCHES_PER_HZ * f1 * reach) > _LEAST_GLITCH_CHANCE:
-                size = _LARGE_GLITCH * math.sqrt(expected) / 2
+            if (expected := GLITCHES_PER_HZ * f1 * reach) > _LEAST_GLITCH_CHANCE:
+                size = LARGE_GLITCH * math.sqrt(expected) / 2
                 turns = partial(_frequency_beyond, edge=edge, side=side, size=size)
                 yield Term("glitches that may have gone unseen", turns, _KIND, slow=True)
+        for edge, side, reach in self._unwatched(history):
+            expected = max(history.per_day * reach / DAY, _LEAST_GLITCH_CHANCE)
+            size = usual_step(history, self.timing) * math.sqrt(expected) / 2
+            turns = partial(_frequency_beyond, edge=edge, side=side, size=size)
+            yield Term(unlisted_glitches(history), turns, _KIND, slow=True)
+
+    def chance_of_an_unlisted_glitch(self, history: GlitchHistory) -> float:
+        """That one which matters lies inside the data, where no offset of the spin covers it."""
+        span = self.last - self.first
+        seconds = sum(min(reach, span) for _, _, reach in self._unwatched(history))
+        if not seconds or usual_step(history, self.timing) * span < _LEAST_GLITCH_TURNS:
+            return 0.0
+        return -math.expm1(-history.per_day * seconds / DAY)
 
     def _beyond(self, value: float, power: int, epoch: float) -> Turns:
         """What a term of a polynomial adds outside the fitted range, beyond going straight on."""
@@ -197,10 +252,11 @@ class Wandering:
             radians = partial(_frequency_beyond, edge=later, side=side, size=size)
             yield _in_anomaly("the wandering period of an orbit with an eroded star", radians)
 
-    def terms(self, known: list[KnownGlitch]) -> list[Term]:
+    def terms(self, history: GlitchHistory) -> list[Term]:
         spectrum = own_spectrum(self.entries)
         found = [*(self._own_noise(*spectrum) if spectrum else self._usual_noise())]
-        found += [*self._glitches(known), *self._polynomials()]
+        found += [*self._listed_glitches(history.listed), *self._unseen_glitches(history)]
+        found += self._polynomials()
         return found + ([*self._restless_orbit(self.timing.orbit)] if self.timing.orbit else [])
 
 

@@ -7,8 +7,9 @@ from dataclasses import replace
 from cwduo.caveats import Caveat
 from cwduo.errors import InputError
 from cwduo.options import as_number
+from cwduo.pulsars.distance import stated_distance
 from cwduo.pulsars.entries import Entries
-from cwduo.pulsars.ephemeris import Ephemeris, distance_and_source
+from cwduo.pulsars.ephemeris import Ephemeris
 from cwduo.pulsars.marks import is_in_a_cluster, marked
 from cwduo.pulsars.phase import spin_at
 from cwduo.pulsars.read import proper_motion, read_timing
@@ -27,12 +28,6 @@ _POLE = (3.366033, 0.473479)
 _CENTRE = (4.649644, -0.505028)
 # Pulsars are known out to the Small Magellanic Cloud, at 60 kpc.
 _FURTHEST_KPC = 80.0
-_SOURCES = {
-    "DIST": "DIST of the ephemeris",
-    "PX": "parallax (PX) of the ephemeris",
-    "DIST_A": "DIST_A of the ephemeris, from an association",
-    "DIST_DM": "DIST_DM of the ephemeris, from the dispersion measure",
-}
 
 
 def distance_of(pulsar: Ephemeris, distance: float | None) -> float | None:
@@ -60,7 +55,8 @@ def distance_source(pulsar: Ephemeris, distance: float | None) -> str | None:
         return "given"
     if noted := marked(pulsar, "distance"):
         return noted[0]
-    return _SOURCES.get(distance_and_source(Entries(pulsar.text, pulsar.source))[1] or "")
+    found = stated_distance(Entries(pulsar.text, pulsar.source))
+    return found.source.format("the ephemeris") if found else None
 
 
 def _cosine(ra: float, dec: float, place: tuple[float, float]) -> float:
@@ -116,11 +112,8 @@ def strain_of_unit_ellipticity(f0: float, distance: float) -> float:
 
 def _distance_error(pulsar: Ephemeris) -> float | None:
     """In kpc, if the ephemeris states it."""
-    entries = Entries(pulsar.text, pulsar.source)
-    distance, key = distance_and_source(entries)
-    if distance is None or key is None:
-        return None
-    return entries.uncertainty(key) * (distance**2 if key == "PX" else 1) or None
+    found = stated_distance(Entries(pulsar.text, pulsar.source))
+    return found.error if found else None
 
 
 def at_time(pulsar: Ephemeris, time: float) -> Ephemeris:

@@ -17,7 +17,9 @@ from cwduo.pulsars.ephemeris import Ephemeris, parse_ephemeris
 from cwduo.pulsars.keys import NAMES
 from cwduo.pulsars.openness import Phase, probes_among
 from cwduo.pulsars.phase import spin_at
-from cwduo.pulsars.units import mjd_of_gps
+from cwduo.pulsars.timing import Timing
+from cwduo.pulsars.units import DAY, gps_of_mjd, mjd_of_gps
+from cwduo.pulsars.wandering import follows_any_rotation
 from cwduo.sky.calibration import band_doubts
 from cwduo.streams.loading import Inputs
 from cwduo.streams.phases import own_model, span_of
@@ -49,7 +51,8 @@ def _judged(
         ), found
     times = probes_among(np.concatenate([stream.times for stream in streams]))
     harmonic = max(stream.harmonic for stream in streams)
-    assessment, caveats = validity.judge(pulsar, times, harmonic, inputs.arguments)
+    spacing = max(stream.spacing for stream in streams)
+    assessment, caveats = validity.judge(pulsar, times, harmonic, inputs.arguments, spacing)
     if fitted_trials(pulsar):
         others = [caveat for caveat in caveats if not caveat.kind.startswith("ephemeris-")]
         return Phase("locked", 0.0, ["it was fitted to these data by a scan"], 1), found + others
@@ -105,10 +108,27 @@ def of_data(pulsar: Ephemeris, fitted: Sequence[tuple[Stream, NoiseFit]]) -> Ite
             )
 
 
-def glitch_times(model: MadeWith | None, streams: Sequence[Stream]) -> FloatArray:
+def _followed_glitches(pulsar: Ephemeris, timing: Timing) -> list[float]:
+    """The epochs of those that the phase goes through. Any other leaves the phase open."""
+    epochs = [glitch.epoch for glitch in timing.glitches]
+    for glitch in marks.known_glitches(pulsar) if follows_any_rotation(timing) else ():
+        epoch = gps_of_mjd(glitch.mjd)
+        if all(abs(epoch - own.epoch) > DAY * glitch.margin for own in timing.glitches):
+            epochs.append(epoch)
+    return sorted(epochs)
+
+
+def breaks_at_glitches(pulsar: Ephemeris, model: MadeWith | None) -> bool:
+    """Pieces that are fitted each on their own do not give the turns across a glitch."""
+    return bool(model and model.timing.pieces and marks.known_glitches(pulsar))
+
+
+def glitch_times(
+    pulsar: Ephemeris, model: MadeWith | None, streams: Sequence[Stream]
+) -> FloatArray:
     """The GPS times at which glitches arrive with data on both sides, and between each two."""
     start, end = span_of(streams)
-    epochs = sorted(glitch.epoch for glitch in model.timing.glitches) if model else []
+    epochs = _followed_glitches(pulsar, model.timing) if model else []
     times = np.array([epoch for epoch in epochs if start - 1e3 < epoch < end + 1e3])
     if model is None or not times.size:
         return np.empty(0)
@@ -119,12 +139,17 @@ def glitch_times(model: MadeWith | None, streams: Sequence[Stream]) -> FloatArra
     return times[(counts > 0) & (before < sum(stream.times.size for stream in streams))]
 
 
-def of_glitches(pulsar: Ephemeris, times: FloatArray, remedy: str) -> list[Caveat]:
-    if not times.size:
+def of_glitches(
+    pulsar: Ephemeris, times: FloatArray, is_free: bool, is_asked: bool
+) -> list[Caveat]:
+    """For glitches at GPS `times`. A phase that `is_free` there is no doubt if that `is_asked`."""
+    if is_asked or not times.size:
         return []
     dates = ", ".join(f"MJD {mjd_of_gps(time):.1f} (GPS {time:.0f})" for time in times)
-    message = (
-        f"{pulsar.source}: the data hold a glitch at {dates}. The wave is taken to keep the radio "
-        f"phase across it; if it does not, a signal is partly lost. {remedy}"
+    consequence = (
+        "The wave is taken to keep the radio phase across it; if it does not, a signal is partly "
+        "lost. See --free-glitch-phases"
     )
-    return [Caveat("glitch", message)]
+    if is_free:
+        consequence = "The ephemeris does not give the turns across it, so the phase is free there"
+    return [Caveat("glitch", f"{pulsar.source}: the data hold a glitch at {dates}. {consequence}")]

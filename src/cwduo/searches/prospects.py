@@ -19,7 +19,7 @@ from cwduo.pulsars import validity
 from cwduo.pulsars.ephemeris import Ephemeris
 from cwduo.pulsars.lookup import Par, many_pulsars
 from cwduo.pulsars.marks import catalogue_version
-from cwduo.pulsars.openness import GRID_MISMATCH, probes_of
+from cwduo.pulsars.openness import GRID_MISMATCH, USUAL_SPACING, probes_of
 from cwduo.records import to_plain
 from cwduo.searches.astrophysics import at_time, intrinsic_f1, spin_down_limit
 from cwduo.searches.findings import LIMIT_LEVEL
@@ -27,8 +27,9 @@ from cwduo.searches.scans.limits import loudest_event_limit
 from cwduo.searches.scans.open_scan import seconds_to_scan
 from cwduo.sky.calibration import band_doubts
 from cwduo.sky.detectors import daily_mean_products, detector_name
-from cwduo.sky.noise_curves import RUN_CURVES, NoiseCurve
-from cwduo.sky.runs import RUNS
+from cwduo.sky.noise_curves import NoiseCurve
+from cwduo.sky.run_noise import MEASURED, detectors_of, run_curve
+from cwduo.sky.runs import RUNS, runs_in
 from cwduo.sky.times import Time
 from cwduo.streams.choice import Choice, Names, Paths
 from cwduo.text import AnyPath
@@ -36,7 +37,6 @@ from cwduo.text import AnyPath
 FORMAT_VERSION = 1
 # The share of the time that a detector observes: 0.68 to 0.79 in O3 and O4a.
 _USUAL_DUTY = 0.7
-_USUAL_SPACING = 60.0
 # What one sample takes in the store and in its stream.
 _BYTES_A_SAMPLE = 48
 
@@ -49,10 +49,24 @@ class _Observing:
     curve: NoiseCurve
     time: FloatArray
     seconds: float
+    run: str = ""
 
     def sees(self, frequency: float) -> bool:
         is_tabulated = self.curve.frequencies[0] <= frequency <= self.curve.frequencies[-1]
         return is_tabulated and not band_doubts(self.detector, 2, frequency, self.time[0, 0])
+
+
+def _run_times(choice: Choice) -> dict[str, FloatArray]:
+    """The GPS spans for which each run's noise stands.
+
+    The last run's also stands for all later time. Between two runs nothing was observed, unless
+    segments or the name of another run say so; the nearer one then stands for that.
+    """
+    starts, ends = np.array([*RUNS.values()], float).T
+    ends[-1] = math.inf
+    if choice.segments or set(choice.runs) - set(RUNS):
+        starts[1:] = ends[:-1] = (starts[1:] + ends[:-1]) / 2
+    return {run: spans.between(*span) for run, *span in zip(RUNS, starts, ends, strict=True)}
 
 
 def _observing(choice: Choice, network: Mapping[str, AnyPath]) -> list[_Observing]:
@@ -62,15 +76,20 @@ def _observing(choice: Choice, network: Mapping[str, AnyPath]) -> list[_Observin
         raise InputError(
             f"there is a noise curve for {unused.pop()}, which is not a chosen detector"
         )
-    options = [(name, curve, spans.ALWAYS) for name, curve in given.items()]
-    for run, curves in RUN_CURVES.items():
-        for name in curves.keys() & set(choice.detectors or given or curves) - given.keys():
-            options.append((name, curves[name], spans.between(*RUNS[run])))
+    options = [(name, "", spans.ALWAYS) for name in given]
+    for run, when in _run_times(choice).items():
+        names = set(detectors_of(run))
+        options += [
+            (k, run, when) for k in names & set(choice.detectors or given or names) - given.keys()
+        ]
     found = []
-    for name, curve, when in sorted(options, key=lambda option: option[0]):
-        if len(time := spans.within(choice.time(name), when)):
+    for name, run, when in sorted(options, key=lambda option: option[0]):
+        # Where only segments say what the data are, a detector without any has no data.
+        time = spans.within(choice.time(name), when)
+        if len(time) and math.isfinite(choice.time(name)[-1, 1]):
             duty = _USUAL_DUTY if choice.segments_of(name) is None else 1
-            found.append(_Observing(name, read_noise_curve(curve), time, duty * spans.length(time)))
+            curve = run_curve(run, name) if run else read_noise_curve(given[name])
+            found.append(_Observing(name, curve, time, duty * spans.length(time), run))
     present = {part.detector for part in found}
     if (absent := sorted(set(choice.detectors) - present)) or not found:
         name = absent[0] if absent else "any detector"
@@ -80,12 +99,31 @@ def _observing(choice: Choice, network: Mapping[str, AnyPath]) -> list[_Observin
 
 
 @cache
-def _scan_limit(digits: float) -> float:
-    """A scan's median limit on h0 over 10^digits templates, for Γ of unit trace."""
+def _unit_limit(digits: float | None) -> float:
+    """The median limit on h0 for Γ of unit trace: of 10^digits templates, or of a locked search."""
     from scipy import special
 
+    if digits is None:
+        return expected_limits(np.array([np.zeros((2, 2)), np.eye(2) / 2]), Priors())["h0"]
     loudest = special.chdtri(4, -math.expm1(math.log(0.5) / 10**digits))
     return loudest_event_limit(2, np.eye(2) / 2, GRID_MISMATCH, loudest, LIMIT_LEVEL)
+
+
+def scan_over_locked(templates: float) -> float:
+    """The factor by which a scan of so many templates raises the median limit."""
+    return _unit_limit(round(math.log10(templates), 1)) / _unit_limit(None)
+
+
+def _noise_used(parts: Sequence[_Observing]) -> list[dict[str, Any]]:
+    return [
+        {
+            "detector": part.detector,
+            "runs": runs_in(part.time),
+            "curve": part.curve.name,
+            "is_model": bool(part.run) and part.curve.name != MEASURED,
+        }
+        for part in parts
+    ]
 
 
 def _row(pulsar: Ephemeris, parts: Sequence[_Observing], probes: FloatArray) -> dict[str, Any]:
@@ -101,14 +139,14 @@ def _row(pulsar: Ephemeris, parts: Sequence[_Observing], probes: FloatArray) -> 
             weight[harmonic - 1] += pattern * part.seconds / part.curve.asd(wave) ** 2
             seconds += part.seconds
 
-    spacing = found.spacing(_USUAL_SPACING)
+    spacing = found.spacing(USUAL_SPACING)
     expected = None
     cost = None
     if weight[1].any() and phase.status == "locked":
         expected = expected_limits(weight * [[[0]], [[1]]], Priors())["h0"]
         cost = 0.0
     elif weight[1].any() and phase.status == "open" and phase.templates:
-        unit = _scan_limit(round(math.log10(phase.templates), 1))
+        unit = _unit_limit(None) * scan_over_locked(phase.templates)
         expected = unit / math.sqrt(np.trace(weight[1]))
         cost = seconds_to_scan(2 * phase.templates, found.passes, seconds / spacing)
     limit = None
@@ -149,20 +187,21 @@ def targets(
     segments: Paths = (),
     network: Mapping[str, AnyPath] | None = None,
     catalogue: AnyPath | None = None,
+    glitches: AnyPath | None = None,
 ) -> dict[str, Any]:
     """Say which pulsars are worth searching, at what cost, and how deep, without any data.
 
     Parameters
     ----------
     pars
-        Ephemerides, folders of them, ``atnf:NAME``, ``atnf:all`` or ``injections:RUN``.
+        Ephemerides, folders of them, names, files of names, ``atnf:all`` or ``injections:RUN``.
     run, start, end, detectors, segments
         The data, as in `search`. Give a run, or both times, or segments. Without segments, each
         detector is taken to observe 70 % of the time.
     network
         A noise curve for each detector: a file, or the name of one of LALSuite's. By default, the
-        one of LALSuite's that is nearest to the run.
-    catalogue
+        run's measured noise; or where cwduo has none, the nearest of LALSuite's models.
+    catalogue, glitches
         As in `read_ephemeris`.
 
     Returns
@@ -171,7 +210,7 @@ def targets(
         ``pulsars`` has a row for each, the best prospect first: the ``harmonics`` in band, the
         ``status`` of its phase with the ``causes``, the ``templates`` and ``scan_seconds`` of one
         core that cover it, the ``megabytes`` stored, ``h0_expected`` and ``spin_down_limit``.
-        ``counts`` sums them up.
+        ``counts`` sums them up, and ``noise`` says which curves were used.
 
     Examples
     --------
@@ -184,11 +223,11 @@ def targets(
     if not (run or segments or None not in (start, end)):
         raise InputError("give the data: a run, or a start and an end, or segments")
     parts = _observing(choice, network or {})
-    pulsars = many_pulsars(pars, catalogue)
+    pulsars = many_pulsars(pars, catalogue, glitches)
     if pulsars.failed:
         raise InputError("\n".join(pulsars.failed))
     probes = probes_of(spans.union(part.time for part in parts))
-    every = pulsars.named + pulsars.from_catalogue
+    every = pulsars.best_named(probes) + pulsars.from_catalogue
     rows = sorted((_row(pulsar, parts, probes) for pulsar in every), key=_prospect)
 
     counts = Counter(row["status"] if row["harmonics"] else "out_of_band" for row in rows)
@@ -200,6 +239,7 @@ def targets(
         "format_version": FORMAT_VERSION,
         "catalogue": to_plain(next(filter(None, map(catalogue_version, every)), None)),
         "seconds": seconds,
+        "noise": _noise_used(parts),
         "counts": {key: counts[key] for key in ("locked", "open", "lost", "out_of_band")},
         "pulsars": rows,
     }

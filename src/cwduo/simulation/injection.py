@@ -74,7 +74,11 @@ def source_values(model: str, given: Mapping[str, float], pulsar: Ephemeris) -> 
 
 def _amplitudes(model: str, given: Mapping[str, float], pulsar: Ephemeris) -> ComplexArray:
     """z (2, 5) of the five patterns: a model of general relativity, and any other polarisations."""
-    values = injected_parameters(pulsar) | dict(given)
+    written = injected_parameters(pulsar)
+    if model != "free" and any(written.get(name) for name in ("h0", "H1", "H2")):
+        # O4's files give their one signal both as H0 and as HPLUS and HCROSS.
+        written = {name: x for name, x in written.items() if name not in ("hplus", "hcross")}
+    values = written | dict(given)
     others = values.keys() & set(other_polarisations.PARAMETERS)
     if not all(map(math.isfinite, values.values())) or abs(values.get("cos_iota", 0)) > 1:
         raise InputError("parameters must be finite, and cos_iota between -1 and 1")

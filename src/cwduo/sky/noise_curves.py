@@ -70,18 +70,3 @@ def lal_curve(name: str) -> NoiseCurve | None:
             return None
     defined = (power > 0) & np.isfinite(power)
     return NoiseCurve(name, frequencies[defined], np.sqrt(power[defined]))
-
-
-_LIGO_IN_O3 = "aLIGOaLIGOO3LowT1800545"
-_VIRGO_IN_O3 = "AdVO3LowT1800545"
-#: LALSuite's curve that is nearest to each detector in each run. They are models, without lines.
-RUN_CURVES = {
-    "S5": dict.fromkeys(("H1", "L1"), "iLIGOSRD"),
-    "S6": dict.fromkeys(("H1", "L1"), "eLIGOModel"),
-    "O1": dict.fromkeys(("H1", "L1"), "aLIGOEarlyHighSensitivityP1200087"),
-    "O2": dict.fromkeys(("H1", "L1"), "aLIGOMidLowSensitivityP1200087"),
-    "O3a": {"H1": _LIGO_IN_O3, "L1": _LIGO_IN_O3, "V1": _VIRGO_IN_O3},
-    "O3b": {"H1": _LIGO_IN_O3, "L1": _LIGO_IN_O3, "V1": _VIRGO_IN_O3},
-    "O3GK": {"G1": "GEOHF"},
-    "O4a": dict.fromkeys(("H1", "L1"), "aLIGO175MpcT1800545"),
-}

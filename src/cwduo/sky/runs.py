@@ -1,5 +1,6 @@
 """The observing runs, and when each took place."""
 
+import math
 import os
 import re
 import warnings
@@ -19,7 +20,11 @@ RUNS = {
     "O3b": (1256655618, 1269363618),
     "O3GK": (1270281618, 1271462418),
     "O4a": (1368195220, 1389456018),
+    "O4b": (1396417050, 1422118818),
 }
+#: What stands for the runs that follow the last of those.
+LATER = f"post-{[*RUNS][-1]}"
+LATER_TIME = ([*RUNS.values()][-1][1], math.inf)
 _PARTS = {"O3": ("O3a", "O3b")}
 
 
@@ -74,5 +79,6 @@ def time_of_run(run: str) -> FloatArray:
 
 
 def runs_in(time: FloatArray) -> list[str]:
-    """The known runs that a set of GPS spans reaches into."""
-    return [run for run, span in RUNS.items() if len(spans.within(spans.between(*span), time))]
+    """The runs that a set of GPS spans reaches into."""
+    every = RUNS | {LATER: LATER_TIME}
+    return [run for run, span in every.items() if len(spans.within(spans.between(*span), time))]

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
 
@@ -23,6 +23,7 @@ from cwduo.strain.deleted import deleted_strain
 from cwduo.strain.driver import Means, Request
 from cwduo.strain.finding import find_strain, why_missing
 from cwduo.strain.plan import Strain
+from cwduo.strain.store.aliases import stored_keys
 from cwduo.strain.store.holdings import Held
 from cwduo.strain.store.lock import taking_turns
 from cwduo.strain.store.records import Asked, Settings
@@ -191,6 +192,7 @@ def heterodyne(
     progress: bool = False,
     store: AnyPath | None = None,
     catalogue: AnyPath | None = None,
+    glitches: AnyPath | None = None,
 ) -> Heterodyned:
     """Cut each pulsar's bands from strain, and write a stream for each detector and harmonic.
 
@@ -232,7 +234,7 @@ def heterodyne(
         Show a progress bar.
     store
         The folder that keeps all that was heterodyned. By default, .store in `out`.
-    catalogue
+    catalogue, glitches
         As in `read_ephemeris`.
 
     Returns
@@ -268,7 +270,7 @@ def heterodyne(
     folder = Path(out or "")
     place = folder / STORE_FOLDER if store is None else Path(store)
     settings = Settings.asked(spacing, require, veto)
-    pulsars = many_pulsars(pars, catalogue)
+    pulsars = many_pulsars(pars, catalogue, glitches)
 
     if runs:
         wants_fast = targets.may_need_fast_files(pulsars.named + pulsars.from_catalogue, harmonics)
@@ -302,6 +304,8 @@ def heterodyne(
         )
     if time is not None and spacing is _USUAL_SPACING:
         usable = [targets.holding_its_box(each, time, spacing, harmonics[-1]) for each in usable]
+    keys = stored_keys((Store(place, detector) for detector in found.strains), usable)
+    usable = [replace(target, key=keys.get(target.key, target.key)) for target in usable]
     request = Request(place, usable, harmonics, settings, channels)
     if dry_run:
         result = _carry_out(request, found, choice, folder, SUFFIXES[format], None)

@@ -48,13 +48,13 @@ def why_left_out(pulsar: Ephemeris, time: FloatArray, allow_unmodelled: bool) ->
     try:
         as_target(pulsar, (time[0, 0], time[-1, 1]), allow_unmodelled)
     except InputError as error:
-        return str(error).partition(": ")[2]
+        return error.as_finding().partition(": ")[2]
     return None
 
 
 def holding_its_box(target: Target, time: FloatArray, usual: float, harmonic: int) -> Target:
     """With the spacing, in seconds, that holds all that is open over some GPS spans."""
-    found = assess(target.pulsar, probes_of(time), harmonic)
+    found = assess(target.pulsar, probes_of(time), harmonic, usual)
     return replace(target, spacing=found.spacing(usual, harmonic))
 
 
@@ -81,7 +81,7 @@ def choose(pulsars: Pulsars, time: FloatArray | None, allow_unmodelled: bool) ->
             f"{pulsars.too_slow} as too slow for any detector; `cwduo targets` says why"
         )
     by_key: dict[str, Target] = {}
-    for pulsar in (*pulsars.named, *entries):
+    for pulsar in (*pulsars.best_named(None if time is None else probes_of(time)), *entries):
         try:
             target = as_target(pulsar, span, allow_unmodelled)
             twin = by_key.setdefault(target.key, target)
@@ -90,6 +90,6 @@ def choose(pulsars: Pulsars, time: FloatArray | None, allow_unmodelled: bool) ->
                     f"{pulsar.source}: {twin.pulsar.source} has the name {pulsar.name} too"
                 )
         except InputError as error:
-            chosen.failed.append(str(error))
+            chosen.failed.append(error.as_finding())
     chosen.targets = list(by_key.values())
     return chosen

@@ -20,6 +20,7 @@ from cwduo.text import AnyPath, as_path
 
 Names = str | Sequence[str]
 Paths = AnyPath | Sequence[AnyPath]
+_DETECTOR = r"(?<![A-Z0-9])(?:H[12]|[LVKG]1)(?![0-9])"
 
 
 def as_words(names: Names | None) -> list[str]:
@@ -42,6 +43,17 @@ def split_segment_list(item: str) -> tuple[str | None, str]:
     if found is None or os.path.exists(item):
         return None, item
     return detector_name(found[1]), os.path.expanduser(found[2])
+
+
+def segment_lists(items: Sequence[str]) -> list[tuple[str | None, FloatArray]]:
+    """Each list's detector and spans. If the files' names say several, each is for its own."""
+    given = list(map(split_segment_list, items))
+    in_names = [set(re.findall(_DETECTOR, os.path.basename(path).upper())) for _, path in given]
+    named = [names.pop() if len(names) == 1 else None for names in in_names]
+    owners = [owner or name for (owner, _), name in zip(given, named, strict=True)]
+    if len(set(filter(None, owners))) < 2:
+        owners = [owner for owner, _ in given]
+    return [(owner, read_segments(path)) for owner, (_, path) in zip(owners, given, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -78,8 +90,7 @@ class Choice:
 
     @cached_property
     def _segment_lists(self) -> list[tuple[str | None, FloatArray]]:
-        named = map(split_segment_list, self.segments)
-        return [(detector, read_segments(path)) for detector, path in named]
+        return segment_lists(self.segments)
 
     @cached_property
     def _bounds(self) -> FloatArray:
@@ -103,8 +114,8 @@ class Choice:
     def require_detectors_of_segments(self, present: Iterable[str]) -> None:
         """A list for a detector without data is most likely meant for another."""
         present = sorted(set(present))
-        for item, (owner, _) in zip(self.segments, self._segment_lists, strict=True):
-            if owner is not None and owner not in present:
+        for item in self.segments:
+            if (owner := split_segment_list(item)[0]) is not None and owner not in present:
                 raise InputError(
                     f"{item}: there are no data of {owner}, only of {', '.join(present)}"
                 )

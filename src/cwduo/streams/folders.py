@@ -1,7 +1,6 @@
 """Finding one pulsar's streams in a folder that may hold those of hundreds."""
 
 import json
-import math
 import os
 import re
 from collections.abc import Iterable, Iterator
@@ -13,15 +12,15 @@ from cwduo.errors import InputError
 from cwduo.io import hdf5
 from cwduo.io.atomic import file_name
 from cwduo.pulsars.ephemeris import Ephemeris, angle_between, bare_name, names_of, parse_ephemeris
+from cwduo.pulsars.identity import is_same_pulsar, sighting
 from cwduo.text import AnyPath, read_head
 
 #: How the detectors name strain: site, description, GPS start and duration.
 STRAIN_NAME = re.compile(r"[A-Z]+-[\w.+]+-[0-9]{9,10}-[0-9]{1,7}\.\w+")
 _HDF5 = (".hdf5", ".h5", ".hdf")
 _TEXT = (".txt", ".txt.gz", ".dat", ".dat.gz", ".gz", ".bin")
-# Under another name, a stream is a pulsar's if it is within these radians and share of its spin.
+# Radians, for an ephemeris that gives only a position.
 _SAME_PLACE = 1e-4
-_SAME_SPIN = 1e-5
 
 
 @dataclass(frozen=True)
@@ -42,10 +41,11 @@ class Found:
         return bool(re.search(pattern, Path(self.path).name.upper()))
 
     def is_alike(self, pulsar: Ephemeris) -> bool:
+        """Whether it was made for the same position and spin, under any name."""
         own = self.made_for
-        if own is None or angle_between((own.ra, own.dec), pulsar) > _SAME_PLACE:
-            return False
-        return not (own.f0 and pulsar.f0) or math.isclose(own.f0, pulsar.f0, rel_tol=_SAME_SPIN)
+        if own and own.f0 and pulsar.f0:
+            return is_same_pulsar(sighting(own), sighting(pulsar))
+        return own is not None and angle_between((own.ra, own.dec), pulsar) < _SAME_PLACE
 
 
 def _found(path: str, name: str, par: str, is_simulated: bool) -> Found:

@@ -14,9 +14,12 @@ import numpy as np
 from cwduo.caveats import Caveat
 from cwduo.errors import EmptyError, InputError
 from cwduo.pulsars.ephemeris import Ephemeris, angle_between
-from cwduo.pulsars.lookup import Par, as_ephemeris, as_pars
+from cwduo.pulsars.identity import by_pulsar
+from cwduo.pulsars.lookup import Par, as_ephemeris, as_pars, each_par
+from cwduo.pulsars.openness import probes_among
 from cwduo.pulsars.phase import phase_difference
 from cwduo.pulsars.read import read_timing
+from cwduo.pulsars.validity import least_open
 from cwduo.sky.detectors import detector_name
 from cwduo.streams.choice import Choice, choose
 from cwduo.streams.files import read_stream
@@ -183,34 +186,64 @@ class Inputs:
         pieces, empty = _without_empty(chosen)
         return replace(self, pieces=pieces, notes=[*self.notes, *unmet, *empty])
 
+    def with_best_of(self, ephemerides: Sequence[Ephemeris]) -> "Inputs":
+        """With that of the pulsar's ephemerides which leaves least open over these data."""
+        if len(ephemerides) == 1 or not self.pieces:
+            return self
+        if not all(piece.made_with and piece.made_with.binding for piece in self.pieces):
+            raise InputError(
+                f"{self.pieces[0].source}: to choose among several ephemerides, the streams must "
+                "say which made them; give --made-with"
+            )
+        times = probes_among(np.concatenate([piece.times for piece in self.pieces]))
+        return replace(self, pulsar=least_open(ephemerides, times))
+
+
+def _of_one_pulsar(
+    pars: Par | Sequence[Par], catalogue: AnyPath | None, glitches: AnyPath | None
+) -> list[Ephemeris]:
+    ephemerides = [as_ephemeris(par, catalogue, glitches) for par in each_par(pars)]
+    if not ephemerides:
+        raise InputError("give an ephemeris")
+    if len(ephemerides) > 1 and len(groups := by_pulsar(ephemerides)) > 1:
+        raise InputError(
+            f"{groups[0][0].source} and {groups[1][0].source} are of different pulsars. Name one "
+            "here, or search many pulsars with rows of pulsars.tsv and `cwduo run pulsars`"
+        )
+    return ephemerides
+
 
 def load(
-    par: Par,
+    par: Par | Sequence[Par],
     data: AllData,
     choice: Choice | None = None,
     made_with: Par | Sequence[Par] | None = None,
     stage: str | None = None,
     catalogue: AnyPath | None = None,
+    glitches: AnyPath | None = None,
 ) -> Inputs:
     """The inputs of a search, from the arguments that all searches share."""
-    pulsar = as_ephemeris(par, catalogue)
+    ephemerides = _of_one_pulsar(par, catalogue, glitches)
+    pulsar = ephemerides[0]
     items = _items(data)
     choice = choice or Choice()
-    words = ["--par", pulsar.source, "--data"]
+    words = ["--data"]
     words += dict.fromkeys(
         "STREAMS" if isinstance(item, Stream) else os.fspath(item) for item in items
     )
     words += choice.as_arguments()
     # The ephemeris is not read again where it also made the data.
-    given = [pulsar if each is par or each == par else each for each in as_pars(made_with or [])]
+    own = as_pars(par) if len(ephemerides) == 1 else []
+    given = [pulsar if each in own else each for each in as_pars(made_with or [])]
     models = _models(given, len(items))
     sources = [model.source for model in models if model]
     for source in sources if len(set(sources)) > 1 else sources[:1]:
         words += ["--made-with", source]
-    for flag, value in (("--stage", stage), ("--catalogue", catalogue)):
+    for flag, value in (("--stage", stage), ("--catalogue", catalogue), ("--glitches", glitches)):
         words += [flag, os.fspath(value)] if value else []
     streams, notes = read_streams(pulsar, items, models, stage)
-    return Inputs(pulsar, streams, notes, shlex.join(words)).within(choice)
+    inputs = Inputs(pulsar, streams, notes).within(choice).with_best_of(ephemerides)
+    return replace(inputs, arguments=shlex.join(["--par", inputs.pulsar.source, *words]))
 
 
 def gather(pulsar: Ephemeris, pieces: Sequence[Stream]) -> list[Stream]:

@@ -27,7 +27,8 @@ def own_model(pulsar: Ephemeris) -> tuple[MadeWith | None, list[Caveat]]:
     try:
         return (made_with_ephemeris(pulsar, "none") if gives_phase(pulsar) else None), []
     except InputError as error:
-        doubt = f"only the position is used, and the streams keep their own phase, because {error}"
+        cause = error.as_finding()
+        doubt = f"only the position is used, and the streams keep their own phase, because {cause}"
         return None, [Caveat("unknown-phase", doubt)]
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from cwduo import spans
 from cwduo.arrays import FloatArray
 from cwduo.errors import InputError
-from cwduo.io.columns import read_segments
 from cwduo.pulsars import validity
 from cwduo.pulsars.atnf import read_catalogue
 from cwduo.pulsars.entries import Entries
@@ -21,7 +20,7 @@ from cwduo.pulsars.read import read_timing
 from cwduo.searches.narrowband.search import narrowband
 from cwduo.simulation.draws import generator
 from cwduo.sky.detectors import antenna_patterns
-from cwduo.streams.choice import split_segment_list
+from cwduo.streams.choice import segment_lists
 from cwduo.streams.stream import Stream
 
 # So loud that noise moves the share of 2F by only a few per cent.
@@ -35,8 +34,8 @@ _AMPLITUDES = np.array([0.8, 0.6j])
 def sample_times(segments: list[str], samples: int) -> dict[str, FloatArray]:
     """About so many times, spread over each detector's lists of segments ([DET:]FILE)."""
     lists: dict[str, list[FloatArray]] = {}
-    for detector, path in map(split_segment_list, segments):
-        lists.setdefault(detector or "H1", []).append(read_segments(path))
+    for detector, time in segment_lists(segments):
+        lists.setdefault(detector or "H1", []).append(time)
     found: dict[str, FloatArray] = {}
     for name, own in lists.items():
         time = spans.union(own)

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from cwduo.io.columns import read_noise_curve
 from cwduo.model import MODELS
 from cwduo.model.snr import mean_sensitivity
 from cwduo.model.window import Window
@@ -23,7 +22,7 @@ from cwduo.searches.transient.plan import plan_about
 from cwduo.searches.transient.upper_limits import energy_bound
 from cwduo.simulation.draws import generator, isotropic_sources
 from cwduo.simulation.injection import simulate
-from cwduo.sky.noise_curves import RUN_CURVES
+from cwduo.sky.run_noise import detectors_of, run_curve
 from cwduo.studies.lines import PULSAR
 
 FALSE_ALARM = 0.01
@@ -96,7 +95,7 @@ def _gain(settings: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
 
 def _vela() -> Iterator[dict[str, Any]]:
     """A biaxial star that radiates all of the glitch's energy, in any time of many days."""
-    network = [(name, read_noise_curve(curve)) for name, curve in RUN_CURVES["O4a"].items()]
+    network = [(name, run_curve("O4a", name)) for name in detectors_of("O4a")]
     # The bound on the amplitude falls as the root of the duration, so the SNR is the same for all.
     window = Window("rect", 0, 10 * DAY)
     sensitivity = mean_sensitivity(

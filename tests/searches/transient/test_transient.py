@@ -11,7 +11,9 @@ from support.simulated import (
     DAY,
     PULSAR,
     START,
+    TOO_LOW,
     crab_noise,
+    is_between,
     kinds,
     noise,
     off_source,
@@ -144,27 +146,24 @@ def test_a_signal_at_the_limit_beats_the_loudest_template_as_often_as_stated(sha
     )
     plan, hits = (
         plan_about(PULSAR, read_timing(PULSAR)[0], streams, Epoch(EPOCH, DAY, ""), asked),
-        [],
+        {1: [], TOO_LOW: []},
     )
     model = cwduo.MODELS["triaxial"]
-    for _ in range(300):
+    for _ in range(400):
         z = model.amplitudes(model.pack({"h0": limit.h0, **random_angles(rng)}))[1]
         envelope, offsets = (
             Window(shape, rng.uniform(-DAY, DAY), duration),
             np.r_[rng.uniform(-2e-5, 2e-5), 0, 0],
         )
-        series = [
-            s.less(-z @ s.samples.basis * envelope.at(s.taus) / s.turn(offsets))
-            for s in plan.series
-        ]
-        hits.append(Scanner(series, plan.grid).scan()[0].two_f.max() > quiet.best.two_f_on_grid + 1)
-    assert within_sampling_error(hits, 0.95)
+        for share, own in hits.items():
+            series = [
+                s.less(-share * z @ s.samples.basis * envelope.at(s.taus) / s.turn(offsets))
+                for s in plan.series
+            ]
+            loudest = Scanner(series, plan.grid).scan()[0].two_f.max()
+            own.append(loudest > quiet.best.two_f_on_grid + 1)
+    assert is_between(hits[1], 0.95, 1) and is_between(hits[TOO_LOW], 0, 0.95, margin=0)
     assert limit.c22 == limit.h0 / 2
-    half = [
-        s.less(-z / 3 @ s.samples.basis * envelope.at(s.taus) / s.turn(offsets))
-        for s in plan.series
-    ]
-    assert Scanner(half, plan.grid).scan()[0].two_f.max() < 4 * quiet.best.two_f_on_grid
 
 
 @pytest.mark.parametrize("shape", ["rect", "exp"])

@@ -15,12 +15,12 @@ from cwduo.limits import SWING_BINS, TEMPLATES
 from cwduo.pulsars import validity
 from cwduo.pulsars.barycentre import emission_offset
 from cwduo.pulsars.ephemeris import Ephemeris
-from cwduo.pulsars.openness import probes_among, time_scale_in_doubt
+from cwduo.pulsars.openness import BOX_SIGMAS, probes_among, time_scale_in_doubt
 from cwduo.pulsars.partials import Partials
 from cwduo.pulsars.phase import offsets_and_slopes, phase_difference
 from cwduo.pulsars.read import read_timing
 from cwduo.pulsars.timing import Timing
-from cwduo.searches.doubts import glitch_times
+from cwduo.searches.doubts import breaks_at_glitches, glitch_times
 from cwduo.searches.narrowband.jumps import Jumps
 from cwduo.searches.narrowband.open_axes import OpenAxes, open_axes
 from cwduo.searches.scans.bandwidth import advice_to_hold, require_held
@@ -254,12 +254,16 @@ def _in_other_scale(box: Box, data: _Weighed, other: Ephemeris, reach: float) ->
 def _ephemeris_box(pulsar: Ephemeris, timing: Timing, data: _Weighed, widths: FloatArray) -> Box:
     harmonic = data.streams[-1].harmonic
     times = np.concatenate([stream.times for stream in data.streams])
-    phase = validity.judge(pulsar, probes_among(times), harmonic)[0].phase
-    if phase.status == "lost":
-        raise InputError(f"{pulsar.source}: the phase is lost: {'; '.join(phase.causes)}")
     probes = probes_among(times)
+    spacing = max(stream.spacing for stream in data.streams)
+    judged = validity.judge(pulsar, probes, harmonic, spacing=spacing)[0]
+    if judged.phase.status == "lost":
+        raise InputError(f"{pulsar.source}: the phase is lost: {'; '.join(judged.phase.causes)}")
+    # A user's own half-widths take the templates that would have gone to the tails.
+    widening = 1.0 if widths.any() else judged.widening
     at_pulsar = probes + emission_offset(timing, data.streams[0].detector, probes)
-    axes = open_axes(pulsar, Partials(timing, at_pulsar, probes), harmonic, widths, data.centre)
+    at = Partials(timing, at_pulsar, probes)
+    axes = open_axes(pulsar, at, harmonic, widths, data.centre, widening)
     reach = axes.frequency_reach + float(widths @ [1, data.furthest, data.furthest**2 / 2])
     require_held(data.streams, reach)
     layout = OpenLayout.of(axes.grid, axes.is_frequency)
@@ -274,6 +278,8 @@ def _ephemeris_box(pulsar: Ephemeris, timing: Timing, data: _Weighed, widths: Fl
     bands, weights = data.bands(shapes, reach)
     counts = zip(axes.names, axes.grid.shape, strict=False)
     notes = [f"{count} templates along {name}" for name, count in counts if count > 1]
+    if notes:
+        notes.append(f"the box reaches {BOX_SIGMAS * widening:g} deviations")
     along_first = axes.grid.half_widths[0] * axes.to_spin[0, 0] * axes.is_frequency
     found = pulsar, timing, data.streams, data.noise, data.samples, data.taus, data.centre
     box = Box(
@@ -291,7 +297,9 @@ def prepare(
     given = (asked.df0, asked.df1, asked.df2)
     timing = read_timing(pulsar)[0]
     streams = gather(pulsar, pieces)
-    cuts = glitch_times(own_model(pulsar)[0] if free_glitch_phases else None, streams)
+    model = own_model(pulsar)[0]
+    is_free = free_glitch_phases or breaks_at_glitches(pulsar, model)
+    cuts = glitch_times(pulsar, model if is_free else None, streams)
     jumps = Jumps.of(cuts, streams)
     if not asked.of_ephemeris:
         return _spin_box(pulsar, timing, _weighed(pulsar, timing, streams, jumps), asked)

@@ -15,7 +15,7 @@ from cwduo.searches.narrowband.box import Box
 from cwduo.searches.scans.grid import Band, Grid
 from cwduo.searches.scans.refine import Refined, refine
 from cwduo.searches.scans.transform import Maps
-from cwduo.searches.scans.trials import independent_share, trials_along_axes
+from cwduo.searches.scans.trials import independent_share
 from cwduo.simulation.draws import generator
 from cwduo.sky.detectors import SIDEREAL_DAY
 from cwduo.streams.windows import runs
@@ -80,12 +80,8 @@ def _chance(box: Box, bands: list[Band], template: FloatArray, boxes: int) -> tu
     on_grid = box.jumps.best(bands, template, on_grid=True)
     each = _each_two_f(box.jumps.taken_out(bands, on_grid), template)
     level = float(detection.equivalent_chi2(each, dof[[b.harmonic - 1 for b in bands]]).sum())
-    if box.axes:
-        trials = boxes * trials_along_axes(bands, box.grid, level)
-    else:
-        share = independent_share(bands, box.grid, level, generator(0))
-        trials = max(box.grid.templates * share, 1)
-    trials *= len(box.jumps.points)
+    share = independent_share(bands, box.grid, level, generator(0), in_spin=box.axes is None)
+    trials = boxes * len(box.jumps.points) * max(box.grid.templates * share, 1)
     single = float(np.exp(detection.ln_chi2_tail(level, 4 * len(bands))))
     return max(after_trials(single, trials), detection.SMALLEST_P), trials
 

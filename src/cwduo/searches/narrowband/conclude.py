@@ -32,6 +32,7 @@ from cwduo.searches.narrowband.kind import NarrowbandOptions
 from cwduo.searches.provenance import provenance
 from cwduo.searches.scans.grid import MISMATCH
 from cwduo.searches.scans.limits import SOURCES, loudest_event_limit, mismatches
+from cwduo.searches.scans.refine import resolution
 from cwduo.searches.scans.series import Series
 from cwduo.searches.scans.transform import Maps
 from cwduo.searches.wording import angle_priors
@@ -67,8 +68,11 @@ def _candidate(box: Box, peak: Peak) -> Candidate:
     refined = peak.refined
     spin, *others = (shifted.shifted_spin(box.pulsar, matrix @ each) for each in refined.templates)
     covariance = matrix @ refined.covariance @ matrix.T
-    errors = np.sqrt(np.diag(covariance)).tolist()
     each = joint(peak.parts).two_f()
+    band = box.bands[-1]
+    least = resolution(band.taus, (band.shares**2).sum(axis=0), each.tolist())
+    is_unmeasured = np.abs(box.to_spin) @ box.grid.half_widths < least
+    errors = np.maximum(np.sqrt(np.diag(covariance)), np.where(is_unmeasured, least, 0)).tolist()
     detectors = checks.by_detector(peak.parts)
     aliases = [
         Alias(
@@ -184,17 +188,15 @@ def _searched(box: Box) -> SearchedBox:
     )
 
 
-def _of_phase(inputs: Inputs, box: Box) -> tuple[Phase, bool, list[Caveat]]:
+def _of_phase(inputs: Inputs, box: Box, is_jump_asked: bool) -> tuple[Phase, bool, list[Caveat]]:
     """An ephemeris's own box covers what it leaves open, and then that is no doubt of this scan."""
     model = own_model(box.pulsar)[0]
     phase, caveats = doubts.of_phase(inputs, model, box.streams)
     if box.axes:
         settled = ("ephemeris-range", "ephemeris-precision", "assumed-units")
         caveats = [caveat for caveat in caveats if caveat.kind not in settled]
-    glitches = doubts.glitch_times(model, box.streams)
-    caveats += doubts.of_glitches(
-        box.pulsar, glitches[box.jumps.cuts.size :], "See --free-glitch-phases"
-    )
+    glitches = doubts.glitch_times(box.pulsar, model, box.streams)
+    caveats += doubts.of_glitches(box.pulsar, glitches, box.jumps.cuts.size > 0, is_jump_asked)
     return phase, box.axes is not None or phase.status == "locked", caveats
 
 
@@ -233,7 +235,7 @@ def conclude(
     if best.p_value < CANDIDATE_P and not best.caveats:
         scans = [main]  # what the other time scale shows is this signal's echo
 
-    phase, covers_phase, of_phase = _of_phase(inputs, box)
+    phase, covers_phase, of_phase = _of_phase(inputs, box, options.free_glitch_phases)
     excluded, of_exclusions = _exclusions(scans)
     agreed = _agreed_on(main)
     caveats = [

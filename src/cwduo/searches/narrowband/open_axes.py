@@ -95,11 +95,16 @@ def _with_widths(found: Openness, widths: FloatArray, centre: float) -> Openness
 
 
 def open_axes(
-    pulsar: Ephemeris, at: Partials, harmonic: int, widths: FloatArray, centre: float
+    pulsar: Ephemeris,
+    at: Partials,
+    harmonic: int,
+    widths: FloatArray,
+    centre: float,
+    widening: float = 1.0,
 ) -> OpenAxes:
     """For data of which `at` holds probes, up to a harmonic; `widths` in the spin are added."""
     span = float(at.times.min()), float(at.times.max())
-    found = _with_widths(openness_of(pulsar, *span), widths, centre)
+    found = _with_widths(openness_of(pulsar, *span, widening), widths, centre)
     root = math.sqrt(at.times.size)
     errors, sizes, shapes = np.linalg.svd(found.rows(at) / root, full_matrices=False)
     # An ephemeris's errors add in squares, but the user's box must fit in with its corners.

@@ -66,7 +66,7 @@ class NarrowbandResult(Result, _Fields):  # type: ignore[misc]
 
 
 def narrowband(
-    par: Par,
+    par: Par | Sequence[Par],
     data: AllData,
     *,
     df0: float | None = None,
@@ -87,6 +87,7 @@ def narrowband(
     distance: float | None = None,
     free_glitch_phases: bool = False,
     priors: Priors | Mapping[str, Any] | None = None,
+    glitches: AnyPath | None = None,
 ) -> NarrowbandResult:
     """Scan both harmonics together over offsets from the spin, or over all that is open.
 
@@ -103,7 +104,7 @@ def narrowband(
         Where to `save` the result. A folder also gets best.par.
     progress
         Show a progress bar.
-    made_with, stage, start, end, run, detectors, segments, catalogue
+    made_with, stage, start, end, run, detectors, segments, catalogue, glitches
         As in `search`.
     box
         ``"ephemeris"`` scans all that the ephemeris leaves open, and beyond that only the half-
@@ -133,5 +134,5 @@ def narrowband(
         free_glitch_phases=free_glitch_phases,
     )
     choice = Choice.of(start, end, run, detectors, segments)
-    inputs = load(par, data, choice, made_with, stage, catalogue)
+    inputs = load(par, data, choice, made_with, stage, catalogue, glitches)
     return cast(NarrowbandResult, run_search(KIND, inputs, options, cores, progress, out))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize
 
 from cwduo.arrays import FloatArray
-from cwduo.searches.scans.grid import Band, Bins, Grid
+from cwduo.searches.scans.grid import Band, Bins, Grid, powers
 from cwduo.searches.scans.trials import neighbours
 
 # A template that shares this much of a signal's 2F can beat the signal's own in noise.
@@ -89,6 +89,15 @@ def _starts_of_aliases(surface: _Surface, band: Band, grid: Grid) -> FloatArray:
     moves: FloatArray = (steps[overlap > _ALIAS_OVERLAP][:, None] + halves).reshape(-1, 3)
     moves = np.unique(np.clip(moves, surface.low, surface.high), axis=0)
     return moves[np.argsort(-surface.two_f(moves))[:_MOST_ALIASES]]
+
+
+def resolution(taus: FloatArray, weights: FloatArray, two_f: Sequence[float]) -> FloatArray:
+    """The least errors that data at `taus` allow in the spin and its two derivatives.
+
+    two_f is that of each harmonic. A box that is narrower than this has measured nothing.
+    """
+    metric = np.diag(np.cov(2 * np.pi * powers(taus), aweights=weights + 1e-300, ddof=0))
+    return (max(two_f[0] + 4 * two_f[1], 1.0) * metric + 1e-300) ** -0.5
 
 
 def refine(bands: Sequence[Band], grid: Grid, start: FloatArray, in_spin: bool) -> Refined:

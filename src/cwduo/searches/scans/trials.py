@@ -4,14 +4,15 @@ Given that one template passes a level, let S count those that pass with it. The
 separate peaks is then the expected number of passes times the mean of 1/S (Owen et al. 2019).
 """
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 from scipy import special
 
+from cwduo import spans
 from cwduo.arrays import FloatArray, IntArray
-from cwduo.searches.scans.grid import Band, Grid, phase_metric
+from cwduo.pulsars.openness import probes_of
+from cwduo.searches.scans.grid import Band, Bins, Grid
 
 # Steps along each axis within which neighbours are looked for. Gaps make distant ones overlap.
 _FURTHEST = (400, 60, 4)
@@ -20,6 +21,9 @@ _TURNS_IN_A_BIN = 0.15
 # Templates that share less of a signal's 2F than this do not pass together.
 _LEAST_OVERLAP = 0.02
 _MOST_NEIGHBOURS = 2500
+# In an ephemeris's box, these keep the cost to a few hundredths of a second.
+_MOST_ON_ANY_AXES = 150
+_PROBES = 160
 # These give the number of trials to 3 %.
 _DRAWS = 400
 # Beyond this 2F, no two templates pass together any less often.
@@ -50,13 +54,47 @@ def neighbours(band: Band, grid: Grid) -> tuple[IntArray, FloatArray]:
     return np.transpose(np.unravel_index(order, overlap.shape)) - reaches, overlap.ravel()[order]
 
 
+def _probed(band: Band) -> tuple[Band, Bins]:
+    """A fair choice of its samples, each as a bin, which serves for axes of any shape."""
+    weights = np.cumsum((band.shares**2).sum(axis=0))
+    chosen = np.searchsorted(weights, probes_of(spans.between(0, weights[-1]), _PROBES))
+    basis = band.shares[:, chosen] / np.linalg.norm(band.shares[:, chosen], axis=0)
+    probed = Band.of(
+        band.harmonic, band.taus[chosen], basis, np.zeros(_PROBES, complex), band.shapes[:, chosen]
+    )
+    return probed, Bins(np.arange(_PROBES), probed.shapes)
+
+
+def _neighbours_on_any_axes(band: Band, grid: Grid) -> IntArray:
+    """As the moves of `neighbours`, for a band of probes. Axes are added one at a time."""
+    products = [a * b for a in band.shares for b in band.shares]
+    moves = np.zeros((1, len(grid.shape)), int)
+    turns = np.ones((1, band.taus.size), complex)
+    for axis, reach in enumerate(grid.reaches):
+        # The first may be a frequency, along which the day's sidebands lie far apart.
+        furthest = min(2 * reach, _FURTHEST[0] if axis == 0 else _FURTHEST[2])
+        steps = np.arange(-furthest, furthest + 1)
+        own = np.exp(
+            -2j * np.pi * band.harmonic * np.outer(steps * grid.steps[axis], band.shapes[axis])
+        )
+        overlap = np.sum([np.abs(turns * each @ own.T) ** 2 for each in products], axis=0) / 2
+        overlap[0, furthest] = 2
+        best = np.argsort(-overlap, axis=None)[:_MOST_ON_ANY_AXES]
+        old, new = np.unravel_index(best[overlap.ravel()[best] > _LEAST_OVERLAP], overlap.shape)
+        moves, turns = moves[old], turns[old] * own[new]
+        moves[:, axis] = steps[new]
+    return moves
+
+
 def independent_share(
-    bands: Sequence[Band], grid: Grid, level: float, rng: np.random.Generator
+    bands: Sequence[Band], grid: Grid, level: float, rng: np.random.Generator, in_spin: bool = True
 ) -> float:
-    """The mean of 1/S at a level of the joint 2F, in a grid over the spin."""
+    """The mean of 1/S at a level of the joint 2F. `in_spin` says that the axes are the spin's."""
     level = min(level, _HIGHEST_LEVEL)
     dof = 4 * len(bands)
-    moves, _ = neighbours(bands[0], grid)  # the lowest harmonic has the widest peaks
+    binned = [(band, band.time_bins[0]) if in_spin else _probed(band) for band in bands]
+    widest = binned[0][0]  # the lowest harmonic has the widest peaks
+    moves = neighbours(widest, grid)[0] if in_spin else _neighbours_on_any_axes(widest, grid)
 
     # The sums of a template, given that it passes the level.
     passing = rng.standard_normal((_DRAWS, len(bands), 2, 2)).view(complex)[..., 0]
@@ -64,8 +102,7 @@ def independent_share(
     passing *= np.sqrt(power / (np.abs(passing) ** 2).sum(axis=(1, 2)))[:, None, None]
 
     two_f = np.zeros((_DRAWS, len(moves)))
-    for k, band in enumerate(bands):
-        bins, _ = band.time_bins
+    for k, (band, bins) in enumerate(binned):
         products = np.array([a * b for a in band.shares for b in band.shares])
         weights = bins.sums(products).T.reshape(-1, 2, 2)
         values, vectors = np.linalg.eigh(weights)
@@ -79,18 +116,7 @@ def independent_share(
         sums += np.einsum("ijm,dj->dim", overlap, passing[:, k] - sums[..., 0])
         two_f += (np.abs(sums) ** 2).sum(axis=1)
 
-    places = rng.integers(0, grid.shape, (_DRAWS, 3))[:, None] + moves
+    places = rng.integers(0, grid.shape, (_DRAWS, len(grid.shape)))[:, None] + moves
     counted = (two_f >= level) & ((places >= 0) & (places < grid.shape)).all(axis=-1)
     counted[:, 0] = True
     return float(np.mean(1 / counted.sum(axis=1)))
-
-
-def trials_along_axes(bands: Sequence[Band], grid: Grid, level: float) -> float:
-    """For any number of orthogonal axes: the passes that beat their neighbours along each.
-
-    This is Worsley's count of discrete local maxima, which errs a little on the safe side.
-    """
-    metric = np.mean([np.diag(phase_metric(band)) for band in bands], axis=0)
-    spacing = np.sqrt(min(level, _HIGHEST_LEVEL) * metric) * grid.steps
-    shares = special.erf(spacing / math.sqrt(8))
-    return float(np.prod(1 + (np.array(grid.shape) - 1) * shares))

@@ -21,6 +21,8 @@ LEAST_EIGENVALUE = 1e-4
 #: The odds are for signals of about this SNR.
 PRIOR_SNR = 10.0
 _MOST_LOOKED_AT = 400
+# Bins of all the windows that are transformed together.
+_MOST_AT_ONCE = 2**20
 
 
 @dataclass
@@ -46,9 +48,21 @@ class Loudest:
         self.ln_sum = float(np.logaddexp(self.ln_sum, other.ln_sum))
 
 
-def in_windows(values: Array, level: Level) -> Array:
+def _blocks(level: Level, copies: int = 1) -> list[slice]:
+    """Of a level's starts, so few at a time that memory does not grow with the box."""
+    count = max(1, _MOST_AT_ONCE // (copies * max(level.profile.size, 2 * level.size)))
+    return [slice(first, first + count) for first in range(0, level.starts.size, count)]
+
+
+def _in_windows(values: Array, level: Level, block: slice) -> Array:
     """From (..., bins) to (..., starts, the bins of a window)."""
-    return sliding_window_view(values, level.profile.size, axis=-1)[..., level.starts, :]
+    return sliding_window_view(values, level.profile.size, axis=-1)[..., level.starts[block], :]
+
+
+def window_sums(values: FloatArray, level: Level) -> FloatArray:
+    """From (..., bins) to (..., starts), with the square of the window as the weight."""
+    blocks = _blocks(level, values.size // values.shape[-1])
+    return np.concatenate([_in_windows(values, level, b) @ level.profile**2 for b in blocks], -1)
 
 
 class Scanner:
@@ -59,9 +73,7 @@ class Scanner:
         self.bins = Bins(series, grid.first, grid.width, grid.count)
         of_bins = self.bins.weights()
         self.weights = [
-            (in_windows(of_bins, level) @ level.profile**2)
-            .swapaxes(1, 2)
-            .reshape(len(of_bins), -1, 2, 2)
+            window_sums(of_bins, level).swapaxes(1, 2).reshape(len(of_bins), -1, 2, 2)
             for level in grid.levels
         ]
         self._whiteners = [whitener(weight, LEAST_EIGENVALUE) for weight in self.weights]
@@ -73,17 +85,27 @@ class Scanner:
 
     def two_f(
         self, pulls: ComplexArray, number: int, columns: IntArray, rows: FloatArray
-    ) -> Iterator[list[Array]]:
-        """For each row, each harmonic's 2F (..., starts, columns), of pulls (harmonics, ..., 2,
-        bins).
+    ) -> Iterator[tuple[slice, FloatArray, list[Array]]]:
+        """For each block of starts and each row, each harmonic's 2F (..., starts, columns).
+
+        pulls are (harmonics, ..., 2, bins).
         """
+        copies = math.prod(pulls.shape[1:-2])
+        pulls = (pulls / self._unit).astype(np.complex64)
+        for block in _blocks(self.grid.levels[number], copies):
+            each = self._two_f_of_block(pulls, number, columns, rows, block)
+            yield from ((block, row, values) for row, values in zip(rows, each, strict=True))
+
+    def _two_f_of_block(
+        self, pulls: ComplexArray, number: int, columns: IntArray, rows: FloatArray, block: slice
+    ) -> Iterator[list[Array]]:
         import scipy.fft
 
         level = self.grid.levels[number]
         harmonics = self.bins.harmonics
         whitened = []
-        for own, white in zip(pulls, self._whiteners[number], strict=True):
-            sums = in_windows((own / self._unit).astype(np.complex64), level)
+        for own, white in zip(pulls, self._whiteners[number][:, block], strict=True):
+            sums = _in_windows(own, level, block)
             if level.shape != "rect" or not level.profile[-1]:
                 sums *= level.profile.astype(np.float32)
             if level.group > 1:
@@ -113,16 +135,16 @@ class Scanner:
         ln_occam = -self.degrees_of_freedom(number).sum(axis=0) / 2 * math.log1p(variance)
         gain = variance / (1 + variance) / 2
         rows = level.rows if columns.size else level.rows[:0]
-        for row, values in zip(rows, self.two_f(pulls, number, columns, rows), strict=True):
+        for block, row, values in self.two_f(pulls, number, columns, rows):
             joint = np.sum(values, axis=0)
             found = Loudest.empty(level)
             top = joint.max(axis=1)
-            found.two_f[:] = top
-            found.offsets[:, 0] = centre + level.step * columns[joint.argmax(axis=1)]
-            found.offsets[:, 1:] = row
+            found.two_f[block] = top
+            found.offsets[block, 0] = centre + level.step * columns[joint.argmax(axis=1)]
+            found.offsets[block, 1:] = row
             found.by_harmonic[np.subtract(self.bins.harmonics, 1)] = [own.max() for own in values]
             sums = np.exp(gain * np.maximum(joint - top[:, None], -100)).sum(axis=1)
-            found.ln_sum = float(np.logaddexp.reduce(np.log(sums) + gain * top + ln_occam))
+            found.ln_sum = float(np.logaddexp.reduce(np.log(sums) + gain * top + ln_occam[block]))
             total.absorb(found)
         return number, level.starts.size * len(rows) * columns.size, total
 

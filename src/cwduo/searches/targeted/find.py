@@ -120,15 +120,15 @@ def _verdict(
 def find(inputs: Inputs, options: SearchOptions) -> tuple[findings.Findings, findings.Drawn]:
     """Search at the phase of the ephemeris."""
     distance = options.distance
-    free_glitch_phases = options.free_glitch_phases
     pulsar = inputs.pulsar
     pieces = inputs.pieces
     kiloparsecs = distance_of(pulsar, distance)
     gathered = gather(pulsar, pieces)
     streams = [thinned(stream) for stream in gathered]
     model = common_model(pulsar, pieces)
-    glitches = doubts.glitch_times(model, streams)
-    cuts = glitches if free_glitch_phases else np.empty(0)
+    glitches = doubts.glitch_times(pulsar, model, streams)
+    is_free = options.free_glitch_phases or doubts.breaks_at_glitches(pulsar, model)
+    cuts = glitches if is_free else np.empty(0)
     parts, jumps = _reduce_across(pulsar, streams, cuts)
     projection = joint(parts)
     likelihood = split(parts, cuts)
@@ -159,7 +159,7 @@ def find(inputs: Inputs, options: SearchOptions) -> tuple[findings.Findings, fin
         *doubts.of_data(pulsar, [(part.stream, part.noise) for part in parts]),
         *_failed_checks(pulsar, parts, p_value < checks.CANDIDATE_P, five),
         *of_phase,
-        *doubts.of_glitches(pulsar, glitches[cuts.size :], "See --free-glitch-phases"),
+        *doubts.of_glitches(pulsar, glitches, is_free, options.free_glitch_phases),
         *models.doubts(posteriors, limits, priors),
         *distance_doubts(distance),
         *inputs.notes,
@@ -182,7 +182,9 @@ def find(inputs: Inputs, options: SearchOptions) -> tuple[findings.Findings, fin
     found = findings.Findings(
         **asdict(together),
         **provenance(inputs, gathered),
-        settings=findings.Settings(priors, LIMIT_LEVEL, kiloparsecs, free_glitch_phases),
+        settings=findings.Settings(
+            priors, LIMIT_LEVEL, kiloparsecs, options.free_glitch_phases or cuts.size > 0
+        ),
         verdict=verdict,
         verdict_reasons=reasons,
         verdict_p_value=p_value,

@@ -145,7 +145,7 @@ class SearchResult(Result, _Fields):  # type: ignore[misc]
 
 
 def search(
-    par: Par,
+    par: Par | Sequence[Par],
     data: AllData,
     *,
     priors: Priors | Mapping[str, Any] | None = None,
@@ -161,6 +161,7 @@ def search(
     catalogue: AnyPath | None = None,
     polarisations: bool = False,
     out: AnyPath | None = None,
+    glitches: AnyPath | None = None,
 ) -> SearchResult:
     """Search heterodyned data for one pulsar, at the phase of its ephemeris.
 
@@ -168,7 +169,8 @@ def search(
     ----------
     par
         The ephemeris: a path, a pulsar's name, what `read_ephemeris` gave, or a dict of the keys
-        and values of a .par file.
+        and values of a .par file. Of several, that which leaves least open over the data is
+        taken.
     data
         One or more of: a `Stream`, a file, ``"DETECTOR:HARMONIC:FILE"``, or a folder in which to
         find this pulsar's streams. A dict may give them by detector, as ``{"H1": path}`` or
@@ -187,7 +189,7 @@ def search(
         Use only these observing runs, such as ``"O3a"``, and these detectors.
     segments
         Use only the times in these lists of GPS start and end, each ``"[DETECTOR:]FILE"``.
-    catalogue
+    catalogue, glitches
         As in `read_ephemeris`.
     polarisations
         Also test for vector and scalar waves.
@@ -211,5 +213,5 @@ def search(
         polarisations=polarisations,
     )
     choice = Choice.of(start, end, run, detectors, segments)
-    inputs = load(par, data, choice, made_with, stage, catalogue)
+    inputs = load(par, data, choice, made_with, stage, catalogue, glitches)
     return cast(SearchResult, run_search(KIND, inputs, options, out=out))

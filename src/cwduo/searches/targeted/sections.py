@@ -74,13 +74,14 @@ for a vector or scalar wave, against tensor waves alone, is \cwduoHighestLnOddsB
 def sections(conclusions: Sequence[Conclusion]) -> Iterator[Section]:
     found: dict[str, Any] = {c.name: o.found for c in conclusions if (o := c.outcome_of(KIND.name))}
     bounds, macros = _prior_bounds(list(found.values()))
+    with_glitches = [k for k, f in found.items() if any(c.kind == "glitch" for c in f.caveats)]
     sentences = [
         _models(list(found.values())),
         bounds,
         angle_priors_sentence({name: angle_priors(f.settings.priors) for name, f in found.items()}),
         glitch_sentence(
             free=[name for name, f in found.items() if f.glitch_phases],
-            tied=[name for name, f in found.items() if any(c.kind == "glitch" for c in f.caveats)],
+            tied=[name for name in with_glitches if not found[name].glitch_phases],
         ),
     ]
     yield Section(

@@ -7,10 +7,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from cwduo.caveats import Caveat
+from cwduo.errors import InputError
 from cwduo.inference import detection
 from cwduo.inference.agreement import after_trials
 from cwduo.inference.priors import Priors, with_bounds
 from cwduo.inference.reduced import joint, split
+from cwduo.limits import TEMPLATES
 from cwduo.progress import progress as progress_bar
 from cwduo.pulsars import shifted
 from cwduo.pulsars.ephemeris import Ephemeris
@@ -20,6 +22,7 @@ from cwduo.searches.astrophysics import at_time, distance_doubts, distance_of
 from cwduo.searches.findings import ModelSummary
 from cwduo.searches.models import describe_models, measured_amplitudes, posteriors_of
 from cwduo.searches.provenance import provenance
+from cwduo.searches.scans.refine import resolution
 from cwduo.searches.transient.checks import reasons_of_a_candidate
 from cwduo.searches.transient.findings import (
     Candidate,
@@ -70,12 +73,15 @@ def _candidate(
     epoch = scan.plan.epoch.gps
     matrix = shifted.to_epoch(pulsar, epoch)
     spin = shifted.shifted_spin(pulsar, matrix @ refined.offsets)
-    errors = np.sqrt(np.abs(np.diag(matrix @ refined.covariance @ matrix.T))).tolist()
+    each = peak.sums.two_f()
+    taus = scan.scanner.bins.taus
+    least = resolution(taus, refined.window.at(taus) ** 2, each.tolist())
+    fitted = np.sqrt(np.abs(np.diag(matrix @ refined.covariance @ matrix.T)))
+    errors = np.maximum(fitted, np.where(scan.plan.bounds.half_widths < least, least, 0)).tolist()
     starts = (epoch + refined.start_interval).tolist()
     durations = refined.duration_interval.tolist()
     p_value, trials = _chance(peak, scans)
     is_signal = p_value < CANDIDATE_P and bool(peak.parts) and not peak.objection
-    each = peak.sums.two_f()
     by_detector = peak.sums.each_two_f().sum(axis=1).tolist()
     return Candidate(
         epoch=epoch,
@@ -175,6 +181,11 @@ def find(
     epochs = choose_epochs(pulsar, timing, span_of(streams), options.glitch, epoch)
     plans = [plan_about(pulsar, timing, streams, each, options) for each in epochs]
     templates = sum(plan.grid.templates for plan in plans)
+    if templates > TEMPLATES:
+        raise InputError(
+            f"{pulsar.source}: its {len(plans)} glitches need {templates:.2g} templates, and the "
+            f"limit is {TEMPLATES:.0g}; take one at a time with --glitch"
+        )
     logging.getLogger("cwduo").info(
         f"scanning {counted(templates, 'template')} about {counted(len(plans), 'epoch')}"
     )

@@ -55,9 +55,9 @@ def _of_catalogue(pulsar: Ephemeris) -> dict[int, Epoch]:
     f1 = pulsar.f1 or 0.0
     return {
         number: _epoch(
-            g.mjd, g.error, f"the catalogue's glitch {number}", g.step * f0, g.slope_step * f1
+            g.mjd, g.error, f"the listed glitch {number}", g.step * f0, g.slope_step * f1
         )
-        for number, g in enumerate(sorted(known_glitches(pulsar), key=lambda g: g.mjd), 1)
+        for number, g in enumerate(known_glitches(pulsar), 1)
     }
 
 
@@ -100,8 +100,8 @@ def choose_epochs(
     if not chosen:
         raise EmptyError(
             f"{pulsar.source}: no glitch lies in the data, MJD {mjd_of_gps(span[0]):.1f} to "
-            f"{mjd_of_gps(span[1]):.1f} (the last known: {_listed(known)}); give --epoch, --glitch "
-            "or --catalogue"
+            f"{mjd_of_gps(span[1]):.1f} (the last known: {_listed(known)}); give --epoch, "
+            "--glitch, --catalogue or --glitches"
         )
     # A glitch's epoch is at the pulsar, and a window's start at the detector.
     delays = emission_offset(timing, GEOCENTRE, np.array([epoch.gps for epoch in chosen]))

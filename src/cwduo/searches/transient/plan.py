@@ -32,6 +32,7 @@ from cwduo.streams.stream import Stream
 _MARGIN = 2 * DAY
 # A default box keeps to where a stream is flat, and to this many spin-downs and their changes.
 _MOST_ROWS = (300, 5)
+_MOST_SPIN_DOWNS = 1e6
 # The share of 2F that may be lost to what no offset of the spin can cover.
 _MOST_UNCOVERED = 0.1
 
@@ -93,6 +94,13 @@ def _near(streams: Sequence[Stream], first: float, last: float) -> list[Stream]:
     return found
 
 
+def _too_large(pulsar: Ephemeris, need: str) -> InputError:
+    return InputError(
+        f"{pulsar.source}: the box needs {need}. Narrow --df0, --df1 or --start-range, or shorten "
+        "--longest"
+    )
+
+
 def plan_about(
     pulsar: Ephemeris,
     timing: Timing,
@@ -128,12 +136,13 @@ def plan_about(
 
     bounds = Bounds(asked.shapes, (-reach, min(reach, last)), durations, widths)
     rows = math.prod(1 + 2 * widths[k] * furthest ** (k + 1) / k**k for k in (1, 2))
-    if rows > 1e6 or rows * hertz * furthest * 100 > TEMPLATES:
-        raise InputError(
-            f"{pulsar.source}: the box needs over {TEMPLATES:.0g} templates or a million "
-            "spin-downs. Narrow --df0 or --df1, or shorten --longest"
-        )
+    if rows > _MOST_SPIN_DOWNS:
+        raise _too_large(pulsar, f"over {_MOST_SPIN_DOWNS:.0g} spin-downs")
     grid = Layer(bounds.starts, last, durations, widths, streams[-1].harmonic).grid(asked.shapes)
+    if grid.templates > TEMPLATES:
+        raise _too_large(
+            pulsar, f"{grid.templates:.2g} templates, and the limit is {TEMPLATES:.0g}"
+        )
     series = [weighed(pulsar, *pair, hertz) for pair in zip(streams, taus, strict=True)]
     return Plan(
         epoch, series, bounds, grid, hertz, notes, covers and bool(all(widths >= of_ephemeris))

@@ -52,7 +52,7 @@ class TransientResult(Result, _Fields):  # type: ignore[misc]
 
 
 def transient(
-    par: Par,
+    par: Par | Sequence[Par],
     data: AllData,
     *,
     window: Names = "both",
@@ -77,6 +77,7 @@ def transient(
     segments: Paths = (),
     catalogue: AnyPath | None = None,
     priors: Priors | Mapping[str, Any] | None = None,
+    glitches: AnyPath | None = None,
 ) -> TransientResult:
     """Search both harmonics together for a signal that starts at a glitch, and then ends.
 
@@ -102,7 +103,7 @@ def transient(
         In kpc, for the energy bound. By default, the ephemeris's.
     cores, out, progress, priors
         As in `narrowband`.
-    made_with, stage, start, end, run, detectors, segments, catalogue
+    made_with, stage, start, end, run, detectors, segments, catalogue, glitches
         As in `search`.
 
     Returns
@@ -132,5 +133,5 @@ def transient(
         distance=distance,
     )
     choice = Choice.of(start, end, run, detectors, segments)
-    inputs = load(par, data, choice, made_with, stage, catalogue)
+    inputs = load(par, data, choice, made_with, stage, catalogue, glitches)
     return cast(TransientResult, run_search(KIND, inputs, options, cores, progress, out))

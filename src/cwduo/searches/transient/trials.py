@@ -83,7 +83,9 @@ def measure(scanner: Scanner, residual: Scanner) -> Trials:
             columns = grid.columns(level, centre)
             rows = level.rows[: _MOST_ROWS if level.profile.size < _MOST_BINS * level.group else 1]
             counts[number] = level.starts.size * len(rows) * columns.size
-            for values in residual.two_f(scrambled, number, columns, rows) if columns.size else ():
+            for *_, values in (
+                residual.two_f(scrambled, number, columns, rows) if columns.size else ()
+            ):
                 np.maximum(own, np.sum(values, axis=0).max(axis=(1, 2)), out=own)
     # The loudest of a scan lies where the expected number of louder peaks is exponential.
     total = np.logaddexp.reduce([ln_passes(residual, counts, top) for top in maxima.tolist()])

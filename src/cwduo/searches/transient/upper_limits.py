@@ -11,7 +11,7 @@ from cwduo.pulsars.ephemeris import Ephemeris
 from cwduo.searches.astrophysics import spin_down_limit
 from cwduo.searches.findings import LIMIT_LEVEL
 from cwduo.searches.scans.limits import SOURCES, loudest_event_limit
-from cwduo.searches.scans.window_scan import in_windows
+from cwduo.searches.scans.window_scan import window_sums
 from cwduo.searches.transient.findings import Limit
 from cwduo.searches.transient.peaks import Scanned
 from cwduo.simulation.draws import generator
@@ -60,7 +60,7 @@ def upper_limits(
         for row, (harmonic, weights) in enumerate(
             zip(harmonics, scanner.weights[number], strict=True)
         ):
-            data = in_windows(observed[row], level) @ level.profile**2
+            data = window_sums(observed[row], level)
             if not data.any():
                 continue
             seen = np.flatnonzero(data > _LEAST_DATA * np.median(data[data > 0]))

@@ -143,7 +143,8 @@ class Holdings:
         probes = [np.linspace(start, end, 2 + int((end - start) / step)) for start, end in ends]
         try:
             rates = phase_difference(new, old, self.store.detector, np.concatenate(probes))[1]
-        except InputError:
+        except InputError as error:
+            error.as_finding()
             return np.full(len(units), np.inf)
         return np.maximum.reduceat(np.abs(rates), np.cumsum([0, *map(len, probes[:-1])]))
 

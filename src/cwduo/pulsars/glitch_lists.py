@@ -1,0 +1,133 @@
+"""Lists of glitches: the catalogue's glitch.db, and Jodrell Bank's table as HTML, CSV or TSV."""
+
+import csv
+import html
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+from cwduo.errors import InputError
+from cwduo.limits import TABLE_BYTES
+from cwduo.pulsars.ephemeris import bare_name
+from cwduo.pulsars.identity import NICKNAMES, is_a_name
+from cwduo.pulsars.marks import KnownGlitch, mark
+from cwduo.text import AnyPath, as_path, parse_number, read_text, shown
+
+# A star or a letter in square brackets may flag a value; [s] is a slow glitch.
+_MEASURED = r"[<>~]?(-?[0-9]*\.?[0-9]+(?:[eE][+-]?[0-9]+)?)\.?(?:\(([0-9.]+)\)?)?(?:\*|\[\w\])?"
+_MJDS = (39_000, 80_000)
+#: Days, for an epoch that is given without an error.
+_USUAL_ERROR = 1.0
+
+
+@dataclass(frozen=True)
+class GlitchList:
+    """The glitches under each bare name of their pulsar. It is silent from the MJD `end` on."""
+
+    by_name: dict[str, list[KnownGlitch]] = field(default_factory=dict)
+    end: float = 0.0
+
+    def notes(self, names: Iterable[str]) -> list[str]:
+        """The marks for the ephemeris of a pulsar that has these names."""
+        own = dict.fromkeys(g for name in names for g in self.by_name.get(_key(name), ()))
+        notes = [mark("glitch", *vars(glitch).values()) for glitch in own]
+        return [*notes, mark("glitches listed until", self.end)] if notes else []
+
+
+def _key(name: str) -> str:
+    return bare_name(NICKNAMES.get(name.strip().upper(), name))
+
+
+def _value(cell: str) -> tuple[float, float | None] | None:
+    """An error in brackets counts in the last digit, unless it has a point of its own."""
+    if (found := re.fullmatch(_MEASURED, cell.replace(",", ".").replace(" ", ""))) is None:
+        return None
+    if found[2] is None:
+        return float(found[1]), None
+    digits = 0 if "." in found[2] else len(found[1].partition(".")[2])
+    return float(found[1]), float(found[2]) * 10.0**-digits
+
+
+def _rows(text: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row's line and cells."""
+    if re.search(r"<tr\b", text, re.IGNORECASE):
+        starts = [row.start() for row in re.finditer(r"(?i)<tr\b", text)]
+        for start, end in zip(starts, [*starts[1:], len(text)], strict=True):
+            cells = re.split(r"(?i)<t[dh]\b[^>]*>", text[start:end])[1:]
+            plain = [html.unescape(re.sub(r"<[^>]*>", "", cell)).strip() for cell in cells]
+            yield text.count("\n", 0, start) + 1, [cell.replace("\u2212", "-") for cell in plain]
+        return
+    lines = [line if not line.lstrip().startswith("#") else "" for line in text.split("\n")]
+    filled = [line for line in lines if line.strip()]
+    most = (d for d in "\t;," if 2 * sum(line.count(d) > 0 for line in filled) > len(filled))
+    delimiter = next(most, None)
+    for number, line in enumerate(lines, 1):
+        cells = next(csv.reader([line], delimiter=delimiter), []) if delimiter else line.split()
+        yield number, [cell.strip() for cell in cells]
+
+
+def _columns_by_heading(cells: Sequence[str]) -> dict[str, int] | None:
+    """Where the epoch, its error, Δν/ν and Δν̇/ν̇ stand, if this row names them."""
+    found: dict[str, int] = {}
+    for place, cell in enumerate(cell.lower() for cell in cells):
+        is_error = bool(re.search(r"err|sig|±|\+/?-|unc", cell))
+        is_size = bool(re.search(r"/|over|frac|delta|^d(f|nu)", cell)) and not is_error
+        if re.search(r"mjd|epoch", cell):
+            found.setdefault("error" if is_error else "mjd", place)
+        elif is_error and found.get("mjd") == place - 1:
+            found["error"] = place
+        elif is_size:
+            found.setdefault("slope" if re.search(r"f1|dot|deriv|\u0307", cell) else "step", place)
+    return found if "mjd" in found else None
+
+
+def _columns_by_place(cells: Sequence[str]) -> dict[str, int]:
+    """Jodrell Bank has the glitch's number after the names, and an error after each value."""
+    values = [_value(cell) for cell in cells]
+    epochs = (k for k, value in enumerate(values) if value and _MJDS[0] < value[0] < _MJDS[1])
+    if (at := next(epochs, None)) is None:
+        return {}
+    if cells[at - 1].isdigit():
+        return {"mjd": at, "error": at + 1, "step": at + 2, "slope": at + 4}
+    return {"mjd": at, "step": at + 1, "slope": at + 2}
+
+
+def _glitch(cells: Sequence[str], columns: dict[str, int]) -> KnownGlitch | None:
+    values = {key: _value(cells[k]) for key, k in columns.items() if k < len(cells)}
+    epoch = values.get("mjd")
+    if epoch is None or not _MJDS[0] < epoch[0] < _MJDS[1]:
+        return None
+    error, step, slope = ((values.get(key) or (0.0,))[0] for key in ("error", "step", "slope"))
+    # Tables count in 1e-9 and 1e-3, but psrqpy saves plain fractions.
+    is_plain = "e-" in cells[columns["step"]].lower() if step else False
+    sizes = (step, slope) if is_plain else (step * 1e-9, slope * 1e-3)
+    return KnownGlitch(epoch[0], error or epoch[1] or _USUAL_ERROR, *sizes)
+
+
+def parse_glitch_list(text: str, source: AnyPath) -> GlitchList:
+    by_name: dict[str, list[KnownGlitch]] = {}
+    headed = None
+    for line, cells in _rows(text):
+        names = [cell for cell in cells[:3] if is_a_name(cell)]
+        if not names:
+            is_heading = not any(map(parse_number, cells))
+            headed = headed or (_columns_by_heading(cells) if is_heading else None)
+            continue
+        # Headings that span several columns, as those of glitch.db do, miss the epoch.
+        glitch = _glitch(cells, headed or {}) or _glitch(cells, _columns_by_place(cells))
+        if glitch is None:
+            if any(re.search(r"[0-9]{5}", cell) for cell in cells):
+                raise InputError(f"{source}, line {line}: {shown(' '.join(cells))} has no MJD")
+            continue  # a glitch whose epoch is not known
+        for name in dict.fromkeys(map(_key, names)):
+            by_name.setdefault(name, []).append(glitch)
+    end = max((glitch.mjd for own in by_name.values() for glitch in own), default=0.0)
+    return GlitchList(by_name, end)
+
+
+def read_glitch_list(path: AnyPath) -> GlitchList:
+    """A list that a user names, and so must hold some."""
+    found = parse_glitch_list(read_text(as_path(path, "the glitches"), TABLE_BYTES), path)
+    if not found.by_name:
+        raise InputError(f"{path}: it lists no glitch; a row needs a pulsar's name and an MJD")
+    return found
