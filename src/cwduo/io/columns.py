@@ -19,6 +19,7 @@ _MAX_TITLE_LINES = 20
 # The year 1996, and far above any detector's noise in 1/√Hz.
 _EARLIEST_GPS = 5e8
 _LARGEST_DENSITY = 1e-10
+_LONGEST_UNIT = 3
 _DURATION = r"dur|length"
 
 
@@ -101,13 +102,14 @@ def _with_spaces(text: str, path: AnyPath) -> str:
 
 
 def _headings(lines: Sequence[str], count: int) -> list[str]:
-    """From the last line above the numbers that has one for each column."""
-    for line in reversed(lines):
-        bare = re.sub(r'[(\[].*?[)\]]|"', "", line.lower()).strip("#% ")
-        for separator in (r"[\t,;]", r"\s{2,}", r"\s+"):
-            if len(names := re.split(separator, bare.strip())) == count:
-                return [name.strip() for name in names]
-    return []
+    """From a line above the numbers that has one for each column; a row of units is shorter."""
+    found = []
+    for line in lines:
+        bare = re.sub(r'[(\[].*?[)\]]|"', "", line.lower()).strip("#%,; \t")
+        splits = (re.split(separator, bare) for separator in (r"[\t,;]", r"\s{2,}", r"\s+"))
+        found += [[name.strip() for name in names] for names in splits if len(names) == count][:1]
+    worded = [names for names in found if max(map(len, names)) > _LONGEST_UNIT]
+    return (worded or found or [[]])[-1]
 
 
 def _without_text_columns(body: str, first: list[str]) -> tuple[str, list[int]]:
@@ -184,6 +186,8 @@ def _start_and_end(columns: Columns) -> tuple[int, int | None]:
     times = np.flatnonzero(np.median(columns.values, axis=0) > _EARLIEST_GPS).tolist()
     if len(times) >= 2:
         return times[0], times[1]
+    if columns.values.shape[1] > 4:
+        raise columns.error(0, "no two columns hold GPS times; are there thousands separators?")
     return (1, 2) if columns.values.shape[1] == 4 else (0, 1)
 
 

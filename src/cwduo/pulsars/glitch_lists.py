@@ -2,6 +2,7 @@
 
 import csv
 import html
+import logging
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -108,7 +109,7 @@ def parse_glitch_list(text: str, source: AnyPath) -> GlitchList:
     by_name: dict[str, list[KnownGlitch]] = {}
     headed = None
     for line, cells in _rows(text):
-        names = [cell for cell in cells[:3] if is_a_name(cell)]
+        names = [cell for cell in cells if is_a_name(cell)]
         if not names:
             is_heading = not any(map(parse_number, cells))
             headed = headed or (_columns_by_heading(cells) if is_heading else None)
@@ -118,7 +119,10 @@ def parse_glitch_list(text: str, source: AnyPath) -> GlitchList:
         if glitch is None:
             if any(re.search(r"[0-9]{5}", cell) for cell in cells):
                 raise InputError(f"{source}, line {line}: {shown(' '.join(cells))} has no MJD")
-            continue  # a glitch whose epoch is not known
+            logging.getLogger("cwduo").warning(
+                f"{source}, line {line}: this glitch of {names[0]} has no MJD, and is left out"
+            )
+            continue
         for name in dict.fromkeys(map(_key, names)):
             by_name.setdefault(name, []).append(glitch)
     end = max((glitch.mjd for own in by_name.values() for glitch in own), default=0.0)
