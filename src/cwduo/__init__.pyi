@@ -26,6 +26,8 @@ from cwduo.searches.prospects import targets as targets
 from cwduo.searches.result import load_result as load_result
 from cwduo.searches.targeted.search import SearchResult as SearchResult
 from cwduo.searches.targeted.search import search as search
+from cwduo.searches.track.search import TrackResult as TrackResult
+from cwduo.searches.track.search import track as track
 from cwduo.searches.transient.search import TransientResult as TransientResult
 from cwduo.searches.transient.search import transient as transient
 from cwduo.simulation.injection import simulate as simulate

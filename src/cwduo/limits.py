@@ -24,3 +24,5 @@ POSTERIOR_SAMPLES = 10_000_000
 TEMPLATES = 10**12
 #: Frequencies that its largest spin-down sweeps through, which must fit in memory at once.
 SWING_BINS = 2**16
+#: Segments × spins × slopes of a tracking search, for each year of data: under 2 GB of memory.
+TRACK_CELLS = 10**8

@@ -9,7 +9,7 @@ from support.pulsars import STEADY
 import cwduo
 from cwduo.cli.main import main
 from cwduo.io.columns import read_noise_curve
-from cwduo.searches import prospects
+from cwduo.searches.narrowband.cost import scan_over_locked
 from cwduo.searches.scans.grid import MISMATCH
 from cwduo.sky.run_noise import run_curve
 from cwduo.sky.runs import RUNS
@@ -69,7 +69,7 @@ def test_the_narrowband_limits_of_o3_are_foretold(shared, book):
             1 + (highest_slope - lowest_slope) * span**2 * np.pi / (2160 * MISMATCH[1]) ** 0.5
         )
         locked = locked_limit(row["pulsar"], book, wave / 2, segments=lists, detectors="H1 L1")
-        ours = locked * prospects.scan_over_locked(templates)
+        ours = locked * scan_over_locked(templates)
         ratios.setdefault(row["method"], {})[row["pulsar"]] = ours * float(row["depth"]) / asd
     for method, own in ratios.items():
         print(method, np.quantile([*own.values()], [0, 0.5, 1]).round(2), "Vela", own["Vela"])

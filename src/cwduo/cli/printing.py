@@ -32,12 +32,13 @@ def targets(found: dict[str, Any]) -> str:
     def number(value: float | None, digits: int = 2) -> str:
         return "-" if value is None else f"{value:.{digits}g}"
 
-    rows = [["pulsar", "spin [Hz]", "harmonics", "phase", "templates", "scan [s]", "stored [MB]"]]
-    rows[0] += ["expected h0", "spin-down h0", "ratio", "why"]
+    rows = [["pulsar", "spin [Hz]", "harmonics", "phase", "search", "templates", "search [s]"]]
+    rows[0] += ["stored [MB]", "expected h0", "spin-down h0", "ratio", "why"]
     costs = ("templates", "scan_seconds", "megabytes")
     limits = ("h0_expected", "spin_down_limit", "spin_down_ratio")
     for row in found["pulsars"]:
         cells = [row["name"], number(row["f0"], 5), row["harmonics"] or "none", row["status"]]
+        cells.append(row["search"] or "-")
         rows.append([*cells, *(number(row[key]) for key in costs + limits), row["causes"]])
     counts = ", ".join(f"{n} {what.replace('_', ' ')}" for what, n in found["counts"].items() if n)
     source = f", catalogue {found['catalogue']['version']}" if found["catalogue"] else ""

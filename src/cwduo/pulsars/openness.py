@@ -192,7 +192,7 @@ def _stated_terms(pulsar: Ephemeris) -> tuple[Term, ...]:
     return tuple(StatedErrors(entries, read_timing(pulsar)[0], marks.papers(pulsar)).terms())
 
 
-def _wandering(pulsar: Ephemeris, first: float, last: float) -> Wandering:
+def wandering_of(pulsar: Ephemeris, first: float, last: float) -> Wandering:
     entries = Entries(pulsar.text, pulsar.source)
     timing = read_timing(pulsar)[0]
     is_entry = marks.papers(pulsar) is not None
@@ -206,7 +206,7 @@ def openness_of(pulsar: Ephemeris, first: float, last: float, widening: float = 
     timing = read_timing(pulsar)[0]
     if is_injection(pulsar):
         return Openness(timing)
-    wandering = _wandering(pulsar, first, last)
+    wandering = wandering_of(pulsar, first, last)
     terms = [*_stated_terms(pulsar), *wandering.terms(marks.glitch_history(pulsar))]
     mixing = _mixing(terms, timing, wandering.fitted, _residual_turns(wandering.entries, timing))
     return _with_curvature(Openness(timing, terms, widening * mixing))
@@ -284,7 +284,7 @@ def _irreducible(
     ]
     share_in_gaps = float(spans.holds(spans.tidy(gaps), times).mean())
     history = marks.glitch_history(pulsar)
-    chance = _wandering(pulsar, times.min(), times.max()).chance_of_an_unlisted_glitch(history)
+    chance = wandering_of(pulsar, times.min(), times.max()).chance_of_an_unlisted_glitch(history)
     return {
         ("ephemeris-range", unlisted_glitches(history)): _LOSS_TO_A_GLITCH * chance,
         ("ephemeris-precision", "the scatter of the radio fit (TRES)"): -math.expm1(
@@ -355,7 +355,7 @@ def _widest_cheap_box(
 ) -> tuple[_Extent, float]:
     """And its widening. It needs no finer streams than those of `spacing` seconds."""
     span = float(at.times.min()), float(at.times.max())
-    if _wandering(pulsar, *span).fitted.as_a_whole:
+    if wandering_of(pulsar, *span).fitted.as_a_whole:
         return usual, 1.0
     most_reach = _FLAT_TURN / (harmonic * spacing)
     for factor in _WIDENINGS:
@@ -434,7 +434,7 @@ def _assess(pulsar: Ephemeris, packed_times: bytes, harmonic: int, spacing: floa
         "its place in the orbit is unknown": BOX_SIGMAS * box.anomaly > _MOST_ANOMALY,
         "no scan can regain that": never_regained > _MOST_IRREDUCIBLE_LOSS,
     }
-    outside, where = _wandering(pulsar, *span).fitted.beyond(*span)
+    outside, where = wandering_of(pulsar, *span).fitted.beyond(*span)
     kinds = _causes(weights, where if outside else "")
     causes = [cause for group in kinds.values() for cause in group]
     reasons = [words for words, is_so in obstacles.items() if is_so][:1]

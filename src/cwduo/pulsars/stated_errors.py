@@ -89,7 +89,7 @@ class StatedErrors:
                 words, lambda at: size * per_unit(at), shifts={key: size}, fitted=True, slow=slow
             )
 
-    def _spin(self) -> Iterator[Term]:
+    def spin(self) -> Iterator[Term]:
         entries = self._entries
         f0 = float(self._timing.spin[0])
         sigmas = {order: self._sigma(f"F{order}") for order in entries.numbered("F", 30)}
@@ -115,7 +115,7 @@ class StatedErrors:
                 step = partial(after_glitch, order=order, epoch=epoch)
                 yield from self._term(f"{name}_{number}", step, slow=True)
 
-    def _sky(self) -> Iterator[Term]:
+    def sky(self) -> Iterator[Term]:
         entries = self._entries
         timing = self._timing
         turn = ecliptic_to_equatorial(entries, timing.ra, timing.dec)
@@ -278,12 +278,14 @@ class StatedErrors:
                     key, partial(partial_of, name=name, unit=self._unit(key), power=1)
                 )
 
+    def orbit(self) -> list[Term]:
+        if not ((orbit := self._timing.orbit) and orbit.elements["A1"]):
+            return []
+        self._entries.merge_scaled("XDOT")
+        return [*self._orbital_phase(orbit), *self._orbit_shape(orbit)]
+
     def terms(self) -> list[Term]:
-        found = [*self._spin(), *self._sky()]
-        if (orbit := self._timing.orbit) and orbit.elements["A1"]:
-            self._entries.merge_scaled("XDOT")
-            found += [*self._orbital_phase(orbit), *self._orbit_shape(orbit)]
-        return found
+        return [*self.spin(), *self.sky(), *self.orbit()]
 
 
 def after_glitch(at: Partials, order: int, epoch: float) -> FloatArray:

@@ -95,13 +95,17 @@ def _of_reading(pulsar: Ephemeris, start: float, end: float) -> Iterator[Caveat]
         yield Caveat("unmodelled-term", message)
 
 
-def _of_phase(pulsar: Ephemeris, found: Assessment, command: str) -> Iterator[Caveat]:
+def _of_phase(pulsar: Ephemeris, found: Assessment, arguments: str) -> Iterator[Caveat]:
     phase = found.phase
     advice = (
-        f"{phase.causes[-1] if phase.causes else ''}, so no limit holds without a newer ephemeris"
+        f"{phase.causes[-1] if phase.causes else ''}, so no limit at this phase holds. "
+        f"`cwduo track {arguments}` may still follow the spin"
     )
     if phase.status == "open":
-        advice = f"`{command}` covers that with {phase.templates:,} templates"
+        advice = (
+            f"`cwduo narrowband --box ephemeris {arguments}` covers that with "
+            f"{phase.templates:,} templates"
+        )
     for kind, causes in found.kinds.items():
         message = (
             f"{pulsar.source}: the phase is {phase.status}, through {'; '.join(causes)}. A signal "
@@ -109,7 +113,7 @@ def _of_phase(pulsar: Ephemeris, found: Assessment, command: str) -> Iterator[Ca
             f"too low; {advice}"
         )
         if len(phase.causes) == 1 and phase.status == "lost":
-            message = f"{pulsar.source}: the phase is lost: {advice}"
+            message = f"{pulsar.source}: the phase is lost: {phase.causes[0]}, so no limit holds"
         yield Caveat(kind, message)
 
 
@@ -136,7 +140,7 @@ def judge(
     arguments = arguments or f"--par {shlex.quote(pulsar.source)} --data STREAMS"
     return found, [
         *caveats,
-        *_of_phase(pulsar, found, f"cwduo narrowband --box ephemeris {arguments}"),
+        *_of_phase(pulsar, found, arguments),
     ]
 
 

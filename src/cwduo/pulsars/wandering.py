@@ -95,7 +95,7 @@ class Wandering:
     last: float
 
     @property
-    def _known(self) -> tuple[float, float]:
+    def known(self) -> tuple[float, float]:
         """An entry has no terms for its noise, so it follows the pulsar only at its epoch."""
         epoch = float(self.timing.epoch)
         return (epoch, epoch) if self.is_entry else (self.fitted.start, self.fitted.end)
@@ -137,7 +137,7 @@ class Wandering:
             return size * np.cos(np.pi * order * np.clip((at.times - start) / span, 0, 1))
 
         cause = "timing noise, as in pulsars of its spin-down"
-        for edge, side, reach in self._sides(*self._known):
+        for edge, side, reach in self._sides(*self.known):
             size = _NOISE_MARGIN * scaling_law(self.timing, reach) / math.sqrt(2)
             for power in (2, 3):
                 turns = partial(drift, edge=edge, scale=side * reach, size=size, power=power)
@@ -160,7 +160,7 @@ class Wandering:
             if size:
                 yield Term(cause, partial(step, order=order, size=size), _KIND, slow=True)
 
-    def _is_in_the_ephemeris(self, glitch: KnownGlitch) -> bool:
+    def has_glitch(self, glitch: KnownGlitch) -> bool:
         """By terms of its own, or because a fit across it had the freedom to follow it."""
         epoch = gps_of_mjd(glitch.mjd)
         if any(abs(own.epoch - epoch) < DAY * glitch.margin for own in self.timing.glitches):
@@ -178,7 +178,7 @@ class Wandering:
         times = self.first, self.last, float(self.timing.epoch)
         for glitch in listed:
             epoch = gps_of_mjd(glitch.mjd)
-            if min(times) < epoch < max(times) and not self._is_in_the_ephemeris(glitch):
+            if min(times) < epoch < max(times) and not self.has_glitch(glitch):
                 sizes = {0: abs(glitch.step) * f0 or LARGE_GLITCH, 1: abs(glitch.slope_step) * f1}
                 sizes = {order: size / _SIGMAS_OF_A_GLITCH for order, size in sizes.items()}
                 sizes[-1] = 0.15 if self.first < epoch < self.last else 0.0
@@ -187,9 +187,9 @@ class Wandering:
     def _unwatched(self, history: GlitchHistory) -> Iterator[tuple[float, int, float]]:
         """As `_sides`, for the time in which the pulsar may have glitched without being listed."""
         if history.unlisted:
-            yield from self._sides(*self._known)
+            yield from self._sides(*self.known)
         elif history.count:
-            yield from self._sides(-math.inf, max(self._known[1], gps_of_mjd(history.end)))
+            yield from self._sides(-math.inf, max(self.known[1], gps_of_mjd(history.end)))
 
     def _unseen_glitches(self, history: GlitchHistory) -> Iterator[Term]:
         f1 = abs(float((*self.timing.spin, 0)[1]))

@@ -29,12 +29,13 @@ from cwduo.streams.stream import MadeWith, Stream
 _ILL_CONDITIONED = 300.0
 # Real streams lose a per cent or two of their samples to glitches.
 _MANY_OUTLIERS = 0.05
-#: `narrowband` marks its best.par with this, followed by the number of independent trials.
-FITTED_MARK = "# cwduo narrowband: fitted to the data; trials"
+#: A search marks its best.par with this, with its own name and then its number of trials.
+FITTED_MARK = "# cwduo {}: fitted to the data; trials"
 
 
 def fitted_trials(pulsar: Ephemeris) -> float | None:
-    found = re.findall(rf"{FITTED_MARK} ([0-9]+(?:\.[0-9]+)?(?:e\+?[0-9]{{1,2}})?)", pulsar.text)
+    mark = FITTED_MARK.format("[a-z]+")
+    found = re.findall(rf"{mark} ([0-9]+(?:\.[0-9]+)?(?:e\+?[0-9]{{1,2}})?)", pulsar.text)
     return max(1.0, *map(float, found)) if found else None
 
 
@@ -55,7 +56,7 @@ def _judged(
     assessment, caveats = validity.judge(pulsar, times, harmonic, inputs.arguments, spacing)
     if fitted_trials(pulsar):
         others = [caveat for caveat in caveats if not caveat.kind.startswith("ephemeris-")]
-        return Phase("locked", 0.0, ["it was fitted to these data by a scan"], 1), found + others
+        return Phase("locked", 0.0, ["it was fitted to these data by a search"], 1), found + others
     return assessment.phase, found + caveats
 
 
@@ -66,7 +67,7 @@ def of_phase(
     phase, found = _judged(inputs, model, streams)
     if trials := fitted_trials(inputs.pulsar):
         message = (
-            f"{inputs.pulsar.source}: this phase was fitted to the data by `narrowband`, in about "
+            f"{inputs.pulsar.source}: this phase was fitted to the data by a search, in about "
             f"{trials:.2g} trials. The verdict allows for them; p-values, odds and limits do not"
         )
         found.append(Caveat("fitted-phase", message))

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from cwduo.arrays import Array
+from cwduo.arrays import Array, FloatArray
+from cwduo.pulsars.ephemeris import Ephemeris
 from cwduo.searches.conclusion import Conclusion
 from cwduo.searches.outcome import Outcome
 from cwduo.searches.result import Result
@@ -61,6 +62,18 @@ class Split:
     join: Callable[[Inputs, Any, Iterable[Mapping[str, Array]]], Result]
 
 
+@dataclass(frozen=True)
+class Forecast:
+    """A search's median limit over a locked one's, its core-seconds, the seconds between the
+    samples that it needs, and its size.
+    """
+
+    over_locked: float
+    seconds: float
+    spacing: float
+    templates: int
+
+
 @dataclass(frozen=True, kw_only=True)
 class Method:
     """`run` takes Inputs, the kind's options and an Effort; `outcome` says what its findings mean.
@@ -75,6 +88,8 @@ class Method:
     sections: Callable[[Any], Iterable[Section]]
 
     split: Split | None = None
+    #: For a kind that covers a phase: from probes of GPS time, and the seconds of all streams.
+    forecast: Callable[[Ephemeris, FloatArray, float], Forecast] | None = None
     #: Its cells in the table of results, from its findings and whether they are concluded from.
     cells: Callable[[Any, bool], Mapping[str, Any]] = lambda found, is_concluding: {}
     #: The rows of its own table for one result, and the names of their columns.

@@ -4,7 +4,6 @@ import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -19,12 +18,11 @@ from cwduo.pulsars import validity
 from cwduo.pulsars.ephemeris import Ephemeris
 from cwduo.pulsars.lookup import Par, many_pulsars
 from cwduo.pulsars.marks import catalogue_version
-from cwduo.pulsars.openness import GRID_MISMATCH, USUAL_SPACING, probes_of
+from cwduo.pulsars.openness import USUAL_SPACING, probes_of
 from cwduo.records import to_plain
 from cwduo.searches.astrophysics import at_time, intrinsic_f1, spin_down_limit
-from cwduo.searches.findings import LIMIT_LEVEL
-from cwduo.searches.scans.limits import loudest_event_limit
-from cwduo.searches.scans.open_scan import seconds_to_scan
+from cwduo.searches.kind import first_kind, pulsar_kinds
+from cwduo.searches.method import Forecast
 from cwduo.sky.calibration import band_doubts
 from cwduo.sky.detectors import daily_mean_products, detector_name
 from cwduo.sky.noise_curves import NoiseCurve
@@ -98,20 +96,14 @@ def _observing(choice: Choice, network: Mapping[str, AnyPath]) -> list[_Observin
     return found
 
 
-@cache
-def _unit_limit(digits: float | None) -> float:
-    """The median limit on h0 for Γ of unit trace: of 10^digits templates, or of a locked search."""
-    from scipy import special
-
-    if digits is None:
-        return expected_limits(np.array([np.zeros((2, 2)), np.eye(2) / 2]), Priors())["h0"]
-    loudest = special.chdtri(4, -math.expm1(math.log(0.5) / 10**digits))
-    return loudest_event_limit(2, np.eye(2) / 2, GRID_MISMATCH, loudest, LIMIT_LEVEL)
-
-
-def scan_over_locked(templates: float) -> float:
-    """The factor by which a scan of so many templates raises the median limit."""
-    return _unit_limit(round(math.log10(templates), 1)) / _unit_limit(None)
+def _forecast(
+    pulsar: Ephemeris, status: str, probes: FloatArray, seconds: float
+) -> tuple[str, Forecast]:
+    """The kind of search that would give a pulsar's limit. An InputError says why none can."""
+    for kind in pulsar_kinds():
+        if status in kind.covers and kind.method.forecast:
+            return kind.name, kind.method.forecast(pulsar, probes, seconds)
+    return first_kind().name, Forecast(1.0, 0.0, USUAL_SPACING, 1)
 
 
 def _noise_used(parts: Sequence[_Observing]) -> list[dict[str, Any]]:
@@ -127,8 +119,7 @@ def _noise_used(parts: Sequence[_Observing]) -> list[dict[str, Any]]:
 
 
 def _row(pulsar: Ephemeris, parts: Sequence[_Observing], probes: FloatArray) -> dict[str, Any]:
-    found = validity.judge(pulsar, probes)[0]
-    phase = found.phase
+    phase = validity.judge(pulsar, probes)[0].phase
     now = at_time(pulsar, float(probes.mean()))
     weight = np.zeros((2, 2, 2))
     seconds = 0.0
@@ -139,16 +130,22 @@ def _row(pulsar: Ephemeris, parts: Sequence[_Observing], probes: FloatArray) -> 
             weight[harmonic - 1] += pattern * part.seconds / part.curve.asd(wave) ** 2
             seconds += part.seconds
 
-    spacing = found.spacing(USUAL_SPACING)
-    expected = None
-    cost = None
-    if weight[1].any() and phase.status == "locked":
-        expected = expected_limits(weight * [[[0]], [[1]]], Priors())["h0"]
-        cost = 0.0
-    elif weight[1].any() and phase.status == "open" and phase.templates:
-        unit = _unit_limit(None) * scan_over_locked(phase.templates)
-        expected = unit / math.sqrt(np.trace(weight[1]))
-        cost = seconds_to_scan(2 * phase.templates, found.passes, seconds / spacing)
+    causes = [*phase.causes]
+    search, expected, cost = None, None, None
+    spacing, templates = USUAL_SPACING, phase.templates
+    try:
+        if weight[1].any():
+            search, forecast = _forecast(pulsar, phase.status, probes, seconds)
+            locked = expected_limits(weight * [[[0]], [[1]]], Priors())["h0"]
+            expected, cost, spacing = (
+                locked * forecast.over_locked,
+                forecast.seconds,
+                forecast.spacing,
+            )
+            templates = forecast.templates if phase.status == "lost" else templates
+    except InputError as error:
+        cause = error.as_finding().partition(": ")[2]
+        causes += [] if any(cause in each for each in causes) else [cause]
     limit = None
     if now.f0 and now.distance:
         limit = spin_down_limit(now.f0, intrinsic_f1(now, now.distance), now.distance)
@@ -158,8 +155,8 @@ def _row(pulsar: Ephemeris, parts: Sequence[_Observing], probes: FloatArray) -> 
         "harmonics": " ".join(str(k) for k in (1, 2) if weight[k - 1].any()),
         "status": phase.status,
         "expected_loss": phase.expected_loss,
-        "causes": "; ".join(phase.causes),
-        "templates": phase.templates,
+        "causes": "; ".join(causes),
+        "templates": templates,
         "spacing": spacing,
         "scan_seconds": cost,
         "megabytes": 1e-6 * _BYTES_A_SAMPLE * seconds / spacing if expected else None,
@@ -167,6 +164,7 @@ def _row(pulsar: Ephemeris, parts: Sequence[_Observing], probes: FloatArray) -> 
         "h0_expected": expected,
         "spin_down_limit": limit,
         "spin_down_ratio": expected / limit if expected and limit else None,
+        "search": search,
     }
 
 
@@ -208,8 +206,9 @@ def targets(
     -------
     dict
         ``pulsars`` has a row for each, the best prospect first: the ``harmonics`` in band, the
-        ``status`` of its phase with the ``causes``, the ``templates`` and ``scan_seconds`` of one
-        core that cover it, the ``megabytes`` stored, ``h0_expected`` and ``spin_down_limit``.
+        ``status`` of its phase with the ``causes``, the ``search`` that would give its limit, with
+        its ``templates`` and the ``scan_seconds`` of one core,
+        the ``megabytes`` stored, ``h0_expected`` and ``spin_down_limit``.
         ``counts`` sums them up, and ``noise`` says which curves were used.
 
     Examples

@@ -8,7 +8,7 @@ from cwduo.inference.priors import Priors
 from cwduo.pulsars.openness import Phase
 from cwduo.searches.checks import p_text
 from cwduo.searches.conclusion import Conclusion
-from cwduo.searches.findings import Amplitude, GlitchPhase, ModelSummary
+from cwduo.searches.findings import ISOTROPIC, Amplitude, GlitchPhase, LimitLabel, ModelSummary
 from cwduo.streams.coverage import Coverage
 from cwduo.text import aligned
 
@@ -72,6 +72,18 @@ def amplitude_lines(amplitudes: Mapping[str, Amplitude]) -> list[str]:
         for name, own in amplitudes.items()
     ]
     return ["", "Measured amplitudes", *aligned(rows)] if rows else []
+
+
+def limit_lines(limits: Mapping[str, float], labels: Mapping[str, LimitLabel]) -> list[str]:
+    rows = [
+        [k, f"{limits[k]:.3e}", f"({label.model}; {label.priors})"] for k, label in labels.items()
+    ]
+    return ["", "95 % upper limits", *(aligned(rows) or ["  none: no band is left"])]
+
+
+def angle_priors_in(labels: Mapping[str, LimitLabel]) -> str:
+    """Those that a frequentist limit's label ends with."""
+    return next((label.priors.partition("; ")[2] for label in labels.values()), ISOTROPIC)
 
 
 def angle_priors(priors: Priors) -> str:

@@ -11,6 +11,7 @@ from cwduo.pulsars import validity
 from cwduo.pulsars.ephemeris import Ephemeris, is_hardware_injection
 from cwduo.pulsars.lookup import Par, Pulsars, as_ephemeris
 from cwduo.pulsars.openness import assess, probes_of
+from cwduo.pulsars.spin_band import band_or_reason
 from cwduo.sky.calibration import highest_in_slow_files
 from cwduo.strain.store.records import Target
 from cwduo.streams.made_with import made_with_ephemeris
@@ -43,8 +44,9 @@ def as_target(
 def why_left_out(pulsar: Ephemeris, time: FloatArray, allow_unmodelled: bool) -> str | None:
     """Why an entry of the catalogue is not worth heterodyning over some GPS spans, if it is not."""
     phase = validity.judge(pulsar, probes_of(time))[0].phase
-    if phase.status == "lost":
-        return f"the phase is lost: {'; '.join(phase.causes)}"
+    if phase.status == "lost" and isinstance(reason := band_or_reason(pulsar, time), str):
+        causes = [*phase.causes, *([] if any(reason in c for c in phase.causes) else [reason])]
+        return f"the phase is lost: {'; '.join(causes)}"
     try:
         as_target(pulsar, (time[0, 0], time[-1, 1]), allow_unmodelled)
     except InputError as error:
@@ -55,6 +57,10 @@ def why_left_out(pulsar: Ephemeris, time: FloatArray, allow_unmodelled: bool) ->
 def holding_its_box(target: Target, time: FloatArray, usual: float, harmonic: int) -> Target:
     """With the spacing, in seconds, that holds all that is open over some GPS spans."""
     found = assess(target.pulsar, probes_of(time), harmonic, usual)
+    if found.phase.status == "lost" and not isinstance(
+        band := band_or_reason(target.pulsar, time), str
+    ):
+        return replace(target, spacing=band.spacing(usual, harmonic))
     return replace(target, spacing=found.spacing(usual, harmonic))
 
 
@@ -77,8 +83,9 @@ def choose(pulsars: Pulsars, time: FloatArray | None, allow_unmodelled: bool) ->
     if pulsars.from_catalogue or pulsars.too_slow:
         lost = len(pulsars.from_catalogue) - len(entries) + len(pulsars.unreadable)
         chosen.skipped.append(
-            f"atnf:all: {len(entries)} pulsars are taken. {lost} are left out as lost, and "
-            f"{pulsars.too_slow} as too slow for any detector; `cwduo targets` says why"
+            f"atnf:all: {len(entries)} pulsars are taken. {lost} are left out as lost "
+            f"beyond tracking, and {pulsars.too_slow} as too slow for any detector; "
+            "`cwduo targets` says why"
         )
     by_key: dict[str, Target] = {}
     for pulsar in (*pulsars.best_named(None if time is None else probes_of(time)), *entries):

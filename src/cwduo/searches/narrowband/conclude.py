@@ -109,7 +109,7 @@ def _best_par(box: Box, peak: Peak) -> str:
     moved = box.axes.ephemeris_at(box.pulsar, peak.template) if box.axes else box.pulsar
     trials = peak.trials * (doubts.fitted_trials(box.pulsar) or 1)
     spin = shifted.shifted_spin(box.pulsar, offsets)
-    return shifted.with_spin(moved, spin, f"{doubts.FITTED_MARK} {trials:.3g}")
+    return shifted.with_spin(moved, spin, f"{doubts.FITTED_MARK.format('narrowband')} {trials:.3g}")
 
 
 def _limits(

@@ -12,16 +12,17 @@ from cwduo.arrays import Array
 from cwduo.progress import progress, promised
 from cwduo.searches.astrophysics import distance_of
 from cwduo.searches.conclusion import Conclusion
-from cwduo.searches.findings import ISOTROPIC
 from cwduo.searches.method import Effort, Method, Section, Split
 from cwduo.searches.narrowband.box import Box, Widths, prepare
 from cwduo.searches.narrowband.conclude import conclude
+from cwduo.searches.narrowband.cost import forecast
 from cwduo.searches.narrowband.findings import NarrowbandFindings
 from cwduo.searches.narrowband.kind import KIND, NarrowbandOptions
 from cwduo.searches.narrowband.search import NarrowbandResult
 from cwduo.searches.outcome import Outcome
 from cwduo.searches.scans.transform import Maps
 from cwduo.searches.sentences import angle_priors_sentence, glitch_sentence, named
+from cwduo.searches.wording import angle_priors_in
 from cwduo.streams.loading import Inputs
 from cwduo.text import counted
 
@@ -82,16 +83,11 @@ def _outcome(found: NarrowbandFindings) -> Outcome:
     )
 
 
-def _angle_priors(found: NarrowbandFindings) -> str:
-    labels = found.upper_limit_labels.values()
-    return next((label.priors.partition("; ")[2] for label in labels), ISOTROPIC)
-
-
 def _cells(found: NarrowbandFindings, is_concluding: bool) -> dict[str, Any]:
     if not is_concluding:
         return {}
     cells = {f"two_f_{key}": two_f for key, two_f in found.best.two_f_by_harmonic.items()}
-    return {**cells, "angle_priors": _angle_priors(found)}
+    return {**cells, "angle_priors": angle_priors_in(found.upper_limit_labels)}
 
 
 def _sections(conclusions: Sequence[Conclusion]) -> Iterator[Section]:
@@ -117,7 +113,9 @@ def _sections(conclusions: Sequence[Conclusion]) -> Iterator[Section]:
         r"""The limit of a scan is frequentist: 95\,\% of the signals of that amplitude, anywhere
 in its box, would have been louder than its loudest template. So that a lucky draw does not pass for
 sensitivity, it is never below the Bayesian limit of a single template.""",
-        angle_priors_sentence({name: _angle_priors(found) for name, found in scans}),
+        angle_priors_sentence(
+            {name: angle_priors_in(found.upper_limit_labels) for name, found in scans}
+        ),
         glitch_sentence([name for name, found in scans if found.best.glitch_phases], []),
     ]
     yield Section(
@@ -133,5 +131,6 @@ METHOD = Method(
     outcome=_outcome,
     sections=_sections,
     cells=_cells,
+    forecast=forecast,
     split=Split(_size, _part, _join),
 )

@@ -43,11 +43,7 @@ def _peaks(found: NarrowbandFindings) -> list[str]:
 
 
 def _limits(found: NarrowbandFindings) -> list[str]:
-    rows = [
-        [key, f"{found.upper_limits[key]:.3e}", f"({label.model}; {label.priors})"]
-        for key, label in found.upper_limit_labels.items()
-    ]
-    lines = ["", "95 % upper limits", *(aligned(rows) or ["  none: no band is left"])]
+    lines = wording.limit_lines(found.upper_limits, found.upper_limit_labels)
     bands = [band for band in found.upper_limits_by_band if band.upper_limits]
     ratios = [
         found.upper_limits[key] / limit

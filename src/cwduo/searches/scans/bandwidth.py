@@ -3,10 +3,13 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from cwduo.errors import InputError
 from cwduo.limits import STREAM_SAMPLES
 from cwduo.streams.rephase import FASTEST_TURN
 from cwduo.streams.stream import Stream
+from cwduo.streams.windows import filter_gain
 
 #: Turns from sample to sample up to which our filter keeps 99 % of 2F.
 FLAT_TURN = 0.15
@@ -42,3 +45,11 @@ def require_held(streams: Sequence[Stream], reach: float, wanted: float = 0.0) -
             f"±{FASTEST_TURN / narrowest.spacing:.3g} Hz; "
             f"{advice_to_hold(streams, max(reach, wanted))}"
         )
+
+
+def kept_at(streams: Sequence[Stream], harmonic: int, reach: float) -> float:
+    """The share of a harmonic's 2F that the streams' filters keep, so many Hz of spin away."""
+    own = [stream for stream in streams if stream.harmonic == harmonic]
+    cycles = np.array(min(harmonic * reach * max(stream.spacing for stream in own), 0.5))
+    names = {stream.made_with.filter if stream.made_with else "average" for stream in own}
+    return min(float(filter_gain(name, cycles)) for name in names) ** 2

@@ -63,6 +63,12 @@ def _bayesian_snr(gains: FloatArray, two_f: float, dof: int) -> float:
     return float(np.interp(LIMIT_LEVEL * below[-1], below, _PRIOR_SNRS))
 
 
+def source_powers(harmonic: int, weight: FloatArray, priors: Priors | None) -> FloatArray:
+    """The SNR² of SOURCES of unit |Z|, whose orientations follow the priors."""
+    cos_iota, psi = prior_orientations(priors or Priors(), halton(SOURCES)[:2])
+    return snr_squared(polarisation(cos_iota, psi)[:, harmonic - 1], weight)
+
+
 def loudest_event_limit(
     harmonic: int,
     weight: FloatArray,
@@ -77,9 +83,7 @@ def loudest_event_limit(
     weight is Γ where the streams' filters pass least, for all sources or for each. Their
     orientations follow `priors`.
     """
-    cos_iota, psi = prior_orientations(priors or Priors(), halton(SOURCES)[:2])
-    direction = polarisation(cos_iota, psi)[:, harmonic - 1]
-    power = snr_squared(direction, weight) * np.exp(-np.asarray(mismatch))
+    power = source_powers(harmonic, weight, priors) * np.exp(-np.asarray(mismatch))
     typical = float(np.mean(power))
     gains = np.sqrt(power / typical)
     snr = _frequentist_snr(gains, loudest, level, dof)

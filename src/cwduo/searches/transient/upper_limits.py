@@ -10,12 +10,12 @@ from cwduo.model.window import Window
 from cwduo.pulsars.ephemeris import Ephemeris
 from cwduo.searches.astrophysics import spin_down_limit
 from cwduo.searches.findings import LIMIT_LEVEL
+from cwduo.searches.scans.bandwidth import kept_at
 from cwduo.searches.scans.limits import SOURCES, loudest_event_limit
 from cwduo.searches.scans.window_scan import window_sums
 from cwduo.searches.transient.findings import Limit
 from cwduo.searches.transient.peaks import Scanned
 from cwduo.simulation.draws import generator
-from cwduo.streams.windows import filter_gain
 
 # The share of true signals that pass the checks, and the share of 2F that bins lose at most.
 _PASSING_CHECKS = 0.99
@@ -31,14 +31,6 @@ def energy_bound(f0: float, step: float, window: Window, distance: float) -> flo
     return spin_down_limit(f0, -abs(step) / window.energy_seconds, distance)
 
 
-def _filter_power(scanned: Scanned, harmonic: int) -> float:
-    """The share of 2F that the streams keep at the edge of the box."""
-    streams = [each.stream for each in scanned.plan.series if each.stream.harmonic == harmonic]
-    cycles = np.array(min(harmonic * scanned.plan.reach * max(s.spacing for s in streams), 0.5))
-    names = {stream.made_with.filter if stream.made_with else "average" for stream in streams}
-    return min(float(filter_gain(name, cycles)) for name in names) ** 2
-
-
 def upper_limits(
     scanned: Scanned, pulsar: Ephemeris, distance: float | None, priors: Priors
 ) -> Iterator[Limit]:
@@ -51,7 +43,8 @@ def upper_limits(
     places[:, :3] **= 2  # the loss grows as the square of an error in the spin
     harmonics = scanner.bins.harmonics
     observed = scanner.bins.observed()
-    kept = {harmonic: _filter_power(scanned, harmonic) for harmonic in harmonics}
+    streams = [each.stream for each in scanned.plan.series]
+    kept = {harmonic: kept_at(streams, harmonic, scanned.plan.reach) for harmonic in harmonics}
     for number, (level, loudest) in enumerate(
         zip(scanner.grid.levels, scanned.loudest, strict=True)
     ):

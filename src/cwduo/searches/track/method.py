@@ -1,0 +1,85 @@
+"""What the tracking search does, and what it gives to tables and manuscripts."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from cwduo import tex
+from cwduo.pulsars.units import DAY
+from cwduo.searches.conclusion import Conclusion
+from cwduo.searches.method import Effort, Method, Section
+from cwduo.searches.outcome import Outcome
+from cwduo.searches.sentences import angle_priors_sentence
+from cwduo.searches.track.cost import forecast
+from cwduo.searches.track.findings import TrackFindings
+from cwduo.searches.track.kind import KIND, TrackOptions
+from cwduo.searches.track.search import TrackResult
+from cwduo.searches.wording import angle_priors_in
+from cwduo.streams.loading import Inputs
+
+
+def _run(inputs: Inputs, options: TrackOptions, effort: Effort) -> TrackResult:
+    from cwduo.searches.track.find import find  # it loads Numba, which a table does not need
+
+    return TrackResult(*find(inputs, options, effort.cores))
+
+
+def _outcome(found: TrackFindings) -> Outcome:
+    """A sum over segments is no 2F that could be compared with a coherent search's."""
+    return Outcome(
+        found=found,
+        p_value=found.p_value,
+        two_f=found.refined.two_f if found.refined else None,
+        holds=found.covers_spin,
+        upper_limits=found.upper_limits,
+        astrophysics=found.astrophysics,
+        amplitudes=found.amplitudes,
+        offset=found.offset,
+    )
+
+
+def _cells(found: TrackFindings, is_concluding: bool) -> dict[str, Any]:
+    cells: dict[str, Any] = {"track_ln_odds": found.ln_odds}
+    return (
+        cells | {"angle_priors": angle_priors_in(found.upper_limit_labels)}
+        if is_concluding
+        else cells
+    )
+
+
+def _sections(conclusions: Sequence[Conclusion]) -> Iterator[Section]:
+    tracks: dict[str, Any] = {
+        c.name: o.found for c in conclusions if (o := c.outcome_of(KIND.name))
+    }
+    days = [found.band.segment_length / DAY for found in tracks.values()]
+    lengths = " to ".join(dict.fromkeys(map(tex.number, (min(days), max(days)))))
+    sentences = [
+        f"For {tex.counted('Tracked', len(tracks), 'pulsar')} we follow the spin alone.",
+        rf"We compute $2{{\cal F}}$ in segments of {lengths} days,",
+        "on a grid of the spin and its slope.",
+        r"""A Markov chain joins the segments, as in hidden Markov searches~\cite{suvorova}: the
+slope diffuses with the timing noise, a listed glitch is a jump at its epoch, and an unlisted one
+may come at any time. We sum the likelihood over all paths, which gives the odds of a signal. Their
+p-value comes from sliding the segments apart in frequency. The limit is frequentist: 95\,\% of the
+signals of that amplitude, on paths drawn from the same chain, would have given higher odds than the
+data did, and than noise does half of the time. It does not hold for a spin that leaves the
+band.""",
+        angle_priors_sentence(
+            {name: angle_priors_in(found.upper_limit_labels) for name, found in tracks.items()}
+        ),
+    ]
+    yield Section(
+        title="Tracking a wandering spin",
+        text="\n".join(filter(None, sentences)),
+        macros={"Tracked": str(len(tracks))},
+        references={"suvorova": "Suvorova, Sun, Melatos, Moran and Evans, arXiv:1606.02412."},
+    )
+
+
+METHOD = Method(
+    result=TrackResult,
+    run=_run,
+    outcome=_outcome,
+    sections=_sections,
+    cells=_cells,
+    forecast=forecast,
+)
