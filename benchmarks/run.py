@@ -25,6 +25,7 @@ ROWS = {
     "narrowband": (5, "beside_lalpulsar"),
     "open_box": (10, "open_box"),
     "transient": (70, "transient"),
+    "track": (3, "track"),
     "population": (50, "population"),
     "catalogue": (0.7, "catalogue"),
     "report": (2, "report"),

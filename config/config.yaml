@@ -78,6 +78,12 @@ narrowband:
   df2: null                 # Hz/s²
   box: null                 # spin or ephemeris
   templates_per_job: 1e10   # about five minutes
+track:
+  df0: null                 # Hz
+  df1: null                 # Hz/s
+  segment_length: null      # days
+  timing_noise: null        # Hz/s in 30 days
+  glitch_rate: null         # in a year
 transient:
   window: null              # rect, exp or both
   glitch: null              # its number
@@ -125,6 +131,9 @@ studies:
     shares: [0, 0.01, 0.04, 0.2, 1]   # of the band's noise power, in a line on the pulsar's track
     days: 30
     draws: 100              # for each share, kind of line and network
+  tracking:
+    snrs: [4, 6, 8, 9, 10, 11, 12, 14, 16, 18]
+    trials: 200
   gain:
     snrs: [5, 6, 7, 8, 9, 10, 11]
     trials: 200             # scans at each SNR

@@ -16,4 +16,5 @@ studies:
   coverage: {snrs: [0, 20], injections: 100, points: 1024}
   lines: {shares: [0, 0.2], days: 5, draws: 8}
   glitch: {snrs: [7, 12], trials: 5}
+  tracking: {snrs: [8, 16], trials: 4}
   gain: {snrs: [6, 10], trials: 10}

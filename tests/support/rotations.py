@@ -14,8 +14,7 @@ from cwduo.pulsars.read import read_timing
 from cwduo.sky.detectors import antenna_patterns
 from cwduo.streams.phases import own_model
 
-# The spin and its slope at MJD 58520, as the centres of O3's narrowband boxes and the glitches
-# give them, and the curvature between glitches.
+# A plausible spin and slope at MJD 58520, and the curvature between glitches.
 _AT_THE_START = {
     "J0537-6910": (61.91592, -1.9970e-10, 1e-20),
     "J0835-4510": (11.18543, -1.568e-11, 1e-21),

@@ -1,6 +1,7 @@
 """A kind of search declares itself once, and a pulsar has one conclusion."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -12,7 +13,7 @@ from support.manuscripts import abstract_of, expanded, files_in
 from support.programs import compiled
 from support.project import configure, run
 from support.pulsars import STEADY
-from support.simulated import ANGLES, PULSAR, noise
+from support.simulated import ANGLES, PULSAR, noise, write_streams
 
 import cwduo
 from cwduo.io.tables import read_results
@@ -119,3 +120,25 @@ def test_a_row_wins_over_its_section_and_that_over_the_shared_one(write, tmp_pat
     pulsars = write("q.tsv", f"name par transient_longst\nA {par} 2\n")
     with pytest.raises(cwduo.InputError, match="did you mean transient_longest"):
         read_catalogue(str(pulsars), str(data), as_json(settings))
+
+
+def test_lost_pulsars_are_tracked_unasked_and_reach_the_manuscript(shared, write, tmp_path):
+    book = shared / "catalogue/psrcat.db.gz"
+    names = ["J0534+2200", "J0835-4510", "J0537-6910", "J0711-6830"]
+    for seed, name in enumerate(names):
+        pulsar = cwduo.read_ephemeris(name, catalogue=book)
+        streams = noise(seed, 150, pulsar, spacing=60, start=1238166018, detectors="L1", asd=5e-24)
+        write_streams(streams, tmp_path / "streams", pulsar)
+    configure(tmp_path, {"pulsars": {"catalogue": str(book)}})
+    write("names.txt", "\n".join(names))
+    write("config/pulsars.tsv", "name\tpar\n*\tnames.txt\n")
+    write("config/data.tsv", "pulsar\tfile\n*\tstreams\n")
+    run(tmp_path, "manuscript")
+    table = read_results(tmp_path / "results/tables/pulsars.tsv").set_index("name").loc[names[:3]]
+    assert {*table.phase} == {"lost"} and {*table.limit_from, *table.conclusion_from} == {"track"}
+    text = " ".join(expanded(files_in(tmp_path / "results/manuscript")).split())
+    assert "Tracking a wandering spin" in text
+    below = np.count_nonzero(table.spin_down_ratio < 1)
+    assert below >= 2 and re.search(
+        rf"below the spin-down limit are[^.]* {below} from a tracking", text
+    )

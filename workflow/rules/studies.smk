@@ -29,7 +29,7 @@ rule data_study:
     output:
         "results/tables/{study}.tsv",
     wildcard_constraints:
-        study="lines|gain|catalogue|glitch",
+        study="lines|gain|catalogue|glitch|tracking",
     params:
         settings=lambda w: plan.study_settings(settings, w.study),
         code=lambda w: fingerprint("data_study", f"studies.{w.study}"),

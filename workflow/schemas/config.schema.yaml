@@ -129,6 +129,12 @@ properties:
         properties:
           snrs: {<<: *snrs, default: [5, 6, 7, 8, 9, 10, 11]}
           trials: {<<: *count, default: 200}
+      tracking:
+        <<: *section
+        default: {}
+        properties:
+          snrs: {<<: *snrs, default: [4, 6, 8, 9, 10, 11, 12, 14, 16, 18]}
+          trials: {<<: *count, default: 200}
       catalogue:
         <<: *section
         default: {}

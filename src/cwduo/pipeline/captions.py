@@ -33,6 +33,10 @@ CAPTIONS = {
         "How often a line on a pulsar’s track gives p below 1e-4: without the checks, and with "
         "them but no caveat. The dotted line is 1 %."
     ),
+    "tracking": (
+        "The chance to detect a spin that wanders like the Crab's: by the sum over paths, by "
+        "Viterbi's best path, and by a search that knows the phase."
+    ),
     "gain": (
         "The share of biaxial stars that a narrowband scan finds, with both harmonics together "
         "and with each alone."

@@ -35,6 +35,7 @@ STUDY_FIGURES = {
     "gain": ("gain",),
     "catalogue": ("catalogue",),
     "glitch": ("glitch",),
+    "tracking": ("tracking",),
 }
 #: What `cwduo run` can be asked for by name.
 TARGETS = (

@@ -41,6 +41,8 @@ _SPIN_DOWN_ERROR, _USUAL_ACTIVITY = 0.01, 0.01
 _SLOPE_SWING, _YEARLY_RECOVERY = 0.015, 0.005
 # The Crab's slope changes from month to month by this many times what the scaling law suggests.
 _NOISE_OVER_LAW = 10.0
+# For an entry without a spin-down: dP/dt of a young pulsar, and of one above so many Hz.
+_LARGEST_PERIOD_SLOPES, _FASTEST_YOUNG = (2e-13, 1e-17), 65.0
 # Glitches a year: the least that is allowed for, and the most that any pulsar has.
 _RATES = (0.05, 4.0)
 # No list of glitches has this: its spin-down rose by 36 % for good (Marshall et al. 2015).
@@ -117,6 +119,10 @@ def _extremes(wandering: Wandering, history: GlitchHistory, times: FloatArray) -
         )
 
     f0, f1 = float(at_edge[0, 0]), float(at_edge[1, 0])
+    if not f1 and wandering.is_entry:
+        steepest = f0**2 * _LARGEST_PERIOD_SLOPES[f0 > _FASTEST_YOUNG]
+        sloped = steepest * np.array([since, np.ones(since.size)])
+        return np.array([0.1 * sloped, -sloped])  # a cluster's pull may even spin it up
     swing = _SLOPE_SWING * abs(f1) * np.minimum(np.abs(since).max() / (YEAR / 4), 1)
     shares = -_SPIN_DOWN_ERROR, _SPIN_DOWN_ERROR + 2 * _activity(history, f0, f1)
     ways = [0 * curved]

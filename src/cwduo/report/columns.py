@@ -36,7 +36,7 @@ _OF_ANY_CONCLUSION = {
     "p_value_after_trials": Column("p-value after the trials of all searches", "$p$"),
     **_measured("h0", "h0", "h_0"),
     **_measured("c21", "C21", "C_{21}"),
-    "limit_from": _text("the search behind the limits: search, or scan for a box", "Limit from"),
+    "limit_from": _text("the search behind the limits: search, scan or track", "Limit from"),
     "h0_95": strain_column("95 % limit on h0, triaxial model", r"$h_0^{95\%}$"),
     "c21_95": strain_column("95 % limit on C21, general model", r"$C_{21}^{95\%}$"),
     "c22_95": strain_column("95 % limit on C22, general model", r"$C_{22}^{95\%}$"),

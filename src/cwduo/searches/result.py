@@ -235,7 +235,7 @@ def load_result(path: AnyPath) -> Result:
 
     Returns
     -------
-    SearchResult, NarrowbandResult, TransientResult or PopulationResult
+    SearchResult, NarrowbandResult, TrackResult, TransientResult or PopulationResult
 
     Examples
     --------

@@ -11,9 +11,9 @@ from cwduo.searches.track.kind import TrackOptions
 from cwduo.searches.track.plan import Plan, detectable_snr_squared, lay_plan
 
 # Seconds of one core with both harmonics, as measured: for each cell, sample and segment.
-_CELL_COST, _SAMPLE_COST, _SEGMENT_COST = 3e-7, 3e-6, 0.1
+_CELL_COST, _SAMPLE_COST, _SEGMENT_COST = 4e-7, 3e-6, 0.1
 # The median limit over a locked search's, for each unit of the SNR that is just detectable.
-_LIMIT_PER_SNR = 0.35
+_LIMIT_PER_SNR = 0.43
 
 
 def seconds_to_track(plan: Plan, samples: float, cores: int = 1) -> float:

@@ -20,7 +20,7 @@ _PIXELS = 400
 
 def points(timing: Timing, plan: Plan, best: Best) -> Iterator[findings.Point]:
     two_f, dof = best.along.two_f()
-    offsets = best.spins(plan) + plan.band.centre(plan.middles)
+    offsets = best.track.spins + plan.band.centre(plan.middles)
     for k in np.flatnonzero(dof):
         time = float(plan.middles[k])
         spin = spin_at(timing, time)[0] + float(offsets[k])
@@ -82,7 +82,7 @@ def drawn(
         near=pixels(posterior[:, low:high]),
         low=float(plan.step * (low - spins / 2)),
         high=float(plan.step * (high - spins / 2)),
-        spins=best.spins(plan).tolist(),
+        spins=best.track.spins.tolist(),
         excluded=[(each.track.spins.tolist(), half_width) for each, half_width in vetoed],
         best_par=par,
     )

@@ -43,7 +43,7 @@ _BEYOND_DOUBT = 60.0
 _ROEMER = 600.0
 
 
-def _planned(
+def planned(
     pulsar: Ephemeris, streams: Sequence[Stream], options: TrackOptions
 ) -> tuple[Plan, bool, list[str]]:
     """With whether it holds all that the spin can do, and notes on it."""
@@ -95,7 +95,7 @@ def find(
     distance_of(pulsar, options.distance)  # so that a bad one is refused before the work
     timing = read_timing(pulsar)[0]
     streams = gather(pulsar, inputs.pieces)
-    plan, covers, notes = _planned(pulsar, streams, options)
+    plan, covers, notes = planned(pulsar, streams, options)
     seconds = seconds_to_track(plan, sum(stream.times.size for stream in streams), cores)
     logging.getLogger("cwduo").info(
         f"tracking through {plan.cells:,} cells, which should take about {promised(seconds)}"
@@ -149,7 +149,7 @@ def find(
         p_value_is_bound=is_bound,
         two_f=sum(point.two_f for point in points),
         two_f_by_detector={k: float(best.along.two_f(k)[0].sum()) for k in best.along.detectors},
-        offset=float(np.mean(best.spins(plan) + plan.band.centre(plan.middles))),
+        offset=float(np.mean(best.track.spins + plan.band.centre(plan.middles))),
         track=points,
         glitches=list(describe.glitches(plan, best.pieces)),
         refined=findings.Refinement(float(joint(best.parts).two_f().sum()), len(best.pieces))

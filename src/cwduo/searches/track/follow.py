@@ -78,14 +78,6 @@ class Best:
     pieces: Sequence[Piece] = ()
     parts: Sequence[Reduced] = ()
 
-    def spins(self, plan: Plan) -> FloatArray:
-        """In the middle of each segment, from the band's centre."""
-        spins = self.track.spins.copy()
-        for piece in self.pieces:
-            inside = (plan.middles >= piece.start) & (plan.middles < piece.end)
-            spins[inside] = piece.turns.deriv()(plan.middles[inside])
-        return spins
-
 
 class Follower:
     """Holds the maps of some streams. `caveats` are those of the data."""
@@ -108,11 +100,14 @@ class Follower:
         parts = _coherent(self._pulsar, self._streams, self.plan, pieces)
         return replace(best, pieces=pieces, parts=parts)
 
-    def best(self) -> Best:
+    def unrefined(self) -> Best:
         odds = Odds(self.maps, self.plan, self.spin, self._cores)
         track = odds.track()
-        best = Best(odds, track, Along.of(self.whitened, self.plan, track))
-        if odds.ln_odds < _NOTABLE:
+        return Best(odds, track, Along.of(self.whitened, self.plan, track))
+
+    def best(self) -> Best:
+        best = self.unrefined()
+        if best.odds.ln_odds < _NOTABLE:
             return best
         if cause := objection(best.along, np.mean([own.shares for own in self.maps], axis=0)):
             return replace(best, objection=cause)

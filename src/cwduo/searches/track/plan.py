@@ -98,7 +98,7 @@ def _with_length(band: SpinBand, longest: float) -> Plan:
             listed[epoch] = glitch
     edges = [first]
     for start, end in itertools.pairwise([*cuts, last]):
-        count = math.ceil((end - start) / longest - 1e-6)
+        count = max(math.ceil((end - start) / longest - 0.02), 1)
         edges += np.linspace(start, end, count + 1)[1:].tolist()
     glitches = {edges.index(epoch): glitch for epoch, glitch in listed.items()}
     return Plan(band, float(np.diff(edges).max()), np.array(edges), glitches)

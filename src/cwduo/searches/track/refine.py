@@ -99,7 +99,7 @@ class _Fitter:
         starts[0] = 0
         values = np.concatenate([two_f(part) for part in np.split(starts, 8)])
         climbs = (
-            optimize.minimize(lambda move: -two_f(move) / values.max(), start)
+            optimize.minimize(lambda move: -two_f(move) / (1 + values.max()), start)
             for start in starts[np.argsort(-values)[:_CLIMBS]]
         )
         move = min(climbs, key=lambda climb: climb.fun).x
@@ -184,7 +184,8 @@ def refine(streams: Sequence[Whitened], plan: Plan, track: Track) -> list[Piece]
         before = pieces.pop()
         if edge not in plan.glitches:
             epoch = fitter.epoch_between(before, after)
-            before = fitter.fit(before.start, epoch, before.turns)
+            refitted = fitter.fit(before.start, epoch, before.turns)
+            before = replace(refitted, follows_a_glitch=before.follows_a_glitch)
             after = fitter.fit(epoch, after.end, after.turns)
         pieces += [before, replace(after, follows_a_glitch=True), *rest]
     return _tied(streams, pieces)
