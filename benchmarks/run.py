@@ -26,6 +26,7 @@ ROWS = {
     "open_box": (10, "open_box"),
     "transient": (70, "transient"),
     "track": (3, "track"),
+    "audit": (20, "audit"),
     "population": (50, "population"),
     "catalogue": (0.7, "catalogue"),
     "report": (2, "report"),

@@ -67,11 +67,16 @@ search:                     # these choose the data of every kind; the tables ca
   psi: null
   mirror_iota: null
   free_glitch_phases: null
+  calibration_error: null   # such as ["H1:0.05:3", "L1:0.05:3"]: share and degrees, at one deviation
+  distance_error: null      # a share; by default the ephemeris's
   # These are the targeted search's own.
   polarisations: false      # also test for vector and scalar waves
   h0_max: null
   c21_max: null
   c22_max: null
+audit:                      # of every limit that is quoted, by injections in its own data
+  enabled: true
+  injections: 400
 narrowband:
   df0: null                 # Hz
   df1: null                 # Hz/s

@@ -17,6 +17,8 @@ from cwduo.pipeline.project import snakefile as snakefile
 from cwduo.pulsars.examples import example as example
 from cwduo.pulsars.lookup import read_ephemeris as read_ephemeris
 from cwduo.report.table import write_results_table as write_results_table
+from cwduo.searches.audits.result import AuditResult as AuditResult
+from cwduo.searches.audits.result import audit as audit
 from cwduo.searches.forecast import forecast as forecast
 from cwduo.searches.narrowband.search import NarrowbandResult as NarrowbandResult
 from cwduo.searches.narrowband.search import narrowband as narrowband

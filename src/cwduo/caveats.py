@@ -20,6 +20,7 @@ def distinct(caveats: Iterable[Caveat]) -> tuple[Caveat, ...]:
 MEANINGS = {
     "ambiguous-stage": "the data do not say whether they were barycentred",
     "assumed-units": "the ephemeris does not state its units, and TCB was assumed",
+    "audit": "the limit fails its test by signals that were added to the data",
     "data-quality": "many samples are outliers, or times repeat with other values",
     "distance": "the distance may have been given in parsecs",
     "disturbed": "the data are not Gaussian noise plus one steady signal",

@@ -26,3 +26,5 @@ TEMPLATES = 10**12
 SWING_BINS = 2**16
 #: Segments × spins × slopes of a tracking search, for each year of data: under 2 GB of memory.
 TRACK_CELLS = 10**8
+#: Of one audit.
+INJECTIONS = 20_000

@@ -13,7 +13,7 @@ from cwduo.errors import InputError
 from cwduo.text import parse_number
 
 DAY = 86400
-Form = Literal["number", "integer", "switch", "word", "words", "time", "pair"]
+Form = Literal["number", "integer", "switch", "word", "words", "texts", "time", "pair"]
 
 
 @dataclass(frozen=True)

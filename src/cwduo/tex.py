@@ -6,6 +6,21 @@ import unicodedata
 
 # P-values underflow here.
 _SMALLEST = 1e-300
+#: Defines \cwduofit, which sets a table single-spaced, in the largest size that fits the page.
+FITTING = r"""% A table is set in the largest of these sizes in which it fits the page.
+\ifx\cwduobox\undefined\newsavebox{\cwduobox}\fi
+\def\cwduosingle{\def\baselinestretch{1}\def\arraystretch{1}}
+\long\def\cwduoset#1#2#3#4{\sbox{\cwduobox}{\cwduosingle\fontsize{#1}{#2}\selectfont
+\setlength{\tabcolsep}{#3}#4}}
+\long\def\cwduotry#1#2#3#4{\ifdim\wd\cwduobox>\linewidth\cwduoset{#1}{#2}{#3}{#4}\fi
+\ifdim\dimexpr\ht\cwduobox+\dp\cwduobox>0.8\textheight\cwduoset{#1}{#2}{#3}{#4}\fi}
+\long\def\cwduofit#1{\cwduoset{8}{9.5}{4pt}{#1}%
+\cwduotry{8}{9.5}{2pt}{#1}\cwduotry{7}{8}{2pt}{#1}\cwduotry{6}{7}{1.5pt}{#1}%
+\cwduotry{5}{6}{1pt}{#1}%
+\ifx\resizebox\undefined\else\ifdim\wd\cwduobox>\linewidth
+\sbox{\cwduobox}{\resizebox{\linewidth}{!}{\usebox{\cwduobox}}}\fi\fi
+\centerline{\usebox{\cwduobox}}}
+"""
 _ESCAPES = {sign: f"\\{sign}" for sign in "#$%&_"} | {
     "\\": r"\textbackslash{}", "{": r"$\{$", "}": r"$\}$", "~": r"\~{}", "^": r"\^{}", "<": "$<$",
     ">": "$>$", "|": "$|$", '"': r'\texttt{"}', "`": r"\`{}", "-": "-{}", "±": r"$\pm$",

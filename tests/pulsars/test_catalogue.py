@@ -254,7 +254,9 @@ def test_heterodyne_leaves_out_the_lost_and_holds_each_box(book, archive, tmp_pa
         ["atnf:all", own], archive, tmp_path / "out", catalogue=book, detectors="H1"
     )
     assert not result.failed
-    assert "2 pulsars are taken. 1 are left out as lost, and 1 as too slow" in result.skipped[0]
+    assert (
+        "2 pulsars are taken. 1 are left out as lost beyond tracking, and 1 as" in result.skipped[0]
+    )
     spacings = {path.name: cwduo.read_stream(path).spacing for path in result.files}
     assert spacings == {
         "B0410-34_H1_1.hdf5": 60,

@@ -146,7 +146,7 @@ def test_every_printed_form_agrees_with_the_conclusions(tmp_path, stories):
         assert names[place] in abstract
         assert f"{names[place]} is {claim}" in text
         assert f"{names[place]}</a></b> is {claim}" in opening
-        assert tex.scientific(100 * sizes[place]) in text
+        assert tex.scientific(100 * sizes[place], decimals=2) in text
         (line,) = re.findall(rf"^{re.escape(names[place])}.*", files["table_limits.tex"], re.M)
         assert "}^{+" in line
     if sound:

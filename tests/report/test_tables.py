@@ -2,7 +2,9 @@
 
 import os
 import re
+import subprocess
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -19,6 +21,8 @@ from cwduo.report.macros import definitions
 from cwduo.report.rows import row_of
 from cwduo.report.table import write_rows
 from cwduo.searches.collect import collect
+from cwduo.searches.transient.findings import Limit
+from cwduo.searches.transient.method import _table as table_of_transients
 
 PULSAR = parse_ephemeris(ISOLATED.replace("57000", "60450"), "p.par")
 NAMES = [
@@ -101,6 +105,41 @@ def test_latex_fits_the_page_with_caveats_as_footnotes(rows, tmp_path, kind, cou
     log = compiled(source)
     assert not re.search("Overfull|too large|undefined", log)
     assert count < 300 or MEANINGS["ephemeris-range"][1:] in (tmp_path / "t.tex").read_text()
+
+
+@pytest.mark.parametrize(
+    "style",
+    [
+        "[preprint]{revtex4-2}",
+        "[reprint,rmp]{revtex4-2}",
+        *(f"[{name}]{{aastex631}}" for name in ("twocolumn", "manuscript", "preprint", "modern")),
+    ],
+)
+def test_no_row_is_lost_or_cut_in_any_style(rows, tmp_path, style):
+    write_rows(tmp_path / "t.tex", rows[4:-1])
+    limit = Limit(
+        epoch=1.4e9,
+        window="rect",
+        duration=86400.0,
+        h0=1e-24,
+        c21=2e-24,
+        c22=0,
+        energy_bound=3e-24,
+        share_of_starts=1,
+    )
+    found = SimpleNamespace(upper_limits=[limit], verdict="disturbed")
+    transients = table_of_transients({f"J{k:04d}+5678": found for k in range(100)})
+    (tmp_path / "u.tex").write_text("\n".join(transients))
+    source = tmp_path / "paper.tex"
+    head = r"\title{T}\author{A}" + r"\maketitle" * ("revtex" in style)
+    source.write_text(
+        rf"\documentclass{style}\begin{{document}}{head}\section{{S}} Text. "
+        r"\clearpage\input{t}\clearpage\input{u}\end{document}"
+    )
+    assert not re.search("Overfull|too large", compiled(source))
+    text = subprocess.check_output([program("pdftotext"), tmp_path / "paper.pdf", "-"], text=True)
+    assert len(set(re.findall(r"J\d{4}.1234", text))) == 295
+    assert len(set(re.findall(r"J\d{4}.5678", text))) == 100
 
 
 @pytest.mark.parametrize(

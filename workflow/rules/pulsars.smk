@@ -114,6 +114,27 @@ rule ellipticities_figure:
         "../scripts/plot.py"
 
 
+rule properties_figure:
+    """The periods and spin-downs of the pulsars, and their spin-down ratios."""
+    localrule: True
+    input:
+        "results/tables/pulsars.tsv",
+    output:
+        multiext("results/figures/properties", ".pdf", ".png"),
+    params:
+        module="report.properties_figure",
+        function="properties",
+        code=fingerprint("plot", "report.properties_figure"),
+    log:
+        "logs/properties_figure.log",
+    resources:
+        **needs(megabytes=250, minutes=5),
+    conda:
+        "../../envs/cwduo.yaml"
+    script:
+        "../scripts/plot.py"
+
+
 rule pulsars:
     """Everything about the pulsars; it then fails if any input was bad, and names it."""
     localrule: True

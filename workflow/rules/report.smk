@@ -107,6 +107,7 @@ rule write_manuscript:
         lambda w: plan.survey_files(settings),
         "results/figures/limits.pdf",
         "results/figures/ellipticities.pdf",
+        "results/figures/properties.pdf",
         "results/provenance.json",
     output:
         [f"results/manuscript/{name}.tex" for name in ("manuscript", "numbers", "table_limits")],

@@ -57,6 +57,12 @@ properties:
       glitches: {type: [string, "null"], default: null}
       examples_folder: {type: [string, "null"]}
       examples_url: *text
+  audit:
+    <<: *section
+    default: {}
+    properties:
+      enabled: {type: boolean, default: true}
+      injections: {type: integer, minimum: 20, maximum: 20000, default: 400}
   heterodyne:
     <<: *section
     properties:

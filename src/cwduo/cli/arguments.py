@@ -4,13 +4,25 @@ import argparse
 from typing import Any
 
 from cwduo import __version__
-from cwduo.cli import forecast, heterodyne, init, inspect, report, run, simulate, table, targets
+from cwduo.cli import (
+    audit,
+    forecast,
+    heterodyne,
+    init,
+    inspect,
+    report,
+    run,
+    simulate,
+    table,
+    targets,
+)
 from cwduo.cli.searches import SearchCommand
 from cwduo.searches.kind import all_kinds
 
 _SEARCHES = map(SearchCommand, all_kinds())
 COMMANDS: tuple[Any, ...] = (
-    targets, *_SEARCHES, table, heterodyne, simulate, forecast, inspect, init, run, report,
+    targets, *_SEARCHES, audit, table, heterodyne, simulate, forecast, inspect, init, run,
+    report,
 )  # fmt: skip
 
 

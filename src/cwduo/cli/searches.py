@@ -19,6 +19,7 @@ _PARSING: dict[str, dict[str, Any]] = {
     "integer": {"type": int},
     "pair": {"type": float, "nargs": 2, "metavar": ("MEAN", "SIGMA")},
     "words": {"action": "append"},
+    "texts": {"action": "extend", "nargs": "+"},
     "time": {},
 }
 
@@ -36,15 +37,20 @@ def _add_option(parser: Any, name: str, declared: Option) -> None:
     parser.add_argument(declared.flag(name), dest=name, help=meaning.replace("%", "%%"), **parsing)
 
 
+def require_a_picture(path: str | None) -> None:
+    if path and Path(path).suffix.lower() not in _PICTURES:
+        raise InputError(f"{path}: the name of a plot must end in .png, .pdf or .svg")
+
+
 @dataclass(frozen=True)
 class SearchCommand:
     """Like the module of any other command, it has `add` and `run`."""
 
     kind: Kind
 
-    def add(self, commands: Any) -> argparse.ArgumentParser:
+    def add_inputs(self, parser: argparse.ArgumentParser) -> None:
+        """All that says what is searched, and how."""
         kind = self.kind
-        parser = options.command(commands, kind.command, kind.summary, kind.example)
         if kind.combines:
             options.add_results(parser)
         else:
@@ -55,7 +61,12 @@ class SearchCommand:
             _add_option(own, name, declared)
         if kind.is_parallel:
             options.add_cores(parser)
+        parser.set_defaults(cores=None)
 
+    def add(self, commands: Any) -> argparse.ArgumentParser:
+        kind = self.kind
+        parser = options.command(commands, kind.command, kind.summary, kind.example)
+        self.add_inputs(parser)
         outputs = parser.add_argument_group("outputs")
         options.add_json(outputs)
         where = "a folder/ for the result and its picture, or a .json file"
@@ -65,7 +76,7 @@ class SearchCommand:
         outputs.add_argument("--plot", metavar="FILE", help="draw it: .png, .pdf or .svg")
         if kind.has_samples:
             outputs.add_argument("--samples", metavar="FILE", help="posterior draws: .csv or .hdf5")
-        parser.set_defaults(cores=None, samples=None)
+        parser.set_defaults(samples=None)
         return parser
 
     def _outputs(self, arguments: argparse.Namespace) -> list[Any]:
@@ -76,8 +87,7 @@ class SearchCommand:
         out = arguments.out
         if arguments.samples:
             samples.check_name(arguments.samples)
-        if arguments.plot and Path(arguments.plot).suffix.lower() not in _PICTURES:
-            raise InputError(f"{arguments.plot}: the name of a plot must end in .png, .pdf or .svg")
+        require_a_picture(arguments.plot)
         suffix = Path(out or "").suffix.lower()
         if suffix in _NEITHER_RESULT_NOR_TABLE or (suffix in _TABLES and self.kind.combines):
             tables = "" if self.kind.combines else f", or a table as {', '.join(_TABLES)}"
@@ -85,16 +95,13 @@ class SearchCommand:
         files = [out] if out is None or suffix in _TABLES else files_for(self.kind, out)
         return [*files, arguments.plot, arguments.samples]
 
-    def _result(self, arguments: argparse.Namespace) -> Any:
-        from cwduo.parallel import core_count
+    def source(self, arguments: argparse.Namespace, outputs: list[Any]) -> Any:
+        """The inputs, none of which may be among the outputs."""
         from cwduo.searches.collect import collect
-        from cwduo.searches.method import Effort
         from cwduo.streams.choice import Choice
         from cwduo.streams.loading import load
         from cwduo.streams.protection import require_harmless
 
-        chosen = self.kind.options.as_written(vars(arguments))
-        outputs = self._outputs(arguments)
         source: Any
         if self.kind.combines:
             source = collect(arguments.results)
@@ -104,14 +111,20 @@ class SearchCommand:
             reading = options.given(arguments, "made_with", "stage", "catalogue", "glitches")
             source = load(arguments.par, arguments.data, choice, **reading)
         require_harmless(outputs, source.paths)
-        return self.kind.method.run(source, chosen, Effort(core_count(arguments.cores), True))
+        return source
 
     def run(self, arguments: argparse.Namespace) -> None:
         from cwduo.io.atomic import write_text
         from cwduo.io.samples import write_samples
+        from cwduo.parallel import core_count
+        from cwduo.searches.method import Effort
         from cwduo.searches.result import as_json, files_for
 
-        result = self._result(arguments)
+        chosen = self.kind.options.as_written(vars(arguments))
+        source = self.source(arguments, self._outputs(arguments))
+        result: Any = self.kind.method.run(
+            source, chosen, Effort(core_count(arguments.cores), True)
+        )
         if out := arguments.out:
             if Path(out).suffix.lower() in _TABLES:
                 cwduo.write_results_table(out, result)

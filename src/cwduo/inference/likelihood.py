@@ -6,6 +6,7 @@ Between stretches the rotation jumps by an unknown angle α, which harmonic l se
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from cwduo.arrays import ComplexArray, FloatArray
 from cwduo.inference.background import whitener
@@ -59,12 +60,32 @@ def best_jumps_of(white: ComplexArray, nodes: int) -> FloatArray:
 
 
 @dataclass(frozen=True)
+class Calibration:
+    """Each detector's pulls and Γ, and the deviations (detectors, 2) of its g and α."""
+
+    pulls: ComplexArray
+    weights: FloatArray
+    deviations: FloatArray
+
+    def at(self, jumps: FloatArray, u: FloatArray, dof: FloatArray) -> Projection:
+        """For quantiles u (draws, 4·detectors). Each harmonic has errors of its own."""
+        normal = special.ndtri(u.clip(1e-6, 1 - 1e-6)).reshape(len(u), -1, 2, 2)
+        errors = normal * self.deviations[:, None]
+        gains = np.maximum(1 + errors[..., 0], 0.1)
+        each = _turned(self.pulls, jumps[:, None]).sum(axis=-3)
+        pull = ((gains * np.exp(-1j * errors[..., 1]))[..., None] * each).sum(axis=1)
+        weight = np.einsum("ndl,dlij->nlij", gains**2, self.weights.sum(axis=1))
+        return Projection(solve(weight, pull), weight, dof)
+
+
+@dataclass(frozen=True)
 class Likelihood:
     """Γ·ẑ (stretches, 2, 2) and Γ (stretches, 2, 2, 2) in order of time, and dof (2,)."""
 
     pulls: ComplexArray
     weights: FloatArray
     dof: FloatArray
+    calibration: Calibration | None = None
 
     def at(self, jumps: FloatArray) -> Projection:
         """The Projection for given jumps (..., stretches)."""
@@ -128,16 +149,23 @@ class Likelihood:
     def posterior(
         self, model: Model, priors: Priors, points: int, rng: np.random.Generator | None = None
     ) -> Posterior:
-        """With the jumps integrated out. `rng` gives random points in place of the quadrature's."""
+        """With jumps and calibration integrated out. `rng` replaces the quadrature's points."""
         cube = halton(points) if rng is None else rng.uniform(1e-12, 1, (6, points))
-        if len(self.pulls) == 1:
+        if len(self.pulls) == 1 and self.calibration is None:
             return integrate(model, self.projection, priors, points=points, cube=cube)
         draws = points // _POINTS_PER_DRAW
-        u = (_even_points(draws, len(self.pulls)) + (rng.random(len(self.pulls)) if rng else 0)) % 1
+        count = len(self.pulls) + (4 * len(self.calibration.pulls) if self.calibration else 0)
+        every = (_even_points(draws, count) + (rng.random(count) if rng else 0)) % 1
+        u, of_calibration = np.split(every, [len(self.pulls)], axis=1)
         # A triaxial star has no harmonic 1, and so cannot tell a jump from one half a turn larger.
         jumps, ln_ratio = (self.only(2) if model.harmonics == (2,) else self)._draw_jumps(u)
         cube = cube.reshape(6, draws, -1)
-        each = integrate(model, self.at(jumps), priors, points=_POINTS_PER_DRAW, cube=cube)
+        data = (
+            self.calibration.at(jumps, of_calibration, self.dof)
+            if self.calibration
+            else self.at(jumps)
+        )
+        each = integrate(model, data, priors, points=_POINTS_PER_DRAW, cube=cube)
         total = np.logaddexp.reduce(ln_share := each.ln_odds + ln_ratio)
         weights = (each.weights * np.exp(ln_share - total)[:, None]).ravel()
         amplitudes = each.amplitudes.reshape(-1, 2)

@@ -7,6 +7,7 @@ import numpy as np
 
 from cwduo.arrays import FloatArray
 from cwduo.errors import InputError
+from cwduo.inference.calibration import as_texts, deviations
 from cwduo.inference.projection import Projection
 from cwduo.model.snr import mean_sensitivity
 from cwduo.options import as_number, as_pair
@@ -32,6 +33,9 @@ class Priors:
     mirror_iota
         Imaging does not give the sense of rotation, so the prior on ι is mirrored about π/2 unless
         this is False.
+    calibration_error
+        Each detector's, at one deviation: texts such as ``"H1:0.05:3"`` for 5 % in amplitude and 3°
+        in phase, or ``{"H1": (0.05, 3)}``. Posteriors and limits then average over it.
 
     Examples
     --------
@@ -46,8 +50,11 @@ class Priors:
     iota: tuple[float, float] | None = None
     psi: tuple[float, float] | None = None
     mirror_iota: bool = True
+    calibration_error: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "calibration_error", as_texts(self.calibration_error))
+        deviations(self.calibration_error)
         for name in ("h0_max", "c21_max", "c22_max"):
             if (bound := getattr(self, name)) is None:
                 continue

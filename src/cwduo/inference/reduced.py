@@ -9,8 +9,10 @@ from cwduo.arrays import FloatArray
 from cwduo.errors import InputError
 from cwduo.inference import background
 from cwduo.inference.background import Level, Offsets, Samples
-from cwduo.inference.likelihood import Likelihood
+from cwduo.inference.calibration import deviations
+from cwduo.inference.likelihood import Calibration, Likelihood
 from cwduo.inference.local_noise import LOUDEST_TWO_F, NoiseFit, fit_stream
+from cwduo.inference.priors import Priors
 from cwduo.inference.projection import Projection, combine, one_harmonic
 from cwduo.model.snr import snr_squared
 from cwduo.pulsars.ephemeris import Ephemeris
@@ -115,6 +117,17 @@ def split(parts: Sequence[Reduced], cuts: FloatArray) -> Likelihood:
             pulls[k, part.stream.harmonic - 1] += part.samples.pull(stretch) / part.level.ratio
             weights[k, part.stream.harmonic - 1] += part.samples.weight(stretch) / part.level.ratio
     return Likelihood(pulls, weights, joint(parts).dof)
+
+
+def calibrated(parts: Sequence[Reduced], cuts: FloatArray, priors: Priors) -> Likelihood:
+    """`split`, with the detectors' errors of calibration if the priors have any."""
+    if not (errors := deviations(priors.calibration_error)):
+        return split(parts, cuts)
+    names = sorted({part.stream.detector for part in parts})
+    each = [split([part for part in parts if part.stream.detector == name], cuts) for name in names]
+    pulls, weights = np.array([own.pulls for own in each]), np.array([own.weights for own in each])
+    sizes = np.array([errors.get(name, (0.0, 0.0)) for name in names])
+    return replace(split(parts, cuts), calibration=Calibration(pulls, weights, sizes))
 
 
 def without_jumps(stream: Stream, cuts: FloatArray, jumps: FloatArray) -> Stream:

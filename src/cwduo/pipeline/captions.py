@@ -71,6 +71,9 @@ CAPTIONS = {
         "95 % upper limits against the frequency of the wave, over those that the noise of the "
         "data would give."
     ),
+    "properties": (
+        "Each pulsar's period against its derivative, and the limits over the spin-down limits."
+    ),
     "ellipticities": (
         "The limits on h0 as limits on the ellipticity, for a moment of inertia of 1e38 kg m²."
     ),

@@ -82,6 +82,7 @@ class Pulsar:
         """All that one search of it depends on, and no more, so that nothing else reruns it."""
         task = {key: getattr(self, key) for key in _OF_ANY_TASK}
         task["options"] = kind_settings.options_for(settings, kind, self.options.get(kind.name, {}))
+        task["injections"] = settings["audit"]["injections"] if settings["audit"]["enabled"] else 0
         if kind is not first_kind():
             task["choices"] = [*self.choices, kind_settings.choice_of(settings, kind)]
             return task

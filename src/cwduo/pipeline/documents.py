@@ -23,10 +23,14 @@ from cwduo.searches.conclusion import Conclusion
 from cwduo.searches.kind import RESULT_FILE, all_kinds, combining_kinds, kind_of
 from cwduo.searches.outcome import Failure
 from cwduo.searches.result import FailedSearch, load_result
-from cwduo.searches.wording import in_words
+from cwduo.searches.wording import audit_lines, in_words
 
 # How the tables that we write begin.
-_OURS = (b"% Compile this file as it is", rb"\begin{table*}\footnotesize\centering")
+_OURS = (
+    b"% Compile this file as it is",
+    b"% A table is set in",
+    rb"\begin{table*}\footnotesize\centering",
+)
 _STYLE = """
 h3{margin:.7em 0 .2em} ul{margin:0} img{max-width:min(100%,760px)} figure{margin:1em 0}
 .scroll{max-height:80vh;overflow:auto} .doubt{background:#fff3d6;padding:4px;max-width:64em}
@@ -89,7 +93,7 @@ def _searches(conclusion: Conclusion, collected: Collected) -> Iterator[str]:
             yield kind.method.charts(found, folder)
         elif not search.is_unasked:
             yield _figure(folder / kind.picture)
-        yield _words(kind.method.result.summary_of(found))
+        yield _words(kind.method.result.summary_of(found) + "\n".join(audit_lines(found.audit)))
 
 
 def _pulsar_section(conclusion: Conclusion, collected: Collected) -> str:
@@ -108,7 +112,7 @@ def _of_pulsars(
 ) -> Iterator[str]:
     """It takes the tables that it shows out of `tables`."""
     yield overview(survey)
-    for name in ("limits", "ellipticities"):
+    for name in ("limits", "ellipticities", "properties"):
         yield from map(_figure, files.matching(f"figures/{name}.png"))
     rows = [
         row | {"anchor": anchor(row["name"]) if row["status"] == "ok" else None}

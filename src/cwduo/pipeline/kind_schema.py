@@ -26,6 +26,7 @@ _FORMS: dict[str, dict[str, Any]] = {
     "number": {"type": ["number", "null"]},
     "integer": {"type": ["integer", "null"]},
     "switch": {"type": ["boolean", "null"]},
+    "texts": _TEXTS | {"type": ["array", "string", "null"]},
     "time": _TIME,
     "pair": {"type": ["array", "null"], "items": {"type": "number"}, "minItems": 2, "maxItems": 2},
 }

@@ -53,6 +53,7 @@ PULSAR_FILES = [
     "results/tables/pulsars.ecsv",
     "results/figures/limits.png",
     "results/figures/ellipticities.png",
+    "results/figures/properties.png",
     "results/report/pulsars.html",
     "results/report/provenance.html",
 ]

@@ -12,6 +12,8 @@ from cwduo.errors import EmptyError, InputError
 from cwduo.io.arrays_file import read_arrays, write_arrays
 from cwduo.io.atomic import to_json, write_text
 from cwduo.pipeline.task_inputs import inputs_of
+from cwduo.records import to_plain
+from cwduo.searches.audits.result import audit_of
 from cwduo.searches.collect import conclude_files
 from cwduo.searches.kind import COVERING_FILE, RESULT_FILE, Kind, first_kind, kind_of
 from cwduo.searches.method import Effort
@@ -44,6 +46,16 @@ class Job:
 
     def options(self) -> Any:
         return self.kind.options.as_written(self.task["options"])
+
+    def audited(self, kind: Kind, inputs: Inputs, options: Any, result: Result) -> Result:
+        """With the audit of its limit, unless that is turned off or the limit is not claimed."""
+        found = result.findings
+        outcome = kind.method.outcome(found) if kind.method.outcome else None
+        if self.task["injections"] and outcome and (outcome.holds or not outcome.upper_limits):
+            result["audit"] = to_plain(
+                audit_of(kind, inputs, options, found, self.task["injections"])
+            )
+        return result
 
     def is_fault(self, error: InputError) -> bool:
         """It is none for a pulsar of a whole catalogue, nor if there is nothing to search."""
@@ -106,7 +118,8 @@ def _cover(job: Job, first: Result | None, inputs: Inputs | None, path: Path) ->
             raise InputError("its phase needs no other search")
         command, options = job.task["covering"][status]
         kind = kind_of(command)
-        result = kind.method.run(inputs, kind.options.as_written(options), Effort())
+        chosen = kind.options.as_written(options)
+        result = job.audited(kind, inputs, chosen, kind.method.run(inputs, chosen, Effort()))
         result["pulsar"]["name"] = job.task["name"]
         result.save(path)
     except InputError as error:
@@ -119,7 +132,8 @@ def search_job(job: Job, folder: Path) -> None:
     def search() -> Result:
         nonlocal inputs
         inputs = job.inputs()
-        return job.kind.method.run(inputs, job.options(), Effort())
+        result = job.kind.method.run(inputs, job.options(), Effort())
+        return job.audited(job.kind, inputs, job.options(), result)
 
     result = _keep(job, folder, search)
     if "covering" in job.task:
@@ -152,7 +166,14 @@ def part_job(job: Job, part: tuple[int, int], cores: int, output: str) -> None:
 def join_job(job: Job, parts: Sequence[str], folder: Path) -> None:
     split = job.kind.method.split
     assert split
-    _keep(job, folder, lambda: split.join(job.inputs(), job.options(), map(read_arrays, parts)))
+
+    def joined() -> Result:
+        inputs, options = job.inputs(), job.options()
+        return job.audited(
+            job.kind, inputs, options, split.join(inputs, options, map(read_arrays, parts))
+        )
+
+    _keep(job, folder, joined)
 
 
 def combination_job(

@@ -27,6 +27,11 @@ _OF_ANY_CONCLUSION = {
     "recovered": Column("whether a hardware injection was found", "Recovered", kind=bool),
     "same_as": _text("the row that counts, if this pulsar is listed twice", "Same as"),
     "f0": Column("spin frequency during the data", r"$f_{\rm rot}$", "Hz", power=0),
+    "f1": Column("its observed derivative", r"$\dot f_{\rm rot}$", "Hz/s"),
+    "ephemeris": _text("the catalogue, or the name of the file", "Ephemeris"),
+    "ephemeris_epoch": _text("its PEPOCH", "Epoch (MJD)"),
+    "ephemeris_range": _text("the MJDs over which it says that it was fitted", "Fitted (MJD)"),
+    "glitches": _text("MJDs of the known glitches within the data", "Glitches (MJD)"),
     "verdict": _text("of that search: none, candidate or disturbed", "Verdict"),
     "two_f": Column("its 2F, of all data", r"$2{\cal F}$", power=0),
     "two_f_1": Column("2F of harmonic 1", r"$2{\cal F}_1$", power=0),
@@ -42,6 +47,11 @@ _OF_ANY_CONCLUSION = {
     "c22_95": strain_column("95 % limit on C22, general model", r"$C_{22}^{95\%}$"),
     "h0_doubt": _text("caveats that keep h0_95 out of headlines and counts", "Doubt of $h_0$"),
     "c21_doubt": _text("the same for c21_95", "Doubt of $C_{21}$"),
+    "audit_coverage": Column("share of injections that the limit covers", "Coverage", power=0),
+    "audit_holds": Column("whether that is enough, for so many audits", "Holds", kind=bool),
+    "audit_amplitude_95": strain_column(
+        "amplitude at which 95 % are found", r"$h^{95\%}_{\rm found}$"
+    ),
     "h0_expected": strain_column("median h0_95 in this noise", r"$h_0^{\rm exp}$"),
     "c21_expected": strain_column("median c21_95 in this noise", r"$C_{21}^{\rm exp}$"),
     "angle_priors": _text("priors on iota and psi behind the limits", "Angles"),
@@ -49,6 +59,9 @@ _OF_ANY_CONCLUSION = {
     "distance_source": _text("where the distance came from", "Source of $d$"),
     "ellipticity_95": Column(
         "95 % limit on the ellipticity, for 1e38 kg m2", r"$\varepsilon^{95\%}$"
+    ),
+    "ellipticity_with_distance_error_95": Column(
+        "the same, allowing for the distance's error", r"$\varepsilon^{95\%}_d$"
     ),
     "q22_95": Column("95 % limit on the mass quadrupole", r"$Q_{22}^{95\%}$", "kg m2"),
     "spin_down_limit": strain_column("h0 at the intrinsic spin-down", r"$h_0^{\rm sd}$"),

@@ -18,7 +18,7 @@ _LINES_OF_THE_CAPTION = 6
 _LONGEST_NAME = 24
 _LONGEST_TEXT = 24
 _USUAL = (
-    "f0", "distance_kpc", "two_f", "p_value_after_trials", "h0_95", "c21_95", "c22_95",
+    "f0", "f1", "distance_kpc", "two_f", "p_value_after_trials", "h0_95", "c21_95", "c22_95",
     "ellipticity_95", "q22_95", "spin_down_ratio", "conclusion",
 )  # fmt: skip
 _OPENING = r"""% Compile this file as it is, or \input it in a manuscript.
@@ -27,15 +27,6 @@ _OPENING = r"""% Compile this file as it is, or \input it in a manuscript.
 \setlength{\textwidth}{7.2in}\setlength{\oddsidemargin}{-0.35in}
 \setlength{\textheight}{9.2in}\setlength{\topmargin}{-0.6in}
 \def\cwduoend{\end{document}}\def\cwduobegin{\begin{document}}\expandafter\cwduobegin\fi
-% A table is set in the largest of these sizes in which it fits the page.
-\ifx\cwduobox\undefined\newsavebox{\cwduobox}\fi
-\long\def\cwduotry#1#2#3{\ifdim\wd\cwduobox>\linewidth
-\sbox{\cwduobox}{#1\setlength{\tabcolsep}{#2}#3}\fi}
-\long\def\cwduofit#1{\sbox{\cwduobox}{\footnotesize\setlength{\tabcolsep}{4pt}#1}%
-\cwduotry\footnotesize{2pt}{#1}\cwduotry\scriptsize{2pt}{#1}\cwduotry\tiny{1.5pt}{#1}%
-\ifx\resizebox\undefined\else\ifdim\wd\cwduobox>\linewidth
-\sbox{\cwduobox}{\resizebox{\linewidth}{!}{\usebox{\cwduobox}}}\fi\fi
-\centerline{\usebox{\cwduobox}}}
 """
 _CAPTION = (
     r"Upper limits at 95\,\%: on $h_0$ of a triaxial star, and on $C_{21}$ and $C_{22}$ of the "
@@ -43,7 +34,7 @@ _CAPTION = (
     r"The p-value $p$ allows for the trials of all searches. $\varepsilon$ and the spin-down limit "
     r"$h_0^{\rm sd}$ assume $I = 10^{38}$\,kg\,m$^2$."
 )
-_OF_FURTHER_KINDS = {f"{kind.name}_h0_95" for kind in pulsar_kinds()}
+_NO_LIMITS = {"audit_amplitude_95"} | {f"{kind.name}_h0_95" for kind in pulsar_kinds()}
 _MEASURED = "Amplitudes are measured, with their 95 % intervals, and are not limits."
 _IN_DOUBT = "Limits in brackets are in doubt, and enter no lowest value."
 
@@ -60,7 +51,7 @@ def _is_detected(row: Row) -> bool:
 
 
 def _is_limit(name: str) -> bool:
-    return name == "spin_down_ratio" or (name.endswith("_95") and name not in _OF_FURTHER_KINDS)
+    return name == "spin_down_ratio" or (name.endswith("_95") and name not in _NO_LIMITS)
 
 
 def _amplitude(row: Row, name: str) -> str:
@@ -106,9 +97,11 @@ def _cell(row: Row, name: str) -> str:
     return f"({tex.number(value)})" if _is_limit(name) and doubt else tex.number(value)
 
 
-def _notes(row: Row) -> list[str]:
+def _notes(row: Row, columns: Sequence[str]) -> list[str]:
     if row["status"] != "ok":
         return ["The search failed; the table of results says why."]
+    if not any(COLUMNS[name].kind is float for name in columns):
+        return []
     notes = []
     if row["conclusion"] == "injection":
         notes.append("A hardware injection, which counts as no pulsar.")
@@ -128,10 +121,12 @@ def _notes(row: Row) -> list[str]:
         notes.append(f"{meaning[0].upper()}{meaning[1:]}.")
     if (priors := row.get("angle_priors")) and priors != ISOTROPIC:
         notes.append(f"Priors: {priors}.")
+    if "distance_kpc" in columns and row.get("distance_source"):
+        notes.append(f"Distance: {row['distance_source']}.")
     return notes
 
 
-def _pages(rows: Sequence[Row]) -> list[list[Row]]:
+def _pages(rows: Sequence[Row], columns: Sequence[str]) -> list[list[Row]]:
     pages: list[list[Row]] = [[]]
     lines = float(_LINES_OF_THE_CAPTION)
     notes = set[str]()
@@ -142,15 +137,15 @@ def _pages(rows: Sequence[Row]) -> list[list[Row]]:
             notes = set()
         pages[-1].append(row)
         lines += (1.3 if _is_detected(row) else 1) + len(row["name"]) // _LONGEST_NAME
-        lines += sum(len(note) / 130 for note in set(_notes(row)) - notes)
-        notes.update(_notes(row))
+        lines += sum(len(note) / 130 for note in set(_notes(row, columns)) - notes)
+        notes.update(_notes(row, columns))
     return pages
 
 
 def _float(rows: Sequence[Row], columns: Sequence[str], marks: dict[str, int], head: str) -> str:
     sides = "".join("r" if COLUMNS[name].kind is float else "l" for name in columns)
     lines = [
-        r"\begin{table*}[tp]",
+        r"\begin{table*}[tp]\cwduosingle",
         head,
         rf"\cwduofit{{\begin{{tabular}}{{l{sides}}}\hline",
         " & ".join([r"Pulsar\rule{0pt}{2.8ex}", *(COLUMNS[name].heading for name in columns)])
@@ -159,7 +154,7 @@ def _float(rows: Sequence[Row], columns: Sequence[str], marks: dict[str, int], h
     ]
     used = set()
     for row in rows:
-        used |= set(notes := _notes(row))
+        used |= set(notes := _notes(row, columns))
         own_marks = sorted(marks.setdefault(note, len(marks) + 1) for note in notes)
         numbers = ",".join(map(str, own_marks))
         name = _boxed(row["name"], tex.pulsar_name(row["name"]), _LONGEST_NAME)
@@ -168,7 +163,8 @@ def _float(rows: Sequence[Row], columns: Sequence[str], marks: dict[str, int], h
         comment = " ".join((row.get("message") or "").encode("ascii", "replace").decode().split())
         lines.append(" & ".join(cells) + r" \\" + (f" % {comment[:2000]}" if comment else ""))
     notes = [f"$^{{{marks[n]}}}${tex.escaped(n)}" for n in sorted(used, key=marks.__getitem__)]
-    lines += [r"\hline\end{tabular}}\smallskip\footnotesize\raggedright", *notes, r"\end{table*}"]
+    lines.append(r"\hline\end{tabular}}\smallskip\fontsize{8}{9.5}\selectfont\raggedright")
+    lines += [*notes, r"\par\end{table*}"]
     return "\n".join(lines) + "\n"
 
 
@@ -183,11 +179,11 @@ def table(
     columns = columns or [k for k in _USUAL if any(row.get(k) is not None for row in listed)]
     marks: dict[str, int] = {}
     floats = []
-    for number, page in enumerate(_pages(listed)):
+    for number, page in enumerate(_pages(listed, columns)):
         head = rf"\caption{{{caption}}}\label{{{label}}}\smallskip"
         if number:
             head = rf"\centerline{{\footnotesize Table~\ref{{{label}}}, continued}}\smallskip"
         floats.append(_float(page, columns, marks, head))
         if number % 10 == 9:  # LaTeX holds only so many floats at once
             floats.append("\\clearpage\n")
-    return f"{_OPENING}{''.join(floats)}\\cwduoend\n"
+    return f"{_OPENING}{tex.FITTING}{''.join(floats)}\\cwduoend\n"

@@ -1,6 +1,7 @@
 """The limits of all pulsars against frequency: on the strain, and on the ellipticity."""
 
 import itertools
+import math
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,8 @@ from cwduo.plotting import (
     panels,
     shared_legend,
 )
-from cwduo.searches.astrophysics import strain_of_unit_ellipticity
-from cwduo.searches.kind import pulsar_kinds
+from cwduo.searches.astrophysics import MOMENT_OF_INERTIA, strain_of_unit_ellipticity
+from cwduo.searches.kind import first_kind, pulsar_kinds
 
 _STYLES = (("o", BLUE), ("D", ORANGE), ("s", GREEN), ("^", PURPLE))
 # With so few pulsars all are named; with more, at most this many.
@@ -33,13 +34,13 @@ _NEAR = 0.08
 _PLACES = [(x, y * k) for k in (1, 2.2, 3.4, 4.6) for y in (9, -9) for x in (0, 28, -28)]
 
 
-def _of_pulsars(table: Any) -> Any:
+def of_pulsars(table: Any) -> Any:
     """Each real pulsar once, in the order of their spins."""
     counts = table.conclusion.ne("injection") & table.same_as.isna()
     return table[counts].dropna(subset="f0").sort_values("f0")
 
 
-def _with_values(table: Any, column: str) -> Any:
+def with_values(table: Any, column: str) -> Any:
     """The rows with a limit or a measured amplitude as `value`; `mark` says how it is drawn."""
     key = "c21" if column == "c21_95" else "h0"
     is_candidate = table.conclusion.eq("candidate")
@@ -117,16 +118,22 @@ def _expected(table: Any, key: str, harmonic: int) -> tuple[FloatArray, FloatArr
     return at, depth * sensitivity(waves, noise[f"noise_{harmonic}"].to_numpy(), at), True
 
 
-def _draw_limits(axes: Any, rows: Any, harmonic: int, spin_down: Any) -> None:
-    wave = harmonic * rows.f0
-    size = float(np.interp(len(rows), (10, 300), (5, 2.8)))
-    styles = {
+def styles(count: int) -> dict[str, tuple[str, str, str, float]]:
+    """The label, marker, colour and size of each `mark`, among so many pulsars."""
+    size = float(np.interp(count, (10, 300), (5, 2.8)))
+    found = {
         kind.name: (f"95 % limit, from {kind.title}", marker, colour, size)
         for kind, (marker, colour) in zip(pulsar_kinds(), itertools.cycle(_STYLES), strict=False)
     }
-    styles["doubt"] = ("limit in doubt", "X", GREY, size + 1)
-    styles["candidate"] = ("candidate, as measured", "*", RED, 10)
-    for mark, (label, marker, colour, points) in styles.items():
+    found["doubt"] = ("limit in doubt", "X", GREY, size + 1)
+    found["candidate"] = ("candidate, as measured", "*", RED, 10)
+    return found
+
+
+def _draw_limits(axes: Any, rows: Any, harmonic: int, spin_down: Any) -> None:
+    wave = harmonic * rows.f0
+    size = styles(len(rows))[first_kind().name][3]
+    for mark, (label, marker, colour, points) in styles(len(rows)).items():
         if (chosen := rows.mark == mark).any():
             style = {"color": colour, "ms": points, "mew": 0, "zorder": 5 if marker == "*" else 3}
             axes.plot(wave[chosen], rows.value[chosen], marker, label=label, **style)
@@ -165,8 +172,8 @@ def _panel(axes: Any, table: Any, rows: Any, key: str, harmonic: int) -> None:
 
 def limits(table: Any) -> Figure:
     """A panel for each harmonic that has limits."""
-    table = _of_pulsars(table)
-    series = [(key, k, _with_values(table, f"{key}_95")) for key, k in (("h0", 2), ("c21", 1))]
+    table = of_pulsars(table)
+    series = [(key, k, with_values(table, f"{key}_95")) for key, k in (("h0", 2), ("c21", 1))]
     series = [entry for entry in series if len(entry[2])]
     figure, grid = panels(
         max(len(series), 1), 1, (PAGE, 0.8 + 3 * max(len(series), 1)), sharex=True
@@ -185,8 +192,8 @@ def limits(table: Any) -> Figure:
 
 def ellipticities(table: Any) -> Figure:
     """With the ellipticity that the noise would show at a few distances."""
-    table = _of_pulsars(table)
-    rows = _with_values(table, "ellipticity_95")
+    table = of_pulsars(table)
+    rows = with_values(table, "ellipticity_95")
     figure, ((axes,),) = panels(1, 1, (PAGE, 4.2))
     axes.set(xlabel="frequency of the wave [Hz]", ylabel=r"ellipticity $\varepsilon$")
     if not len(rows):
@@ -197,6 +204,10 @@ def ellipticities(table: Any) -> Figure:
         curve = expected / [strain_of_unit_ellipticity(wave / 2, distance) for wave in waves]
         axes.plot(waves, curve, dashes, color=BLACK, lw=0.8, label=f"expected at {distance} kpc")
     _draw_limits(axes, rows, 2, rows.ellipticity_95 / rows.spin_down_ratio)
+    q22 = MOMENT_OF_INERTIA * math.sqrt(15 / (8 * math.pi))
+    right = axes.secondary_yaxis("right", functions=(lambda e: e * q22, lambda q: q / q22))
+    right.set_ylabel(r"mass quadrupole $Q_{22}$ [kg m$^2$]")
+    axes.tick_params(which="both", right=False)
     shared_legend(figure, 3)
     figure.draw_without_rendering()
     figure.set_layout_engine("none")

@@ -1,6 +1,7 @@
 """A LaTeX macro for each number that the text of a paper would quote."""
 
 import re
+import statistics
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -71,6 +72,11 @@ def macros(survey: Survey) -> dict[str, str]:
     found["Days"] = listed([f"{tex.number(days)} days of {k}" for k, days in survey.days.items()])
     if survey.days:
         found["FirstDay"], found["LastDay"] = survey.dates
+    if audits := [each.audit for each in limited if each.audit]:
+        coverages = [100 * audit.coverage for audit in audits]
+        found["AuditInjections"] = str(min(audit.injections for audit in audits))
+        found["LeastCoverage"] = f"{min(coverages):.1f}"
+        found["MedianCoverage"] = f"{statistics.median(coverages):.1f}"
     for name, column in _LOWEST.items():
         if lowest := survey.lowest(column):
             found[f"Lowest{name}"] = tex.macro_number(lowest[0])

@@ -7,7 +7,7 @@ from cwduo.report import latex, prose
 from cwduo.report.macros import definitions, macros
 from cwduo.report.survey import Survey
 from cwduo.searches.kind import all_kinds
-from cwduo.searches.method import Section
+from cwduo.searches.method import Section, Selection
 
 _HEAD = r"""% Written by cwduo; a new run replaces it. Copy it, and keep the lines of \input.
 \IfFileExists{revtex4-2.cls}{\documentclass[aps,prd,reprint,floatfix]{revtex4-2}\def\inrevtex{}}
@@ -18,8 +18,23 @@ _HEAD = r"""% Written by cwduo; a new run replaces it. Copy it, and keep the lin
 \begin{document}"""
 _FIGURES = {
     "limits": "Upper limits against frequency, over those that the noise of the data would give.",
-    "ellipticities": "The same as limits on the ellipticity.",
+    "ellipticities": "The same as limits on the ellipticity and on the mass quadrupole.",
+    "properties": "Left: the period against its derivative, for the pulsars with a limit on $h_0$ "
+    "that spin down. Right: their limits over their spin-down limits.",
 }
+_SELECTIONS = (
+    Selection(
+        "ephemerides",
+        "The ephemeris of each pulsar, and whether it holds the phase over the data.",
+        ("ephemeris", "ephemeris_epoch", "ephemeris_range", "phase"),
+    ),
+    Selection("glitches", "The known glitches within the data.", ("glitches", "phase")),
+    Selection(
+        "injections",
+        "The hardware injections.",
+        ("recovered", "f0", "two_f", "p_value", "h0_measured", "h0_low", "h0_high"),
+    ),
+)
 _REFERENCES = {
     "bejger": r"M.~Bejger and A.~Kr\'olak, Searching for gravitational waves from known pulsars "
     "at once and twice the spin frequency.",
@@ -53,12 +68,14 @@ def _figure(name: str, caption: str) -> str:
 
 def _tables(survey: Survey, sections: Sequence[Section], columns: Sequence[str]) -> dict[str, str]:
     tables = {"limits": latex.table(survey.rows, columns)}
+    for own in (*_SELECTIONS, *(own for section in sections for own in section.selections)):
+        if rows := [row for row in survey.rows if row.get(own.columns[0]) is not None]:
+            filled = [
+                name for name in own.columns if any(row.get(name) is not None for row in rows)
+            ]
+            tables[own.name] = latex.table(rows, filled, f"tab:{own.name}", own.caption)
     for section in sections:
         tables |= section.tables
-        for own in section.selections:
-            rows = [row for row in survey.rows if row.get(own.columns[0]) is not None]
-            filled = [name for name in own.columns if any(name in row for row in rows)]
-            tables[own.name] = latex.table(rows, filled, f"tab:{own.name}", own.caption)
     return {f"table_{name}": text for name, text in tables.items()}
 
 

@@ -1,10 +1,12 @@
 """What a manuscript says of its data and its results. Every number is a macro."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 
 from cwduo import tex
 from cwduo.caveats import MEANINGS
+from cwduo.inference.calibration import deviations
 from cwduo.report.columns import is_bound
 from cwduo.report.macros import quoted
 from cwduo.report.rows import row_of
@@ -112,6 +114,23 @@ def _ephemerides(survey: Survey) -> Iterator[str]:
         yield f"Where they lack a distance or a known glitch, we take it from {source}."
 
 
+def _calibration(survey: Survey) -> str:
+    errors = [text for found in survey.searches for text in found.calibration_error]
+    if not errors:
+        return "No limit includes the detectors' calibration error."
+    sizes = dict.fromkeys(pair for text in errors for pair in deviations([text]).items())
+    each = [
+        rf"{100 * share:g}\,\% and ${math.degrees(radians):g}^\circ$ in {name}"
+        for name, (share, radians) in sizes
+    ]
+    without = [found.pulsar.name for found in survey.searches if not found.calibration_error]
+    but = f", but not for {named(without)}" if without else ""
+    return (
+        f"Limits on tensor waves allow for errors of calibration in amplitude and phase, at one "
+        f"deviation, of {listed(each)}{but}."
+    )
+
+
 def data(survey: Survey) -> Iterator[str]:
     is_uniform = len({str(f.coverage and f.coverage.seconds) for f in survey.searches}) == 1
     runs = r", in \cwduoRuns{}~\cite{gwosc}" if survey.runs else ""
@@ -122,8 +141,11 @@ def data(survey: Survey) -> Iterator[str]:
     elif survey.simulated:
         yield f"The data of {named(survey.simulated)} are simulated, or have a signal added."
     yield from _ephemerides(survey)
+    yield r"Table~\ref{tab:ephemerides} lists them."
+    if glitched := [each for each in survey.conclusions if each.pulsar and each.pulsar.glitches]:
+        yield rf"Table~\ref{{tab:glitches}} has the glitches of {_names(glitched)} within the data."
     yield r"The data were searched with cwduo~\cwduoVersion{}."
-    yield "No limit includes the detectors' calibration error."
+    yield _calibration(survey)
 
 
 def _sources_of_limits(survey: Survey) -> Iterator[str]:
@@ -158,6 +180,28 @@ def _doubts(survey: Survey) -> Iterator[str]:
         yield f"{tex.pulsar_name(each.name)} is the same pulsar as {other}, and is counted once."
 
 
+def _audits(survey: Survey) -> Iterator[str]:
+    limited = survey.concluded("limit")
+    if not (audits := [each.audit for each in limited if each.audit]):
+        return
+    which = "each limit" if len(audits) == len(limited) else f"{len(audits)} of the limits"
+    if len(limited) == 1:
+        which = "the limit"
+    amplitudes = listed([_SYMBOLS[key] for key in dict.fromkeys(a.amplitude for a in audits)])
+    yield rf"We tested {which} on {amplitudes} by adding \cwduoAuditInjections{{}} signals"
+    yield "to the data that gave it,"
+    yield "with orientations from the prior and phases from all that the ephemeris leaves open."
+    yield "A signal is covered if it becomes a candidate, or if the new limit lies above it."
+    if len(audits) == 1:
+        yield r"The coverage is \cwduoLeastCoverage\,\%."
+    else:
+        yield r"The median coverage is \cwduoMedianCoverage\,\%,"
+        yield r"and the least \cwduoLeastCoverage\,\%."
+    if not any(each.fails_its_audit for each in limited):
+        subject = "It does not fall" if len(audits) == 1 else "None falls"
+        yield rf"{subject} short of 95\,\% by more than chance allows."
+
+
 def _injections(survey: Survey) -> Iterator[str]:
     for each in (each for each in survey.injections if each.is_detected):
         size = f", with {_amplitudes(each)}" if each.amplitudes else ""
@@ -165,6 +209,8 @@ def _injections(survey: Survey) -> Iterator[str]:
     if missed := [each for each in survey.injections if not each.is_detected]:
         noun = "injection" if len(missed) == 1 else "injections"
         yield f"We do not recover the hardware {noun} {_names(missed)}."
+    if survey.injections:
+        yield r"Table~\ref{tab:injections} has the hardware injections."
 
 
 def results(survey: Survey) -> Iterator[str]:
@@ -173,7 +219,7 @@ def results(survey: Survey) -> Iterator[str]:
     yield from _sources_of_limits(survey)
     yield from _headlines(survey)
     yield r"Table~\ref{tab:limits} has every result, and Figs.~\ref{fig:limits}"
-    yield r"and~\ref{fig:ellipticities} show the limits."
-    for paragraph in (_doubts(survey), _injections(survey)):
+    yield r"to~\ref{fig:properties} show the limits."
+    for paragraph in (_audits(survey), _doubts(survey), _injections(survey)):
         if sentences := list(paragraph):
             yield from ("", *sentences)

@@ -1,6 +1,7 @@
 """A conclusion as the cells of its row in the table."""
 
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 from cwduo.caveats import Caveat
@@ -27,9 +28,17 @@ def _of_the_data(outcome: Outcome) -> Row:
         row["seconds"] = " ".join(f"{k}:{total:.0f}" for k, total in coverage.seconds.items())
     if star := outcome.astrophysics:
         row |= {key: getattr(star, key) for key in _OF_THE_STAR}
-    if book := found.pulsar.catalogue:
+    pulsar = found.pulsar
+    if book := pulsar.catalogue:
         row["catalogue"] = book.version
-    return row
+    source = f"ATNF {book.version}" if book and pulsar.is_entry else Path(found.inputs[0].path).name
+    return row | {
+        "f1": pulsar.f1_in_data,
+        "ephemeris": source,
+        "ephemeris_epoch": pulsar.epoch and f"{pulsar.epoch:.0f}",
+        "ephemeris_range": " to ".join(f"{mjd:.0f}" for mjd in pulsar.fitted_range) or None,
+        "glitches": ", ".join(f"{mjd:.1f}" for mjd in pulsar.glitches) or None,
+    }
 
 
 def _of_a_further_search(kind: Kind, outcome: Outcome | Failure) -> Row:
@@ -60,6 +69,9 @@ def _of_the_conclusion(conclusion: Conclusion, kind: Kind, outcome: Outcome) -> 
         row["recovered"] = conclusion.is_detected
     if conclusion.limits:
         row["limit_from"] = kind.limit_label or kind.name
+    if audit := conclusion.audit:
+        row |= {"audit_coverage": audit.coverage, "audit_amplitude_95": audit.amplitude_95}
+        row["audit_holds"] = not conclusion.fails_its_audit
     for key in ("h0", "c21"):
         if f"{key}_95" in conclusion.limits:
             row[f"{key}_doubt"] = " ".join(conclusion.doubts(f"{key}_95"))

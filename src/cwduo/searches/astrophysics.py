@@ -4,6 +4,9 @@ import math
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
+from cwduo.arrays import FloatArray
 from cwduo.caveats import Caveat
 from cwduo.errors import InputError
 from cwduo.options import as_number
@@ -14,7 +17,7 @@ from cwduo.pulsars.marks import is_in_a_cluster, marked
 from cwduo.pulsars.phase import spin_at
 from cwduo.pulsars.read import proper_motion, read_timing
 from cwduo.pulsars.validity import runaway
-from cwduo.searches.findings import Astrophysics
+from cwduo.searches.findings import LIMIT_LEVEL, Astrophysics
 
 MOMENT_OF_INERTIA = 1e38  # kg m², the field's fiducial value
 _G = 6.6743e-11
@@ -126,12 +129,33 @@ def at_time(pulsar: Ephemeris, time: float) -> Ephemeris:
     return pulsar
 
 
+def _over_distances(h0: float, h0_quantiles: FloatArray | None, share: float) -> float:
+    """The factor by which a log-normal error of the distance raises the limit on h0·d.
+
+    A limit without a posterior is taken as a measurement, which errs on the safe side.
+    """
+    from scipy import special
+
+    distances = np.exp(share * special.ndtri((np.arange(200) + 0.5) / 200))
+    amplitudes = np.array([h0]) if h0_quantiles is None else h0_quantiles
+    joint, alone = (
+        np.quantile(x, LIMIT_LEVEL) for x in (np.outer(amplitudes, distances), amplitudes)
+    )
+    return float(joint / alone)
+
+
 def derived_limits(
-    pulsar: Ephemeris, h0: float | None, given: float | None, time: float | None = None
+    pulsar: Ephemeris,
+    h0: float | None,
+    given: float | None,
+    time: float | None = None,
+    error_share: float | None = None,
+    h0_quantiles: FloatArray | None = None,
 ) -> Astrophysics | None:
     """What a limit on h0 means, at the given distance in kpc or else the ephemeris's.
 
-    The spin is that at the GPS `time` of the data.
+    The spin is that at the GPS `time` of the data. `error_share` replaces the distance's stated
+    error, and `h0_quantiles` are even ones of a posterior.
     """
     distance = distance_of(pulsar, given)
     pulsar = pulsar if time is None else at_time(pulsar, time)
@@ -142,6 +166,9 @@ def derived_limits(
     asymmetry = MOMENT_OF_INERTIA * h0 / strain_of_unit_ellipticity(pulsar.f0, distance)
     f1 = intrinsic_f1(pulsar, distance)
     limit = spin_down_limit(pulsar.f0, f1, distance)
+    error = None if given else _distance_error(pulsar)
+    error = error if error_share is None else error_share * distance
+    widening = _over_distances(h0, h0_quantiles, error / distance) if error else None
     return Astrophysics(
         distance_kpc=distance,
         ellipticity=asymmetry / MOMENT_OF_INERTIA,
@@ -155,5 +182,6 @@ def derived_limits(
         else spin_down_limit(pulsar.f0, pulsar.f1, distance),
         f0=pulsar.f0,
         in_cluster=is_in_a_cluster(pulsar),
-        distance_error_kpc=None if given else _distance_error(pulsar),
+        distance_error_kpc=error,
+        ellipticity_with_distance_error=widening and widening * asymmetry / MOMENT_OF_INERTIA,
     )

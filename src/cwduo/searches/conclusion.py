@@ -8,15 +8,22 @@ from cwduo.caveats import Caveat, distinct
 from cwduo.inference.agreement import after_trials
 from cwduo.inference.detection import LARGEST_BOUND_P
 from cwduo.pulsars.ephemeris import is_hardware_injection
-from cwduo.searches.findings import Amplitude, Pulsar
+from cwduo.searches.findings import Amplitude, Audit, Pulsar
 from cwduo.searches.kind import Kind
 from cwduo.searches.outcome import Failure, Outcome
 
 # A scan gains a few units of 2F by chance, so it must gain this factor to beat a plainer search.
 _CLEARLY_LOUDER = 1.1
+# The chance that any good limit of a whole survey is taken to have failed its audit.
+_SURVEY_AUDIT_P = 0.01
 # The amplitude on which each quoted limit rests.
 _RESTS_ON = {"c21_95": "c21", "c22_95": "c22", "h0_dipole_95": "c21"}
-_NEEDS_A_DISTANCE = ("ellipticity_95", "q22_95", "spin_down_ratio")
+_NEEDS_A_DISTANCE = (
+    "ellipticity_95",
+    "ellipticity_with_distance_error_95",
+    "q22_95",
+    "spin_down_ratio",
+)
 #: The caveats that say that the ephemeris may not give the phase.
 OPEN_PHASE = ("ephemeris-range", "ephemeris-precision")
 
@@ -115,14 +122,34 @@ class Conclusion:
         limits = {f"{name}_95": limit for name, limit in self.outcome.upper_limits.items()}
         if star := self.outcome.astrophysics:
             limits |= {"ellipticity_95": star.ellipticity, "q22_95": star.q22}
+            if star.ellipticity_with_distance_error:
+                limits["ellipticity_with_distance_error_95"] = star.ellipticity_with_distance_error
             if star.spin_down_ratio:
                 limits["spin_down_ratio"] = star.spin_down_ratio
         return limits
 
     @property
+    def audit(self) -> Audit | None:
+        """That of the limit which is quoted."""
+        return self.outcome.found.audit if self.outcome and self.has_limits else None
+
+    @property
+    def fails_its_audit(self) -> bool:
+        """Beyond what chance would do to one of all the survey's audits."""
+        audit = self.audit
+        return bool(
+            audit and not audit.holds and after_trials(audit.p_value, self.trials) < _SURVEY_AUDIT_P
+        )
+
+    @property
     def caveats(self) -> tuple[Caveat, ...]:
         """Those of all its searches. An open phase is no doubt of a search that covers it."""
         every = distinct(caveat for _, o in self.outcomes for caveat in o.found.caveats)
+        if self.audit and self.fails_its_audit:
+            covered = f"{100 * self.audit.coverage:.1f} % of {self.audit.injections} injections"
+            level = self.audit.noise_level
+            noise = f", in noise {level:.2f} times that assumed" if level else ""
+            every += (Caveat("audit", f"the limit fails its audit: it covers {covered}{noise}"),)
         if self.outcome is None or not self.outcome.holds:
             return every
         own = self.outcome.found.caveats
@@ -135,6 +162,7 @@ class Conclusion:
         amplitude = _RESTS_ON.get(column, "h0")
         harmonic = 1 if amplitude == "c21" or "h0" not in self.outcome.upper_limits else 2
         kinds = ["disturbed"] if self.outcome.found.verdict == "disturbed" else []
+        kinds += ["audit"] if self.fails_its_audit else []
         for caveat in self.outcome.found.caveats:
             named = re.search(r"harmonic ([12])", caveat.message)
             is_doubt = {

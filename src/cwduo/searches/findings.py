@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cwduo.caveats import Caveat
-from cwduo.inference.likelihood import Likelihood
+from cwduo.inference.likelihood import Calibration, Likelihood
 from cwduo.inference.marginals import Marginal
 from cwduo.pulsars.identity import SAME_PLACE, Sighting, is_same_pulsar
 from cwduo.pulsars.marks import CatalogueVersion
@@ -14,6 +14,8 @@ from cwduo.streams.coverage import Coverage
 
 #: The probability behind every upper limit.
 LIMIT_LEVEL = 0.95
+#: The usual size of an audit, and the p-value of its coverage below which a limit does not hold.
+USUAL_INJECTIONS, AUDIT_P = 400, 1e-3
 #: The usual priors on the angles, in the words of a LimitLabel.
 ISOTROPIC = "iota isotropic, psi uniform"
 
@@ -37,6 +39,11 @@ class Pulsar:
     middle_of_data: float | None = None
     is_injection: bool = False
     is_entry: bool = False
+    #: The MJDs between which the ephemeris was fitted, if it says so; its epoch; and the MJDs of
+    #: the known glitches within the data.
+    fitted_range: list[float] = field(default_factory=list)
+    epoch: float | None = None
+    glitches: list[float] = field(default_factory=list)
 
     @property
     def _sighting(self) -> Sighting:
@@ -60,6 +67,29 @@ class Input:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Audit:
+    """Of the `limit` on an `amplitude`, h0 or c21, by so many injections in the same data.
+
+    coverage is the share that the analysis then calls a candidate or puts its limit above.
+    noise_level is the noise that the injections met, over what the search assumed. p_value is the
+    chance of the worse of those if the limit holds. `found` is the share of candidates at each of
+    `amplitudes`; it passes 95 % at amplitude_95, if anywhere.
+    """
+
+    amplitude: str
+    limit: float
+    injections: int
+    coverage: float
+    interval_95: list[float]
+    noise_level: float | None
+    p_value: float
+    holds: bool
+    amplitude_95: float | None
+    amplitudes: list[float]
+    found: list[float]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Common:
     """What the findings of every search of a pulsar hold.
 
@@ -75,6 +105,8 @@ class Common:
     coverage: Coverage | None = None
     phase: Phase | None = None
     caveats: list[Caveat] = field(default_factory=list)
+    audit: Audit | None = None
+    calibration_error: list[str] = field(default_factory=list)
 
     @property
     def is_simulated(self) -> bool:
@@ -113,10 +145,32 @@ class StoredLikelihood:
     pulls: list[float]
     weights: list[float]
     dof: list[float]
+    #: With errors of calibration: the same for each detector, and the deviations of each.
+    by_detector: list[list[float]] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, likelihood: Likelihood) -> "StoredLikelihood":
+        own = likelihood.calibration
+        arrays = (own.pulls.view(float), own.weights, own.deviations) if own else ()
+        return cls(
+            likelihood.pulls.view(float).ravel().tolist(),
+            likelihood.weights.ravel().tolist(),
+            [min(dof, 1e300) for dof in likelihood.dof.tolist()],
+            [array.ravel().tolist() for array in arrays],
+        )
 
     def restored(self) -> Likelihood:
         pulls = np.array(self.pulls).view(complex).reshape(-1, 2, 2)
-        return Likelihood(pulls, np.reshape(self.weights, (-1, 2, 2, 2)), np.array(self.dof))
+        weights = np.reshape(self.weights, (-1, 2, 2, 2))
+        calibration = None
+        if self.by_detector:
+            own_pulls, own_weights, sizes = map(np.array, self.by_detector)
+            calibration = Calibration(
+                own_pulls.view(complex).reshape(-1, *pulls.shape),
+                own_weights.reshape(-1, *weights.shape),
+                sizes.reshape(-1, 2),
+            )
+        return Likelihood(pulls, weights, np.array(self.dof), calibration)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -198,6 +252,8 @@ class Astrophysics:
     f0: float | None = None
     in_cluster: bool = False
     distance_error_kpc: float | None = None
+    #: The limit on the ellipticity that also allows for that error.
+    ellipticity_with_distance_error: float | None = None
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typing import Any
 
 from cwduo.arrays import Array, FloatArray
 from cwduo.pulsars.ephemeris import Ephemeris
+from cwduo.searches.audits.tally import Injections
 from cwduo.searches.conclusion import Conclusion
 from cwduo.searches.outcome import Outcome
 from cwduo.searches.result import Result
@@ -88,6 +89,8 @@ class Method:
     sections: Callable[[Any], Iterable[Section]]
 
     split: Split | None = None
+    #: For an audit: from the inputs, the options, the findings and a number of injections.
+    inject: Callable[[Inputs, Any, Any, int], Injections | None] | None = None
     #: For a kind that covers a phase: from probes of GPS time, and the seconds of all streams.
     forecast: Callable[[Ephemeris, FloatArray, float], Forecast] | None = None
     #: Its cells in the table of results, from its findings and whether they are concluded from.

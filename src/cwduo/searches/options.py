@@ -10,7 +10,7 @@ from cwduo.options import Options, option
 if TYPE_CHECKING:
     from cwduo.inference.priors import Priors
 
-_PRIORS = ("h0_max", "c21_max", "c22_max", "iota", "psi", "mirror_iota")
+_PRIORS = ("h0_max", "c21_max", "c22_max", "iota", "psi", "mirror_iota", "calibration_error")
 
 
 def shared(help: str, form: Any = "number", **details: Any) -> Any:
@@ -47,6 +47,11 @@ class PulsarOptions(Options):
         "a Gaussian prior on the polarisation angle; by default uniform", "pair", unit="rad"
     )
     mirror_iota: bool = shared("allow π − ι as well as ι", "switch", default=True)
+    calibration_error: Any = shared(
+        "a detector's, at one deviation, such as H1:0.05:3; by default none",
+        "texts",
+        metavar="DET:SHARE:DEGREES",
+    )
 
     @property
     def priors(self) -> "Priors":
@@ -55,7 +60,9 @@ class PulsarOptions(Options):
         return Priors(**{name: getattr(self, name) for name in _PRIORS if hasattr(self, name)})
 
     @classmethod
-    def from_priors(cls, priors: "Priors | Mapping[str, Any] | None") -> dict[str, Any]:
+    def from_priors(
+        cls, priors: "Priors | Mapping[str, Any] | None", calibration_error: Any = None
+    ) -> dict[str, Any]:
         """The options that the argument `priors` of a Python function stands for."""
         values: Any = asdict(priors) if is_dataclass(priors) else priors  # type: ignore[call-overload]
         if values is not None and not isinstance(values, Mapping):
@@ -66,4 +73,20 @@ class PulsarOptions(Options):
             raise InputError(
                 f"this search has no prior {unknown[0]!r}; its priors are {', '.join(known)}"
             )
-        return given
+        return given | ({"calibration_error": calibration_error} if calibration_error else {})
+
+
+@dataclass(frozen=True, kw_only=True)
+class SteadyOptions(PulsarOptions):
+    """For a search whose limit is one on the ellipticity."""
+
+    distance_error: float | None = shared(
+        "as a share of the distance, at one deviation; by default the ephemeris's", metavar="SHARE"
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.distance_error is not None and not 0 <= self.distance_error <= 1:
+            raise InputError(
+                f"the distance's error is {self.distance_error:g}; give a share, 0 to 1"
+            )

@@ -5,6 +5,7 @@ import json
 import os
 from abc import ABC, abstractmethod
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self, get_type_hints
 
@@ -212,9 +213,12 @@ class Result(dict[str, Any], ABC):
 def restored(stored: dict[str, Any], path: AnyPath) -> Result:
     """The result of what `read_stored` gave."""
     known = {kind.command: kind for kind in all_kinds()}
-    if stored["kind"] not in known:
+    if stored["kind"] == "audit":
+        cls = import_module("cwduo.searches.audits.result").AuditResult
+    elif stored["kind"] in known:
+        cls = known[stored["kind"]].method.result
+    else:
         raise InputError(f"{path}: its kind, {stored['kind']}, is from a later cwduo")
-    cls = known[stored["kind"]].method.result
     try:
         drawn = from_plain(cls._drawn_type, stored["drawn"]) if stored.get("drawn") else None
         stored = cls._upgraded(stored)
@@ -235,7 +239,7 @@ def load_result(path: AnyPath) -> Result:
 
     Returns
     -------
-    SearchResult, NarrowbandResult, TrackResult, TransientResult or PopulationResult
+    SearchResult, NarrowbandResult, TrackResult, TransientResult, PopulationResult or AuditResult
 
     Examples
     --------

@@ -8,7 +8,14 @@ from cwduo.inference.priors import Priors
 from cwduo.pulsars.openness import Phase
 from cwduo.searches.checks import p_text
 from cwduo.searches.conclusion import Conclusion
-from cwduo.searches.findings import ISOTROPIC, Amplitude, GlitchPhase, LimitLabel, ModelSummary
+from cwduo.searches.findings import (
+    ISOTROPIC,
+    Amplitude,
+    Audit,
+    GlitchPhase,
+    LimitLabel,
+    ModelSummary,
+)
 from cwduo.streams.coverage import Coverage
 from cwduo.text import aligned
 
@@ -79,6 +86,25 @@ def limit_lines(limits: Mapping[str, float], labels: Mapping[str, LimitLabel]) -
         [k, f"{limits[k]:.3e}", f"({label.model}; {label.priors})"] for k, label in labels.items()
     ]
     return ["", "95 % upper limits", *(aligned(rows) or ["  none: no band is left"])]
+
+
+def audit_lines(audit: Audit | None) -> list[str]:
+    if audit is None:
+        return []
+    low, high = (100 * end for end in audit.interval_95)
+    verdict = "holds" if audit.holds else f"does not hold (p {p_text(audit.p_value)})"
+    found = f"95 % are found from {audit.amplitude_95 or 0:.2e}"
+    if audit.amplitude_95 is None:
+        found = f"only {100 * audit.found[-1]:.0f} % are found even at {audit.amplitudes[-1]:.2e}"
+    noise = f"  the noise is {audit.noise_level or 1:.2f} times what the search assumed"
+    return [
+        "",
+        f"The limit of {audit.limit:.2e} on {audit.amplitude} {verdict}",
+        f"  it covers {100 * audit.coverage:.1f} % of {audit.injections} injections "
+        f"({low:.1f} to {high:.1f} at 95 %)",
+        *([] if audit.noise_level is None else [noise]),
+        f"  {found}",
+    ]
 
 
 def angle_priors_in(labels: Mapping[str, LimitLabel]) -> str:

@@ -77,6 +77,7 @@ class Box:
     jumps: Jumps
     axes: OpenAxes | None = None
     twin: "Box | None" = None
+    widening: float = 1.0
 
     @property
     def grid(self) -> Grid:
@@ -285,6 +286,7 @@ def _ephemeris_box(pulsar: Ephemeris, timing: Timing, data: _Weighed, widths: Fl
     box = Box(
         *found, bands, shapes, weights, max(reach - along_first, 0), layout, notes, data.jumps, axes
     )
+    box = replace(box, widening=widening)
     if (other := time_scale_in_doubt(pulsar, probes, harmonic)) is None:
         return box
     notes.append("all of these in both time scales, TCB and TDB")

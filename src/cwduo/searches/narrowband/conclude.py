@@ -1,6 +1,7 @@
 """From the maps of a scan to its findings: candidates, excluded bands, limits and a verdict."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,7 +11,7 @@ from cwduo.arrays import FloatArray
 from cwduo.caveats import Caveat
 from cwduo.inference.five_patterns import FiveSums
 from cwduo.inference.priors import Priors
-from cwduo.inference.reduced import joint, split
+from cwduo.inference.reduced import calibrated, joint
 from cwduo.pulsars import shifted
 from cwduo.pulsars.openness import Phase
 from cwduo.searches import checks, doubts, unsteady
@@ -48,6 +49,7 @@ _PASSING_CHECKS = 0.996
 # What summing samples in bins costs an ephemeris's box, on average.
 _BINNING_LOSS = 0.01
 _BANDS = 9
+_HALVINGS = 13
 _LEAST_ALIAS_CHANCE = 0.01
 
 
@@ -112,20 +114,44 @@ def _best_par(box: Box, peak: Peak) -> str:
     return shifted.with_spin(moved, spin, f"{doubts.FITTED_MARK.format('narrowband')} {trials:.3g}")
 
 
+def _losses(box: Box) -> dict[int, FloatArray]:
+    """The share of 2F, in its logarithm, that each source loses at each harmonic."""
+    binning = _BINNING_LOSS if box.axes else 0.0
+    losses = {}
+    for number, band in enumerate(box.bands):
+        of_jumps = box.jumps.mismatches(band, number, SOURCES, generator(0, "jumps"))
+        losses[band.harmonic] = mismatches(band, box.grid) + binning + of_jumps
+    return losses
+
+
+def _limit(
+    box: Box, harmonic: int, cells: slice, losses: FloatArray, loudest: float, priors: Priors
+) -> float:
+    furthest = max(abs(box.frequency(cell)) for cell in (cells.start, cells.stop))
+    weight, level = box.weakest(harmonic, furthest), LIMIT_LEVEL / _PASSING_CHECKS
+    return loudest_event_limit(harmonic, weight, losses, loudest, level, priors=priors)
+
+
+def two_f_of_limit(box: Box, harmonic: int, limit: float, priors: Priors) -> float:
+    """The loudest 2F beyond which the scan's limit would be higher than this."""
+    losses, cells = _losses(box)[harmonic], slice(0, box.layout.cells)
+    low, high = 0.1, 1e9
+    for _ in range(_HALVINGS):
+        two_f = math.sqrt(low * high)
+        is_higher = _limit(box, harmonic, cells, losses, two_f, priors) > limit
+        low, high = (low, two_f) if is_higher else (two_f, high)
+    return high
+
+
 def _limits(
     scans: Sequence[_Scanned], cells: slice, losses: dict[int, FloatArray], priors: Priors
 ) -> dict[str, float]:
     """For a signal in some cells, from the loudest template there that no line excludes."""
-    box = scans[0].box
     limits = dict[str, float]()
     left = [scan.maps.by_harmonic[:, cells][:, ~scan.examined.excluded[cells]] for scan in scans]
     values = np.concatenate(left, axis=1)
-    furthest = max(abs(box.frequency(cell)) for cell in (cells.start, cells.stop))
-    for harmonic, mismatch in losses.items() if values.size else ():
-        weight = box.weakest(harmonic, furthest)
-        loudest = float(values[harmonic - 1].max())
-        level = LIMIT_LEVEL / _PASSING_CHECKS
-        size = loudest_event_limit(harmonic, weight, mismatch, loudest, level, priors=priors)
+    for harmonic, own in losses.items() if values.size else ():
+        size = _limit(scans[0].box, harmonic, cells, own, float(values[harmonic - 1].max()), priors)
         limits |= {"c21": size} if harmonic == 1 else {"h0": size, "c22": size / 2}
     return limits
 
@@ -134,12 +160,8 @@ def _all_limits(
     scans: Sequence[_Scanned], priors: Priors
 ) -> tuple[dict[str, float], list[BandLimits]]:
     box = scans[0].box
-    cells = scans[0].box.layout.cells
-    binning = _BINNING_LOSS if box.axes else 0.0
-    losses = {}
-    for number, band in enumerate(box.bands):
-        of_jumps = box.jumps.mismatches(band, number, SOURCES, generator(0, "jumps"))
-        losses[band.harmonic] = mismatches(band, box.grid) + binning + of_jumps
+    cells = box.layout.cells
+    losses = _losses(box)
     edges = np.unique(np.arange(_BANDS + 1) * cells // _BANDS).tolist()
     by_band = [
         BandLimits(
@@ -254,9 +276,9 @@ def conclude(
     method = f"anywhere in the box, from its loudest template; {angle_priors(priors)}"
     amplitudes = {}
     if verdict == "candidate":
-        amplitudes = measured_amplitudes(split(best.parts, np.empty(0)), priors)
+        amplitudes = measured_amplitudes(calibrated(best.parts, np.empty(0), priors), priors)
     found = NarrowbandFindings(
-        **provenance(inputs, box.streams),
+        **provenance(inputs, box.streams, priors),
         box=_searched(box),
         templates=box.templates,
         best=_candidate(main.box, best),
@@ -273,7 +295,9 @@ def conclude(
         phase=phase,
         covers_phase=covers_phase,
         upper_limits_by_band=by_band,
-        astrophysics=derived_limits(box.pulsar, limits.get("h0"), distance, box.centre),
+        astrophysics=derived_limits(
+            box.pulsar, limits.get("h0"), distance, box.centre, options.distance_error
+        ),
     )
     drawn = NarrowbandDrawn(
         main.maps.picture.round(2).tolist(), _best_par(main.box, best), best.template.tolist()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from cwduo.options import option
 from cwduo.searches.kind import Kind
 from cwduo.searches.options import (
-    PulsarOptions,
+    SteadyOptions,
     free_glitch_phases_option,
     half_width,
     require_half_widths,
@@ -15,7 +15,7 @@ _USUAL = "by default a part in a thousand, cut to what the streams hold"
 
 
 @dataclass(frozen=True, kw_only=True)
-class NarrowbandOptions(PulsarOptions):
+class NarrowbandOptions(SteadyOptions):
     df0: float | None = half_width(0, _USUAL, has_column=True)
     df1: float | None = half_width(1, _USUAL, has_column=True)
     df2: float | None = half_width(2, _USUAL, has_column=True)

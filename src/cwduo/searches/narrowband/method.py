@@ -17,6 +17,7 @@ from cwduo.searches.narrowband.box import Box, Widths, prepare
 from cwduo.searches.narrowband.conclude import conclude
 from cwduo.searches.narrowband.cost import forecast
 from cwduo.searches.narrowband.findings import NarrowbandFindings
+from cwduo.searches.narrowband.inject import inject
 from cwduo.searches.narrowband.kind import KIND, NarrowbandOptions
 from cwduo.searches.narrowband.search import NarrowbandResult
 from cwduo.searches.outcome import Outcome
@@ -131,6 +132,7 @@ METHOD = Method(
     outcome=_outcome,
     sections=_sections,
     cells=_cells,
+    inject=lambda inputs, options, *rest: inject(_box(inputs, options), options, *rest),
     forecast=forecast,
     split=Split(_size, _part, _join),
 )

@@ -88,6 +88,8 @@ def narrowband(
     free_glitch_phases: bool = False,
     priors: Priors | Mapping[str, Any] | None = None,
     glitches: AnyPath | None = None,
+    calibration_error: Sequence[str] | Mapping[str, Any] | None = None,
+    distance_error: float | None = None,
 ) -> NarrowbandResult:
     """Scan both harmonics together over offsets from the spin, or over all that is open.
 
@@ -113,6 +115,10 @@ def narrowband(
         As in `search`.
     priors
         What is known of the angles, for the limits. A scan has no bounds on the amplitudes.
+    calibration_error
+        As in `Priors`.
+    distance_error
+        As a share of the distance, for the limit on the ellipticity. By default, the ephemeris's.
 
     Returns
     -------
@@ -125,7 +131,8 @@ def narrowband(
     ('none', 0.0001)
     """
     options = NarrowbandOptions(
-        **NarrowbandOptions.from_priors(priors),
+        **NarrowbandOptions.from_priors(priors, calibration_error),
+        distance_error=distance_error,
         df0=df0,
         df1=df1,
         df2=df2,

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from cwduo.arrays import FloatArray
+from cwduo.inference.calibration import deviations
 from cwduo.inference.priors import Priors, prior_orientations
 from cwduo.inference.quadrature import halton
 from cwduo.model.polarisation import polarisation
@@ -66,7 +67,13 @@ def _bayesian_snr(gains: FloatArray, two_f: float, dof: int) -> float:
 def source_powers(harmonic: int, weight: FloatArray, priors: Priors | None) -> FloatArray:
     """The SNR² of SOURCES of unit |Z|, whose orientations follow the priors."""
     cos_iota, psi = prior_orientations(priors or Priors(), halton(SOURCES)[:2])
-    return snr_squared(polarisation(cos_iota, psi)[:, harmonic - 1], weight)
+    powers = snr_squared(polarisation(cos_iota, psi)[:, harmonic - 1], weight)
+    if not (errors := deviations(priors.calibration_error if priors else None)):
+        return powers
+    # At worst all detectors are off together by the largest share, and apart by the largest phase.
+    share, radians = np.max([*errors.values()], axis=0)
+    gains = np.maximum(1 + share * special.ndtri(halton(SOURCES)[2]), 0.1)
+    return powers * gains**2 * np.exp(-(radians**2))
 
 
 def loudest_event_limit(

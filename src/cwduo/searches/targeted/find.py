@@ -9,9 +9,19 @@ from cwduo.arrays import FloatArray
 from cwduo.caveats import Caveat
 from cwduo.inference.agreement import after_trials
 from cwduo.inference.five_patterns import FiveSums
+from cwduo.inference.marginals import quantiles
+from cwduo.inference.posterior import Posterior
 from cwduo.inference.priors import with_bounds
 from cwduo.inference.projection import measured
-from cwduo.inference.reduced import Reduced, joint, reduce, split, thinned, without_jumps
+from cwduo.inference.reduced import (
+    Reduced,
+    calibrated,
+    joint,
+    reduce,
+    split,
+    thinned,
+    without_jumps,
+)
 from cwduo.pulsars.ephemeris import Ephemeris
 from cwduo.searches import checks, doubts
 from cwduo.searches.astrophysics import derived_limits, distance_doubts, distance_of
@@ -107,6 +117,13 @@ def _failed_checks(
     return [found] if found else blamed
 
 
+def _h0_quantiles(posteriors: dict[str, Posterior]) -> FloatArray | None:
+    if (posterior := posteriors.get("triaxial")) is None:
+        return None
+    levels = (np.arange(200) + 0.5) / 200
+    return quantiles(np.abs(posterior.amplitudes[:, 1]), posterior.weights, levels.tolist())
+
+
 def _verdict(
     p_value: float, caveats: Sequence[Caveat], detectors: int, other: findings.Polarisations | None
 ) -> tuple[str, list[str]]:
@@ -131,7 +148,7 @@ def find(inputs: Inputs, options: SearchOptions) -> tuple[findings.Findings, fin
     cuts = glitches if is_free else np.empty(0)
     parts, jumps = _reduce_across(pulsar, streams, cuts)
     projection = joint(parts)
-    likelihood = split(parts, cuts)
+    likelihood = calibrated(parts, cuts, options.priors)
     harmonics = measured(projection)
     detectors = checks.by_detector(parts)
     priors = with_bounds(options.priors, projection)
@@ -181,7 +198,7 @@ def find(inputs: Inputs, options: SearchOptions) -> tuple[findings.Findings, fin
     each = {name: split(group, cuts) for name, group in detectors.items()}
     found = findings.Findings(
         **asdict(together),
-        **provenance(inputs, gathered),
+        **provenance(inputs, gathered, priors),
         settings=findings.Settings(
             priors, LIMIT_LEVEL, kiloparsecs, options.free_glitch_phases or cuts.size > 0
         ),
@@ -207,14 +224,17 @@ def find(inputs: Inputs, options: SearchOptions) -> tuple[findings.Findings, fin
         upper_limits=limits,
         upper_limit_errors=limit_errors,
         upper_limit_labels={key: models.limit_label(key, priors) for key in limits},
-        astrophysics=derived_limits(pulsar, limits.get("h0"), distance, coverage.middle),
+        astrophysics=derived_limits(
+            pulsar,
+            limits.get("h0"),
+            distance,
+            coverage.middle,
+            options.distance_error,
+            _h0_quantiles(posteriors),
+        ),
         glitch_phases=list(map(GlitchPhase, cuts.tolist(), jumps[1:].tolist())),
         polarisations=other,
-        likelihood=StoredLikelihood(
-            likelihood.pulls.view(float).ravel().tolist(),
-            likelihood.weights.ravel().tolist(),
-            [min(dof, 1e300) for dof in likelihood.dof.tolist()],
-        ),
+        likelihood=StoredLikelihood.of(likelihood),
         caveats=caveats,
         amplitudes=measured_amplitudes(likelihood, priors, posteriors) if is_tensor_signal else {},
     )

@@ -5,7 +5,7 @@ from typing import Any
 
 from cwduo.options import option
 from cwduo.searches.kind import Column, Kind, strain_column
-from cwduo.searches.options import PulsarOptions, free_glitch_phases_option
+from cwduo.searches.options import SteadyOptions, free_glitch_phases_option
 
 
 def _bound(name: str) -> Any:
@@ -14,7 +14,7 @@ def _bound(name: str) -> Any:
 
 
 @dataclass(frozen=True, kw_only=True)
-class SearchOptions(PulsarOptions):
+class SearchOptions(SteadyOptions):
     polarisations: bool = option("test for vector and scalar waves too", "switch", default=False)
     h0_max: float | None = _bound("h0")
     c21_max: float | None = _bound("C21")

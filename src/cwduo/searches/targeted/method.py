@@ -17,6 +17,7 @@ from cwduo.searches.result import as_json
 from cwduo.searches.targeted.charts import charts
 from cwduo.searches.targeted.find import find
 from cwduo.searches.targeted.findings import Drawn, Findings, Trace
+from cwduo.searches.targeted.inject import inject
 from cwduo.searches.targeted.kind import KIND, SearchOptions
 from cwduo.searches.targeted.search import SearchResult
 from cwduo.searches.targeted.sections import sections
@@ -125,6 +126,7 @@ METHOD = Method(
     outcome=_outcome,
     sections=sections,
     cells=_cells,
+    inject=inject,
     keep=_keep,
     charts=lambda found, folder: charts(found, _kept(folder)),
     page=_page,

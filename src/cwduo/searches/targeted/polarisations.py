@@ -16,7 +16,7 @@ from cwduo.searches.targeted.findings import PolarisationOdds, Polarisations
 from cwduo.simulation.draws import generator
 
 _FREE = [kinds for count in (1, 2, 3) for kinds in itertools.combinations(KINDS, count)]
-_BESIDE_A_STAR = [(), ("vector",), ("scalar",)]
+_BESIDE_A_STAR = [(), ("vector",), ("scalar",), ("vector", "scalar")]
 _TENSOR_ONLY = ("gr", "tensor")
 
 

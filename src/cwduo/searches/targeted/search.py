@@ -162,6 +162,8 @@ def search(
     polarisations: bool = False,
     out: AnyPath | None = None,
     glitches: AnyPath | None = None,
+    calibration_error: Sequence[str] | Mapping[str, Any] | None = None,
+    distance_error: float | None = None,
 ) -> SearchResult:
     """Search heterodyned data for one pulsar, at the phase of its ephemeris.
 
@@ -195,6 +197,10 @@ def search(
         Also test for vector and scalar waves.
     out
         Where to `save` the result.
+    calibration_error
+        As in `Priors`.
+    distance_error
+        As a share of the distance, for the limit on the ellipticity. By default, the ephemeris's.
 
     Returns
     -------
@@ -207,7 +213,8 @@ def search(
     ('none', 'locked')
     """
     options = SearchOptions(
-        **SearchOptions.from_priors(priors),
+        **SearchOptions.from_priors(priors, calibration_error),
+        distance_error=distance_error,
         distance=distance,
         free_glitch_phases=free_glitch_phases,
         polarisations=polarisations,

@@ -52,6 +52,15 @@ def hypotheses(plan: Plan, harmonics: int) -> list[Hypothesis]:
     ]
 
 
+def hypotheses_at(plan: Plan, harmonics: int, place: int) -> list[Hypothesis]:
+    """Those of a signal at only one of the harmonics, as for data of that alone."""
+    return [
+        Hypothesis((each.snrs_squared[place],), each.ln_prior)
+        for each in hypotheses(plan, harmonics)
+        if each.snrs_squared[place] == sum(each.snrs_squared)
+    ]
+
+
 @dataclass(frozen=True)
 class Likelihoods:
     """Ratios (segments, rows, spins) over each segment's best, and the sum of the ln of those."""

@@ -7,12 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from cwduo.arrays import FloatArray
 from cwduo.caveats import Caveat, distinct
-from cwduo.inference.reduced import joint, split
+from cwduo.inference.reduced import calibrated, joint
 from cwduo.progress import promised
 from cwduo.pulsars.ephemeris import Ephemeris
 from cwduo.pulsars.read import read_timing
-from cwduo.pulsars.spin_band import spin_band
+from cwduo.pulsars.spin_band import SpinBand, spin_band
 from cwduo.searches import checks, doubts
 from cwduo.searches.astrophysics import derived_limits, distance_doubts, distance_of
 from cwduo.searches.conclusion import OPEN_PHASE
@@ -43,14 +44,23 @@ _BEYOND_DOUBT = 60.0
 _ROEMER = 600.0
 
 
+def wanted_band(pulsar: Ephemeris, streams: Sequence[Stream]) -> SpinBand:
+    first, last = span_of(streams)
+    orbit = read_timing(pulsar)[0].orbit
+    margin = _ROEMER + (2 * orbit.elements["A1"] if orbit else 0)
+    return spin_band(pulsar, first - margin, last + margin)
+
+
+def odds_to_beat(ln_odds: float, in_noise: FloatArray) -> float:
+    """For a limit. Odds below the median of noise are luck, and no sensitivity."""
+    return max(ln_odds, float(np.median(in_noise))) if in_noise.size else ln_odds
+
+
 def planned(
     pulsar: Ephemeris, streams: Sequence[Stream], options: TrackOptions
 ) -> tuple[Plan, bool, list[str]]:
     """With whether it holds all that the spin can do, and notes on it."""
-    first, last = span_of(streams)
-    orbit = read_timing(pulsar)[0].orbit
-    margin = _ROEMER + (2 * orbit.elements["A1"] if orbit else 0)
-    wanted = spin_band(pulsar, first - margin, last + margin)
+    wanted = wanted_band(pulsar, streams)
     held = FASTEST_TURN / max(stream.harmonic * stream.spacing for stream in streams)
     plan = lay_plan(wanted, options, pulsar.source, held)
     if options.df0 is not None:
@@ -131,8 +141,7 @@ def find(
     passed = ["its power is spread over the data as a steady signal's would be", agreed]
     verdict, reasons = checks.verdict(p_value, CANDIDATE_P, caveats, passed)
 
-    # Odds below the median of noise are luck, and no sensitivity.
-    to_beat = max(ln_odds, float(np.median(in_noise))) if in_noise.size else ln_odds
+    to_beat = odds_to_beat(ln_odds, in_noise)
     kept = [kept_at(streams, own.harmonic, plan.band.reach) for own in maps]
     limits = {}
     if heard.any():
@@ -140,7 +149,7 @@ def find(
     method = f"on any track in the band, from the odds of the data; {angle_priors(options.priors)}"
     points = list(describe.points(timing, plan, best))
     found = findings.TrackFindings(
-        **provenance(inputs, streams),
+        **provenance(inputs, streams, options.priors),
         band=describe.searched(plan, notes),
         covers_spin=covers or phase.status == "locked",
         ln_odds=ln_odds,
@@ -156,12 +165,16 @@ def find(
         if is_loud
         else None,
         excluded_bands=bands,
-        amplitudes=measured_amplitudes(split(best.parts, np.empty(0)), options.priors)
+        amplitudes=measured_amplitudes(
+            calibrated(best.parts, np.empty(0), options.priors), options.priors
+        )
         if is_loud
         else {},
         upper_limits=limits,
         upper_limit_labels={key: LimitLabel.of(key, method) for key in limits},
-        astrophysics=derived_limits(pulsar, limits.get("h0"), options.distance, middle),
+        astrophysics=derived_limits(
+            pulsar, limits.get("h0"), options.distance, middle, options.distance_error
+        ),
         phase=phase,
         verdict=verdict,
         verdict_reasons=reasons,

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from cwduo.errors import InputError
 from cwduo.options import DAY, option
 from cwduo.searches.kind import Column, Kind
-from cwduo.searches.options import PulsarOptions, half_width, require_half_widths
+from cwduo.searches.options import SteadyOptions, half_width, require_half_widths
 
 _USUAL = "by default all that the ephemeris and the pulsar's history allow"
 
 
 @dataclass(frozen=True, kw_only=True)
-class TrackOptions(PulsarOptions):
+class TrackOptions(SteadyOptions):
     df0: float | None = half_width(0, _USUAL)
     df1: float | None = half_width(1, _USUAL)
     segment_length: float | None = option(

@@ -23,6 +23,12 @@ def _run(inputs: Inputs, options: TrackOptions, effort: Effort) -> TrackResult:
     return TrackResult(*find(inputs, options, effort.cores))
 
 
+def _inject(inputs: Inputs, options: TrackOptions, found: TrackFindings, count: int) -> Any:
+    from cwduo.searches.track.inject import inject
+
+    return inject(inputs, options, found, count)
+
+
 def _outcome(found: TrackFindings) -> Outcome:
     """A sum over segments is no 2F that could be compared with a coherent search's."""
     return Outcome(
@@ -81,5 +87,6 @@ METHOD = Method(
     outcome=_outcome,
     sections=_sections,
     cells=_cells,
+    inject=_inject,
     forecast=forecast,
 )

@@ -33,7 +33,9 @@ def _integral(values: FloatArray, times: FloatArray) -> FloatArray:
     return np.r_[0, np.cumsum((values[1:] + values[:-1]) / 2 * np.diff(times))]
 
 
-def _glitches(plan: Plan, spin: float, rng: np.random.Generator) -> list[tuple[float, float]]:
+def _glitches(
+    plan: Plan, spin: float, likely: float, rng: np.random.Generator
+) -> list[tuple[float, float]]:
     """The epoch and the step of the listed ones, and of as many others as chance gives."""
     band = plan.band
     first, last = plan.edges[[0, -1]]
@@ -41,21 +43,27 @@ def _glitches(plan: Plan, spin: float, rng: np.random.Generator) -> list[tuple[f
         (plan.edges[edge], spin * glitch.step * rng.uniform(0.85, 1.05))
         for edge, glitch in plan.glitches.items()
     ]
-    for _ in range(rng.poisson(band.glitch_rate * (last - first))):
+    expected = band.glitch_rate * (last - first)
+    for _ in range(rng.poisson(expected) + (1 if expected > likely else 0)):
         size = min(rng.exponential(rng.choice(GLITCH_SIZES)), 1.5) * band.step
         found.append((rng.uniform(first, last), size))
     return found
 
 
-def draw_rotation(plan: Plan, spin: float, rng: np.random.Generator) -> Rotation:
-    """With timing noise, a steady recovery and glitches. `spin` is the pulsar's, in Hz."""
+def draw_rotation(
+    plan: Plan, spin: float, rng: np.random.Generator, likely: float = math.inf
+) -> Rotation:
+    """With timing noise, a steady recovery and glitches. `spin` is the pulsar's, in Hz.
+
+    If more than `likely` glitches are expected, it has one more than chance gives.
+    """
     band = plan.band
     times = np.linspace(plan.edges[0], plan.edges[-1], _NODES_IN_A_SEGMENT * plan.middles.size + 1)
     step = times[1] - times[0]
     slopes = np.cumsum(band.noise * math.sqrt(step / MONTH) * rng.standard_normal(times.size))
     slopes += band.curvature * rng.uniform(-1, 1) * (times - times[0])
     jumps = np.zeros(times.size)
-    for epoch, size in _glitches(plan, spin, rng):
+    for epoch, size in _glitches(plan, spin, likely, rng):
         side = -1 if rng.random() < SHARE_DOWN else 1
         slopes += side * rng.exponential(band.slope_step) * (times > epoch)
         jumps += size * (times > epoch)
@@ -72,7 +80,7 @@ def draw_rotation(plan: Plan, spin: float, rng: np.random.Generator) -> Rotation
 
 
 class Injection:
-    """A rotation's signal of unit SNR at one harmonic, and Gaussian noise, as sums in each cell."""
+    """A rotation's signal of unit SNR at one harmonic, and noise, as sums in each cell."""
 
     def __init__(
         self,
@@ -82,8 +90,12 @@ class Injection:
         passed: FloatArray,
         shares: FloatArray,
         rng: np.random.Generator,
+        real_noise: Array | None = None,
     ) -> None:
-        """`passed` and `shares` are those of a Map."""
+        """`passed` and `shares` are those of a Map.
+
+        `real_noise` (segments, 2, spins) has the sums of real data; its first spins are used.
+        """
         spectra = Spectra(plan, harmonic, rotation.shape)
         half = spectra.period / spectra.size / 2
         series = np.zeros((len(shares), 3, spectra.size), np.complex64)
@@ -97,6 +109,8 @@ class Injection:
             series[k, 1:] = np.sqrt(weights) * rng.standard_normal((2, 2 * times.size)).view(
                 complex
             )
+        if real_noise is not None:
+            series[:, 1:] = np.fft.ifft(real_noise.take(range(spectra.size), axis=-1, mode="wrap"))
         sums = spectra.sums(series)
         self._signal = power(sums[:, :1], axis=1)
         self._noise = power(sums[:, 1:], axis=1)

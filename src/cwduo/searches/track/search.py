@@ -69,6 +69,8 @@ def track(
     segments: Paths = (),
     catalogue: AnyPath | None = None,
     glitches: AnyPath | None = None,
+    calibration_error: Sequence[str] | Mapping[str, Any] | None = None,
+    distance_error: float | None = None,
 ) -> TrackResult:
     """Follow a spin whose phase is lost, at both harmonics, by a sum over all its paths.
 
@@ -91,6 +93,10 @@ def track(
         Where to `save` the result. A folder also gets best.par.
     made_with, stage, start, end, run, detectors, segments, catalogue, glitches
         As in `search`.
+    calibration_error
+        As in `Priors`.
+    distance_error
+        As a share of the distance, for the limit on the ellipticity. By default, the ephemeris's.
 
     Returns
     -------
@@ -103,7 +109,8 @@ def track(
     ('none', 31.19)
     """
     options = TrackOptions(
-        **TrackOptions.from_priors(priors),
+        **TrackOptions.from_priors(priors, calibration_error),
+        distance_error=distance_error,
         df0=df0,
         df1=df1,
         segment_length=segment_length,

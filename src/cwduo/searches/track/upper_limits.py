@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from cwduo.inference.priors import Priors
 from cwduo.searches.findings import LIMIT_LEVEL
 from cwduo.searches.scans.limits import source_powers
-from cwduo.searches.track.chain import Chain, hypotheses
+from cwduo.searches.track.chain import Chain, hypotheses_at
 from cwduo.searches.track.maps import Map
 from cwduo.searches.track.plan import Plan, detectable_snr_squared
 from cwduo.searches.track.rotations import Injection, draw_rotation, ln_odds_nearby
@@ -20,6 +19,8 @@ from cwduo.simulation.draws import generator
 # Each is tried at every orientation, which makes most of the spread; they fix the limit to 2 %.
 _ROTATIONS = 64
 _HALVINGS = 4
+# A pulsar has only one true rotation. Where a glitch is this likely, the limit allows for one more.
+_LIKELY_GLITCHES = 0.3
 # The share of true signals that pass the vetoes.
 _PASSING_CHECKS = 0.996
 
@@ -30,14 +31,10 @@ def _snr_needed(
     """For one rotation, at the harmonic of one map. What the noise alone gives does not count."""
     own = maps[place]
     rng = generator(0, "rotations", draw)
-    rotation = draw_rotation(plan, spin, rng)
+    rotation = draw_rotation(plan, spin, rng, _LIKELY_GLITCHES)
     injection = Injection(plan, rotation, own.harmonic, own.passed, own.shares, rng)
     chain = Chain(plan, spin, rotation.shape)
-    alone = [
-        replace(each, snrs_squared=(each.snrs_squared[place],))
-        for each in hypotheses(plan, len(maps))
-        if each.snrs_squared[place] == sum(each.snrs_squared)
-    ]
+    alone = hypotheses_at(plan, len(maps), place)
 
     def at(snr: float) -> float:
         return ln_odds_nearby(plan, chain, [injection.two_f(snr)], [own.shares], alone)

@@ -11,7 +11,7 @@ from cwduo.errors import InputError
 from cwduo.inference import detection
 from cwduo.inference.agreement import after_trials
 from cwduo.inference.priors import Priors, with_bounds
-from cwduo.inference.reduced import joint, split
+from cwduo.inference.reduced import calibrated, joint
 from cwduo.limits import TEMPLATES
 from cwduo.progress import progress as progress_bar
 from cwduo.pulsars import shifted
@@ -34,7 +34,7 @@ from cwduo.searches.transient.findings import (
 )
 from cwduo.searches.transient.glitches import choose_epochs
 from cwduo.searches.transient.kind import TransientOptions
-from cwduo.searches.transient.peaks import Peak, Scanned, search_about
+from cwduo.searches.transient.peaks import Peak, Plan, Scanned, search_about
 from cwduo.searches.transient.plan import plan_about
 from cwduo.searches.transient.trials import SCRAMBLES
 from cwduo.searches.transient.upper_limits import upper_limits
@@ -62,7 +62,7 @@ def _chance(peak: Peak, scans: Sequence[Scanned]) -> tuple[float, float]:
 def _models(peak: Peak, priors: Priors) -> dict[str, ModelSummary]:
     """The posteriors of the amplitudes at the start, with the window and the spin held fixed."""
     projection = joint(peak.parts)
-    likelihood = split(peak.parts, np.empty(0))
+    likelihood = calibrated(peak.parts, np.empty(0), priors)
     return describe_models(projection, posteriors_of(likelihood, with_bounds(priors, projection)))
 
 
@@ -167,6 +167,15 @@ def _doubts(
         )
 
 
+def plans_of(inputs: Inputs, options: TransientOptions) -> list[Plan]:
+    pulsar = inputs.pulsar
+    epoch = None if options.epoch is None else as_gps(options.epoch, "the epoch")
+    timing = read_timing(pulsar)[0]
+    streams = gather(pulsar, inputs.pieces)
+    epochs = choose_epochs(pulsar, timing, span_of(streams), options.glitch, epoch)
+    return [plan_about(pulsar, timing, streams, each, options) for each in epochs]
+
+
 def find(
     inputs: Inputs, options: TransientOptions, cores: int = 1, progress: bool = False
 ) -> tuple[TransientFindings, TransientDrawn]:
@@ -175,11 +184,7 @@ def find(
     distance = options.distance
     priors = options.priors
     kiloparsecs = distance_of(pulsar, distance)
-    epoch = None if options.epoch is None else as_gps(options.epoch, "the epoch")
-    timing = read_timing(pulsar)[0]
-    streams = gather(pulsar, inputs.pieces)
-    epochs = choose_epochs(pulsar, timing, span_of(streams), options.glitch, epoch)
-    plans = [plan_about(pulsar, timing, streams, each, options) for each in epochs]
+    plans = plans_of(inputs, options)
     templates = sum(plan.grid.templates for plan in plans)
     if templates > TEMPLATES:
         raise InputError(
@@ -222,9 +227,9 @@ def find(
     each_odds = [scan.scanner.ln_odds(scan.loudest) for scan in scans]
     amplitudes = {}
     if verdict == "candidate" and peak.parts:
-        amplitudes = measured_amplitudes(split(peak.parts, np.empty(0)), priors)
+        amplitudes = measured_amplitudes(calibrated(peak.parts, np.empty(0), priors), priors)
     found = TransientFindings(
-        **provenance(inputs, [each.stream for each in used]),
+        **provenance(inputs, [each.stream for each in used], priors),
         amplitudes=amplitudes,
         angle_priors=angle_priors(priors),
         phase=phase,

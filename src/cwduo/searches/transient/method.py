@@ -10,6 +10,7 @@ from cwduo.searches.outcome import Outcome
 from cwduo.searches.sentences import angle_priors_sentence
 from cwduo.searches.transient.find import find
 from cwduo.searches.transient.findings import TransientFindings
+from cwduo.searches.transient.inject import inject
 from cwduo.searches.transient.kind import KIND, TransientOptions
 from cwduo.searches.transient.search import TransientResult
 from cwduo.searches.transient.wording import shown_limits
@@ -24,7 +25,7 @@ _ROW_NAMES = (
 _SHAPES = {"rect": "rectangular", "exp": "exponentially decaying"}
 _ROWS_A_PAGE = 36
 _CAPTION = r"Limits on transients at 95\,\% confidence, for the share of starts outside gaps."
-_HEADINGS = r"""\begin{tabular}{lrlrrrrrl}\hline
+_HEADINGS = r"""\cwduofit{\begin{tabular}{lrlrrrrrl}\hline
 Pulsar\rule{0pt}{2.8ex} & Epoch (GPS) & Window & $\tau$ &
 $h_0^{95\%}$ & $C_{21}^{95\%}$ & Energy bound & Starts & Verdict \\ \hline"""
 
@@ -58,6 +59,7 @@ def _rows(found: TransientFindings) -> Iterator[dict[str, Any]]:
 
 
 def _table(searches: Mapping[str, TransientFindings]) -> Iterator[str]:
+    yield tex.FITTING
     rows = []
     for name, found in searches.items():
         for limit in shown_limits(found):
@@ -67,12 +69,12 @@ def _table(searches: Mapping[str, TransientFindings]) -> Iterator[str]:
             cells += [tex.number(value) if value else "--" for value in values]
             rows.append(" & ".join([*cells, found.verdict or ""]) + r" \\")
     for first in range(0, len(rows), _ROWS_A_PAGE):
-        yield r"\begin{table*}\footnotesize\centering"
+        yield r"\begin{table*}[tp]\cwduosingle"
         if first == 0:
             yield rf"\caption{{{_CAPTION}}}\label{{tab:transients}}"
         yield _HEADINGS
         yield from rows[first : first + _ROWS_A_PAGE]
-        yield r"\hline\end{tabular}\end{table*}"
+        yield r"\hline\end{tabular}}\end{table*}\clearpage"
 
 
 def _sections(conclusions: Sequence[Conclusion]) -> Iterator[Section]:
@@ -116,6 +118,7 @@ METHOD = Method(
     outcome=_outcome,
     sections=_sections,
     cells=_cells,
+    inject=inject,
     rows=_rows,
     row_names=_ROW_NAMES,
 )

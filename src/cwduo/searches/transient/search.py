@@ -78,6 +78,7 @@ def transient(
     catalogue: AnyPath | None = None,
     priors: Priors | Mapping[str, Any] | None = None,
     glitches: AnyPath | None = None,
+    calibration_error: Sequence[str] | Mapping[str, Any] | None = None,
 ) -> TransientResult:
     """Search both harmonics together for a signal that starts at a glitch, and then ends.
 
@@ -105,6 +106,8 @@ def transient(
         As in `narrowband`.
     made_with, stage, start, end, run, detectors, segments, catalogue, glitches
         As in `search`.
+    calibration_error
+        As in `Priors`.
 
     Returns
     -------
@@ -120,7 +123,7 @@ def transient(
     ('candidate', 'exp')
     """
     options = TransientOptions(
-        **TransientOptions.from_priors(priors),
+        **TransientOptions.from_priors(priors, calibration_error),
         window=window,
         glitch=glitch,
         epoch=epoch,

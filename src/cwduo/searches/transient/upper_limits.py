@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cwduo.arrays import FloatArray, IntArray
 from cwduo.inference.priors import Priors
 from cwduo.model.window import Window
 from cwduo.pulsars.ephemeris import Ephemeris
@@ -12,6 +13,7 @@ from cwduo.searches.astrophysics import spin_down_limit
 from cwduo.searches.findings import LIMIT_LEVEL
 from cwduo.searches.scans.bandwidth import kept_at
 from cwduo.searches.scans.limits import SOURCES, loudest_event_limit
+from cwduo.searches.scans.window_grid import Level
 from cwduo.searches.scans.window_scan import window_sums
 from cwduo.searches.transient.findings import Limit
 from cwduo.searches.transient.peaks import Scanned
@@ -29,6 +31,12 @@ _FEW_IN_GAPS = 0.02
 def energy_bound(f0: float, step: float, window: Window, distance: float) -> float | None:
     """The h0 that radiates all the energy of a glitch of `step` Hz, from `distance` kpc."""
     return spin_down_limit(f0, -abs(step) / window.energy_seconds, distance)
+
+
+def starts_with_data(observed: FloatArray, level: Level) -> IntArray:
+    """Those for which a limit is claimed, from the share of each bin that was observed."""
+    data = window_sums(observed, level)
+    return np.flatnonzero(data > _LEAST_DATA * np.median(data[data > 0] if data.any() else 0))
 
 
 def upper_limits(
@@ -53,11 +61,9 @@ def upper_limits(
         for row, (harmonic, weights) in enumerate(
             zip(harmonics, scanner.weights[number], strict=True)
         ):
-            data = window_sums(observed[row], level)
-            if not data.any():
+            if not (seen := starts_with_data(observed[row], level)).size:
                 continue
-            seen = np.flatnonzero(data > _LEAST_DATA * np.median(data[data > 0]))
-            share = seen.size / data.size
+            share = seen.size / level.starts.size
             chance = LIMIT_LEVEL / _PASSING_CHECKS
             if share >= 1 - _FEW_IN_GAPS:
                 share, chance = 1.0, chance / share
