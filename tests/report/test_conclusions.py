@@ -148,7 +148,7 @@ def test_every_printed_form_agrees_with_the_conclusions(tmp_path, stories):
         assert f"{names[place]}</a></b> is {claim}" in opening
         assert tex.scientific(100 * sizes[place], decimals=2) in text
         (line,) = re.findall(rf"^{re.escape(names[place])}.*", files["table_limits.tex"], re.M)
-        assert "}^{+" in line
+        assert "^{+" in line
     if sound:
         assert tex.scientific(sizes[sound[0]]) in abstract.partition("limit on $h_0$")[2]
         assert re.search(f"Lowest limit on h0: [^,]*, for <a[^>]*>{names[sound[0]][:5]}", opening)

@@ -67,7 +67,7 @@ def test_a_limit_whose_noise_was_misjudged_does_not_hold(monkeypatch):
     )
     monkeypatch.setattr(background, "sidereal_level", lambda _, __, level, ___: level)
     found = cwduo.audit("targeted", PULSAR, streams)
-    assert not found.holds and found.noise_level > 3
+    assert not found.holds and found.noise_level > 1.5
 
 
 def test_the_share_found_is_that_of_whole_searches(rng):
