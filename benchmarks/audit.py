@@ -68,9 +68,9 @@ def _compared(kind: str, pulsar: Any, quiet: list[Any]) -> dict[str, Any]:
     began = time.perf_counter()
     ours = cwduo.audit(kind, pulsar, quiet, injections=_COUNT, **options)
     seconds = time.perf_counter() - began
-    peer_seconds, coverage, found = _whole_searches(kind, pulsar, quiet, ours.limit)
-    our_found = ours.found[ours.amplitudes.index(ours.limit)]
-    # Three sampling errors of each difference. Ours is the least coverage of a ladder.
+    peer_seconds, coverage, found = _whole_searches(kind, pulsar, quiet, ours.coverage_at)
+    our_found = ours.found[ours.amplitudes.index(ours.coverage_at)]
+    # Three sampling errors of each difference.
     errors = 3 * np.sqrt(2 * np.array([0.95 * 0.05, max(found * (1 - found), 0.01)]) / _COUNT)
     return {
         "seconds": seconds,

@@ -19,8 +19,8 @@ _HEAD = r"""% Written by cwduo; a new run replaces it. Copy it, and keep the lin
 _FIGURES = {
     "limits": "Upper limits against frequency, over those that the noise of the data would give.",
     "ellipticities": "The same as limits on the ellipticity and on the mass quadrupole.",
-    "properties": "Left: the period against its derivative, for the pulsars with a limit on $h_0$ "
-    "that spin down. Right: their limits over their spin-down limits.",
+    "properties": "Left: the period and its derivative, for the pulsars that spin down and have "
+    "a result on $h_0$. Right: the limits over their spin-down limits.",
 }
 _SELECTIONS = (
     Selection(

@@ -20,7 +20,9 @@ def _periods(axes: Any, rows: Any) -> None:
     axes.set(xlabel="period [s]", ylabel="its observed derivative")
     if len(rows):
         axes.set(xscale="log", yscale="log")
-        axes.margins(0.15)
+        # Less than a decade would crowd the labels of the ticks.
+        (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+        axes.set(xlim=(left / 3.5, right * 3.5), ylim=(bottom / 3.5, top * 3.5))
 
 
 def _ratios(axes: Any, rows: Any) -> None:

@@ -70,7 +70,8 @@ class Input:
 class Audit:
     """Of the `limit` on an `amplitude`, h0 or c21, by so many injections in the same data.
 
-    coverage is the share that the analysis then calls a candidate or puts its limit above.
+    coverage is the share that the analysis then calls a candidate or puts its limit above, at
+    the amplitude `coverage_at`, where that share is least.
     noise_level is the noise that the injections met, over what the search assumed. p_value is the
     chance of the worse of those if the limit holds. `found` is the share of candidates at each of
     `amplitudes`; it passes 95 % at amplitude_95, if anywhere.
@@ -80,6 +81,7 @@ class Audit:
     limit: float
     injections: int
     coverage: float
+    coverage_at: float
     interval_95: list[float]
     noise_level: float | None
     p_value: float

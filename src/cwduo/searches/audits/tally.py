@@ -22,7 +22,7 @@ _LEVEL_ERROR = 0.12
 class Injections:
     """Of a `limit` on one harmonic. found (rungs, draws) is for the whole LADDER.
 
-    covered (·, draws) is for those rungs at which the limit could fail. `two_f_in_noise` has
+    covered is too, or (1, draws) for a limit that claims only its own amplitude. `two_f_in_noise` has
     each draw's 2F of that harmonic without its signal, if that should be χ² with 4 degrees.
     """
 
@@ -57,7 +57,8 @@ def _rung_of(shares: np.ndarray, level: float) -> float | None:
 def tally(made: Injections) -> Audit:
     """The coverage is the least of any rung, with Clopper and Pearson's interval."""
     rungs, count = made.covered.shape
-    hits = int(made.covered.sum(axis=1).min())
+    worst = int(made.covered.sum(axis=1).argmin())
+    hits = int(made.covered[worst].sum())
     low = special.betaincinv(hits, count - hits + 1, 0.025) if hits else 0.0
     high = special.betaincinv(hits + 1, count - hits, 0.975) if hits < count else 1.0
     p_value = after_trials(float(special.bdtr(hits, count, LIMIT_LEVEL)), rungs)
@@ -74,6 +75,7 @@ def tally(made: Injections) -> Audit:
         limit=made.limit,
         injections=count,
         coverage=hits / count,
+        coverage_at=made.limit * float(LADDER[worst] if rungs > 1 else 1),
         interval_95=[float(low), float(high)],
         noise_level=level,
         p_value=p_value,
