@@ -22,8 +22,8 @@ _LEVEL_ERROR = 0.12
 class Injections:
     """Of a `limit` on one harmonic. found (rungs, draws) is for the whole LADDER.
 
-    covered is too, or (1, draws) for a limit that claims only its own amplitude. `two_f_in_noise` has
-    each draw's 2F of that harmonic without its signal, if that should be χ² with 4 degrees.
+    covered is too, or (1, draws) for a limit that claims only its own amplitude. `two_f_in_noise`
+    has each draw's 2F of that harmonic without its signal, if that should be χ² with 4 degrees.
     """
 
     harmonic: int
