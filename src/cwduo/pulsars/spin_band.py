@@ -33,7 +33,7 @@ MONTH = 30 * DAY
 # Hz of spin, which a sample every 7.5 s holds.
 _WIDEST_BAND = TRACKED_TURN / (2 * 7.5)
 # An F2 with a braking index in the first range is the star's own, and is believed to this share.
-# Over decades, pulsars that glitch often have indices in the second (Espinoza et al. 2017).
+# Over decades, pulsars that glitch often have indices in the second.
 _PLAUSIBLE_BRAKING, _SHARE_OF_F2, _LONG_TERM_BRAKING = (1.0, 4.0), 0.15, (-1.5, 4.0)
 # Shares of the spin-down: by how much one fit can misjudge it, and what glitches usually give back.
 _SPIN_DOWN_ERROR, _USUAL_ACTIVITY = 0.01, 0.01
