@@ -51,6 +51,7 @@ heterodyne:                 # for the strain in the data table
 table:
   columns: []               # of the LaTeX table, in order; by default the usual ones
   sort: null                # the column that orders the rows, such as f0
+  published: null           # a table of name, h0_95 and c21_95, to draw and list beside ours
 
 # ---- The searches ----
 # A key is an option of the command of that name, and null is its default. A pulsar's row wins over

@@ -55,7 +55,9 @@ def test_transients_polarisations_and_the_population_reach_the_report_and_the_ma
             )
     write("config/pulsars.tsv", "name\tpar\ttransient\n*\tpars\tyes\n")
     write("config/data.tsv", "pulsar\tfile\n*\tdata\n")
-    configure(tmp_path, {"search": {"polarisations": True}, "table": {"sort": "h0_95"}})
+    write("earlier.csv", "name,h0_95\nPSR J0835-4511,1.25e-25\nJ0030+0451,1e-26\n")
+    table = {"sort": "h0_95", "published": "earlier.csv"}
+    configure(tmp_path, {"search": {"polarisations": True}, "table": table})
     run(tmp_path, "manuscript")
     verdicts = (
         read_results(tmp_path / "results/tables/transients.tsv").groupby("name").verdict.first()
@@ -74,6 +76,7 @@ def test_transients_polarisations_and_the_population_reach_the_report_and_the_ma
         f"ExponentialLimit}}{{\\ensuremath{{{f'{ensemble.exponential.upper_limit:.1e}'[:3]}"
         in numbers
     )
+    assert re.search(r"4511.* & 12.5 & ", (folder / "table_published.tex").read_text())
     (folder / "manuscript.tex").write_text(
         text.replace("\\section{Results}", r"\cwduoValue{J0835-4511}{h0_95}")
     )

@@ -71,6 +71,7 @@ rule limits_figure:
     localrule: True
     input:
         "results/tables/pulsars.tsv",
+        lambda w: plan.published_files(settings),
     output:
         "results/figures/limits.pdf",
         report(

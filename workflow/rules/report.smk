@@ -109,8 +109,10 @@ rule write_manuscript:
         "results/figures/ellipticities.pdf",
         "results/figures/properties.pdf",
         "results/provenance.json",
+        published=lambda w: plan.published_files(settings),
     output:
         [f"results/manuscript/{name}.tex" for name in ("manuscript", "numbers", "table_limits")],
+        "results/manuscript/references.bib",
     params:
         layout=settings["table"],
         code=fingerprint("manuscript", "kinds"),

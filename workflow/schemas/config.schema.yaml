@@ -82,6 +82,7 @@ properties:
     properties:
       columns: {<<: *texts, default: []}
       sort: {type: [string, "null"], default: null}
+      published: {type: [string, "null"], default: null}
   studies:
     <<: *section
     properties:

@@ -6,4 +6,5 @@ from cwduo.plotting import save
 
 with job(snakemake):
     draw = getattr(import_module(f"cwduo.{snakemake.params.module}"), snakemake.params.function)
-    save(draw(read_results(snakemake.input[0])), snakemake.output)
+    table, *further_files = snakemake.input
+    save(draw(read_results(table), *further_files), snakemake.output)

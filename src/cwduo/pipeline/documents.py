@@ -162,7 +162,9 @@ def report_job(paths: Sequence[str], layout: Mapping[str, Any], output: str) -> 
     write_text(output, page("cwduo: results", "\n".join(parts), _STYLE + charts.STYLE))
 
 
-def manuscript_job(paths: Sequence[str], layout: Mapping[str, Any], folder: Path) -> None:
+def manuscript_job(
+    paths: Sequence[str], layout: Mapping[str, Any], folder: Path, published: str | None = None
+) -> None:
     """A folder that compiles as it is."""
     files = Files(paths)
     surveyed = files.survey(layout["sort"])
@@ -170,7 +172,7 @@ def manuscript_job(paths: Sequence[str], layout: Mapping[str, Any], folder: Path
         raise InputError("results/tables/pulsars.tsv: no pulsar was searched; its messages say why")
     (record,) = files.matching("results/provenance.json")
     software = json.loads(record.read_text(encoding="utf-8"))["versions"]
-    texts = manuscript.files(surveyed[0], layout["columns"], software)
+    texts = manuscript.files(surveyed[0], layout["columns"], software, published)
     for path in files.matching("*.pdf"):
         if f"{{{path.stem}}}}}" in texts["manuscript.tex"]:
             write_bytes(folder / path.name, path.read_bytes())

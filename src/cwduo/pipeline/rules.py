@@ -351,6 +351,12 @@ def scan_parts(plan: str, kind: Kind, key: str) -> list[str]:
     return [f"results/{kind.folder}/{key}/parts/{k}of{count}-{digest}.npz" for k in range(count)]
 
 
+def published_files(settings: Mapping[str, Any]) -> list[str]:
+    """The user's table of published limits, if there is one."""
+    named = settings["table"]["published"]
+    return [user_file(named)] if named else []
+
+
 def forecast_files(settings: Mapping[str, Any]) -> list[str]:
     """The table, then the noise curves that are files."""
     return [user_file(settings["studies"]["forecast"]["table"]), *_curve_files(settings).values()]

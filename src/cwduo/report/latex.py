@@ -7,11 +7,13 @@ from typing import Any
 from cwduo import tex
 from cwduo.caveats import MEANINGS
 from cwduo.report.columns import COLUMNS, is_bound
+from cwduo.report.published import PUBLISHED_COLUMNS
 from cwduo.searches.findings import ISOTROPIC
 from cwduo.searches.kind import first_kind, pulsar_kinds
 from cwduo.text import counted
 
 Row = Mapping[str, Any]
+_COLUMNS = COLUMNS | PUBLISHED_COLUMNS
 # Lines in one float, with its caption and notes; these fit a page of AASTeX's or REVTeX's.
 _LINES_A_PAGE = 44
 _LINES_OF_THE_CAPTION = 6
@@ -40,7 +42,7 @@ _IN_DOUBT = "Limits in brackets are in doubt, and enter no lowest value."
 
 
 def _unit(name: str) -> str:
-    column = COLUMNS[name]
+    column = _COLUMNS[name]
     unit = column.unit.replace("strain", "").replace(" m2", r"\,m$^2$")
     words = [f"$10^{{{column.power}}}$" if column.power else "", unit]
     return f"({' '.join(filter(None, words))})" if any(words) else ""
@@ -59,7 +61,7 @@ def _amplitude(row: Row, name: str) -> str:
     key = name.removesuffix("_95")
     if row.get(f"{key}_measured") is None:
         return "--"
-    unit = 10.0 ** (COLUMNS[name].power or 0)
+    unit = 10.0 ** (_COLUMNS[name].power or 0)
     median, low, high = (row[f"{key}_{part}"] / unit for part in ("measured", "low", "high"))
     # All three end at the second digit of the interval's width.
     decimals = max(0, 1 - math.floor(math.log10(high - low or 1)))
@@ -90,7 +92,7 @@ def _cell(row: Row, name: str) -> str:
         return tex.p_bound(value)
     if name in ("start", "end"):
         return f"{value:.0f}"
-    value /= 10.0 ** (COLUMNS[name].power or 0)
+    value /= 10.0 ** (_COLUMNS[name].power or 0)
     if (name == "f0" or "two_f" in name) and value < 1e6:
         return f"{value:.{2 if name == 'f0' else 1}f}"
     doubt = row.get("c21_doubt" if name in ("c21_95", "h0_dipole_95") else "h0_doubt")
@@ -100,7 +102,7 @@ def _cell(row: Row, name: str) -> str:
 def _notes(row: Row, columns: Sequence[str]) -> list[str]:
     if row["status"] != "ok":
         return ["The search failed; the table of results says why."]
-    if not any(COLUMNS[name].kind is float for name in columns):
+    if not any(_COLUMNS[name].kind is float for name in columns):
         return []
     notes = []
     if row["conclusion"] == "injection":
@@ -143,12 +145,12 @@ def _pages(rows: Sequence[Row], columns: Sequence[str]) -> list[list[Row]]:
 
 
 def _float(rows: Sequence[Row], columns: Sequence[str], marks: dict[str, int], head: str) -> str:
-    sides = "".join("r" if COLUMNS[name].kind is float else "l" for name in columns)
+    sides = "".join("r" if _COLUMNS[name].kind is float else "l" for name in columns)
     lines = [
         r"\begin{table*}[tp]\cwduosingle",
         head,
         rf"\cwduofit{{\begin{{tabular}}{{l{sides}}}\hline",
-        " & ".join([r"Pulsar\rule{0pt}{2.8ex}", *(COLUMNS[name].heading for name in columns)])
+        " & ".join([r"Pulsar\rule{0pt}{2.8ex}", *(_COLUMNS[name].heading for name in columns)])
         + r" \\",
         " & ".join(["", *map(_unit, columns)]) + r" \\ \hline",
     ]
@@ -186,4 +188,9 @@ def table(
         floats.append(_float(page, columns, marks, head))
         if number % 10 == 9:  # LaTeX holds only so many floats at once
             floats.append("\\clearpage\n")
-    return f"{_OPENING}{tex.FITTING}{''.join(floats)}\\cwduoend\n"
+    return alone_or_input("".join(floats))
+
+
+def alone_or_input(floats: str) -> str:
+    """The text of a file that compiles alone, and also inside a manuscript."""
+    return f"{_OPENING}{tex.FITTING}{floats}\\cwduoend\n"

@@ -21,6 +21,7 @@ from cwduo.plotting import (
     panels,
     shared_legend,
 )
+from cwduo.report.published import PUBLISHED_COLUMNS, published_limits
 from cwduo.searches.astrophysics import MOMENT_OF_INERTIA, strain_of_unit_ellipticity
 from cwduo.searches.kind import first_kind, pulsar_kinds
 
@@ -162,6 +163,9 @@ def _panel(axes: Any, table: Any, rows: Any, key: str, harmonic: int) -> None:
     style = {"color": BLACK, "lw": 1, "ms": 12, "label": "expected in this noise", "zorder": 4}
     if len(waves):
         axes.plot(waves, expected, "-" if is_curve else "_", **style)
+    if len(earlier := table[f"{key}_published"].dropna()):
+        at = harmonic * table.f0[earlier.index]
+        axes.plot(at, earlier, "+", color=BLACK, mew=0.7, label="published limit")
     _draw_limits(axes, rows, harmonic, rows.spin_down_limit if key == "h0" else None)
     signals = rows[rows.mark == "candidate"]
     ends = signals[f"{key}_low"], signals[f"{key}_high"]
@@ -170,9 +174,12 @@ def _panel(axes: Any, table: Any, rows: Any, key: str, harmonic: int) -> None:
     axes.set(ylabel=f"strain {symbol}", title=f"at {times} the spin frequency")
 
 
-def limits(table: Any) -> Figure:
-    """A panel for each harmonic that has limits."""
+def limits(table: Any, published: str | None = None) -> Figure:
+    """A panel for each harmonic that has limits; `published` is the path of a table of others'."""
     table = of_pulsars(table)
+    earlier = published_limits(published, table.name) if published else {}
+    for column in PUBLISHED_COLUMNS:
+        table[column] = [earlier.get(name, {}).get(column, np.nan) for name in table.name]
     series = [(key, k, with_values(table, f"{key}_95")) for key, k in (("h0", 2), ("c21", 1))]
     series = [entry for entry in series if len(entry[2])]
     figure, grid = panels(

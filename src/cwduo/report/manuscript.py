@@ -1,10 +1,14 @@
 """The draft of a paper. It is a start for the authors' own."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 
-from cwduo import tex
 from cwduo.report import latex, prose
+from cwduo.report.credits import REFERENCES, software_sentence
+from cwduo.report.data_table import data_table
 from cwduo.report.macros import definitions, macros
+from cwduo.report.published import beside
+from cwduo.report.rows import Row
 from cwduo.report.survey import Survey
 from cwduo.searches.kind import all_kinds
 from cwduo.searches.method import Section, Selection
@@ -35,13 +39,12 @@ _SELECTIONS = (
         ("recovered", "f0", "two_f", "p_value", "h0_measured", "h0_low", "h0_high"),
     ),
 )
-_REFERENCES = {
-    "bejger": r"M.~Bejger and A.~Kr\'olak, Searching for gravitational waves from known pulsars "
-    "at once and twice the spin frequency.",
-    "gwosc": "The Gravitational Wave Open Science Center, gwosc.org, whose page for each run says "
-    "how to cite and acknowledge it.",
-    "atnf": r"Manchester, Hobbs, Teoh and Hobbs (2005), the ATNF pulsar catalogue.",
-}
+_BESIDE_PUBLISHED = "\n" + r"Table~\ref{tab:published} sets our limits beside published ones."
+_PUBLISHED = Selection(
+    "published",
+    "Our limits beside published ones, which may rest on other data, priors and levels.",
+    ("f0", "h0_95", "h0_published", "c21_95", "c21_published"),
+)
 
 
 def _sections(survey: Survey, combining: bool) -> Iterator[Section]:
@@ -66,26 +69,47 @@ def _figure(name: str, caption: str) -> str:
     )
 
 
-def _tables(survey: Survey, sections: Sequence[Section], columns: Sequence[str]) -> dict[str, str]:
+def _selected(rows: Sequence[Row], selection: Selection) -> dict[str, str]:
+    """Its table by its name, without empty columns; nothing if no row has the first column."""
+    if not (rows := [row for row in rows if row.get(selection.columns[0]) is not None]):
+        return {}
+    filled = [name for name in selection.columns if any(row.get(name) is not None for row in rows)]
+    return {selection.name: latex.table(rows, filled, f"tab:{selection.name}", selection.caption)}
+
+
+def _tables(
+    survey: Survey, sections: Sequence[Section], columns: Sequence[str], published: str | None
+) -> dict[str, str]:
     tables = {"limits": latex.table(survey.rows, columns)}
+    if published:
+        tables |= _selected(beside(survey.rows, published), _PUBLISHED)
     for own in (*_SELECTIONS, *(own for section in sections for own in section.selections)):
-        if rows := [row for row in survey.rows if row.get(own.columns[0]) is not None]:
-            filled = [
-                name for name in own.columns if any(row.get(name) is not None for row in rows)
-            ]
-            tables[own.name] = latex.table(rows, filled, f"tab:{own.name}", own.caption)
+        tables |= _selected(survey.rows, own)
     for section in sections:
         tables |= section.tables
     return {f"table_{name}": text for name, text in tables.items()}
 
 
-def files(survey: Survey, columns: Sequence[str], software: Mapping[str, str]) -> dict[str, str]:
-    """The text of each file by its name. The PDFs of its figures are to lie beside them."""
+def _cited_keys(text: str) -> list[str]:
+    """In the order of their citations."""
+    return [key for keys in re.findall(r"\\cite\{([^}]*)\}", text) for key in keys.split(",")]
+
+
+def files(
+    survey: Survey,
+    columns: Sequence[str],
+    software: Mapping[str, str],
+    published: str | None = None,
+) -> dict[str, str]:
+    """The text of each file by its name. The PDFs of its figures are to lie beside them.
+
+    `published` is the path of a table of published limits.
+    """
     searches = list(_sections(survey, combining=False))
     combinations = list(_sections(survey, combining=True))
     sections = searches + combinations
-    tables = _tables(survey, sections, columns)
-    numbers, figures, references = macros(survey), dict(_FIGURES), dict(_REFERENCES)
+    tables = _tables(survey, sections, columns, published)
+    numbers, figures, references = macros(survey), dict(_FIGURES), dict(REFERENCES)
     for section in sections:
         numbers |= section.macros
         figures |= section.figures
@@ -104,22 +128,24 @@ def files(survey: Survey, columns: Sequence[str], software: Mapping[str, str]) -
         r"\ifx\inrevtex\undefined\else\maketitle\fi",
         "\n\\section{Data}",
         *prose.data(survey),
+        r"\input{table_data}",
         *map(_section, searches),
         "\n\\section{Results}",
         *prose.results(survey),
+        *([_BESIDE_PUBLISHED] if published else []),
         *map(_section, combinations),
         "\n\\section*{Software}",
-        ", ".join(tex.escaped(f"{name} {version}") for name, version in software.items()) + ".\n",
+        software_sentence(software) + "\n",
         *(_figure(name, caption) for name, caption in figures.items()),
     ]
-    body = "\n".join(lines)
-    cited = [key for key in references if rf"\cite{{{key}}}" in body]
-    lines.append(r"\begin{thebibliography}{9}")
-    for key in sorted(cited, key=lambda key: body.index(rf"\cite{{{key}}}")):
-        lines.append(rf"\bibitem{{{key}}} {references[key]}")
+    cited = {key: references[key] for key in _cited_keys("\n".join(lines))}
+    lines.append(r"\begin{thebibliography}{99}")
+    lines += [rf"\bibitem{{{key}}} {reference.item()}" for key, reference in cited.items()]
     # In two columns, REVTeX would leave a blank page before the tables.
     lines += [r"\end{thebibliography}", r"\ifx\inrevtex\undefined\else\onecolumngrid\fi"]
     lines += [rf"\clearpage\input{{{name}}}" for name in tables]
     text = "\n".join([*lines, r"\end{document}", ""])
-    texts = {"numbers": definitions(numbers, survey.rows), **tables, "manuscript": text}
-    return {f"{name}.tex": text for name, text in texts.items()}
+    texts = {"numbers": definitions(numbers, survey.rows), "table_data": data_table(survey)}
+    texts |= {**tables, "manuscript": text}
+    bibtex = "\n".join(reference.bibtex(key) for key, reference in cited.items())
+    return {f"{name}.tex": text for name, text in texts.items()} | {"references.bib": bibtex}

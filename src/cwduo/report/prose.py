@@ -8,6 +8,7 @@ from cwduo import tex
 from cwduo.caveats import MEANINGS
 from cwduo.inference.calibration import deviations
 from cwduo.report.columns import is_bound
+from cwduo.report.credits import citation_of_runs
 from cwduo.report.macros import quoted
 from cwduo.report.rows import row_of
 from cwduo.report.survey import Survey
@@ -23,6 +24,16 @@ _HEADLINES = {
 _SYMBOLS = {"h0": "$h_0$", "c21": "$C_{21}$"}
 # An abstract describes no more candidates than this one by one.
 _MOST_IN_THE_ABSTRACT = 3
+_OF_THE_STAR = r"""For a star at a distance $d$ that spins at $f$, the ellipticity,
+the mass quadrupole and the spin-down limit are
+\begin{equation}
+\varepsilon = \frac{c^4 d\,h_0}{16\pi^2 G I f^2}, \qquad
+Q_{22} = \sqrt{\frac{15}{8\pi}}\,I\varepsilon,
+\end{equation}
+\begin{equation}
+h_0^{\rm sd} = \frac{1}{d}\sqrt{\frac{5 G I |\dot f|}{2 c^3 f}},
+\end{equation}
+with $I = 10^{38}$\,kg\,m$^2$ and the intrinsic spin-down $\dot f$."""
 
 
 def _names(conclusions: list[Conclusion]) -> str:
@@ -133,9 +144,9 @@ def _calibration(survey: Survey) -> str:
 
 def data(survey: Survey) -> Iterator[str]:
     is_uniform = len({str(f.coverage and f.coverage.seconds) for f in survey.searches}) == 1
-    runs = r", in \cwduoRuns{}~\cite{gwosc}" if survey.runs else ""
+    runs = rf", in \cwduoRuns{{}}~{citation_of_runs(survey.runs)}" if survey.runs else ""
     yield rf"We use {'' if is_uniform else 'up to '}\cwduoDays{{}},"
-    yield rf"from \cwduoFirstDay{{}} to \cwduoLastDay{{}}{runs}."
+    yield rf"from \cwduoFirstDay{{}} to \cwduoLastDay{{}}{runs} (Table~\ref{{tab:data}})."
     if len(survey.simulated) == len(survey.searches):
         yield "These data are simulated, or have simulated signals added to them."
     elif survey.simulated:
@@ -220,6 +231,8 @@ def results(survey: Survey) -> Iterator[str]:
     yield from _headlines(survey)
     yield r"Table~\ref{tab:limits} has every result, and Figs.~\ref{fig:limits}"
     yield r"to~\ref{fig:properties} show the limits."
+    if any(row.get("ellipticity_95") or row.get("spin_down_limit") for row in survey.rows):
+        yield _OF_THE_STAR
     for paragraph in (_audits(survey), _doubts(survey), _injections(survey)):
         if sentences := list(paragraph):
             yield from ("", *sentences)

@@ -7,6 +7,7 @@ from typing import Any
 
 from cwduo.arrays import Array, FloatArray
 from cwduo.pulsars.ephemeris import Ephemeris
+from cwduo.references import Reference
 from cwduo.searches.audits.tally import Injections
 from cwduo.searches.conclusion import Conclusion
 from cwduo.searches.outcome import Outcome
@@ -43,7 +44,7 @@ class Section:
     text: str
     abstract: str = ""
     macros: Mapping[str, str] = field(default_factory=dict)
-    references: Mapping[str, str] = field(default_factory=dict)
+    references: Mapping[str, Reference] = field(default_factory=dict)
     tables: Mapping[str, str] = field(default_factory=dict)
     selections: Sequence[Selection] = ()
     #: The caption of each picture that the kind's rule makes, by its name.

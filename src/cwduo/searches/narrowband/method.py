@@ -111,6 +111,13 @@ def _sections(conclusions: Sequence[Conclusion]) -> Iterator[Section]:
             "the wave is not locked to the radio pulses."
         )
     sentences += [
+        r"""A template adds to the rotational phase
+\begin{equation}
+\delta\varphi(t) = \sum_k \lambda_k\,g_k(t),
+\end{equation}
+where $g_k$ is the phase's derivative along axis $k$ of the box, and $\lambda_k$ the offset.
+Harmonic $l$ is shifted by $l\,\delta\varphi$, and the harmonics' $2{\cal F}$ are added.
+The p-value allows for all the templates.""",
         r"""The limit of a scan is frequentist: 95\,\% of the signals of that amplitude, anywhere
 in its box, would have been louder than its loudest template. So that a lucky draw does not pass for
 sensitivity, it is never below the Bayesian limit of a single template.""",

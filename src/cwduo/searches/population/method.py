@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from cwduo import tex
+from cwduo.references import Reference
 from cwduo.searches.collect import Collected
 from cwduo.searches.method import Effort, Method, Section
 from cwduo.searches.population.find import find
@@ -10,6 +11,16 @@ from cwduo.searches.population.findings import PopulationFindings, Scale
 from cwduo.searches.population.kind import PopulationOptions
 from cwduo.searches.population.search import PopulationResult
 from cwduo.text import counted
+
+_PITKIN = Reference(
+    "M. Pitkin and C. Messenger and X. Fan",
+    journal="Phys. Rev. D", volume="98", page="063001", year="2018", arxiv="1807.06726",
+)  # fmt: skip
+_EQUATION = r"""The likelihood of the scale $\mu$ is
+\begin{equation}
+L(\mu) = \prod_j \int L_j(x)\,p(x \mid \mu)\,dx,
+\end{equation}
+where $L_j$ is that of the deformation $x$ of pulsar $j$, averaged over its angles and distance."""
 
 
 def _run(collected: Collected, options: PopulationOptions, _: Effort) -> PopulationResult:
@@ -68,6 +79,7 @@ def _sections(found: PopulationFindings) -> Iterator[Section]:
         rf"We combine the likelihoods of {pulsars} after Pitkin, Messenger and Fan~\cite{{pitkin}}",
         r"(Fig.~\ref{fig:population}), with a flat prior on the scale up to",
         rf"\cwduoPopulation{harmonic}Prior{{}}.",
+        _EQUATION,
         rf"If the {quantity} follows an exponential distribution, its mean is {mean}, and the",
         rf"natural logarithm of the odds of any emission is \cwduo{exponential}LnOdds{{}}.",
         f"The scale of a half-Gaussian is {_size(half_gaussian, ensemble.half_gaussian)},",
@@ -84,7 +96,7 @@ def _sections(found: PopulationFindings) -> Iterator[Section]:
         text="\n".join(sentences),
         abstract=abstract,
         macros=dict(_macros(found)),
-        references={"pitkin": "Pitkin, Messenger and Fan, arXiv:1807.06726."},
+        references={"pitkin": _PITKIN},
         figures={"population": "The posterior of the scale of the pulsars' deformations."},
     )
 

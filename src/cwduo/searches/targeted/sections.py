@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from cwduo import tex
+from cwduo.references import Reference
 from cwduo.searches.conclusion import Conclusion
 from cwduo.searches.method import Section, Selection
 from cwduo.searches.sentences import angle_priors_sentence, glitch_sentence
@@ -20,6 +21,38 @@ _LIMITS = {
     "c21": "$C_{21}$ of the general model",
     "c22": "$C_{22}$ of the general model",
 }
+_ISI = Reference("Isi and Pitkin and Weinstein", year="2017", arxiv="1703.07530")
+_REFERENCES = {
+    "bejger": Reference(
+        r"M. Bejger and A. Kr{\'o}lak",
+        "Searching for gravitational waves from known pulsars at once and twice the spin frequency",
+    ),
+    "jks": Reference(
+        r"P. Jaranowski and A. Kr{\'o}lak and B. F. Schutz",
+        "Data analysis of gravitational-wave signals from spinning neutron stars: the signal and "
+        "its detection",
+        "Phys. Rev. D", "58", "063001", "1998", "10.1103/PhysRevD.58.063001", "gr-qc/9804014",
+    ),
+}  # fmt: skip
+_EQUATIONS = r"""Heterodyned at $l$ times the rotational phase, a wave of harmonic $l$ becomes
+\begin{equation}
+B_l(t) = \frac{Z_l}{2}\left[p_l F_+(t, \psi) - i\,x_l F_\times(t, \psi)\right],
+\end{equation}
+where $F_+$ and $F_\times$ are the detector's patterns at the polarisation angle $\psi$.
+The inclination $\iota$ gives $p_1 = \sin\iota\cos\iota/2$, $x_1 = \sin\iota/2$,
+$p_2 = (1 + \cos^2\iota)/2$ and $x_2 = \cos\iota$. The amplitudes are $|Z_1| = C_{21}$ and
+$|Z_2| = 2C_{22}$; a triaxial star has $Z_1 = 0$ and $|Z_2| = h_0$.
+The wave is linear in a pair $z_l$ of complex amplitudes, one for each pattern at $\psi = 0$.
+Their least-squares estimate $\hat z_l$ has the weight matrix $\Gamma_l$, in noise that we estimate
+from the data. The ${\cal F}$-statistic~\cite{jks} and the likelihood are then
+\begin{equation}
+2{\cal F}_l = \hat z_l^\dagger \Gamma_l \hat z_l,
+\end{equation}
+\begin{equation}
+\ln L = -\frac{1}{2} \sum_l (\hat z_l - z_l)^\dagger \Gamma_l (\hat z_l - z_l).
+\end{equation}
+In Gaussian noise, $2{\cal F}_l$ follows a $\chi^2$ law with four degrees of freedom.
+"""
 _BOUNDS = {"h0_max": ("StrainPrior", "$h_0$"), "c21_max": ("FirstHarmonicPrior", "$C_{21}$")}
 
 
@@ -63,10 +96,16 @@ def _polarisations(conclusions: Sequence[Conclusion]) -> Iterator[Section]:
     yield Section(
         title="Other polarisations",
         text=r"""We compare tensor, vector and scalar waves and their mixtures, after Isi, Pitkin
-and Weinstein~\cite{isi} (Table~\ref{tab:polarisations}). The highest natural logarithm of the odds
+and Weinstein~\cite{isi} (Table~\ref{tab:polarisations}). The wave is now
+\begin{equation}
+B_l(t) = \frac{1}{2} \sum_k z_k F_k(t),
+\end{equation}
+over two tensor patterns, two vector ones and one scalar. Each of $h_t$, $h_v$ and $h_s$ is the root
+of the sum of its $|z_k|^2$. Their limits take flat priors, and so lie above those of log-uniform
+ones. The highest natural logarithm of the odds
 for a vector or scalar wave, against tensor waves alone, is \cwduoHighestLnOddsBeyondGR{}.""",
         macros={"HighestLnOddsBeyondGR": tex.macro_number(max(odds))},
-        references={"isi": "Isi, Pitkin and Weinstein, arXiv:1703.07530."},
+        references={"isi": _ISI},
         selections=[Selection("polarisations", caption, _OF_POLARISATIONS)],
     )
 
@@ -76,6 +115,7 @@ def sections(conclusions: Sequence[Conclusion]) -> Iterator[Section]:
     bounds, macros = _prior_bounds(list(found.values()))
     with_glitches = [k for k, f in found.items() if any(c.kind == "glitch" for c in f.caveats)]
     sentences = [
+        _EQUATIONS,
         _models(list(found.values())),
         bounds,
         angle_priors_sentence({name: angle_priors(f.settings.priors) for name, f in found.items()}),
@@ -85,6 +125,9 @@ def sections(conclusions: Sequence[Conclusion]) -> Iterator[Section]:
         ),
     ]
     yield Section(
-        title="The targeted search", text="\n".join(filter(None, sentences)), macros=macros
+        title="The targeted search",
+        text="\n".join(filter(None, sentences)),
+        macros=macros,
+        references=_REFERENCES,
     )
     yield from _polarisations(conclusions)

@@ -5,6 +5,7 @@ from typing import Any
 
 from cwduo import tex
 from cwduo.pulsars.units import DAY
+from cwduo.references import Reference
 from cwduo.searches.conclusion import Conclusion
 from cwduo.searches.method import Effort, Method, Section
 from cwduo.searches.outcome import Outcome
@@ -15,6 +16,13 @@ from cwduo.searches.track.kind import KIND, TrackOptions
 from cwduo.searches.track.search import TrackResult
 from cwduo.searches.wording import angle_priors_in
 from cwduo.streams.loading import Inputs
+
+_SUVOROVA = Reference(
+    "S. Suvorova and others",
+    "Hidden Markov model tracking of continuous gravitational waves from a neutron star with "
+    "wandering spin",
+    "Phys. Rev. D", "93", "123009", "2016", "10.1103/PhysRevD.93.123009", "1606.02412",
+)  # fmt: skip
 
 
 def _run(inputs: Inputs, options: TrackOptions, effort: Effort) -> TrackResult:
@@ -64,8 +72,14 @@ def _sections(conclusions: Sequence[Conclusion]) -> Iterator[Section]:
         "on a grid of the spin and its slope.",
         r"""A Markov chain joins the segments, as in hidden Markov searches~\cite{suvorova}: the
 slope diffuses with the timing noise, a listed glitch is a jump at its epoch, and an unlisted one
-may come at any time. We sum the likelihood over all paths, which gives the odds of a signal. Their
-p-value comes from sliding the segments apart in frequency. The limit is frequentist: 95\,\% of the
+may come at any time. The odds of a signal are a sum over all paths,
+\begin{equation}
+B = \sum_{\rm paths} P({\rm path}) \prod_{k,l}
+\frac{\exp[{\cal F}_{kl}\,r_{kl}/(4 + r_{kl})]}{(1 + r_{kl}/4)^2},
+\end{equation}
+where $r_{kl}$ is the mean squared signal-to-noise ratio of segment $k$ and harmonic $l$. We average
+them over a few loudnesses. Their p-value comes from sliding the segments apart in frequency.
+The limit is frequentist: 95\,\% of the
 signals of that amplitude, on paths drawn from the same chain, would have given higher odds than the
 data did, and than noise does half of the time. It does not hold for a spin that leaves the
 band.""",
@@ -77,7 +91,7 @@ band.""",
         title="Tracking a wandering spin",
         text="\n".join(filter(None, sentences)),
         macros={"Tracked": str(len(tracks))},
-        references={"suvorova": "Suvorova, Sun, Melatos, Moran and Evans, arXiv:1606.02412."},
+        references={"suvorova": _SUVOROVA},
     )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from cwduo import tex
+from cwduo.references import Reference
 from cwduo.searches.conclusion import Conclusion
 from cwduo.searches.method import Effort, Method, Section
 from cwduo.searches.outcome import Outcome
@@ -23,6 +24,19 @@ _ROW_NAMES = (
     "energy_bound", "share_of_starts",
 )  # fmt: skip
 _SHAPES = {"rect": "rectangular", "exp": "exponentially decaying"}
+_PRIX = Reference(
+    "R. Prix and S. Giampanis and C. Messenger",
+    journal="Phys. Rev. D", volume="84", page="023007", year="2011", arxiv="1104.1704",
+)  # fmt: skip
+_WINDOWS = {
+    "rect": r"""A rectangular signal is the steady one, between $t_0$ and $t_0 + \tau$.""",
+    "exp": r"""A decaying signal is the steady one times
+\begin{equation}
+w(t) = e^{-(t - t_0)/\tau}, \qquad t_0 \leq t < t_0 + 3\tau.
+\end{equation}""",
+}
+_TRIALS = r"""We maximise $2{\cal F}$ over the start $t_0$, the duration $\tau$ and the spin, and
+measure the number of trials in data with scrambled phases."""
 _ROWS_A_PAGE = 36
 _CAPTION = r"Limits on transients at 95\,\% confidence, for the share of starts outside gaps."
 _HEADINGS = r"""\cwduofit{\begin{tabular}{lrlrrrrrl}\hline
@@ -100,6 +114,8 @@ def _sections(conclusions: Sequence[Conclusion]) -> Iterator[Section]:
     sentences = [
         rf"After {when} we search for {what}, with the windows of Prix, Giampanis and",
         rf"Messenger~\cite{{prix}}, and find {result}.",
+        *(words for key, words in _WINDOWS.items() if key in {x.window for x in limits}),
+        _TRIALS,
         r"Table~\ref{tab:transients} has the limits, which are frequentist." if limits else "",
         angle_priors_sentence({name: found.angle_priors for name, found in searches.items()}),
     ]
@@ -107,7 +123,7 @@ def _sections(conclusions: Sequence[Conclusion]) -> Iterator[Section]:
         title="Transients",
         text="\n".join(filter(None, sentences)),
         macros={"Glitches": str(len(epochs)), "TransientCandidates": str(candidates)},
-        references={"prix": "Prix, Giampanis and Messenger (2011)."},
+        references={"prix": _PRIX},
         tables={"transients": "\n".join(_table(searches)) + "\n"},
     )
 

@@ -1,0 +1,89 @@
+"""A manuscript's references, its table of data, and published limits beside its own."""
+
+import re
+import subprocess
+from dataclasses import replace
+from functools import cache
+
+import pytest
+from support.programs import compiled, program
+from support.simulated import PULSAR, noise
+
+import cwduo
+from cwduo.io.tables import read_results
+from cwduo.report import manuscript
+from cwduo.report.limits_figure import limits
+from cwduo.report.published import published_limits
+from cwduo.report.survey import Survey
+from cwduo.searches.collect import collect
+
+DAYS = {"J0534+2200": 100, "J0835-4510": 150, "PULSAR08": 300}
+
+
+@cache
+def results():
+    """As if of O3a, each with its own time in H1."""
+    result = cwduo.search(PULSAR, noise(0, days=4, spacing=900))
+    found = result.findings
+    each = []
+    for place, (name, days) in enumerate(DAYS.items()):
+        own = replace(
+            found,
+            pulsar=replace(found.pulsar, name=name, dec=place / 10),
+            inputs=[replace(file, is_simulated=False) for file in found.inputs],
+            coverage=replace(found.coverage, runs=["O3a"], seconds={"H1": 86400 * days}),
+        )
+        each.append(type(result)._of(own, None))
+    return each
+
+
+def files(published=None):
+    survey = Survey(collect(results()).conclusions)
+    return manuscript.files(survey, [], {"numpy": "2", "numba": "1"}, published)
+
+
+def test_bibtex_finds_all_that_is_cited_and_nothing_else(tmp_path):
+    written = files()
+    cited = re.findall(r"\\bibitem\{(\w+)\}", written["manuscript.tex"])
+    assert cited == ["gwosc", "openO3", "jks", "bejger", "numpy"]
+    (tmp_path / "references.bib").write_text(written["references.bib"])
+    (tmp_path / "a.tex").write_text(
+        r"\documentclass{article}\begin{document}\nocite{*}\bibliographystyle{unsrt}"
+        r"\bibliography{references}\end{document}"
+    )
+    compiled(tmp_path / "a.tex")
+    subprocess.run([program("bibtex"), "a"], cwd=tmp_path, check=True, capture_output=True)
+    assert re.findall(r"\\bibitem\{(\w+)\}", (tmp_path / "a.bbl").read_text()) == cited
+    assert "Warning" not in (tmp_path / "a.blg").read_text()
+
+
+def test_the_table_of_data_has_the_days_of_the_real_pulsars():
+    assert "O3a & H1 & 100 to 150 & 2 & " in files()["table_data.tex"]
+
+
+def test_published_limits_are_drawn_and_listed(write, tmp_path):
+    path = write(
+        "p.tsv", "name\th0_95\tc21_95\nVela\t2e-25\t\nPULSAR08\t1e-24\nJ0030+0451\t1e-26\n"
+    )
+    (row,) = re.findall(r"^[JP]\w+\d.*", files(path)["table_published.tex"], re.M)
+    assert row.startswith("J0835$-$4510")
+    assert row.endswith(r" & 20.0 \\")
+    cwduo.write_results_table(tmp_path / "t.tsv", results())
+    panels = limits(read_results(tmp_path / "t.tsv"), path).axes
+    drawn = [line for axes in panels for line in axes.lines if "published" in line.get_label()]
+    assert [line.get_xydata().tolist() for line in drawn] == [
+        [pytest.approx([2 * results()[1].findings.pulsar.f0_in_data, 2e-25], rel=1e-6, abs=0)]
+    ]
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        ("Crab,1.2", "line 2: h0_95 is 1.2, which is no strain"),
+        ("Crab,1e-26\nPSR J0534+2200,2e-26", "line 3: 'PSR J0534.2200' is listed twice"),
+        ("J0030+0451,1e-26", "a limit for none of the pulsars"),
+    ],
+)
+def test_a_bad_table_of_published_limits_is_refused(write, rows, cause):
+    with pytest.raises(cwduo.InputError, match=cause):
+        published_limits(write("p.csv", f"name,h0_95\n{rows}\n"), DAYS)
