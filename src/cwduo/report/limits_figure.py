@@ -165,7 +165,7 @@ def _panel(axes: Any, table: Any, rows: Any, key: str, harmonic: int) -> None:
         axes.plot(waves, expected, "-" if is_curve else "_", **style)
     if len(earlier := table[f"{key}_published"].dropna()):
         at = harmonic * table.f0[earlier.index]
-        axes.plot(at, earlier, "+", color=BLACK, mew=0.7, label="published limit")
+        axes.plot(at, earlier, "x", color=BLACK, ms=4.5, mew=0.7, label="published limit")
     _draw_limits(axes, rows, harmonic, rows.spin_down_limit if key == "h0" else None)
     signals = rows[rows.mark == "candidate"]
     ends = signals[f"{key}_low"], signals[f"{key}_high"]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from cwduo.plotting import BLACK, GREY, PAGE, panels, shared_legend
 from cwduo.report.limits_figure import of_pulsars, styles, with_values
@@ -17,10 +17,10 @@ def _periods(axes: Any, rows: Any) -> None:
             axes.plot(
                 1 / own.f0, -own.f1 / own.f0**2, marker, color=colour, ms=points, mew=0, label=label
             )
-    axes.set(xlabel="period [s]", ylabel="its observed derivative")
+    axes.set(xlabel="period [s]", ylabel="observed derivative of the period")
     if len(rows):
         axes.set(xscale="log", yscale="log")
-        # Less than a decade would crowd the labels of the ticks.
+        # Less than a decade might hold no labelled tick.
         (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
         axes.set(xlim=(left / 3.5, right * 3.5), ylim=(bottom / 3.5, top * 3.5))
 
@@ -47,6 +47,7 @@ def _ratios(axes: Any, rows: Any) -> None:
     groups = [rows.spin_down_ratio[rows.mark == mark] for mark in marks]
     axes.hist(groups, edges, stacked=True, color=[colour for _, _, colour, _ in marks.values()])
     axes.axvline(1, color=BLACK, lw=0.8, ls="--")
+    axes.set_xlim(min(edges[0], 0.1), max(edges[-1], 10))
 
 
 def properties(table: Any) -> Figure:
@@ -54,6 +55,8 @@ def properties(table: Any) -> Figure:
     figure, ((left, right),) = panels(1, 2, (PAGE, 3.5))
     _periods(left, rows)
     _ratios(right, rows)
+    for axis in (left.xaxis, left.yaxis, right.xaxis):
+        axis.set_minor_formatter(NullFormatter())
     if left.lines:
         shared_legend(figure, 3)
     return figure

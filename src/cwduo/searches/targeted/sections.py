@@ -83,7 +83,7 @@ def _models(searches: Sequence[Findings]) -> str:
     return (
         r"At the phase of each ephemeris we compute the ${\cal F}$-statistic of each harmonic in "
         f"the data, and posteriors for the {listed(models)} model{'s' if models[1:] else ''} of "
-        r"Bejger and Kr\'olak~\cite{bejger}. Its limits are Bayesian, at 95\,\% credibility, on "
+        r"Bejger and Kr\'olak~\cite{bejger}. The limits are Bayesian, at 95\,\% credibility, on "
         f"{listed(limits)}."
     )
 
