@@ -139,7 +139,8 @@ def files(
         *(_figure(name, caption) for name, caption in figures.items()),
     ]
     cited = {key: references[key] for key in _cited_keys("\n".join(lines))}
-    lines.append(r"\begin{thebibliography}{99}")
+    # REVTeX's own opening balances the columns, and can overfill a page that is nearly full.
+    lines += [r"\def\bibsection{\section*{References}}", r"\begin{thebibliography}{99}"]
     lines += [rf"\bibitem{{{key}}} {reference.item()}" for key, reference in cited.items()]
     # In two columns, REVTeX would leave a blank page before the tables.
     lines += [r"\end{thebibliography}", r"\ifx\inrevtex\undefined\else\onecolumngrid\fi"]
