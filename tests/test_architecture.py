@@ -10,7 +10,7 @@ from cwduo.searches.kind import all_kinds
 PACKAGE = Path(cwduo.__file__).parent
 LAYERS = [
     "arrays", "defaults", "errors", "limits", "startup", "caveats", "records", "spans", "progress",
-    "parallel", "text", "options", "tex", "charts", "model", "sky", "io", "plotting",
+    "parallel", "text", "options", "tex", "references", "charts", "model", "sky", "io", "plotting",
     "pulsars", "streams", "inference", "simulation",
     "strain", "searches", "paper", "studies", "report", "pipeline", "cli", "__main__",
 ]  # fmt: skip
