@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 
 # P-values underflow here.
 _SMALLEST = 1e-300
@@ -61,6 +62,11 @@ def number(value: float) -> str:
     value = float(f"{value:.{digits}e}")
     decimals = max(0, digits - math.floor(math.log10(abs(value) or 1)))
     return f"{value:.{decimals}f}".replace("-", "$-$")
+
+
+def span(values: Sequence[float]) -> str:
+    """From the least to the most; one number if those read alike."""
+    return " to ".join(dict.fromkeys(map(number, (min(values), max(values)))))
 
 
 def p_bound(p_value: float) -> str:

@@ -9,8 +9,7 @@ from dataclasses import dataclass, field
 
 from cwduo.errors import InputError
 from cwduo.limits import TABLE_BYTES
-from cwduo.pulsars.ephemeris import bare_name
-from cwduo.pulsars.identity import NICKNAMES, is_a_name
+from cwduo.pulsars.identity import is_a_name, name_key
 from cwduo.pulsars.marks import KnownGlitch, mark
 from cwduo.text import AnyPath, as_path, parse_number, read_text, shown
 
@@ -30,13 +29,9 @@ class GlitchList:
 
     def notes(self, names: Iterable[str]) -> list[str]:
         """The marks for the ephemeris of a pulsar that has these names."""
-        own = dict.fromkeys(g for name in names for g in self.by_name.get(_key(name), ()))
+        own = dict.fromkeys(g for name in names for g in self.by_name.get(name_key(name), ()))
         notes = [mark("glitch", *vars(glitch).values()) for glitch in own]
         return [*notes, mark("glitches listed until", self.end)] if notes else []
-
-
-def _key(name: str) -> str:
-    return bare_name(NICKNAMES.get(name.strip().upper(), name))
 
 
 def _value(cell: str) -> tuple[float, float | None] | None:
@@ -123,7 +118,7 @@ def parse_glitch_list(text: str, source: AnyPath) -> GlitchList:
                 f"{source}, line {line}: this glitch of {names[0]} has no MJD, and is left out"
             )
             continue
-        for name in dict.fromkeys(map(_key, names)):
+        for name in dict.fromkeys(map(name_key, names)):
             by_name.setdefault(name, []).append(glitch)
     end = max((glitch.mjd for own in by_name.values() for glitch in own), default=0.0)
     return GlitchList(by_name, end)

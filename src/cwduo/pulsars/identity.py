@@ -38,6 +38,11 @@ def is_a_name(text: str) -> bool:
     return bool(_NAME.fullmatch(text.strip())) or text.strip().upper() in NICKNAMES
 
 
+def name_key(name: str) -> str:
+    """What a user's list is looked up by: the bare name, also for a common one such as Crab."""
+    return bare_name(NICKNAMES.get(name.strip().upper(), name))
+
+
 def sighting(pulsar: Ephemeris) -> Sighting:
     """At the epoch of the ephemeris."""
     mjd = parse_number(Entries(pulsar.text, pulsar.source).upper("PEPOCH"))

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from cwduo import tex
 from cwduo.report import latex
 from cwduo.report.survey import Survey
-from cwduo.sky.times import utc_of_gps
-from cwduo.streams.coverage import Coverage
+from cwduo.streams.coverage import Coverage, dates_of
 
 _CAPTION = "The data. Where the pulsars of a row differ, it gives their least and most days."
 
@@ -20,14 +19,8 @@ def _rows(survey: Survey) -> Iterator[list[str]]:
                 groups.setdefault((source, detector), []).append(coverage)
     for (source, detector), coverages in sorted(groups.items()):
         days = [coverage.seconds[detector] / 86400 for coverage in coverages]
-        span = " to ".join(dict.fromkeys(map(tex.number, (min(days), max(days)))))
-        yield [source, tex.escaped(detector), span, str(len(coverages)), *_dates(coverages)]
-
-
-def _dates(coverages: list[Coverage]) -> tuple[str, str]:
-    first = min(coverage.start for coverage in coverages)
-    last = max(coverage.end for coverage in coverages)
-    return utc_of_gps(first)[:10], utc_of_gps(last)[:10]
+        span = tex.span(days)
+        yield [source, tex.escaped(detector), span, str(len(coverages)), *dates_of(coverages)]
 
 
 def data_table(survey: Survey) -> str:

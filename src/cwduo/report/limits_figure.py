@@ -1,7 +1,6 @@
 """The limits of all pulsars against frequency: on the strain, and on the ellipticity."""
 
 import itertools
-import math
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,11 @@ from cwduo.plotting import (
     shared_legend,
 )
 from cwduo.report.published import PUBLISHED_COLUMNS, published_limits
-from cwduo.searches.astrophysics import MOMENT_OF_INERTIA, strain_of_unit_ellipticity
+from cwduo.searches.astrophysics import (
+    MOMENT_OF_INERTIA,
+    Q22_PER_ASYMMETRY,
+    strain_of_unit_ellipticity,
+)
 from cwduo.searches.kind import first_kind, pulsar_kinds
 
 _STYLES = (("o", BLUE), ("D", ORANGE), ("s", GREEN), ("^", PURPLE))
@@ -211,7 +214,7 @@ def ellipticities(table: Any) -> Figure:
         curve = expected / [strain_of_unit_ellipticity(wave / 2, distance) for wave in waves]
         axes.plot(waves, curve, dashes, color=BLACK, lw=0.8, label=f"expected at {distance} kpc")
     _draw_limits(axes, rows, 2, rows.ellipticity_95 / rows.spin_down_ratio)
-    q22 = MOMENT_OF_INERTIA * math.sqrt(15 / (8 * math.pi))
+    q22 = MOMENT_OF_INERTIA * Q22_PER_ASYMMETRY
     right = axes.secondary_yaxis("right", functions=(lambda e: e * q22, lambda q: q / q22))
     right.set_ylabel(r"mass quadrupole $Q_{22}$ [kg m$^2$]")
     axes.tick_params(which="both", right=False)

@@ -5,8 +5,7 @@ from typing import Any
 
 from cwduo.errors import InputError
 from cwduo.io.tables import read_table
-from cwduo.pulsars.ephemeris import bare_name
-from cwduo.pulsars.identity import NICKNAMES
+from cwduo.pulsars.identity import name_key
 from cwduo.searches.kind import strain_column
 from cwduo.text import AnyPath, shown
 
@@ -20,15 +19,10 @@ _LIMITS = {"h0_95": "h0_published", "c21_95": "c21_published"}
 _LEAST, _MOST = 1e-30, 1e-18
 
 
-def _key(name: str) -> str:
-    name = name.replace("\u2013", "-")
-    return bare_name(NICKNAMES.get(name.strip().upper(), name))
-
-
 def _read(path: AnyPath) -> dict[str, dict[str, float]]:
     found: dict[str, dict[str, float]] = {}
     for row in read_table(path, ("name", "h0_95"), ("c21_95",)):
-        if (key := _key(row.text("name"))) in found:
+        if (key := name_key(row.text("name"))) in found:
             raise row.error(f"{shown(row.text('name'))} is listed twice; keep one limit")
         found[key] = {}
         for column, ours in _LIMITS.items():
@@ -43,7 +37,7 @@ def _read(path: AnyPath) -> dict[str, dict[str, float]]:
 def published_limits(path: AnyPath, names: Iterable[str]) -> dict[str, dict[str, float]]:
     """Those of the pulsars with these names, by name and then by column."""
     listed = _read(path)
-    found = {name: limits for name in names if (limits := listed.get(_key(name)))}
+    found = {name: limits for name in names if (limits := listed.get(name_key(name)))}
     if not found:
         raise InputError(f"{path}: it has a limit for none of the pulsars searched, by their names")
     return found

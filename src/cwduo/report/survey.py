@@ -9,7 +9,7 @@ from cwduo.searches.conclusion import Conclusion
 from cwduo.searches.findings import Common
 from cwduo.searches.result import Result
 from cwduo.sky.runs import RUNS
-from cwduo.sky.times import utc_of_gps
+from cwduo.streams.coverage import dates_of
 
 
 @dataclass(frozen=True)
@@ -89,10 +89,7 @@ class Survey:
 
     @property
     def dates(self) -> tuple[str, str]:
-        coverages = [found.coverage for found in self.searches if found.coverage]
-        first = min(coverage.start for coverage in coverages)
-        last = max(coverage.end for coverage in coverages)
-        return utc_of_gps(first)[:10], utc_of_gps(last)[:10]
+        return dates_of([found.coverage for found in self.searches if found.coverage])
 
     @property
     def catalogues(self) -> list[str]:

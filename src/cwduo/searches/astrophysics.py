@@ -20,6 +20,7 @@ from cwduo.pulsars.validity import runaway
 from cwduo.searches.findings import LIMIT_LEVEL, Astrophysics
 
 MOMENT_OF_INERTIA = 1e38  # kg m², the field's fiducial value
+Q22_PER_ASYMMETRY = math.sqrt(15 / (8 * math.pi))  # the asymmetry is I times the ellipticity
 _G = 6.6743e-11
 _C = 299792458.0
 _KILOPARSEC = 3.0856775814913673e19
@@ -172,7 +173,7 @@ def derived_limits(
     return Astrophysics(
         distance_kpc=distance,
         ellipticity=asymmetry / MOMENT_OF_INERTIA,
-        q22=asymmetry * math.sqrt(15 / (8 * math.pi)),
+        q22=asymmetry * Q22_PER_ASYMMETRY,
         spin_down_limit=limit,
         spin_down_ratio=h0 / limit if limit else None,
         distance_source=distance_source(pulsar, given),

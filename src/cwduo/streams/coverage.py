@@ -50,3 +50,10 @@ def coverage_of(streams: Sequence[Stream]) -> Coverage:
         runs=[run for run in runs_in(spans.ALWAYS) if run in runs],
         seconds={name: spans.length(spans.union(windows[name])) for name in sorted(windows)},
     )
+
+
+def dates_of(coverages: Sequence[Coverage]) -> tuple[str, str]:
+    """The first and the last day of them all, in UTC."""
+    first = min(coverage.start for coverage in coverages)
+    last = max(coverage.end for coverage in coverages)
+    return utc_of_gps(first)[:10], utc_of_gps(last)[:10]

@@ -65,7 +65,7 @@ def _sections(conclusions: Sequence[Conclusion]) -> Iterator[Section]:
         c.name: o.found for c in conclusions if (o := c.outcome_of(KIND.name))
     }
     days = [found.band.segment_length / DAY for found in tracks.values()]
-    lengths = " to ".join(dict.fromkeys(map(tex.number, (min(days), max(days)))))
+    lengths = tex.span(days)
     sentences = [
         f"For {tex.counted('Tracked', len(tracks), 'pulsar')} we follow the spin alone.",
         rf"We compute $2{{\cal F}}$ in segments of {lengths} days,",
