@@ -70,11 +70,17 @@ search:                     # these choose the data of every kind; the tables ca
   free_glitch_phases: null
   calibration_error: null   # such as ["H1:0.05:3", "L1:0.05:3"]: share and degrees, at one deviation
   distance_error: null      # a share; by default the ephemeris's
+  level: null               # of the limits; by default 0.95. It is one for all kinds
+  dossier: true             # for each candidate, what a reviewer will ask
+  lines: null               # lists of known lines, such as ["H1:O3H1lines.csv", "L1:O3L1lines.csv"]
   # These are the targeted search's own.
   polarisations: false      # also test for vector and scalar waves
   h0_max: null
   c21_max: null
   c22_max: null
+  amplitude_prior: null     # flat or log-uniform
+  amplitude_min: null       # where a log-uniform one starts; by default 1e-28
+  detector_limits: false    # also give each detector's own limits
 audit:                      # of every limit that is quoted, by injections in its own data
   enabled: true
   injections: 400
@@ -103,6 +109,9 @@ transient:
 population:
   distance_error: 0.2       # relative, where the ephemeris states none
   scale_max: null           # the bound of the prior on the scale; by default from the noise
+  scale_prior: null         # flat or log-uniform
+  scale_min: null           # where a log-uniform one starts; by default 1e-10
+  level: null               # of its limits; by default 0.95
 
 # ---- Beyond the paper (target: studies) ----
 studies:

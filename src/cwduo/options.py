@@ -115,6 +115,11 @@ class Options:
             if value is not None:
                 object.__setattr__(self, name, _checked(value, name, declared))
 
+    @property
+    def paths(self) -> list[str]:
+        """The files that they name."""
+        return []
+
     @classmethod
     def declared(cls) -> dict[str, Option]:
         """The command's own options come before the shared ones."""

@@ -21,6 +21,8 @@ class Reference:
     doi: str = ""
     arxiv: str = ""
     url: str = ""
+    #: A whole citation, as someone else wrote it.
+    note: str = ""
 
     def item(self) -> str:
         """The text of a \\bibitem."""
@@ -30,7 +32,8 @@ class Reference:
             return (
                 rf"{authors}, {self.journal} \textbf{{{self.volume}}}, {self.page} ({self.year})."
             )
-        parts = (authors, self.title, self.arxiv and f"arXiv:{self.arxiv}", self.url)
+        place = (self.arxiv and f"arXiv:{self.arxiv}") or (self.doi and f"doi:{self.doi}")
+        parts = (authors, self.title, place, self.url, self.note)
         return f"{', '.join(filter(None, parts))}."
 
     def bibtex(self, key: str) -> str:
@@ -45,6 +48,8 @@ class Reference:
             "eprint": self.arxiv,
             "archivePrefix": self.arxiv and "arXiv",
             "howpublished": self.url,
+            "note": self.note,
+            "key": "" if self.authors else key,  # BibTeX sorts by one of them
         }
         lines = [f"  {name} = {{{value}}},\n" for name, value in fields.items() if value]
         return f"@{'article' if self.journal else 'misc'}{{{key},\n{''.join(lines)}}}\n"

@@ -25,6 +25,7 @@ FITTING = r"""% A table is set in the largest of these sizes in which it fits th
 _ESCAPES = {sign: f"\\{sign}" for sign in "#$%&_"} | {
     "\\": r"\textbackslash{}", "{": r"$\{$", "}": r"$\}$", "~": r"\~{}", "^": r"\^{}", "<": "$<$",
     ">": "$>$", "|": "$|$", '"': r'\texttt{"}', "`": r"\`{}", "-": "-{}", "±": r"$\pm$",
+    "°": r"$^\circ$",
     "ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}", "ł": r"\l{}", "Ł": r"\L{}",
 }  # fmt: skip
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
@@ -92,7 +93,7 @@ def counted(macro: str, count: int, noun: str, plural: str = "") -> str:
 
 def pulsar_name(name: str) -> str:
     """A catalogue's name has a true minus sign."""
-    if re.fullmatch(r"[JB][0-9]{4}-[0-9]+[A-Za-z]*", name):
+    if re.fullmatch(r"[JB][0-9]{4}-[0-9]+[A-Za-z]*( \([0-9]+\))?", name):
         return name.replace("-", "$-$")
     # A bracket or a star at the start of a row would be read as part of the line break before it.
     return "{}" + escaped(name) if name.startswith(("[", "*")) else escaped(name)

@@ -7,6 +7,7 @@ from functools import cache
 
 import pytest
 from support.programs import compiled, program
+from support.pulsars import entry
 from support.simulated import PULSAR, noise
 
 import cwduo
@@ -45,7 +46,7 @@ def files(published=None):
 def test_bibtex_finds_all_that_is_cited_and_nothing_else(tmp_path):
     written = files()
     cited = re.findall(r"\\bibitem\{(\w+)\}", written["manuscript.tex"])
-    assert cited == ["gwosc", "openO3", "jks", "bejger", "numpy"]
+    assert cited == ["gwosc", "openO3", "jks", "bejger", "numpy", "numba"]
     (tmp_path / "references.bib").write_text(written["references.bib"])
     (tmp_path / "a.tex").write_text(
         r"\documentclass{article}\begin{document}\nocite{*}\bibliographystyle{unsrt}"
@@ -86,4 +87,27 @@ def test_published_limits_are_drawn_and_listed(write, tmp_path):
 )
 def test_a_bad_table_of_published_limits_is_refused(write, rows, cause):
     with pytest.raises(cwduo.InputError, match=cause):
-        published_limits(write("p.csv", f"name,h0_95\n{rows}\n"), DAYS)
+        published_limits(write("p.csv", f"name,h0_95\n{rows}\n"), [{"name": name} for name in DAYS])
+
+
+def test_an_entry_brings_its_papers_and_its_other_name(write, tmp_path):
+    book = write("psrcat.db", entry("J0412-3422", 31.25317, PSRB="B0410-34", DIST_A="1.5 1 ab07"))
+    pulsar = cwduo.read_ephemeris("atnf:J0412-3422", catalogue=book)
+    streams = noise(0, pulsar=pulsar, spacing=1800)
+
+    def written(*published):
+        result = cwduo.search("atnf:J0412-3422", streams, catalogue=book)
+        return manuscript.files(Survey(collect(result).conclusions), [], {}, *published)
+
+    bare = written(write("p.tsv", "name\th0_95\nB0410-34\t2e-25\n"))
+    assert "& 20.0" in bare["table_published.tex"]
+    assert "& 1.50 & ab07 &" in bare["table_limits.tex"]
+    assert "resolved by the catalogue's own list" in bare["manuscript.tex"]
+
+    write(
+        "psrcat_ref",
+        "\n***zz99  zz99:   .\n\n***ab07  ab07:  A & B,\n  2007. 5% of x_1. ApJ,  1, 2.\n",
+    )
+    texts = written()
+    assert r"ab07~\cite{atnf:ab07}" in texts["manuscript.tex"]
+    assert r"note = {A \& B, 2007. 5\% of x\_1. ApJ, 1, 2}" in texts["references.bib"]

@@ -47,6 +47,7 @@ def test_a_limit_holds_only_if_its_search_covers_the_phase(kind, pulsar, options
     )
     assert found.holds == holds
     assert found.interval_95[0] <= found.coverage <= found.interval_95[1]
+    assert (found.harmonic_1.amplitude, found.harmonic_1.holds) == ("c21", holds)
     assert not holds or found.limit < found.amplitude_95 < 4 * found.limit
 
 
@@ -121,6 +122,20 @@ def test_a_failed_audit_is_no_headline_unless_chance_explains_it(pulsars, hits, 
     assert bool(survey.conclusions[0].sound_limits) != is_flagged
     text = manuscript.files(survey, (), {})["manuscript.tex"]
     assert ("fails its test" in text) == is_flagged and "We tested" in text
+
+
+def test_a_failed_audit_of_c21_leaves_h0_a_headline():
+    result = cwduo.search(PULSAR, noise(0, harmonics=(1, 2), spacing=1800))
+    failed = replace(audit_with(300), amplitude="c21")
+    result["audit"] = to_plain(replace(audit_with(385), harmonic_1=failed))
+    (conclusion,) = collect(result).conclusions
+    assert "h0_95" in conclusion.sound_limits and "c21_95" not in conclusion.sound_limits
+
+
+def test_a_tracks_audit_loses_the_signals_that_a_veto_takes(monkeypatch):
+    monkeypatch.setattr("cwduo.searches.track.inject.objection", lambda *_: "always")
+    found = cwduo.audit("track", OPEN, noise(0, pulsar=OPEN, spacing=900), injections=40)
+    assert not found.holds and not any(found.found)
 
 
 def test_the_command(write, tmp_path, capsys):

@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 from support.programs import compiled
-from support.project import configure, run
+from support.project import configure, planned, run
 from support.pulsars import CATALOGUE, STEADY
 from support.simulated import ANGLES
 
@@ -53,18 +53,24 @@ def test_transients_polarisations_and_the_population_reach_the_report_and_the_ma
             cwduo.write_stream(
                 tmp_path / f"data/{pulsar.name}_{s.detector}_{s.harmonic}.hdf5", s, pulsar
             )
-    write("config/pulsars.tsv", "name\tpar\ttransient\n*\tpars\tyes\n")
+    rows = "*\tpars\tyes\nJ0835-4512\tpars/2.par\tyes\nJ0835-4512\tpars/2.par\t\t0.2\t0.05\n"
+    write("config/pulsars.tsv", f"name\tpar\ttransient\tiota\tiota_sigma\n{rows}")
+    write("lines.csv", "62.38,0,0,1,1,0.1,0.1,a hum\n")
     write("config/data.tsv", "pulsar\tfile\n*\tdata\n")
     write("earlier.csv", "name,h0_95\nPSR J0835-4511,1.25e-25\nJ0030+0451,1e-26\n")
     table = {"sort": "h0_95", "published": "earlier.csv"}
-    configure(tmp_path, {"search": {"polarisations": True}, "table": table})
+    search = {"polarisations": True, "lines": ["H1:lines.csv"]}
+    configure(tmp_path, {"search": search, "table": table})
     run(tmp_path, "manuscript")
     verdicts = (
         read_results(tmp_path / "results/tables/transients.tsv").groupby("name").verdict.first()
     )
     assert verdicts.tolist() == ["candidate", "left-out", "left-out"]
+    rows = read_results(tmp_path / "results/tables/pulsars.tsv").set_index("name")
+    assert rows.same_as.dropna().to_dict() == {"J0835-4512 (2)": "J0835-4512"}
+    assert rows.h0_95["J0835-4512 (2)"] < 0.8 * rows.h0_95["J0835-4512"]
     ensemble = cwduo.load_result(tmp_path / "results/population")
-    assert [each.name for each in ensemble.left_out] == ["J0835-4510"]
+    assert {each.name for each in ensemble.left_out} == {"J0835-4510", "J0835-4512 (2)"}
 
     folder = shutil.copytree(tmp_path / "results/manuscript", tmp_path / "elsewhere")
     text, numbers = ((folder / f"{name}.tex").read_text() for name in ("manuscript", "numbers"))
@@ -89,5 +95,8 @@ def test_transients_polarisations_and_the_population_reach_the_report_and_the_ma
         words in opening
         for words in ("3 pulsars", "a candidate of a transient search", "<b>unsteady</b>")
     )
-    assert report.count("<details class=pulsar>") == 3
+    assert report.count("<details class=pulsar>") == 4
+    assert report.count("<section class=dossier>") == 1 and "(a hum; all of the time)" in report
+    write("lines.csv", "10,0,0,1,1,0.1,0.1\n")
+    assert planned(tmp_path, "manuscript")["search_transient"] == 3
     assert not list(tmp_path.glob("results/pulsars/*/page.png"))

@@ -10,6 +10,7 @@ from cwduo.cli import options
 from cwduo.errors import InputError
 from cwduo.options import Option
 from cwduo.searches.kind import Kind
+from cwduo.searches.options import line_files
 
 _TABLES = (".tsv", ".ecsv", ".tex", ".html")
 _PICTURES = (".png", ".pdf", ".svg")
@@ -106,7 +107,7 @@ class SearchCommand:
         if self.kind.combines:
             source = collect(arguments.results)
         else:
-            require_harmless(outputs, options.input_paths(arguments))
+            require_harmless(outputs, options.input_paths(arguments) + line_files(arguments.lines))
             choice = Choice.of(**options.given(arguments, *options.CHOICE))
             reading = options.given(arguments, "made_with", "stage", "catalogue", "glitches")
             source = load(arguments.par, arguments.data, choice, **reading)

@@ -5,7 +5,8 @@ the part of the complex SNR y_l along the phase of Z_l. `ln_guide` is a rough va
 integral, which only steers the points. `draw` gives amplitudes Z (..., 2) and exact ln weights.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -27,13 +28,21 @@ _SPIKE_REACH = 2.0
 _SPIKE_SHARE = 0.8
 # Of Newton's method for the best phase.
 _STEERING_STEPS = 2
+# Under a log-uniform prior: the share of points that keep the whole range, and the bounds that
+# steer the angles.
+_WHOLE_RANGE = 0.5
+_STEERING_BOUNDS = 4
 
 
 @dataclass(frozen=True)
 class FreeAmplitudes:
     """Each |Z_l| is flat up to bounds[l], with a uniform phase."""
 
-    bounds: dict[int, float]
+    bounds: dict[int, Any]
+
+    def sizes(self, amplitudes: ComplexArray) -> dict[int, FloatArray]:
+        """The amplitudes on which the priors are, by the keys of `bounds`."""
+        return {harmonic: np.abs(amplitudes[..., harmonic - 1]) for harmonic in self.bounds}
 
     def ln_guide(self, y: ComplexArray, sensitivity: FloatArray) -> FloatArray:
         total = np.zeros(y.shape[:-1])
@@ -67,13 +76,21 @@ class FreeAmplitudes:
 
 @dataclass(frozen=True)
 class LockedAmplitudes:
-    """`biaxial`: h0 is flat up to a bound, and θ and φ0 are uniform.
+    """`biaxial`: h0 is flat up to bounds[2], and θ and φ0 are uniform.
 
     With g_1 = h0·sin θ·cos θ and g_2 = ±h0·sin²θ that is a density of 1/|g_2| inside
     g_1² < |g_2|·(bound − |g_2|). The sign of g_2 stands for the second half of the range of ψ.
     """
 
-    bound: float
+    bounds: dict[int, Any]
+
+    @property
+    def bound(self) -> Any:
+        return self.bounds[2]
+
+    def sizes(self, amplitudes: ComplexArray) -> dict[int, FloatArray]:
+        first, second = np.abs(amplitudes[..., 0]), np.abs(amplitudes[..., 1])
+        return {2: second + first * (first / second)}
 
     @staticmethod
     def _along(y: ComplexArray, offset: Array) -> tuple[Array, Array, ComplexArray]:
@@ -146,3 +163,44 @@ class LockedAmplitudes:
         ln_weight = r1 * (m1 - r1 / 2) + r2 * (m2 - r2 / 2)
         ln_weight += np.log(prior / (offset_density * r2_density * r1_density))
         return np.stack([r1, r2], axis=-1) * phases / sensitivity, ln_weight
+
+
+@dataclass(frozen=True)
+class LogUniform:
+    """The amplitudes of `flat`, under priors that are log-uniform from `least` to its bounds.
+
+    A mixture of flat priors with bounds of every size comes close to those. So each point gets
+    bounds of its own, and its weight makes up the difference.
+    """
+
+    flat: FreeAmplitudes | LockedAmplitudes
+    least: float
+
+    def _bound(self, harmonic: int, depth: Array | float) -> Array | float:
+        """That share of the way down from the true bound to `least`, in the logarithm."""
+        bound = self.flat.bounds[harmonic]
+        return bound * (self.least / bound) ** depth
+
+    def ln_guide(self, y: ComplexArray, sensitivity: FloatArray) -> FloatArray:
+        each = []
+        for depth in np.linspace(0, 1, _STEERING_BOUNDS).tolist():
+            bounds = {harmonic: self._bound(harmonic, depth) for harmonic in self.flat.bounds}
+            each.append(replace(self.flat, bounds=bounds).ln_guide(y, sensitivity))
+        return np.logaddexp.reduce(each)
+
+    def draw(self, y: ComplexArray, sensitivity: FloatArray, u: Array) -> tuple[Array, Array]:
+        bounds = {}
+        for harmonic in self.flat.bounds:
+            # Multiples of an irrational number are one more even dimension of the points.
+            spare = (np.arange(u.shape[-1]) * (harmonic + 1) ** 0.5 + u[harmonic, ..., :1]) % 1
+            depth = np.maximum(spare - _WHOLE_RANGE, 0) / (1 - _WHOLE_RANGE)
+            bounds[harmonic] = self._bound(harmonic, depth)
+        amplitudes, ln_weight = replace(self.flat, bounds=bounds).draw(y, sensitivity, u)
+        for harmonic, size in self.flat.sizes(amplitudes).items():
+            bound = self.flat.bounds[harmonic]
+            span = np.log(bound / self.least)
+            share = np.minimum(size / bound, 1)
+            # The mixture's density at this size, over the log-uniform one.
+            excess = _WHOLE_RANGE * share * span + (1 - _WHOLE_RANGE) * (1 - share)
+            ln_weight = np.where(size > self.least, ln_weight - np.log(excess), -np.inf)
+        return amplitudes, ln_weight

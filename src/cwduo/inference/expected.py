@@ -60,14 +60,15 @@ def expected_limits(weight: FloatArray, priors: Priors, level: float = 0.95) -> 
         ratio = np.exp(np.round(2 * np.log(condition_number(weight).max())) / 2)
         shape = np.diag([ratio, 1]) / (ratio + 1) * (traces > 0)[:, None, None]
     priors = with_bounds(priors, Projection(np.zeros((2, 2), complex), weight, np.full(2, np.inf)))
-    scaled = replace(
-        priors,
-        c21_max=_rounded(priors.c21_max, units[0]),
-        c22_max=_rounded(priors.c22_max, units[1]),
-        h0_max=_rounded(priors.h0_max, units[1]),
-    )
-    return {
-        key: _median_limit(key, tuple(shape.ravel()), scaled, level) / float(units[harmonic - 1])
-        for key, (_, harmonic) in _LIMITS.items()
-        if units[harmonic - 1]
-    }
+    limits = {}
+    for key, (_, harmonic) in _LIMITS.items():
+        if unit := float(units[harmonic - 1]):
+            scaled = replace(
+                priors,
+                c21_max=_rounded(priors.c21_max, units[0]),
+                c22_max=_rounded(priors.c22_max, units[1]),
+                h0_max=_rounded(priors.h0_max, units[1]),
+                amplitude_min=_rounded(priors.least, unit),
+            )
+            limits[key] = _median_limit(key, tuple(shape.ravel()), scaled, level) / unit
+    return limits

@@ -59,6 +59,22 @@ def best_jumps_of(white: ComplexArray, nodes: int) -> FloatArray:
     return (jumps - jumps[..., :1]) % (2 * np.pi)
 
 
+def mixed(
+    model: Model, data: Projection, ln_ratio: FloatArray, priors: Priors, cube: FloatArray
+) -> Posterior:
+    """One posterior, of draws of what the data depend on. The points of each lie together.
+
+    ln_ratio is the ln of each draw's prior over its density.
+    """
+    cube = cube.reshape(6, len(ln_ratio), -1)
+    each = integrate(model, data, priors, points=cube.shape[-1], cube=cube)
+    total = np.logaddexp.reduce(ln_share := each.ln_odds + ln_ratio)
+    weights = (each.weights * np.exp(ln_share - total)[:, None]).ravel()
+    amplitudes = each.amplitudes.reshape(-1, 2)
+    odds = total - np.log(len(ln_ratio))
+    return Posterior(each.cos_iota.ravel(), each.psi.ravel(), amplitudes, weights, odds)
+
+
 @dataclass(frozen=True)
 class Calibration:
     """Each detector's pulls and Γ, and the deviations (detectors, 2) of its g and α."""
@@ -159,18 +175,12 @@ class Likelihood:
         u, of_calibration = np.split(every, [len(self.pulls)], axis=1)
         # A triaxial star has no harmonic 1, and so cannot tell a jump from one half a turn larger.
         jumps, ln_ratio = (self.only(2) if model.harmonics == (2,) else self)._draw_jumps(u)
-        cube = cube.reshape(6, draws, -1)
         data = (
             self.calibration.at(jumps, of_calibration, self.dof)
             if self.calibration
             else self.at(jumps)
         )
-        each = integrate(model, data, priors, points=_POINTS_PER_DRAW, cube=cube)
-        total = np.logaddexp.reduce(ln_share := each.ln_odds + ln_ratio)
-        weights = (each.weights * np.exp(ln_share - total)[:, None]).ravel()
-        amplitudes = each.amplitudes.reshape(-1, 2)
-        odds = total - np.log(draws)
-        return Posterior(each.cos_iota.ravel(), each.psi.ravel(), amplitudes, weights, odds)
+        return mixed(model, data, ln_ratio, priors, cube)
 
     def ln_trials(self, rng: np.random.Generator) -> float:
         """ln of the factor by which fitting the jumps has lowered the p-value of `projection`.

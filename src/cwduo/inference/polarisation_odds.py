@@ -2,9 +2,9 @@
 
 Each kind's amplitudes are Gaussian, with a deviation that is uniform up to a bound. That is a
 prior flat in h_t, h_v and h_s, and it leaves only the deviations to be summed over.
+The field's log-uniform priors are on each pattern's amplitude, and so then is each deviation.
 """
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -24,42 +24,55 @@ _HEADROOM = 10.0
 # Deviations lie in geometric steps from this SNR up; these give the odds to 0.02.
 _LEAST_SNR = 0.2
 _RATIO = 1.35
+# Five deviations allow only so many steps each. Of a factor 2, they ripple the prior by under 1 %.
+_LOG_UNIFORM_STEPS = 10
 _POINTS = 2**12
 _DRAWS = 2**15
 
 
 @dataclass(frozen=True)
 class Hypotheses:
-    """Γ·ẑ (5,) and Γ (5, 5) of one harmonic."""
+    """Γ·ẑ (5,) and Γ (5, 5) of one harmonic. `least` starts log-uniform priors; 0 is flat."""
 
     harmonic: int
     pull: ComplexArray
     weight: FloatArray
+    least: float = 0.0
 
     @property
     def _top_snr(self) -> float:
         loud = np.sqrt(max(float(power(self.pull, self.weight)) - 40, 0))
         return float(max(_BOUND_SNR, _HEADROOM * loud))
 
-    def _unit(self, kind: str) -> float:
+    def _unit(self, patterns: list[int]) -> float:
         """The deviation of each real amplitude that gives a mean SNR of 1."""
-        return float(2 * np.diag(self.weight)[KINDS[kind]].sum()) ** -0.5
+        return float(2 * np.diag(self.weight)[patterns].sum()) ** -0.5
 
     def bound(self, kind: str) -> float:
         """The largest deviation, as a root-mean-square h_t, h_v or h_s."""
-        return self._top_snr * self._unit(kind) * (2 * len(KINDS[kind])) ** 0.5
+        return self._top_snr * self._unit(KINDS[kind]) * (2 * len(KINDS[kind])) ** 0.5
 
     def _deviations(self, kinds: Sequence[str]) -> tuple[FloatArray, FloatArray]:
         """Every choice (n, 5) of the patterns' deviations, and the ln of its prior."""
+        groups = [KINDS[kind] for kind in kinds]
         count = int(np.log(self._top_snr / _LEAST_SNR) / np.log(_RATIO)) + 2
+        if self.least:
+            groups = [[pattern] for group in groups for pattern in group]
+            count = _LOG_UNIFORM_STEPS + (2 if self._top_snr > _BOUND_SNR else 0)
         edges = np.r_[0, np.geomspace(_LEAST_SNR, self._top_snr, count)]
-        snrs = (edges[1:] + edges[:-1]) / 2
-        ln_shares = np.log(np.diff(edges) / edges[-1])
-        choices = np.array([*itertools.product(range(count), repeat=len(kinds))], int)
-        deviations = np.zeros((len(choices), 5))
-        for kind, chosen in zip(kinds, choices.T, strict=True):
-            deviations[:, KINDS[kind]] = self._unit(kind) * snrs[chosen, None]
-        return deviations, ln_shares[choices].sum(axis=1)
+        snrs = np.sqrt(edges[1:] * edges[:-1]) if self.least else (edges[1:] + edges[:-1]) / 2
+        choices = np.indices([count] * len(groups)).reshape(len(groups), count ** len(groups))
+        deviations = np.zeros((choices.shape[1], 5))
+        ln_prior = np.zeros(choices.shape[1])
+        for patterns, chosen in zip(groups, choices, strict=True):
+            deviations[:, patterns] = self._unit(patterns) * snrs[chosen, None]
+            shares = self._between(edges * self._unit(patterns) * (2 * len(patterns)) ** 0.5)
+            ln_prior += np.log(shares / shares.sum() + 1e-300)[chosen]
+        return deviations, ln_prior
+
+    def _between(self, edges: FloatArray) -> FloatArray:
+        """The prior between strains along the first axis, but for a factor."""
+        return np.diff(np.log(np.maximum(edges, self.least)) if self.least else edges, axis=0)
 
     def _integrated(self, kinds: Sequence[str]) -> tuple[FloatArray, FloatArray, FloatArray]:
         """For each choice: its term of the ln odds, its deviations, and the posterior's precision.
@@ -107,12 +120,13 @@ class Hypotheses:
         return {f"h_{kind[0]}": float(np.quantile(size, level)) for kind, size in sizes.items()}
 
     def dipole_limit(self, priors: Priors, level: float) -> float:
-        """On h0_dipole, with a flat prior, for a scalar wave alone of |z_b| = h0_dipole·sin ι."""
+        """On h0_dipole, for a scalar wave alone of |z_b| = h0_dipole·sin ι."""
         from scipy import special
 
         sensitivity = np.sqrt(self.weight[4, 4])
         observed = abs(self.pull[4]) / sensitivity
-        snr = max(observed - 6, 0) + (np.arange(400)[:, None] + 0.5) * 0.03
+        snr_edges = max(observed - 6, 0) + 0.03 * np.arange(401)[:, None]
+        snr = (snr_edges[1:] + snr_edges[:-1]) / 2
         low, high = (
             (0, np.pi)
             if priors.iota is None
@@ -125,5 +139,6 @@ class Hypotheses:
         )
         likelihood = np.exp(-((snr - observed) ** 2) / 2) * special.i0e(snr * observed)
         size = snr / np.sin(iota)
-        weights = likelihood * prior / np.sin(iota) * (size < self._top_snr)
+        of_size = self._between(snr_edges / (sensitivity * np.sin(iota)))
+        weights = likelihood * prior * of_size * (size < self._top_snr)
         return float(quantiles(size.ravel(), weights.ravel(), [level])[0] / sensitivity)

@@ -6,7 +6,7 @@ import numpy as np
 
 from cwduo.arrays import ComplexArray, FloatArray
 from cwduo.errors import InputError
-from cwduo.inference.conditionals import FreeAmplitudes, LockedAmplitudes
+from cwduo.inference.conditionals import FreeAmplitudes, LockedAmplitudes, LogUniform
 from cwduo.inference.priors import Priors, ln_angle_prior, narrowest_angle
 from cwduo.inference.projection import Projection, flatten, measured
 from cwduo.inference.quadrature import halton, place_angles
@@ -46,7 +46,7 @@ class Posterior:
         return model.canonical(points, None if centre is None else centre[..., None, :])
 
 
-def _conditional(
+def _flat(
     model: Model, harmonics: tuple[int, ...], priors: Priors
 ) -> FreeAmplitudes | LockedAmplitudes:
     def bound(name: str) -> float:
@@ -55,7 +55,7 @@ def _conditional(
         return value
 
     if model.phase_locked:
-        return LockedAmplitudes(bound("h0_max"))
+        return LockedAmplitudes({2: bound("h0_max")})
     if "h0" in model.parameters:
         return FreeAmplitudes({2: bound("h0_max")})
     # |Z_1| = C21 and |Z_2| = 2·C22. A harmonic without data integrates to 1 and is left out.
@@ -74,7 +74,8 @@ def integrate(
 
     cube (6, points) or (6, draws, points) replaces the quadrature's points in the unit cube.
     """
-    conditional = _conditional(model, measured(projection), priors)
+    flat = _flat(model, measured(projection), priors)
+    conditional = LogUniform(flat, priors.least) if priors.least else flat
     data = flatten(projection)
     u = halton(points) if cube is None else cube
     z = data.z[:, None]

@@ -1,4 +1,4 @@
-"""Priors: flat in the amplitudes up to stated bounds, and isotropic unless told otherwise."""
+"""Priors: flat in the amplitudes up to stated bounds, and isotropic, unless told otherwise."""
 
 import math
 from dataclasses import dataclass, replace
@@ -18,11 +18,13 @@ _BOUND_SNR = 100.0
 _HEADROOM = 10.0
 # Noise passes this 2F five times in a million, so it all but never moves a bound.
 _LOUD_TWO_F = 30.0
+# The field starts its log-uniform priors at this strain.
+_USUAL_LEAST = 1e-28
 
 
 @dataclass(frozen=True, kw_only=True)
 class Priors:
-    """Bounds of the flat priors on the amplitudes, and optional Gaussian priors on the angles.
+    """Bounds of the priors on the amplitudes, and optional Gaussian priors on the angles.
 
     Parameters
     ----------
@@ -36,6 +38,10 @@ class Priors:
     calibration_error
         Each detector's, at one deviation: texts such as ``"H1:0.05:3"`` for 5 % in amplitude and 3°
         in phase, or ``{"H1": (0.05, 3)}``. Posteriors and limits then average over it.
+    amplitude_prior
+        ``"flat"``, which is the default, or ``"log-uniform"``.
+    amplitude_min
+        The strain at which a log-uniform prior starts; by default 1e-28. C22 starts at half of it.
 
     Examples
     --------
@@ -51,16 +57,39 @@ class Priors:
     psi: tuple[float, float] | None = None
     mirror_iota: bool = True
     calibration_error: tuple[str, ...] | None = None
+    amplitude_prior: str | None = None
+    amplitude_min: float | None = None
+
+    @property
+    def least(self) -> float:
+        """The strain at which the priors on the amplitudes start; zero if they are flat."""
+        is_flat = self.amplitude_prior != "log-uniform"
+        return 0.0 if is_flat else self.amplitude_min or _USUAL_LEAST
+
+    def _require_a_range(self) -> None:
+        if self.amplitude_prior not in (None, "flat", "log-uniform"):
+            raise InputError(
+                f"amplitude_prior is {self.amplitude_prior!r}; give flat or log-uniform"
+            )
+        if self.amplitude_min and not self.least:
+            raise InputError("amplitude_min is for a log-uniform prior; a flat one starts at zero")
+        for bound in filter(None, (self.h0_max, self.c21_max, self.c22_max and 2 * self.c22_max)):
+            if bound <= 2 * self.least:
+                raise InputError(
+                    f"the log-uniform prior starts at {self.least:g} and ends at {bound:.2g}; "
+                    "lower amplitude_min"
+                )
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "calibration_error", as_texts(self.calibration_error))
         deviations(self.calibration_error)
-        for name in ("h0_max", "c21_max", "c22_max"):
+        for name in ("h0_max", "c21_max", "c22_max", "amplitude_min"):
             if (bound := getattr(self, name)) is None:
                 continue
             if not 1e-60 < as_number(bound, f"prior {name}") < 1e30:
                 raise InputError(f"prior {name} is {bound}; it must be a positive strain")
             object.__setattr__(self, name, as_number(bound, name))
+        self._require_a_range()
         if not self.mirror_iota and self.iota is None:
             raise InputError("there is no prior on iota whose mirror image could be left out")
         for name, low, high in (("iota", 0.0, math.pi), ("psi", -2 * math.pi, 2 * math.pi)):
@@ -94,6 +123,11 @@ def with_bounds(priors: Priors, projection: Projection) -> Priors:
         filled["c22_max"] = filled["h0_max"] / 2
     missing = {name: float(v) for name, v in filled.items() if getattr(priors, name) is None}
     return replace(priors, **missing)  # type: ignore[arg-type]
+
+
+def flat(priors: Priors) -> Priors:
+    """The same, but flat in the amplitudes."""
+    return replace(priors, amplitude_prior=None, amplitude_min=None)
 
 
 def narrowest_angle(priors: Priors) -> float:

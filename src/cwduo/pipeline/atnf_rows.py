@@ -45,8 +45,8 @@ class ProjectCatalogue:
         self.is_used = True
         if not (pinned := _FOLDER / "psrcat").is_file():
             current = Path(atnf.read_catalogue(None).path)
-            for glitches in current.parent.glob("glitch.db*"):
-                write_bytes(_FOLDER / glitches.name, glitches.read_bytes())
+            for file in atnf.files_beside(current):
+                write_bytes(_FOLDER / file.name, file.read_bytes())
             write_bytes(pinned, current.read_bytes())
         return str(pinned.absolute())
 
@@ -60,7 +60,7 @@ class ProjectCatalogue:
         """Of all that an ephemeris may take from those."""
         files = [
             *filter(None, self.sources),
-            *(atnf.glitch_files(self.path) if self.is_used else ()),
+            *(atnf.files_beside(self.path) if self.is_used else ()),
         ]
         return hashlib.sha256(" ".join(map(checksum, files)).encode()).hexdigest()[:12]
 

@@ -68,7 +68,7 @@ CAPTIONS = {
         "not."
     ),
     "limits": (
-        "95 % upper limits against the frequency of the wave, over those that the noise of the "
+        "Upper limits against the frequency of the wave, over those that the noise of the "
         "data would give."
     ),
     "properties": (

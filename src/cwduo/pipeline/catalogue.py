@@ -1,5 +1,6 @@
 """The tables of pulsars and data, turned into a plan of jobs."""
 
+import itertools
 import json
 import os
 import re
@@ -17,7 +18,7 @@ from cwduo.pipeline import cells, kind_settings, stream_rows
 from cwduo.pipeline.atnf_rows import ProjectCatalogue
 from cwduo.pipeline.strain_plan import StrainPlan, plan_strain
 from cwduo.pulsars.ephemeris import Ephemeris
-from cwduo.pulsars.identity import by_pulsar
+from cwduo.pulsars.identity import by_pulsar, first_name
 from cwduo.pulsars.lookup import (
     as_ephemeris,
     files_of,
@@ -28,6 +29,7 @@ from cwduo.pulsars.lookup import (
 from cwduo.pulsars.openness import probes_of
 from cwduo.pulsars.validity import least_open
 from cwduo.searches.kind import Kind, first_kind, pulsar_kinds
+from cwduo.searches.options import line_files
 from cwduo.streams.choice import split_segment_list
 
 # Only misspellings of these are looked for, since a table may well have a column f0 or name2.
@@ -103,6 +105,9 @@ def files_of_task(task: Mapping[str, Any]) -> list[str]:
     named = [entry[key] for entry in task["data"] for key in ("path", "made_with")]
     for choice in [*task["choices"], *(entry["choice"] for entry in task["data"])]:
         named += [split_segment_list(item)[1] for item in choice.get("segments", ())]
+    for options in [task["options"], *(own for _, own in task.get("covering", {}).values())]:
+        with suppress(InputError):
+            named += map(os.path.abspath, line_files(options.get("lines")))
     return [
         path
         for path in dict.fromkeys((task["par"], *task["other_pars"], *named))
@@ -232,6 +237,17 @@ def _without_hopeless(
     return dict(sorted(left_out.items()))
 
 
+def _rows_named(pulsars: Mapping[str, Pulsar], name: str) -> list[Pulsar]:
+    """The first row of a name, and its further ones: NAME (2) and so on."""
+    further = (f"{name} ({number})" for number in itertools.count(2))
+    keys = map(str.casefold, itertools.chain([name], further))
+    return [pulsars[key] for key in itertools.takewhile(pulsars.__contains__, keys)]
+
+
+def _asks_the_same(one: Pulsar, other: Pulsar) -> bool:
+    return replace(one, name=other.name, error=other.error) == other
+
+
 def _pulsars(table: str, book: ProjectCatalogue) -> dict[str, Pulsar]:
     switches = [kind.command for kind in pulsar_kinds()[1:]]
     rows = read_table(
@@ -245,9 +261,16 @@ def _pulsars(table: str, book: ProjectCatalogue) -> dict[str, Pulsar]:
         ):
             raise row.error(f"this row names no pulsar with an ephemeris{_hint(row)}")
     for row in (row for row in rows if row.text("name") != "*"):
-        name = row.text("name")
-        if named.setdefault(name.casefold(), new := _pulsar(row, name, book)) is not new:
-            raise row.error(f"{name} is listed twice")
+        new = _pulsar(row, row.text("name"), book)
+        twins = _rows_named(named, new.name)
+        if any(_asks_the_same(new, twin) for twin in twins):
+            raise row.error(
+                f"{new.name} is listed twice; a further row must ask for something else"
+            )
+        if twins:
+            new = replace(new, name=f"{twins[0].name} ({len(twins) + 1})")
+        if named.setdefault(new.name.casefold(), new) is not new:
+            raise row.error(f"{new.name} is listed twice")
     pulsars = dict(named)
     many = [row for row in rows if row.text("name") == "*"]
     whole = [row for row in many if is_whole_catalogue(row.text("par"))]
@@ -263,16 +286,16 @@ def _add_data(pulsars: dict[str, Pulsar], row: Row) -> None:
     """A row of heterodyned data, for one pulsar or for all."""
     name = row.cells.get("pulsar", "*")
     if name != "*":
-        pulsar = pulsars[name.casefold()]
-        pulsar.uses_strain = False
-        try:
-            pulsar.data += stream_rows.own_entries(row, pulsar.name, pulsar.par)
-        except InputError as error:
-            pulsar.error = pulsar.error or str(error)
+        for pulsar in _rows_named(pulsars, name):
+            pulsar.uses_strain = False
+            try:
+                pulsar.data += stream_rows.own_entries(row, name, pulsar.par)
+            except InputError as error:
+                pulsar.error = pulsar.error or str(error)
         return
     streams = stream_rows.streams_for_all(row)
     for pulsar in pulsars.values():
-        own = stream_rows.own_among(streams, pulsar.name, pulsar.par)
+        own = stream_rows.own_among(streams, first_name(pulsar.name), pulsar.par)
         pulsar.data += stream_rows.entries(row, own, labels=False)
 
 
@@ -297,6 +320,8 @@ def read_catalogue(pulsar_table: str, data_table: str, settings_text: str) -> Ca
             strain.append((row, {found.path for found in streams}))
 
     kind_settings.require_usable(settings)
+    usable = (pulsar.options for pulsar in pulsars.values() if not pulsar.error)
+    kind_settings.require_one_level_for(settings, usable)
     for_all = kind_settings.choice_of(settings, first_kind())
     digest = book.digest
     for pulsar in pulsars.values():

@@ -13,7 +13,7 @@ from cwduo.errors import InputError
 from cwduo.io.atomic import write_bytes, write_text
 from cwduo.pipeline.captions import CAPTIONS
 from cwduo.pipeline.report_pages import provenance_text, table_html
-from cwduo.report import manuscript
+from cwduo.report import dossier_page, manuscript
 from cwduo.report.overview import overview
 from cwduo.report.page import anchor, page, pulsars_table
 from cwduo.report.survey import Survey
@@ -112,6 +112,7 @@ def _of_pulsars(
 ) -> Iterator[str]:
     """It takes the tables that it shows out of `tables`."""
     yield overview(survey)
+    yield from map(dossier_page.dossier_page, survey.candidates)
     for name in ("limits", "ellipticities", "properties"):
         yield from map(_figure, files.matching(f"figures/{name}.png"))
     rows = [
@@ -159,7 +160,9 @@ def report_job(paths: Sequence[str], layout: Mapping[str, Any], output: str) -> 
         f"<details><summary>Versions (provenance.json) and "
         f"config</summary>{_words(provenance_text(record))}</details>"
     )
-    write_text(output, page("cwduo: results", "\n".join(parts), _STYLE + charts.STYLE))
+    write_text(
+        output, page("cwduo: results", "\n".join(parts), _STYLE + charts.STYLE + dossier_page.STYLE)
+    )
 
 
 def manuscript_job(

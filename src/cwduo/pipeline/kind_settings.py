@@ -5,7 +5,7 @@ wins over the first kind's, which so holds for all.
 """
 
 import difflib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from cwduo.errors import InputError
@@ -14,6 +14,7 @@ from cwduo.options import Option
 from cwduo.pipeline import cells
 from cwduo.pipeline.kind_schema import CHOICE_KEYS
 from cwduo.searches.kind import Kind, all_kinds, first_kind, pulsar_kinds
+from cwduo.searches.levels import USUAL_LEVEL, require_one_level
 from cwduo.streams.choice import Choice
 
 #: A pattern for the columns that are no misspelling of another.
@@ -36,6 +37,19 @@ def require_usable(settings: Mapping[str, Any]) -> None:
                 Choice.of(**choice_of(settings, kind))
         except InputError as error:
             raise InputError(f"config: {kind.command}: {error}") from None
+
+
+def require_one_level_for(settings: Mapping[str, Any], rows: Iterable[Mapping[str, Any]]) -> None:
+    """Before any search is made. Each row has the options that a pulsar gives to each kind."""
+    levels: dict[float, str] = {}
+    for given in {str(row): row for row in rows}.values():
+        for kind in pulsar_kinds():
+            options = options_for(settings, kind, given.get(kind.name, {}))
+            levels.setdefault(options.get("level", USUAL_LEVEL), kind.title)
+    try:
+        require_one_level(levels)
+    except InputError as error:
+        raise InputError(f"config: {error}; set it once, as search.level") from None
 
 
 def columns_of(kind: Kind, name: str) -> list[str]:

@@ -13,6 +13,7 @@ import yaml
 
 from cwduo import __version__
 from cwduo.io.tables import read_results
+from cwduo.report.columns import with_inside_names
 from cwduo.report.page import of_pulsars, page, sortable
 from cwduo.text import AnyPath
 
@@ -42,7 +43,7 @@ _UNITS = {
 
 def read_rows(path: AnyPath) -> list[dict[str, Any]]:
     """A table that we wrote, with None for an empty cell."""
-    table = read_results(path)
+    table = with_inside_names(read_results(path))
     return list(table.astype(object).where(table.notna(), None).to_dict("records"))
 
 

@@ -15,7 +15,7 @@ from cwduo.errors import InputError
 from cwduo.io.atomic import checksum, write_bytes
 from cwduo.io.cache import cache_folder
 from cwduo.limits import LARGE_TEXT_BYTES
-from cwduo.pulsars.atnf_entry import Line, as_par, supplement
+from cwduo.pulsars.atnf_entry import Line, as_par, paper_of_distance, paper_of_spin, supplement
 from cwduo.pulsars.ephemeris import (
     Ephemeris,
     angle_between,
@@ -54,6 +54,8 @@ class Catalogue:
     version: CatalogueVersion
     entries: dict[str, list[Line]] = field(repr=False)
     glitches: GlitchList = field(repr=False)
+    #: The text of psrcat_ref, which resolves the codes of papers; empty if it was not at hand.
+    bibliography: str = field(default="", repr=False)
 
     @cached_property
     def _names(self) -> dict[str, str]:
@@ -64,6 +66,14 @@ class Catalogue:
                 for line in (line for line in lines if line.key == key):
                     found[line.value.upper()] = found[bare_name(line.value)] = name
         return {alias: name for alias, name in found.items() if name in self.entries}
+
+    @cached_property
+    def _papers(self) -> dict[str, str]:
+        found = re.findall(r"^\*\*\*(\S+)[^:*]*:([^*]*)", self.bibliography, re.MULTILINE)
+        return {code: " ".join(text.split()) for code, text in found if re.search(r"\w", text)}
+
+    def _source(self, quantity: str, code: str | None) -> list[str]:
+        return [mark("source", quantity, code, self._papers.get(code, "")).rstrip()] if code else []
 
     def _find(self, name: str) -> str | None:
         typed = re.sub(
@@ -97,7 +107,10 @@ class Catalogue:
             raise InputError(
                 f"atnf:{name}: catalogue {self.version.version} has no such pulsar{hint}"
             )
-        lines = [*self._notes(known), *as_par(self.entries[known], self.version.version)]
+        entry = self.entries[known]
+        lines = [*self._notes(known), *as_par(entry, self.version.version)]
+        lines += self._source("spin", paper_of_spin(entry))
+        lines += self._source("distance", paper_of_distance(entry))
         return parse_ephemeris("\n".join(lines) + "\n", f"atnf:{known}")
 
     @cached_property
@@ -127,6 +140,8 @@ class Catalogue:
         if catalogue_version(pulsar) or (name := self.name_of(pulsar)) is None:
             return pulsar
         added = supplement(self.entries[name], self.version.version, pulsar.distance is None)
+        if pulsar.distance is None:
+            added += self._source("distance", paper_of_distance(self.entries[name]))
         return with_lines(pulsar, [*self._notes(name), *added])
 
 
@@ -136,27 +151,39 @@ def glitch_files(path: AnyPath) -> list[Path]:
     return [file for file in beside if file.is_file()][:1]
 
 
-def _texts(path: str) -> tuple[str, str]:
-    """The entries and the glitches: from a tarball, or from the file and the one beside it."""
+def paper_files(path: AnyPath) -> list[Path]:
+    """The list of papers beside a psrcat.db, if there is one."""
+    return [file] if (file := Path(path).with_name("psrcat_ref")).is_file() else []
+
+
+def files_beside(path: AnyPath) -> list[Path]:
+    """All that is read with a psrcat.db."""
+    return glitch_files(path) + paper_files(path)
+
+
+def _texts(path: str) -> tuple[str, str, str]:
+    """The entries, glitches and papers: from a tarball, or from the file and those beside it."""
     content = read_bytes(path, LARGE_TEXT_BYTES)
     if content[257:262] != b"ustar":
         beside = (decode(read_bytes(file, LARGE_TEXT_BYTES), file) for file in glitch_files(path))
-        return decode(content, path), "".join(beside)
+        papers = b"".join(read_bytes(file, LARGE_TEXT_BYTES) for file in paper_files(path))
+        return decode(content, path), "".join(beside), papers.decode(errors="replace")
     try:
         with tarfile.open(fileobj=io.BytesIO(content)) as archive:
             members = {Path(m.name).name: archive.extractfile(m) for m in archive if m.isfile()}
-            entries, glitches = (
+            entries, glitches, papers = (
                 file.read() if (file := members.get(name)) else b""
-                for name in ("psrcat.db", "glitch.db")
+                for name in ("psrcat.db", "glitch.db", "psrcat_ref")
             )
     except (tarfile.TarError, EOFError) as error:
         raise InputError(f"{path}: the tarball is truncated or damaged ({error})") from None
-    return entries.decode(errors="replace"), decode(glitches, f"{path}: glitch.db")
+    listed = decode(glitches, f"{path}: glitch.db")
+    return entries.decode(errors="replace"), listed, papers.decode(errors="replace")
 
 
 @lru_cache(maxsize=2)
 def _read(path: str, digest: str, *digests_beside: str) -> Catalogue:
-    text, glitches = _texts(path)
+    text, glitches, papers = _texts(path)
     *blocks, rest = re.split(r"^\s*@.*$", text, flags=re.MULTILINE)
     entries = {}
     for lines in map(_lines, blocks):
@@ -168,7 +195,8 @@ def _read(path: str, digest: str, *digests_beside: str) -> Catalogue:
         raise InputError(f"{path}: its last entry has no closing line of @; the file is truncated")
     stated = re.search(r"^#\s*CATALOGUE\s+([\w.]+)", text, re.MULTILINE | re.IGNORECASE)
     version = CatalogueVersion(stated[1] if stated else "unknown", digest)
-    return Catalogue(path, version, entries, parse_glitch_list(glitches, f"glitch.db of {path}"))
+    listed = parse_glitch_list(glitches, f"glitch.db of {path}")
+    return Catalogue(path, version, entries, listed, papers)
 
 
 def current_file() -> Path:
@@ -198,4 +226,4 @@ def read_catalogue(path: AnyPath | None) -> Catalogue:
     file = Path(current_file() if path is None else as_path(path, "the catalogue"))
     if not file.is_file():
         raise InputError(f"{file}: the catalogue is not a file")
-    return _read(str(file), *map(checksum, (file, *glitch_files(file))))
+    return _read(str(file), *map(checksum, (file, *files_beside(file))))

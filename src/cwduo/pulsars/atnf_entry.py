@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
-from cwduo.pulsars.distance import DISTANCE_KEYS, stated_distance
+from cwduo.pulsars.distance import DISTANCE_KEYS, Distance, stated_distance
 from cwduo.pulsars.entries import Entries
 from cwduo.pulsars.marks import mark
 from cwduo.text import parse_number
@@ -75,12 +75,29 @@ def _first_of_each(lines: Sequence[Line]) -> dict[str, Line]:
     return found
 
 
+def _distance(by_key: dict[str, Line]) -> Distance | None:
+    stated = "\n".join(str(by_key[key]) for key in DISTANCE_KEYS if key in by_key)
+    return stated_distance(Entries(stated, "the catalogue"))
+
+
+def paper_of_spin(lines: Sequence[Line]) -> str | None:
+    """The catalogue's code of it."""
+    return next((line.paper for line in lines if line.key in ("F0", "P0")), None)
+
+
+def paper_of_distance(lines: Sequence[Line]) -> str | None:
+    """The catalogue's code of that behind the key which gave the distance."""
+    by_key = _first_of_each(lines)
+    found = _distance(by_key)
+    named = re.search(r"DIST\w*|PX", found.source) if found else None
+    return by_key[named[0]].paper if named else None
+
+
 def supplement(lines: Sequence[Line], version: str, with_distance: bool) -> list[str]:
     """The lines that say where a pulsar is, beyond its position."""
     by_key = _first_of_each(lines)
     added = [str(by_key["ASSOC"])] if "ASSOC" in by_key else []
-    stated = "\n".join(str(by_key[key]) for key in DISTANCE_KEYS if key in by_key)
-    if with_distance and (found := stated_distance(Entries(stated, "the catalogue"))):
+    if with_distance and (found := _distance(by_key)):
         error = f" 0 {found.error:.3E}" if found.error else ""
         added.append(f"DIST {found.kiloparsecs:.6g}{error}")
         added.append(mark("distance", found.source.format(f"ATNF {version}")))

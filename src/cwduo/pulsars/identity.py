@@ -38,6 +38,11 @@ def is_a_name(text: str) -> bool:
     return bool(_NAME.fullmatch(text.strip())) or text.strip().upper() in NICKNAMES
 
 
+def first_name(name: str) -> str:
+    """That of a pulsar's first row in a table, whose further rows are NAME (2) and so on."""
+    return re.sub(r" \([0-9]+\)$", "", name)
+
+
 def name_key(name: str) -> str:
     """What a user's list is looked up by: the bare name, also for a common one such as Crab."""
     return bare_name(NICKNAMES.get(name.strip().upper(), name))

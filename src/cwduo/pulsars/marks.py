@@ -54,6 +54,20 @@ def papers(pulsar: Ephemeris) -> dict[str, str] | None:
     return dict(re.findall(r"(\w+)=(\S*)", found[0])) if found else None
 
 
+@dataclass(frozen=True)
+class Source:
+    """A paper, by the catalogue's code. `text` is the catalogue's citation, if that was at hand."""
+
+    code: str
+    text: str = ""
+
+
+def sources(pulsar: Ephemeris) -> dict[str, Source]:
+    """The papers behind its spin and its distance, as far as these came from the catalogue."""
+    noted = (line.split(" ", 2) for line in marked(pulsar, "source"))
+    return {quantity: Source(*rest) for quantity, *rest in noted if rest}
+
+
 def known_glitches(pulsar: Ephemeris) -> list[KnownGlitch]:
     """In order of time. Of one that several lists have, the best dated."""
     noted = (KnownGlitch(*map(float, line.split())) for line in marked(pulsar, "glitch"))

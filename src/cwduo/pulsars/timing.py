@@ -100,6 +100,11 @@ class Timing:
     source: str = field(default="the timing model", compare=False, repr=False)
 
 
+def steady_timing(ra: float, dec: float, f0: float) -> Timing:
+    """Of a lone star at a position in radians, which always spins at f0 Hz."""
+    return Timing(ra=ra, dec=dec, epoch=Fraction(0), spin=(Fraction(f0),))
+
+
 @dataclass(frozen=True)
 class Omission:
     """A term that the model leaves out, as written, and its line.

@@ -1,10 +1,12 @@
 """The columns of the table of results: those of any conclusion, and those of each kind."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from cwduo.inference.detection import LARGEST_BOUND_P
 from cwduo.searches.kind import Column, Kind, pulsar_kinds, strain_column
+from cwduo.searches.levels import USUAL_LEVEL, named_at, percent
 
 
 def _text(meaning: str, heading: str) -> Column:
@@ -29,6 +31,8 @@ _OF_ANY_CONCLUSION = {
     "f0": Column("spin frequency during the data", r"$f_{\rm rot}$", "Hz", power=0),
     "f1": Column("its observed derivative", r"$\dot f_{\rm rot}$", "Hz/s"),
     "ephemeris": _text("the catalogue, or the name of the file", "Ephemeris"),
+    "other_names": _text("its other names", "Also"),
+    "ephemeris_reference": _text("the catalogue's code of the paper behind the spin", "Ref."),
     "ephemeris_epoch": _text("its PEPOCH", "Epoch (MJD)"),
     "ephemeris_range": _text("the MJDs over which it says that it was fitted", "Fitted (MJD)"),
     "glitches": _text("MJDs of the known glitches within the data", "Glitches (MJD)"),
@@ -42,12 +46,15 @@ _OF_ANY_CONCLUSION = {
     **_measured("h0", "h0", "h_0"),
     **_measured("c21", "C21", "C_{21}"),
     "limit_from": _text("the search behind the limits: search, scan or track", "Limit from"),
+    "level": Column("the probability behind the limits, which names their columns", "Level"),
     "h0_95": strain_column("95 % limit on h0, triaxial model", r"$h_0^{95\%}$"),
     "c21_95": strain_column("95 % limit on C21, general model", r"$C_{21}^{95\%}$"),
     "c22_95": strain_column("95 % limit on C22, general model", r"$C_{22}^{95\%}$"),
     "h0_doubt": _text("caveats that keep h0_95 out of headlines and counts", "Doubt of $h_0$"),
     "c21_doubt": _text("the same for c21_95", "Doubt of $C_{21}$"),
-    "audit_coverage": Column("share of injections that the limit covers", "Coverage", power=0),
+    "audit_coverage": Column(
+        "least share of injections that its limits cover", "Coverage", power=0
+    ),
     "audit_holds": Column("whether that is enough, for so many audits", "Holds", kind=bool),
     "audit_amplitude_95": strain_column(
         "amplitude at which 95 % are found", r"$h^{95\%}_{\rm found}$"
@@ -57,6 +64,7 @@ _OF_ANY_CONCLUSION = {
     "angle_priors": _text("priors on iota and psi behind the limits", "Angles"),
     "distance_kpc": Column("distance", "$d$", "kpc", power=0),
     "distance_source": _text("where the distance came from", "Source of $d$"),
+    "distance_reference": _text("the catalogue's code of its paper", "Ref."),
     "ellipticity_95": Column(
         "95 % limit on the ellipticity, for 1e38 kg m2", r"$\varepsilon^{95\%}$"
     ),
@@ -113,6 +121,34 @@ def _all_columns() -> dict[str, Column]:
 
 
 COLUMNS = _all_columns()
+
+
+def at_level(name: str, column: Column, level: float) -> Column:
+    """With its meaning and heading for limits at any level."""
+
+    def reworded(text: str) -> str:
+        return text.replace("95", percent(level))
+
+    if name == "audit_amplitude_95" or name.endswith(("_low", "_high")):
+        return column
+    return replace(column, meaning=reworded(column.meaning), heading=reworded(column.heading))
+
+
+def as_inside(names: Iterable[str], level: float) -> list[str]:
+    """The keys of COLUMNS for the names that a user sees."""
+    keys = {named_at(key, level): key for key in COLUMNS}
+    return [keys.get(name, name) for name in names]
+
+
+def with_inside_names(table: Any) -> Any:
+    """A DataFrame of a table that we wrote, with the keys of COLUMNS."""
+    return table.set_axis(as_inside(table.columns, level_in(table)), axis=1)
+
+
+def level_in(table: Any) -> float:
+    """Of a DataFrame."""
+    levels = table["level"].dropna() if "level" in table else ()
+    return float(next(iter(levels), USUAL_LEVEL))
 
 
 def is_bound(row: Mapping[str, Any], name: str) -> bool:

@@ -1,8 +1,10 @@
 """Whom a manuscript cites for its data and software. A kind of search cites its own method."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 
 from cwduo import tex
+from cwduo.pulsars.marks import Source
 from cwduo.references import Reference
 
 _OF_THE_DATA = {
@@ -16,6 +18,16 @@ _OF_THE_DATA = {
         "R. Abbott and others",
         "Open data from the third observing run of LIGO, Virgo, KAGRA, and GEO",
         "Astrophys. J. Suppl.", "267", "29", "2023", "10.3847/1538-4365/acdc9f",
+    ),
+    "openO4a": Reference(
+        "{LIGO--Virgo--KAGRA Collaboration}",
+        "Open data from LIGO, Virgo, and KAGRA through the first part of the fourth observing run",
+        year="2025", arxiv="2508.18079",
+    ),
+    "openO4b": Reference(
+        "{LIGO--Virgo--KAGRA Collaboration}",
+        "Open data from LIGO, Virgo, and KAGRA through the second part of the fourth observing run",
+        year="2026", arxiv="2605.27090",
     ),
     "atnf": Reference(
         "R. N. Manchester and G. B. Hobbs and A. Teoh and M. Hobbs",
@@ -34,6 +46,20 @@ _OF_THE_SOFTWARE = {
         "SciPy 1.0: fundamental algorithms for scientific computing in Python",
         "Nature Methods", "17", "261", "2020", "10.1038/s41592-019-0686-2",
     ),
+    "numba": Reference(
+        "S. K. Lam and A. Pitrou and S. Seibert", "Numba: a LLVM-based Python JIT compiler",
+        year="2015", doi="10.1145/2833157.2833162",
+    ),
+    "finufft": Reference(
+        "A. H. Barnett and J. Magland and L. af Klinteberg",
+        "A parallel nonuniform fast Fourier transform library based on an ``exponential of "
+        "semicircle'' kernel",
+        "SIAM J. Sci. Comput.", "41", "C479", "2019", "10.1137/18M120885X", "1808.06736",
+    ),
+    "lalsuite": Reference(
+        "{LIGO Scientific Collaboration} and {Virgo Collaboration} and {KAGRA Collaboration}",
+        "LVK Algorithm Library -- LALSuite", year="2018", doi="10.7935/GT1W-FZ16",
+    ),
     "astropy": Reference(
         "{Astropy Collaboration}",
         "The Astropy Project: sustaining and growing a community-oriented open-source project and "
@@ -50,12 +76,40 @@ _OF_THE_SOFTWARE = {
     ),
 }  # fmt: skip
 REFERENCES = _OF_THE_DATA | _OF_THE_SOFTWARE
-_RELEASE_PAPERS = {"O1": "openO1O2", "O2": "openO1O2", "O3a": "openO3", "O3b": "openO3"}
+_RELEASE_PAPERS = {
+    "O1": "openO1O2",
+    "O2": "openO1O2",
+    "O3a": "openO3",
+    "O3b": "openO3",
+    "O3GK": "openO3",
+    "O4a": "openO4a",
+    "O4b": "openO4b",
+}
 
 
 def citation_of_runs(runs: Sequence[str]) -> str:
     papers = dict.fromkeys(_RELEASE_PAPERS[run] for run in runs if run in _RELEASE_PAPERS)
     return rf"\cite{{{','.join(['gwosc', *papers])}}}"
+
+
+def _key_of(source: Source) -> str:
+    return "atnf:" + re.sub(r"[^A-Za-z0-9+]", "-", source.code)
+
+
+def of_sources(sources: Iterable[Source]) -> tuple[str, dict[str, Reference]]:
+    """A paragraph that resolves the catalogue's codes of papers, and what it cites."""
+    every = sorted(set(sources), key=lambda source: (source.code, source.text))
+    known = {source.code: source for source in every if source.text}
+    # The catalogue writes an accent as TeX does, with or without its backslash.
+    texts = {
+        _key_of(s): re.sub(r'\\?["`](?=[aeiou])', "", s.text).rstrip(" .,") for s in known.values()
+    }
+    each = [rf"{tex.escaped(code)}~\cite{{{_key_of(own)}}}" for code, own in known.items()]
+    sentences = [f"The tables' codes stand for these papers: {', '.join(each)}."] if each else []
+    if any(source.code not in known for source in every):
+        which = "other codes" if known else "tables' codes of papers"
+        sentences.append(rf"The {which} are resolved by the catalogue's own list~\cite{{atnf}}.")
+    return "\n".join(sentences), {k: Reference("", note=tex.escaped(t)) for k, t in texts.items()}
 
 
 def software_sentence(versions: Mapping[str, str]) -> str:

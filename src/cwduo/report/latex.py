@@ -1,15 +1,19 @@
 """The table of results as LaTeX that needs no package. It compiles alone, or by \\input."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from cwduo import tex
 from cwduo.caveats import MEANINGS
-from cwduo.report.columns import COLUMNS, is_bound
+from cwduo.report.columns import COLUMNS, as_inside, at_level, is_bound
 from cwduo.report.published import PUBLISHED_COLUMNS
+from cwduo.report.rows import level_of
+from cwduo.searches.conclusion import rests_on
 from cwduo.searches.findings import ISOTROPIC
 from cwduo.searches.kind import first_kind, pulsar_kinds
+from cwduo.searches.levels import percent
 from cwduo.text import counted
 
 Row = Mapping[str, Any]
@@ -19,9 +23,11 @@ _LINES_A_PAGE = 44
 _LINES_OF_THE_CAPTION = 6
 _LONGEST_NAME = 24
 _LONGEST_TEXT = 24
+_OF_EACH_DETECTOR = [name for name in COLUMNS if re.fullmatch(r"h0_[A-Z][0-9]_95", name)]
 _USUAL = (
-    "f0", "f1", "distance_kpc", "two_f", "p_value_after_trials", "h0_95", "c21_95", "c22_95",
-    "ellipticity_95", "q22_95", "spin_down_ratio", "conclusion",
+    "f0", "f1", "distance_kpc", "distance_reference", "two_f", "p_value_after_trials", "h0_95",
+    *_OF_EACH_DETECTOR, "c21_95", "c22_95", "ellipticity_95", "ellipticity_with_distance_error_95",
+    "q22_95", "spin_down_ratio", "conclusion",
 )  # fmt: skip
 _OPENING = r"""% Compile this file as it is, or \input it in a manuscript.
 \expandafter\ifx\csname @nodocument\endcsname\relax\let\cwduoend\relax\else
@@ -31,7 +37,7 @@ _OPENING = r"""% Compile this file as it is, or \input it in a manuscript.
 \def\cwduoend{\end{document}}\def\cwduobegin{\begin{document}}\expandafter\cwduobegin\fi
 """
 _CAPTION = (
-    r"Upper limits at 95\,\%: on $h_0$ of a triaxial star, and on $C_{21}$ and $C_{22}$ of the "
+    r"Upper limits at LEVEL\,\%: on $h_0$ of a triaxial star, and on $C_{21}$ and $C_{22}$ of the "
     r"general model. Unless a note says otherwise, they are Bayesian, from the targeted search. "
     r"The p-value $p$ allows for the trials of all searches. $\varepsilon$ and the spin-down limit "
     r"$h_0^{\rm sd}$ assume $I = 10^{38}$\,kg\,m$^2$."
@@ -95,7 +101,7 @@ def _cell(row: Row, name: str) -> str:
     value /= 10.0 ** (_COLUMNS[name].power or 0)
     if (name == "f0" or "two_f" in name) and value < 1e6:
         return f"{value:.{2 if name == 'f0' else 1}f}"
-    doubt = row.get("c21_doubt" if name in ("c21_95", "h0_dipole_95") else "h0_doubt")
+    doubt = row.get("c21_doubt" if rests_on(name) == "c21" else "h0_doubt")
     return f"({tex.number(value)})" if _is_limit(name) and doubt else tex.number(value)
 
 
@@ -123,6 +129,8 @@ def _notes(row: Row, columns: Sequence[str]) -> list[str]:
         notes.append(f"{meaning[0].upper()}{meaning[1:]}.")
     if (priors := row.get("angle_priors")) and priors != ISOTROPIC:
         notes.append(f"Priors: {priors}.")
+    if prior := row.get("amplitude_prior"):
+        notes.append(f"The priors on the amplitudes are {prior}.")
     if "distance_kpc" in columns and row.get("distance_source"):
         notes.append(f"Distance: {row['distance_source']}.")
     return notes
@@ -144,14 +152,16 @@ def _pages(rows: Sequence[Row], columns: Sequence[str]) -> list[list[Row]]:
     return pages
 
 
-def _float(rows: Sequence[Row], columns: Sequence[str], marks: dict[str, int], head: str) -> str:
+def _float(
+    rows: Sequence[Row], columns: Sequence[str], marks: dict[str, int], head: str, level: float
+) -> str:
+    headings = (at_level(name, _COLUMNS[name], level).heading for name in columns)
     sides = "".join("r" if _COLUMNS[name].kind is float else "l" for name in columns)
     lines = [
         r"\begin{table*}[tp]\cwduosingle",
         head,
         rf"\cwduofit{{\begin{{tabular}}{{l{sides}}}\hline",
-        " & ".join([r"Pulsar\rule{0pt}{2.8ex}", *(_COLUMNS[name].heading for name in columns)])
-        + r" \\",
+        " & ".join([r"Pulsar\rule{0pt}{2.8ex}", *headings]) + r" \\",
         " & ".join(["", *map(_unit, columns)]) + r" \\ \hline",
     ]
     used = set()
@@ -175,17 +185,20 @@ def table(
 ) -> str:
     """A float for each page. `caption` is LaTeX."""
     listed = [row for row in rows if row["status"] != "left-out"]
-    caption = caption or _CAPTION
+    level = level_of(listed)
+    caption = (caption or _CAPTION).replace("LEVEL", percent(level))
     if count := len(rows) - len(listed):
         caption += f" Not listed, for want of data or a usable phase: {counted(count, 'pulsar')}."
-    columns = columns or [k for k in _USUAL if any(row.get(k) is not None for row in listed)]
+    columns = as_inside(columns, level) or [
+        k for k in _USUAL if any(row.get(k) is not None for row in listed)
+    ]
     marks: dict[str, int] = {}
     floats = []
     for number, page in enumerate(_pages(listed, columns)):
         head = rf"\caption{{{caption}}}\label{{{label}}}\smallskip"
         if number:
             head = rf"\centerline{{\footnotesize Table~\ref{{{label}}}, continued}}\smallskip"
-        floats.append(_float(page, columns, marks, head))
+        floats.append(_float(page, columns, marks, head, level))
         if number % 10 == 9:  # LaTeX holds only so many floats at once
             floats.append("\\clearpage\n")
     return alone_or_input("".join(floats))

@@ -20,6 +20,7 @@ from cwduo.plotting import (
     panels,
     shared_legend,
 )
+from cwduo.report.columns import level_in, with_inside_names
 from cwduo.report.published import PUBLISHED_COLUMNS, published_limits
 from cwduo.searches.astrophysics import (
     MOMENT_OF_INERTIA,
@@ -27,6 +28,7 @@ from cwduo.searches.astrophysics import (
     strain_of_unit_ellipticity,
 )
 from cwduo.searches.kind import first_kind, pulsar_kinds
+from cwduo.searches.levels import percent
 
 _STYLES = (("o", BLUE), ("D", ORANGE), ("s", GREEN), ("^", PURPLE))
 # With so few pulsars all are named; with more, at most this many.
@@ -40,6 +42,7 @@ _PLACES = [(x, y * k) for k in (1, 2.2, 3.4, 4.6) for y in (9, -9) for x in (0, 
 
 def of_pulsars(table: Any) -> Any:
     """Each real pulsar once, in the order of their spins."""
+    table = with_inside_names(table)
     counts = table.conclusion.ne("injection") & table.same_as.isna()
     return table[counts].dropna(subset="f0").sort_values("f0")
 
@@ -122,11 +125,12 @@ def _expected(table: Any, key: str, harmonic: int) -> tuple[FloatArray, FloatArr
     return at, depth * sensitivity(waves, noise[f"noise_{harmonic}"].to_numpy(), at), True
 
 
-def styles(count: int) -> dict[str, tuple[str, str, str, float]]:
-    """The label, marker, colour and size of each `mark`, among so many pulsars."""
-    size = float(np.interp(count, (10, 300), (5, 2.8)))
+def styles(rows: Any) -> dict[str, tuple[str, str, str, float]]:
+    """The label, marker, colour and size of each `mark`, among these pulsars."""
+    level = percent(level_in(rows))
+    size = float(np.interp(len(rows), (10, 300), (5, 2.8)))
     found = {
-        kind.name: (f"95 % limit, from {kind.title}", marker, colour, size)
+        kind.name: (f"{level} % limit, from {kind.title}", marker, colour, size)
         for kind, (marker, colour) in zip(pulsar_kinds(), itertools.cycle(_STYLES), strict=False)
     }
     found["doubt"] = ("limit in doubt", "X", GREY, size + 1)
@@ -136,8 +140,8 @@ def styles(count: int) -> dict[str, tuple[str, str, str, float]]:
 
 def _draw_limits(axes: Any, rows: Any, harmonic: int, spin_down: Any) -> None:
     wave = harmonic * rows.f0
-    size = styles(len(rows))[first_kind().name][3]
-    for mark, (label, marker, colour, points) in styles(len(rows)).items():
+    size = styles(rows)[first_kind().name][3]
+    for mark, (label, marker, colour, points) in styles(rows).items():
         if (chosen := rows.mark == mark).any():
             style = {"color": colour, "ms": points, "mew": 0, "zorder": 5 if marker == "*" else 3}
             axes.plot(wave[chosen], rows.value[chosen], marker, label=label, **style)
@@ -180,7 +184,7 @@ def _panel(axes: Any, table: Any, rows: Any, key: str, harmonic: int) -> None:
 def limits(table: Any, published: str | None = None) -> Figure:
     """A panel for each harmonic that has limits; `published` is the path of a table of others'."""
     table = of_pulsars(table)
-    earlier = published_limits(published, table.name) if published else {}
+    earlier = published_limits(published, table.to_dict("records")) if published else {}
     for column in PUBLISHED_COLUMNS:
         table[column] = [earlier.get(name, {}).get(column, np.nan) for name in table.name]
     series = [(key, k, with_values(table, f"{key}_95")) for key, k in (("h0", 2), ("c21", 1))]

@@ -7,8 +7,10 @@ from typing import Any
 
 from cwduo import __version__, tex
 from cwduo.report.columns import COLUMNS, is_bound
+from cwduo.report.rows import level_of
 from cwduo.report.survey import Survey
 from cwduo.searches.kind import first_kind
+from cwduo.searches.levels import named_at, percent
 from cwduo.text import listed
 
 _LOWEST = {
@@ -18,7 +20,7 @@ _LOWEST = {
 }  # fmt: skip
 _DECIMALS = {"f0": 2, "start": 0, "end": 0}
 # Any other character could not be typed as the argument of a macro.
-_TYPEABLE = re.compile(r"[A-Za-z0-9+._-]+(?: [A-Za-z0-9+._-]+)*")
+_TYPEABLE = re.compile(r"[A-Za-z0-9+._()-]+(?: [A-Za-z0-9+._()-]+)*")
 _LOOK_UP = r"""% \cwduoValue{J0534+2200}{h0_95} gives any number of the table of results.
 \newcommand{\cwduoValue}[2]{\expandafter\ifx\csname cwduo:\detokenize{#1:#2}\endcsname\relax
 \errmessage{cwduo has no \detokenize{#2} of \detokenize{#1}}\else
@@ -39,7 +41,7 @@ def _cell(row: Mapping[str, Any], name: str) -> str:
 def quoted(row: Mapping[str, Any], name: str) -> str:
     """One number of the table, by its macro if the pulsar's name allows one."""
     if _TYPEABLE.fullmatch(row["name"]):
-        return rf"\cwduoValue{{{row['name']}}}{{{name}}}"
+        return rf"\cwduoValue{{{row['name']}}}{{{named_at(name, row['level'])}}}"
     return _cell(row, name)
 
 
@@ -65,6 +67,7 @@ def macros(survey: Survey) -> dict[str, str]:
     found = {name: str(len(group)) for name, group in groups.items()}
     for name in ("Candidates", "BelowSpinDown"):
         found[f"{name}Names"] = listed([tex.pulsar_name(each.name) for each in groups[name]])
+    found["Level"] = rf"{percent(level_of(survey.rows))}\,\%"
     found["Version"] = __version__
     found["Catalogue"] = tex.escaped(listed(survey.catalogues))
     found["Runs"] = listed(survey.runs)
@@ -72,7 +75,7 @@ def macros(survey: Survey) -> dict[str, str]:
     found["Days"] = listed([f"{tex.number(days)} days of {k}" for k, days in survey.days.items()])
     if survey.days:
         found["FirstDay"], found["LastDay"] = survey.dates
-    if audits := [each.audit for each in limited if each.audit]:
+    if audits := [audit for each in limited for audit in each.audits]:
         coverages = [100 * audit.coverage for audit in audits]
         found["AuditInjections"] = str(min(audit.injections for audit in audits))
         found["LeastCoverage"] = f"{min(coverages):.1f}"
@@ -92,7 +95,8 @@ def _values(row: Mapping[str, Any]) -> Iterator[str]:
         return
     for name, column in COLUMNS.items():
         if column.kind is float and row.get(name) is not None:
-            key = rf"\csname cwduo:\detokenize{{{row['name']}:{name}}}\endcsname"
+            cell = f"{row['name']}:{named_at(name, row['level'])}"
+            key = rf"\csname cwduo:\detokenize{{{cell}}}\endcsname"
             yield rf"\expandafter\def{key}{{{_cell(row, name)}}}"
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 
 from cwduo.report import latex, prose
-from cwduo.report.credits import REFERENCES, software_sentence
+from cwduo.report.credits import REFERENCES, of_sources, software_sentence
 from cwduo.report.data_table import data_table
 from cwduo.report.macros import definitions, macros
 from cwduo.report.published import beside
@@ -30,7 +30,7 @@ _SELECTIONS = (
     Selection(
         "ephemerides",
         "The ephemeris of each pulsar, and whether it holds the phase over the data.",
-        ("ephemeris", "ephemeris_epoch", "ephemeris_range", "phase"),
+        ("ephemeris", "ephemeris_reference", "ephemeris_epoch", "ephemeris_range", "phase"),
     ),
     Selection("glitches", "The known glitches within the data.", ("glitches", "phase")),
     Selection(
@@ -73,6 +73,9 @@ def _selected(rows: Sequence[Row], selection: Selection) -> dict[str, str]:
     """Its table by its name, without empty columns; nothing if no row has the first column."""
     if not (rows := [row for row in rows if row.get(selection.columns[0]) is not None]):
         return {}
+    # A further row of a pulsar is listed only where it differs from the one that counts.
+    cells = {row["name"]: [row.get(name) for name in selection.columns] for row in rows}
+    rows = [row for row in rows if cells[row["name"]] != cells.get(row.get("same_as"))]
     filled = [name for name in selection.columns if any(row.get(name) is not None for row in rows)]
     return {selection.name: latex.table(rows, filled, f"tab:{selection.name}", selection.caption)}
 
@@ -115,6 +118,9 @@ def files(
         figures |= section.figures
         references |= section.references
 
+    pulsars = filter(None, (each.pulsar for each in survey.conclusions))
+    of_papers, papers = of_sources(own for pulsar in pulsars for own in pulsar.sources.values())
+    references |= papers
     lines = [
         _HEAD,
         rf"\title{{A search for gravitational waves from {prose.known_pulsars(survey)}",
@@ -134,6 +140,11 @@ def files(
         *prose.results(survey),
         *([_BESIDE_PUBLISHED] if published else []),
         *map(_section, combinations),
+        *(
+            ["\n\\section*{Sources of the ephemerides and distances}", of_papers]
+            if of_papers
+            else []
+        ),
         "\n\\section*{Software}",
         software_sentence(software) + "\n",
         *(_figure(name, caption) for name, caption in figures.items()),

@@ -9,6 +9,7 @@ from cwduo.report.page import anchor, number
 from cwduo.report.survey import Survey
 from cwduo.searches.conclusion import Conclusion
 from cwduo.searches.kind import kind_of
+from cwduo.searches.levels import percent
 from cwduo.searches.wording import in_words
 from cwduo.text import counted, listed
 
@@ -52,7 +53,10 @@ def _found(survey: Survey) -> Iterator[str]:
     yield f"{candidates}; {limits} with limits; {len(survey.concluded('none'))} with neither"
     for column, words in _HEADLINES.items():
         if lowest := survey.lowest(column):
-            yield f"Lowest limit on {words}: {number(lowest[0], 2)}, for {_link(lowest[1])}"
+            yield (
+                f"Lowest limit on {words}: {number(lowest[0], 2)} at {percent(lowest[1].level)} %, "
+                f"for {_link(lowest[1])}"
+            )
     if below := survey.below_spin_down:
         yield f"{len(below)} below the spin-down limit: {_named(below)}"
     for result in survey.combined.values():

@@ -6,7 +6,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from cwduo.io.atomic import file_name
-from cwduo.report.columns import COLUMNS, is_bound
+from cwduo.report.columns import COLUMNS, at_level, is_bound
+from cwduo.report.rows import level_of, with_names_at
+from cwduo.searches.levels import named_at, percent
 
 Row = Mapping[str, Any]
 _STYLE = """
@@ -107,15 +109,18 @@ def sortable(rows: Sequence[Row], units: Mapping[str, str], meanings: Mapping[st
 
 def pulsars_table(rows: Sequence[Row], columns: Sequence[str] = ()) -> str:
     """A row with an `anchor` links its name to that place."""
-    hidden = ("status", "message", "p_value_odds_is_bound")
+    hidden = ("status", "message", "p_value_odds_is_bound", "level")
     names = columns or [name for name in dict.fromkeys((*_FIRST, *COLUMNS)) if name not in hidden]
-    units = {name: COLUMNS[name].unit.replace("m2", "m²") for name in names}
+    level = level_of(rows)
+    shown = {named_at(name, level): at_level(name, COLUMNS[name], level) for name in names}
+    units = {name: column.unit.replace("m2", "m²") for name, column in shown.items()}
+    rows = [with_names_at(row, level) for row in rows]
     rows = [{**row, "verdict": row["status"]} if row["status"] != "ok" else row for row in rows]
     guide = (
         "<p>Click a heading to sort, or rest on it for its meaning. Click a caveat to read it. "
-        "Limits are at 95 %.</p>"
+        f"Limits are at {percent(level)} %.</p>"
     )
-    return guide + sortable(rows, units, {name: COLUMNS[name].meaning for name in names})
+    return guide + sortable(rows, units, {name: column.meaning for name, column in shown.items()})
 
 
 def of_pulsars(rows: Sequence[Row], columns: Sequence[str] = ()) -> str:

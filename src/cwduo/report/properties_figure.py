@@ -12,7 +12,7 @@ from cwduo.report.limits_figure import of_pulsars, styles, with_values
 
 def _periods(axes: Any, rows: Any) -> None:
     rows = rows[rows.f1 < 0]
-    for mark, (label, marker, colour, points) in styles(len(rows)).items():
+    for mark, (label, marker, colour, points) in styles(rows).items():
         if len(own := rows[rows.mark == mark]):
             axes.plot(
                 1 / own.f0, -own.f1 / own.f0**2, marker, color=colour, ms=points, mew=0, label=label
@@ -43,7 +43,7 @@ def _ratios(axes: Any, rows: Any) -> None:
     # Four bins to a decade, with an edge at one.
     quarters = np.floor(4 * np.log10(rows.spin_down_ratio))
     edges = 10 ** (np.arange(min(quarters.min(), 0) - 1, max(quarters.max(), 0) + 3) / 4)
-    marks = {mark: style for mark, style in styles(len(rows)).items() if (rows.mark == mark).any()}
+    marks = {mark: style for mark, style in styles(rows).items() if (rows.mark == mark).any()}
     groups = [rows.spin_down_ratio[rows.mark == mark] for mark in marks]
     axes.hist(groups, edges, stacked=True, color=[colour for _, _, colour, _ in marks.values()])
     axes.axvline(1, color=BLACK, lw=0.8, ls="--")

@@ -1,6 +1,7 @@
 """What a manuscript says of its data and its results. Every number is a macro."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator
 
@@ -13,6 +14,8 @@ from cwduo.report.macros import quoted
 from cwduo.report.rows import row_of
 from cwduo.report.survey import Survey
 from cwduo.searches.conclusion import Conclusion
+from cwduo.searches.dossiers import wording
+from cwduo.searches.findings import ISOTROPIC
 from cwduo.searches.sentences import named
 from cwduo.text import counted, listed
 
@@ -86,9 +89,9 @@ def _headlines(survey: Survey) -> Iterator[str]:
         is_alone = sum(column in each.sound_limits for each in survey.pulsars) == 1
         value, pulsar = rf"\cwduoLowest{macro}{{}}", rf"\cwduoLowest{macro}Pulsar{{}}"
         if is_alone:
-            yield rf"The 95\,\% limit on {words} for {pulsar} is {value}."
+            yield rf"The \cwduoLevel{{}} limit on {words} for {pulsar} is {value}."
         else:
-            yield rf"The lowest 95\,\% limit on {words} is {value}, for {pulsar}."
+            yield rf"The lowest \cwduoLevel{{}} limit on {words} is {value}, for {pulsar}."
     if len(survey.below_spin_down) == 1:
         yield r"The limit for \cwduoBelowSpinDownNames{} lies below its spin-down limit."
     elif survey.below_spin_down:
@@ -186,31 +189,62 @@ def _doubts(survey: Survey) -> Iterator[str]:
         yield "The limits that this affects are marked in the table, and enter no lowest value."
     if without := survey.concluded("none"):
         yield f"No limit holds for {_names(without)}."
-    for each in (each for each in survey.conclusions if each.same_as):
-        other = tex.pulsar_name(each.same_as or "")
-        yield f"{tex.pulsar_name(each.name)} is the same pulsar as {other}, and is counted once."
 
 
 def _audits(survey: Survey) -> Iterator[str]:
     limited = survey.concluded("limit")
-    if not (audits := [each.audit for each in limited if each.audit]):
+    if not (audits := [audit for each in limited for audit in each.audits]):
         return
-    which = "each limit" if len(audits) == len(limited) else f"{len(audits)} of the limits"
-    if len(limited) == 1:
-        which = "the limit"
     amplitudes = listed([_SYMBOLS[key] for key in dict.fromkeys(a.amplitude for a in audits)])
-    yield rf"We tested {which} on {amplitudes} by adding \cwduoAuditInjections{{}} signals"
-    yield "to the data that gave it,"
+    which = f"{'every' if audits[1:] else 'the'} limit on {amplitudes}"
+    if (count := sum(bool(each.audits) for each in limited)) < len(limited):
+        which = f"the limits on {amplitudes} of {counted(count, 'pulsar')}"
+    yield rf"We tested {which} by adding \cwduoAuditInjections{{}} signals"
+    yield "to the data that gave it," if count == len(limited) else "to the data that gave each,"
     yield "with orientations from the prior and phases from all that the ephemeris leaves open."
     yield "A signal is covered if it becomes a candidate, or if the new limit lies above it."
+    if any(audit.stands_in for audit in audits):
+        yield "A log-uniform prior gives lower limits, which claim no such coverage;"
+        yield "in their place we test those of a flat prior, which rest on the same likelihood."
     if len(audits) == 1:
         yield r"The coverage is \cwduoLeastCoverage\,\%."
     else:
         yield r"The median coverage is \cwduoMedianCoverage\,\%,"
         yield r"and the least \cwduoLeastCoverage\,\%."
-    if not any(each.fails_its_audit for each in limited):
+    if not any(each.failed_audits for each in limited):
         subject = "It does not fall" if len(audits) == 1 else "None falls"
-        yield rf"{subject} short of 95\,\% by more than chance allows."
+        yield rf"{subject} short of \cwduoLevel{{}} by more than chance allows."
+
+
+def _dossier(conclusion: Conclusion) -> Iterator[str]:
+    assert conclusion.outcome
+    found = conclusion.outcome.found
+    if (dossier := found.dossier) is None:
+        return
+    yield f"We have checked the candidate {tex.pulsar_name(conclusion.name)} further."
+    sentences = [
+        wording.of_subsets(dossier),
+        wording.of_the_sky(dossier),
+        wording.of_injections(dossier),
+        wording.of_lines(found),
+    ]
+    doubts = dict.fromkeys(MEANINGS[c.kind] for c in found.caveats if c.kind in MEANINGS)
+    sentences += [f"Note that {listed([*doubts])}."] if doubts else []
+    yield from (re.sub(r"\b2F\b", r"$2{\\cal F}$", tex.escaped(text)) for text in sentences)
+    if dossier.joint.fitted and conclusion.amplitudes:
+        fitted = counted(dossier.joint.fitted, "fitted parameter")
+        yield f"The amplitudes that we quote allow for the {fitted} of its phase."
+
+
+def _further_rows(survey: Survey) -> Iterator[str]:
+    for each in (each for each in survey.conclusions if each.same_as):
+        name, other = (tex.pulsar_name(name) for name in (each.name, each.same_as or ""))
+        yield f"{name} is the same pulsar as {other}, and is counted once."
+        restricts = each.outcome and each.outcome.angle_priors not in (None, ISOTROPIC)
+        is_sound = each.conclusion == "limit" and not each.doubts("h0_95")
+        if restricts and is_sound and "h0_95" in each.limits:
+            limit = quoted(row_of(each), "h0_95")
+            yield f"That row has Gaussian priors on the angles, and a limit on $h_0$ of {limit}."
 
 
 def _injections(survey: Survey) -> Iterator[str]:
@@ -233,6 +267,7 @@ def results(survey: Survey) -> Iterator[str]:
     yield r"to~\ref{fig:properties} show the limits."
     if any(row.get("ellipticity_95") or row.get("spin_down_limit") for row in survey.rows):
         yield _OF_THE_STAR
-    for paragraph in (_audits(survey), _doubts(survey), _injections(survey)):
+    paragraphs = [*map(_dossier, survey.candidates), _audits(survey), _doubts(survey)]
+    for paragraph in (*paragraphs, _further_rows(survey), _injections(survey)):
         if sentences := list(paragraph):
             yield from ("", *sentences)

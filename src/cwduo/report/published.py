@@ -5,7 +5,7 @@ from typing import Any
 
 from cwduo.errors import InputError
 from cwduo.io.tables import read_table
-from cwduo.pulsars.identity import name_key
+from cwduo.pulsars.identity import first_name, name_key
 from cwduo.searches.kind import strain_column
 from cwduo.text import AnyPath, shown
 
@@ -34,10 +34,17 @@ def _read(path: AnyPath) -> dict[str, dict[str, float]]:
     return found
 
 
-def published_limits(path: AnyPath, names: Iterable[str]) -> dict[str, dict[str, float]]:
-    """Those of the pulsars with these names, by name and then by column."""
+def published_limits(
+    path: AnyPath, pulsars: Iterable[Mapping[str, Any]]
+) -> dict[str, dict[str, float]]:
+    """Those of the pulsars in some rows of our table, by name and then by column."""
     listed = _read(path)
-    found = {name: limits for name in names if (limits := listed.get(name_key(name)))}
+    found = {}
+    for row in pulsars:
+        others = own.split() if isinstance(own := row.get("other_names"), str) else []
+        each = (listed.get(name_key(name)) for name in (first_name(row["name"]), *others))
+        if limits := next(filter(None, each), None):
+            found[row["name"]] = limits
     if not found:
         raise InputError(f"{path}: it has a limit for none of the pulsars searched, by their names")
     return found
@@ -47,5 +54,5 @@ def beside(rows: Sequence[Mapping[str, Any]], path: AnyPath) -> list[dict[str, A
     """The rows of the real pulsars that have a published limit, with those as further cells."""
     real = [row for row in rows if row["conclusion"] != "injection" and not row.get("same_as")]
     searched = [row for row in real if row["status"] == "ok"]
-    limits = published_limits(path, (row["name"] for row in searched))
+    limits = published_limits(path, searched)
     return [{**row, **limits[row["name"]]} for row in searched if row["name"] in limits]

@@ -1,16 +1,28 @@
 """A conclusion as the cells of its row in the table."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from cwduo.caveats import Caveat
 from cwduo.searches.conclusion import Conclusion
 from cwduo.searches.kind import Kind, first_kind
+from cwduo.searches.levels import named_at, require_one_level
 from cwduo.searches.outcome import Failure, Outcome
 
 Row = dict[str, Any]
+_REFERENCES = {"spin": "ephemeris_reference", "distance": "distance_reference"}
 _OF_THE_STAR = ("distance_kpc", "distance_source", "spin_down_limit")
+
+
+def level_of(rows: Iterable[Mapping[str, Any]]) -> float:
+    """The one level of all their limits."""
+    return require_one_level({row["level"]: row["name"] for row in rows if row.get("level")})
+
+
+def with_names_at(row: Mapping[str, Any], level: float) -> Row:
+    """As a user sees it."""
+    return {named_at(name, level): value for name, value in row.items()}
 
 
 def _caveat_cells(caveats: Iterable[Caveat], *more: str) -> Row:
@@ -32,7 +44,9 @@ def _of_the_data(outcome: Outcome) -> Row:
     if book := pulsar.catalogue:
         row["catalogue"] = book.version
     source = f"ATNF {book.version}" if book and pulsar.is_entry else Path(found.inputs[0].path).name
+    row |= {_REFERENCES[key]: own.code for key, own in pulsar.sources.items() if key in _REFERENCES}
     return row | {
+        "other_names": " ".join(name for name in pulsar.names if name != pulsar.name) or None,
         "f1": pulsar.f1_in_data,
         "ephemeris": source,
         "ephemeris_epoch": pulsar.epoch and f"{pulsar.epoch:.0f}",
@@ -63,15 +77,18 @@ def _of_the_conclusion(conclusion: Conclusion, kind: Kind, outcome: Outcome) -> 
         "p_value": outcome.p_value,
         "verdict_p_value": outcome.p_value,
         "p_value_after_trials": conclusion.p_value,
+        "angle_priors": outcome.angle_priors,
+        "level": outcome.found.level,
         **conclusion.limits,
     }
     if conclusion.conclusion == "injection":
         row["recovered"] = conclusion.is_detected
     if conclusion.limits:
         row["limit_from"] = kind.limit_label or kind.name
-    if audit := conclusion.audit:
-        row |= {"audit_coverage": audit.coverage, "audit_amplitude_95": audit.amplitude_95}
-        row["audit_holds"] = not conclusion.fails_its_audit
+    if audits := conclusion.audits:
+        row["audit_coverage"] = min(audit.coverage for audit in audits)
+        row["audit_amplitude_95"] = audits[0].amplitude_95
+        row["audit_holds"] = not conclusion.failed_audits
     for key in ("h0", "c21"):
         if f"{key}_95" in conclusion.limits:
             row[f"{key}_doubt"] = " ".join(conclusion.doubts(f"{key}_95"))
@@ -97,6 +114,10 @@ def row_of(conclusion: Conclusion) -> Row:
     for search in conclusion.searches:
         if search.kind is not first_kind():
             row |= _of_a_further_search(search.kind, search.outcome)
+    level_of(
+        {"name": f"{k.title} of {row['name']}", "level": o.found.level}
+        for k, o in conclusion.outcomes
+    )
     for kind, outcome in conclusion.outcomes:
         row |= kind.method.cells(outcome.found, outcome is conclusion.outcome)
     failed = [f"{kind.name}: {failure.message}" for kind, failure in conclusion.failures]
@@ -116,8 +137,11 @@ def own_table(kind: Kind, conclusions: Iterable[Conclusion]) -> tuple[list[Row],
                 elif kind.method.rows:
                     row |= {
                         "verdict": outcome.found.verdict,
+                        "level": outcome.found.level,
                         **_caveat_cells(outcome.found.caveats),
                     }
                     yield from (row | own for own in kind.method.rows(outcome.found))
 
-    return list(rows()), ["name", "verdict", *kind.method.row_names, "caveats", "message"]
+    names = ["name", "verdict", *kind.method.row_names, "caveats", "message"]
+    level = level_of(found := list(rows()))
+    return [with_names_at(row, level) for row in found], [named_at(name, level) for name in names]

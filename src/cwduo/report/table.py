@@ -12,9 +12,10 @@ from cwduo.errors import InputError
 from cwduo.io.atomic import write_text
 from cwduo.io.tables import write_table
 from cwduo.report import latex, page
-from cwduo.report.columns import COLUMNS
-from cwduo.report.rows import Row, row_of
+from cwduo.report.columns import COLUMNS, as_inside, at_level
+from cwduo.report.rows import Row, level_of, row_of, with_names_at
 from cwduo.searches.collect import Results, collect
+from cwduo.searches.levels import named_at
 from cwduo.streams.choice import Names, as_words
 from cwduo.streams.protection import require_harmless
 from cwduo.text import AnyPath, as_path
@@ -22,17 +23,17 @@ from cwduo.text import AnyPath, as_path
 FORMAT_VERSION = 1
 
 
-def _write_ecsv(path: AnyPath, rows: Sequence[Row], names: Sequence[str]) -> None:
+def _write_ecsv(path: AnyPath, rows: Sequence[Row], names: Sequence[str], level: float) -> None:
     from astropy.table import MaskedColumn, Table
 
     table = Table(meta={"cwduo_format_version": FORMAT_VERSION})
     for name in names:
-        column = COLUMNS[name]
+        column = at_level(name, COLUMNS[name], level)
         values = [row.get(name) for row in rows]
         filled = [column.kind() if value is None else value for value in values]
         if column.kind is str:
             filled = [" ".join(value.split()) for value in filled]
-        table[name] = MaskedColumn(
+        table[named_at(name, level)] = MaskedColumn(
             np.array(filled, dtype=column.kind),
             mask=[value is None for value in values],
             unit=column.unit.replace("strain", "") or None,
@@ -47,11 +48,12 @@ def _write_ecsv(path: AnyPath, rows: Sequence[Row], names: Sequence[str]) -> Non
 
 def arranged(rows: Sequence[Row], columns: Sequence[str], sort: str | None) -> list[Row]:
     """In the order of one column, with the empty cells last. Unknown columns are refused."""
+    *columns, sort = as_inside([*columns, sort or ""], level_of(rows))
     for name in (name for name in (*columns, sort) if name and name not in COLUMNS):
         close = difflib.get_close_matches(name, COLUMNS, 1)
         hint = f"did you mean {close[0]}?" if close else f"they are {', '.join(COLUMNS)}"
         raise InputError(f"the table has no column {name}; {hint}")
-    if sort is None:
+    if not sort:
         return list(rows)
     filled = sorted((row for row in rows if row.get(sort) is not None), key=lambda row: row[sort])
     return filled + [row for row in rows if row.get(sort) is None]
@@ -62,11 +64,13 @@ def write_rows(
 ) -> None:
     suffix = Path(path).suffix.lower()
     rows = arranged(rows, columns, sort)
-    chosen = list(dict.fromkeys(["name", *columns])) if columns else []
+    level = level_of(rows)
+    chosen = list(dict.fromkeys(["name", *as_inside(columns, level)])) if columns else []
     if suffix == ".tsv":
-        write_table(path, rows, chosen or list(COLUMNS))
+        names = [named_at(name, level) for name in chosen or COLUMNS]
+        write_table(path, (with_names_at(row, level) for row in rows), names)
     elif suffix == ".ecsv":
-        _write_ecsv(path, rows, chosen or list(COLUMNS))
+        _write_ecsv(path, rows, chosen or list(COLUMNS), level)
     elif suffix == ".tex":
         write_text(path, latex.table(rows, chosen[1:]))
     elif suffix == ".html":

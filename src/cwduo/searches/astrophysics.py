@@ -17,7 +17,8 @@ from cwduo.pulsars.marks import is_in_a_cluster, marked
 from cwduo.pulsars.phase import spin_at
 from cwduo.pulsars.read import proper_motion, read_timing
 from cwduo.pulsars.validity import runaway
-from cwduo.searches.findings import LIMIT_LEVEL, Astrophysics
+from cwduo.searches.findings import Astrophysics
+from cwduo.searches.levels import USUAL_LEVEL
 
 MOMENT_OF_INERTIA = 1e38  # kg m², the field's fiducial value
 Q22_PER_ASYMMETRY = math.sqrt(15 / (8 * math.pi))  # the asymmetry is I times the ellipticity
@@ -63,7 +64,7 @@ def distance_source(pulsar: Ephemeris, distance: float | None) -> str | None:
     return found.source.format("the ephemeris") if found else None
 
 
-def _cosine(ra: float, dec: float, place: tuple[float, float]) -> float:
+def cosine_between(ra: float, dec: float, place: tuple[float, float]) -> float:
     """Of the angle between a position and a place, each a right ascension and a declination."""
     across = math.cos(dec) * math.cos(place[1]) * math.cos(ra - place[0])
     return across + math.sin(dec) * math.sin(place[1])
@@ -71,14 +72,14 @@ def _cosine(ra: float, dec: float, place: tuple[float, float]) -> float:
 
 def galactic_acceleration(ra: float, dec: float, distance: float) -> float:
     """Away from the Sun, in m/s²: flat rotation, and the disc of Lazaridis et al. (2009)."""
-    sin_latitude = abs(_cosine(ra, dec, _POLE))
+    sin_latitude = abs(cosine_between(ra, dec, _POLE))
     height_above_disc = distance * sin_latitude
     towards_disc = 1e-11 * (
         2.27 * height_above_disc + 3.68 * -math.expm1(-4.31 * height_above_disc)
     )
 
     # Lengths are now in units of the Sun's distance from the centre.
-    inwards = _cosine(ra, dec, _CENTRE)
+    inwards = cosine_between(ra, dec, _CENTRE)
     along_plane = distance / _SUN_RADIUS * (1 - sin_latitude**2)
     radius_squared = max(1 + distance / _SUN_RADIUS * (along_plane - 2 * inwards), 1e-4)
     rotation = inwards + (along_plane - inwards) / radius_squared
@@ -130,7 +131,9 @@ def at_time(pulsar: Ephemeris, time: float) -> Ephemeris:
     return pulsar
 
 
-def _over_distances(h0: float, h0_quantiles: FloatArray | None, share: float) -> float:
+def _over_distances(
+    h0: float, h0_quantiles: FloatArray | None, share: float, level: float
+) -> float:
     """The factor by which a log-normal error of the distance raises the limit on h0·d.
 
     A limit without a posterior is taken as a measurement, which errs on the safe side.
@@ -139,9 +142,7 @@ def _over_distances(h0: float, h0_quantiles: FloatArray | None, share: float) ->
 
     distances = np.exp(share * special.ndtri((np.arange(200) + 0.5) / 200))
     amplitudes = np.array([h0]) if h0_quantiles is None else h0_quantiles
-    joint, alone = (
-        np.quantile(x, LIMIT_LEVEL) for x in (np.outer(amplitudes, distances), amplitudes)
-    )
+    joint, alone = (np.quantile(x, level) for x in (np.outer(amplitudes, distances), amplitudes))
     return float(joint / alone)
 
 
@@ -152,6 +153,7 @@ def derived_limits(
     time: float | None = None,
     error_share: float | None = None,
     h0_quantiles: FloatArray | None = None,
+    level: float = USUAL_LEVEL,
 ) -> Astrophysics | None:
     """What a limit on h0 means, at the given distance in kpc or else the ephemeris's.
 
@@ -169,7 +171,7 @@ def derived_limits(
     limit = spin_down_limit(pulsar.f0, f1, distance)
     error = None if given else _distance_error(pulsar)
     error = error if error_share is None else error_share * distance
-    widening = _over_distances(h0, h0_quantiles, error / distance) if error else None
+    widening = _over_distances(h0, h0_quantiles, error / distance, level) if error else None
     return Astrophysics(
         distance_kpc=distance,
         ellipticity=asymmetry / MOMENT_OF_INERTIA,

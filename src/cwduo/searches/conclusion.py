@@ -8,16 +8,15 @@ from cwduo.caveats import Caveat, distinct
 from cwduo.inference.agreement import after_trials
 from cwduo.inference.detection import LARGEST_BOUND_P
 from cwduo.pulsars.ephemeris import is_hardware_injection
-from cwduo.searches.findings import Amplitude, Audit, Pulsar
+from cwduo.searches.findings import ISOTROPIC, Amplitude, Audit, Pulsar
 from cwduo.searches.kind import Kind
+from cwduo.searches.levels import USUAL_LEVEL
 from cwduo.searches.outcome import Failure, Outcome
 
 # A scan gains a few units of 2F by chance, so it must gain this factor to beat a plainer search.
 _CLEARLY_LOUDER = 1.1
 # The chance that any good limit of a whole survey is taken to have failed its audit.
 _SURVEY_AUDIT_P = 0.01
-# The amplitude on which each quoted limit rests.
-_RESTS_ON = {"c21_95": "c21", "c22_95": "c22", "h0_dipole_95": "c21"}
 _NEEDS_A_DISTANCE = (
     "ellipticity_95",
     "ellipticity_with_distance_error_95",
@@ -26,6 +25,21 @@ _NEEDS_A_DISTANCE = (
 )
 #: The caveats that say that the ephemeris may not give the phase.
 OPEN_PHASE = ("ephemeris-range", "ephemeris-precision")
+
+
+def _of_a_failed_audit(audit: Audit) -> Caveat:
+    covered = f"{100 * audit.coverage:.1f} % of {audit.injections} injections"
+    noise = f", in noise {audit.noise_level:.2f} times that assumed" if audit.noise_level else ""
+    return Caveat(
+        "audit", f"the limit on {audit.amplitude} fails its audit: it covers {covered}{noise}"
+    )
+
+
+def rests_on(column: str) -> str:
+    """The amplitude behind a limit: h0, c21 or c22."""
+    if column.startswith(("c21", "c22")):
+        return column[:3]
+    return "c21" if column.startswith("h0_dipole") else "h0"
 
 
 @dataclass(frozen=True)
@@ -112,7 +126,12 @@ class Conclusion:
     @property
     def amplitudes(self) -> dict[str, Amplitude]:
         """What was measured, by h0 and c21."""
-        return dict(self.outcome.amplitudes) if self.outcome and self.is_detected else {}
+        if self.outcome is None or not self.is_detected:
+            return {}
+        # A fitted phase raises them a little, which a dossier allows for.
+        dossier = self.outcome.found.dossier
+        joint = dossier.joint.parameters if dossier and dossier.joint.fitted else {}
+        return {key: joint.get(key, own) for key, own in self.outcome.amplitudes.items()}
 
     @property
     def limits(self) -> dict[str, float]:
@@ -129,27 +148,28 @@ class Conclusion:
         return limits
 
     @property
-    def audit(self) -> Audit | None:
-        """That of the limit which is quoted."""
-        return self.outcome.found.audit if self.outcome and self.has_limits else None
+    def level(self) -> float:
+        """The probability behind its limits."""
+        return self.outcome.found.level if self.outcome else USUAL_LEVEL
 
     @property
-    def fails_its_audit(self) -> bool:
+    def audits(self) -> list[Audit]:
+        """Those of the limits that are quoted, h0 first."""
+        audit = self.outcome.found.audit if self.outcome and self.has_limits else None
+        return audit.each if audit else []
+
+    @property
+    def failed_audits(self) -> list[Audit]:
         """Beyond what chance would do to one of all the survey's audits."""
-        audit = self.audit
-        return bool(
-            audit and not audit.holds and after_trials(audit.p_value, self.trials) < _SURVEY_AUDIT_P
-        )
+        trials = self.trials * len(self.audits)
+        failed = (audit for audit in self.audits if not audit.holds)
+        return [own for own in failed if after_trials(own.p_value, trials) < _SURVEY_AUDIT_P]
 
     @property
     def caveats(self) -> tuple[Caveat, ...]:
         """Those of all its searches. An open phase is no doubt of a search that covers it."""
         every = distinct(caveat for _, o in self.outcomes for caveat in o.found.caveats)
-        if self.audit and self.fails_its_audit:
-            covered = f"{100 * self.audit.coverage:.1f} % of {self.audit.injections} injections"
-            level = self.audit.noise_level
-            noise = f", in noise {level:.2f} times that assumed" if level else ""
-            every += (Caveat("audit", f"the limit fails its audit: it covers {covered}{noise}"),)
+        every += tuple(map(_of_a_failed_audit, self.failed_audits))
         if self.outcome is None or not self.outcome.holds:
             return every
         own = self.outcome.found.caveats
@@ -159,10 +179,11 @@ class Conclusion:
         """The kinds of caveat that keep one limit out of every headline and count."""
         if self.outcome is None:
             return []
-        amplitude = _RESTS_ON.get(column, "h0")
+        amplitude = rests_on(column)
         harmonic = 1 if amplitude == "c21" or "h0" not in self.outcome.upper_limits else 2
         kinds = ["disturbed"] if self.outcome.found.verdict == "disturbed" else []
-        kinds += ["audit"] if self.fails_its_audit else []
+        audited = "c21" if harmonic == 1 else "h0"
+        kinds += ["audit" for audit in self.failed_audits if audit.amplitude == audited]
         for caveat in self.outcome.found.caveats:
             named = re.search(r"harmonic ([12])", caveat.message)
             is_doubt = {
@@ -233,7 +254,9 @@ def conclude(searches: Iterable[Search]) -> Conclusion:
 def _preference(conclusion: Conclusion) -> tuple[bool, ...]:
     """Among entries of one pulsar. The size of a limit plays no part, as that would favour luck."""
     holds = conclusion.outcome is not None and conclusion.outcome.holds
-    return not conclusion.is_detected, not conclusion.sound_limits, not holds, not conclusion.limits
+    is_free = conclusion.outcome is not None and conclusion.outcome.angle_priors == ISOTROPIC
+    merits = conclusion.is_detected, conclusion.sound_limits, holds, conclusion.limits, is_free
+    return tuple(not merit for merit in merits)
 
 
 def conclude_survey(pulsars: Iterable[Iterable[Search]]) -> list[Conclusion]:

@@ -8,12 +8,13 @@ from cwduo.caveats import Caveat
 from cwduo.inference.likelihood import Calibration, Likelihood
 from cwduo.inference.marginals import Marginal
 from cwduo.pulsars.identity import SAME_PLACE, Sighting, is_same_pulsar
-from cwduo.pulsars.marks import CatalogueVersion
+from cwduo.pulsars.marks import CatalogueVersion, Source
 from cwduo.pulsars.openness import Phase
+from cwduo.searches.dossiers.records import Amplitude as Amplitude
+from cwduo.searches.dossiers.records import CrossedLine, Dossier
+from cwduo.searches.levels import USUAL_LEVEL
 from cwduo.streams.coverage import Coverage
 
-#: The probability behind every upper limit.
-LIMIT_LEVEL = 0.95
 #: The usual size of an audit, and the p-value of its coverage below which a limit does not hold.
 USUAL_INJECTIONS, AUDIT_P = 400, 1e-3
 #: The usual priors on the angles, in the words of a LimitLabel.
@@ -44,6 +45,10 @@ class Pulsar:
     fitted_range: list[float] = field(default_factory=list)
     epoch: float | None = None
     glitches: list[float] = field(default_factory=list)
+    #: All that its ephemeris and the catalogue call it.
+    names: list[str] = field(default_factory=list)
+    #: The papers behind its "spin" and its "distance".
+    sources: dict[str, Source] = field(default_factory=dict)
 
     @property
     def _sighting(self) -> Sighting:
@@ -89,6 +94,16 @@ class Audit:
     amplitude_95: float | None
     amplitudes: list[float]
     found: list[float]
+    #: The coverage that the limit claims.
+    level: float = USUAL_LEVEL
+    #: A log-uniform prior claims no coverage, so then `limit` is that of a flat one.
+    stands_in: bool = False
+    #: Beside an audit of h0, that of C21. `holds` is then about h0 alone.
+    harmonic_1: "Audit | None" = None
+
+    @property
+    def each(self) -> list["Audit"]:
+        return [self, self.harmonic_1] if self.harmonic_1 else [self]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,18 +124,16 @@ class Common:
     caveats: list[Caveat] = field(default_factory=list)
     audit: Audit | None = None
     calibration_error: list[str] = field(default_factory=list)
+    #: The probability behind its upper limits.
+    level: float = USUAL_LEVEL
+    dossier: Dossier | None = None
+    #: The detectors whose lists of lines were given, and those of the lines that the wave crosses.
+    lines_listed_for: list[str] = field(default_factory=list)
+    known_lines: list[CrossedLine] = field(default_factory=list)
 
     @property
     def is_simulated(self) -> bool:
         return any(each.is_simulated for each in self.inputs)
-
-
-@dataclass(frozen=True)
-class Amplitude:
-    """The posterior of a measured strain."""
-
-    median: float
-    interval_95: list[float]
 
 
 @dataclass(frozen=True)

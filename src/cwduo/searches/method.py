@@ -90,8 +90,9 @@ class Method:
     sections: Callable[[Any], Iterable[Section]]
 
     split: Split | None = None
-    #: For an audit: from the inputs, the options, the findings and a number of injections.
-    inject: Callable[[Inputs, Any, Any, int], Injections | None] | None = None
+    #: For an audit: from the inputs, the options, the findings and a number of injections. It
+    #: gives those of each harmonic that has a limit, the higher first.
+    inject: Callable[[Inputs, Any, Any, int], Iterable[Injections]] | None = None
     #: For a kind that covers a phase: from probes of GPS time, and the seconds of all streams.
     forecast: Callable[[Ephemeris, FloatArray, float], Forecast] | None = None
     #: Its cells in the table of results, from its findings and whether they are concluded from.

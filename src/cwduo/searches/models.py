@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from cwduo.arrays import FloatArray
 from cwduo.inference import marginals
 from cwduo.inference.fisher import fisher
 from cwduo.inference.fit import can_measure, fit
@@ -78,21 +79,39 @@ def describe_models(
     }
 
 
+def summarised(values: FloatArray, weights: FloatArray) -> Amplitude:
+    median, *ends = marginals.quantiles(values, weights, [0.5, 0.025, 0.975]).tolist()
+    return Amplitude(median, ends)
+
+
+def model_of(key: str) -> Model:
+    """The field measures h0 of a triaxial star, and C21 of any."""
+    return MODELS["triaxial" if key == "h0" else "general"]
+
+
+def shown_amplitudes(projection: Projection) -> list[str]:
+    """h0 and c21, for the harmonics that show a signal; the louder first."""
+    two_f = dict(zip(("c21", "h0"), projection.two_f().tolist(), strict=True))
+    least = min(_MEASURED_TWO_F, max(two_f.values()))
+    return sorted((key for key in two_f if two_f[key] >= least), key=lambda key: -two_f[key])
+
+
+def amplitude_of(
+    key: str, likelihood: Likelihood, priors: Priors, posterior: Posterior | None = None
+) -> Amplitude:
+    """The priors have their bounds. `posterior` is that of the amplitude's model, if at hand."""
+    model = model_of(key)
+    posterior = posterior or likelihood.posterior(model, priors, _AMPLITUDE_POINTS)
+    values = limited_amplitudes(model, posterior.parameters(model))[key]
+    return summarised(values, posterior.weights)
+
+
 def measured_amplitudes(
     likelihood: Likelihood, priors: Priors, posteriors: Mapping[str, Posterior] | None = None
 ) -> dict[str, Amplitude]:
     """h0 and C21 of a signal, for the harmonics that show it; `posteriors` if they are at hand."""
-    two_f = likelihood.projection.two_f()
     bounded = with_bounds(priors, likelihood.projection)
-    found = {}
-    for key, name, own in (("h0", "triaxial", two_f[1]), ("c21", "general", two_f[0])):
-        if own < min(_MEASURED_TWO_F, two_f.max()):
-            continue
-        model = MODELS[name]
-        posterior = (posteriors or {}).get(name)
-        if posterior is None:
-            posterior = likelihood.posterior(model, bounded, _AMPLITUDE_POINTS)
-        values = limited_amplitudes(model, posterior.parameters(model))[key]
-        median, *ends = marginals.quantiles(values, posterior.weights, [0.5, 0.025, 0.975]).tolist()
-        found[key] = Amplitude(median, ends)
-    return found
+    return {
+        key: amplitude_of(key, likelihood, bounded, (posteriors or {}).get(model_of(key).name))
+        for key in sorted(shown_amplitudes(likelihood.projection), reverse=True)
+    }

@@ -1,16 +1,22 @@
 """The options that several kinds of search have."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, is_dataclass
 from typing import TYPE_CHECKING, Any
 
 from cwduo.errors import InputError
 from cwduo.options import Options, option
+from cwduo.searches.levels import USUAL_LEVEL, require_a_level
 
 if TYPE_CHECKING:
     from cwduo.inference.priors import Priors
 
-_PRIORS = ("h0_max", "c21_max", "c22_max", "iota", "psi", "mirror_iota", "calibration_error")
+PRIOR_SHAPES = ("flat", "log-uniform")
+_PRIORS = (
+    "h0_max", "c21_max", "c22_max", "iota", "psi", "mirror_iota", "calibration_error",
+    "amplitude_prior", "amplitude_min",
+)  # fmt: skip
 
 
 def shared(help: str, form: Any = "number", **details: Any) -> Any:
@@ -35,6 +41,26 @@ def require_half_widths(*widths: float | None) -> None:
             raise InputError(f"--df{order} is {width}; it is a half-width, and must be 0 or more")
 
 
+def listed_lines(given: Any) -> tuple[str, ...]:
+    """Each DET:FILE of the option `lines`. One text may hold several, as a table's cell does."""
+    if not given:
+        return ()
+    from cwduo.streams.choice import as_paths
+
+    if isinstance(given, str):
+        return tuple(re.split(r"[\s,;]+(?=[A-Za-z][0-9]:)", given.strip()))
+    return tuple(as_paths(given))
+
+
+def line_files(given: Any) -> list[str]:
+    """The paths in the option `lines`."""
+    if not given:
+        return []
+    from cwduo.streams.line_lists import line_lists
+
+    return [path for _, path in line_lists(listed_lines(given))]
+
+
 @dataclass(frozen=True, kw_only=True)
 class PulsarOptions(Options):
     """What is known of the pulsar beyond its ephemeris."""
@@ -52,6 +78,28 @@ class PulsarOptions(Options):
         "texts",
         metavar="DET:SHARE:DEGREES",
     )
+    level: float = shared(
+        "the probability behind the limits; by default 0.95", metavar="SHARE", default=USUAL_LEVEL
+    )
+    dossier: bool = shared(
+        "for a candidate, work out what a reviewer will ask", "switch", default=False
+    )
+    lines: Any = shared(
+        "a detector's list of known lines; it implies the dossier", "texts", metavar="DET:FILE"
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_a_level(self.level)
+        object.__setattr__(self, "lines", listed_lines(self.lines))
+        for path in self.paths:  # so that a bad one is refused before the work
+            from cwduo.streams.line_lists import read_lines
+
+            read_lines(path)
+
+    @property
+    def paths(self) -> list[str]:
+        return line_files(self.lines)
 
     @property
     def priors(self) -> "Priors":

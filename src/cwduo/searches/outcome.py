@@ -44,3 +44,5 @@ class Outcome:
     amplitudes: Mapping[str, Amplitude] = field(default_factory=dict)
     offset: float = 0.0
     evidence: Evidence | None = None
+    #: Those behind its upper_limits, in words.
+    angle_priors: str | None = None

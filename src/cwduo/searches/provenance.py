@@ -13,10 +13,11 @@ from cwduo.inference.priors import Priors
 from cwduo.io.atomic import checksum
 from cwduo.pulsars import marks
 from cwduo.pulsars.entries import Entries
-from cwduo.pulsars.ephemeris import Ephemeris, is_hardware_injection
+from cwduo.pulsars.ephemeris import Ephemeris, is_hardware_injection, names_of
 from cwduo.pulsars.units import mjd_of_gps
 from cwduo.searches.astrophysics import at_time
 from cwduo.searches.findings import Input, Pulsar
+from cwduo.searches.options import PulsarOptions
 from cwduo.searches.result import FORMAT_VERSION
 from cwduo.streams.coverage import Coverage, coverage_of
 from cwduo.streams.folders import describe
@@ -58,7 +59,8 @@ def _glitches_between(
     return sorted(mjd for mjd in own + others if mjd_of_gps(first) < mjd < mjd_of_gps(last))
 
 
-def _identity(pulsar: Ephemeris, coverage: Coverage) -> Pulsar:
+def _identity(pulsar: Ephemeris, coverage: Coverage, options: PulsarOptions) -> Pulsar:
+    overruled = () if options.distance is None else ("distance",)
     time = coverage.middle
     now = at_time(pulsar, time)
     entries = Entries(pulsar.text, pulsar.source)
@@ -78,6 +80,10 @@ def _identity(pulsar: Ephemeris, coverage: Coverage) -> Pulsar:
         fitted_range=[start, finish] if start and finish else [],
         epoch=_mjd(entries, "PEPOCH"),
         glitches=_glitches_between(pulsar, entries, coverage.start, coverage.end),
+        names=list(
+            dict.fromkeys([*names_of(pulsar), *" ".join(marks.marked(pulsar, "names")).split()])
+        ),
+        sources={k: own for k, own in marks.sources(pulsar).items() if k not in overruled},
     )
 
 
@@ -93,7 +99,7 @@ def _calibration_errors(priors: Priors, coverage: Coverage) -> list[str]:
     return used
 
 
-def provenance(inputs: Inputs, streams: Sequence[Stream], priors: Priors) -> dict[str, Any]:
+def provenance(inputs: Inputs, streams: Sequence[Stream], options: PulsarOptions) -> dict[str, Any]:
     """The fields of `Common` that follow from the inputs, and from the streams that were used."""
     pulsar = inputs.pulsar
     coverage = coverage_of(streams)
@@ -105,8 +111,9 @@ def provenance(inputs: Inputs, streams: Sequence[Stream], priors: Priors) -> dic
     return {
         "format_version": FORMAT_VERSION,
         "cwduo_version": __version__,
-        "pulsar": _identity(pulsar, coverage),
+        "pulsar": _identity(pulsar, coverage, options),
         "inputs": files,
         "coverage": coverage,
-        "calibration_error": _calibration_errors(priors, coverage),
+        "calibration_error": _calibration_errors(options.priors, coverage),
+        "level": options.level,
     }

@@ -22,7 +22,7 @@ def _carry_out(
     out: AnyPath | None,
 ) -> Result:
     if out is not None:
-        require_harmless(files_for(kind, out), paths)
+        require_harmless(files_for(kind, out), [*paths, *options.paths])
     result = kind.method.run(source, options, effort)
     if out is not None:
         result.save(out)

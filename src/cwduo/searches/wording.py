@@ -16,9 +16,11 @@ from cwduo.searches.findings import (
     LimitLabel,
     ModelSummary,
 )
+from cwduo.searches.levels import percent
 from cwduo.streams.coverage import Coverage
 from cwduo.text import aligned
 
+_STANDS_IN = "  it is that of a flat prior; the log-uniform one is lower, and claims no coverage"
 _SYMBOLS = {"h0_95": "h0", "c21_95": "C21", "ellipticity_95": "ε"}
 
 
@@ -81,16 +83,16 @@ def amplitude_lines(amplitudes: Mapping[str, Amplitude]) -> list[str]:
     return ["", "Measured amplitudes", *aligned(rows)] if rows else []
 
 
-def limit_lines(limits: Mapping[str, float], labels: Mapping[str, LimitLabel]) -> list[str]:
+def limit_lines(
+    limits: Mapping[str, float], labels: Mapping[str, LimitLabel], level: float
+) -> list[str]:
     rows = [
         [k, f"{limits[k]:.3e}", f"({label.model}; {label.priors})"] for k, label in labels.items()
     ]
-    return ["", "95 % upper limits", *(aligned(rows) or ["  none: no band is left"])]
+    return ["", f"{percent(level)} % upper limits", *(aligned(rows) or ["  none: no band is left"])]
 
 
-def audit_lines(audit: Audit | None) -> list[str]:
-    if audit is None:
-        return []
+def _of_one_audit(audit: Audit) -> list[str]:
     low, high = (100 * end for end in audit.interval_95)
     verdict = "holds" if audit.holds else f"does not hold (p {p_text(audit.p_value)})"
     found = f"95 % are found from {audit.amplitude_95 or 0:.2e}"
@@ -99,12 +101,17 @@ def audit_lines(audit: Audit | None) -> list[str]:
     noise = f"  the noise is {audit.noise_level or 1:.2f} times what the search assumed"
     return [
         "",
-        f"The limit of {audit.limit:.2e} on {audit.amplitude} {verdict}",
+        f"The {percent(audit.level)} % limit of {audit.limit:.2e} on {audit.amplitude} {verdict}",
+        *([_STANDS_IN] if audit.stands_in else []),
         f"  it covers {100 * audit.coverage:.1f} % of {audit.injections} injections "
         f"({low:.1f} to {high:.1f} at 95 %)",
         *([] if audit.noise_level is None else [noise]),
         f"  {found}",
     ]
+
+
+def audit_lines(audit: Audit | None) -> list[str]:
+    return [line for own in audit.each for line in _of_one_audit(own)] if audit else []
 
 
 def angle_priors_in(labels: Mapping[str, LimitLabel]) -> str:
@@ -145,4 +152,4 @@ def in_words(conclusion: Conclusion, trials: str = "all trials") -> str:
             doubts = conclusion.doubts(column)
             mark = f" (in doubt: {', '.join(doubts)})" if doubts else ""
             limits.append(f"{symbol} < {conclusion.limits[column]:.2e}{mark}")
-    return f"{', '.join(limits)} at 95 %, from {title}"
+    return f"{', '.join(limits)} at {percent(conclusion.level)} %, from {title}"

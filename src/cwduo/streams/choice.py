@@ -45,11 +45,16 @@ def split_segment_list(item: str) -> tuple[str | None, str]:
     return detector_name(found[1]), os.path.expanduser(found[2])
 
 
+def detector_in_name(path: str) -> str | None:
+    """If the name of a file has just one."""
+    names = set(re.findall(_DETECTOR, os.path.basename(path).upper()))
+    return names.pop() if len(names) == 1 else None
+
+
 def segment_lists(items: Sequence[str]) -> list[tuple[str | None, FloatArray]]:
     """Each list's detector and spans. If the files' names say several, each is for its own."""
     given = list(map(split_segment_list, items))
-    in_names = [set(re.findall(_DETECTOR, os.path.basename(path).upper())) for _, path in given]
-    named = [names.pop() if len(names) == 1 else None for names in in_names]
+    named = [detector_in_name(path) for _, path in given]
     owners = [owner or name for (owner, _), name in zip(given, named, strict=True)]
     if len(set(filter(None, owners))) < 2:
         owners = [owner for owner, _ in given]

@@ -1,6 +1,5 @@
 from dataclasses import dataclass
 
-from cwduo.inference.priors import Priors
 from cwduo.plotting import notice
 from cwduo.searches.findings import Common
 from cwduo.searches.method import Method, Section
@@ -30,7 +29,7 @@ class ToyResult(Result):
 def run(inputs, options, effort):
     loud = sum(int((abs(piece.data) > options.threshold).sum()) for piece in inputs.pieces)
     verdict = "candidate" if loud else "none"
-    found = ToyFindings(**provenance(inputs, inputs.pieces, Priors()), verdict=verdict, loud=loud)
+    found = ToyFindings(**provenance(inputs, inputs.pieces, options), verdict=verdict, loud=loud)
     return ToyResult(found, "a toy's picture")
 
 

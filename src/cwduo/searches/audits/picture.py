@@ -1,23 +1,26 @@
 """The share of injections that are found, against their amplitude."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
 from cwduo.plotting import BLUE, GREY, RED, SYMBOLS, panels, power_of_ten
-from cwduo.searches.findings import LIMIT_LEVEL, Audit
+from cwduo.searches.audits.tally import FOUND_SHARE
+from cwduo.searches.findings import Audit
 
 
-def audit_picture(found: Audit, title: str) -> Figure:
-    figure, ((axes,),) = panels(1, 1, (5.2, 3.6))
+def _panel(axes: Any, found: Audit) -> None:
     power = power_of_ten(found.limit)
     shares = np.array(found.found)
     errors = np.sqrt(shares * (1 - shares) / found.injections)
     axes.errorbar(
         np.divide(found.amplitudes, 10.0**power), shares, errors, fmt="o-", color=BLUE, mfc="none"
     )
-    axes.axhline(LIMIT_LEVEL, color=GREY, lw=0.6, ls=":")
+    axes.axhline(FOUND_SHARE, color=GREY, lw=0.6, ls=":")
     verdict = "holds" if found.holds else "does not hold"
-    label = f"the limit covers {100 * found.coverage:.1f} %, and {verdict}"
+    limit = "a flat prior's limit" if found.stands_in else "the limit"
+    label = f"{limit} covers {100 * found.coverage:.1f} %, and {verdict}"
     axes.axvline(found.limit / 10.0**power, color=RED, label=label)
     if found.amplitude_95:
         axes.axvline(found.amplitude_95 / 10.0**power, color=GREY, ls="--", label="95 % are found")
@@ -27,6 +30,13 @@ def audit_picture(found: Audit, title: str) -> Figure:
         xlim=(0, None),
         ylim=(-0.02, 1.05),
     )
-    axes.set_title(title, parse_math=False)
     axes.legend(loc="lower right" if shares[-1] > 0.5 else "center right")
+
+
+def audit_picture(found: Audit, title: str) -> Figure:
+    """A panel for each amplitude."""
+    figure, (row,) = panels(1, len(found.each), (5.2 * len(found.each), 3.6))
+    for axes, own in zip(row, found.each, strict=True):
+        _panel(axes, own)
+    figure.suptitle(title, parse_math=False)
     return figure

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +14,7 @@ from cwduo.limits import INJECTIONS
 from cwduo.options import Options
 from cwduo.parallel import core_count
 from cwduo.searches.audits.tally import tally
-from cwduo.searches.findings import LIMIT_LEVEL, USUAL_INJECTIONS, Audit
+from cwduo.searches.findings import USUAL_INJECTIONS, Audit
 from cwduo.searches.kind import RESULT_FILE, Kind, pulsar_kinds
 from cwduo.searches.method import Effort
 from cwduo.searches.result import FORMAT_VERSION, Result, as_json
@@ -100,8 +100,9 @@ class AuditResult(Result, _Fields):  # type: ignore[misc]
 
 def audit_of(kind: Kind, inputs: Inputs, options: Options, found: Any, count: int) -> Audit | None:
     """Of a finished search's findings; None if they have no limit, or its kind no injections."""
-    made = kind.method.inject and kind.method.inject(inputs, options, found, count)
-    return tally(made) if made else None
+    made = kind.method.inject(inputs, options, found, count) if kind.method.inject else ()
+    first, second, *_ = [*(tally(each, found.level) for each in made), None, None]
+    return first and replace(first, harmonic_1=second)
 
 
 def run_audit(
@@ -115,16 +116,14 @@ def run_audit(
         raise InputError(f"injections is {count!r}; give {_FEWEST_INJECTIONS} to {INJECTIONS:,}")
     found = kind.method.run(inputs, options, effort).findings
     if (done := audit_of(kind, inputs, options, found, count)) is None:
-        raise EmptyError(
-            f"{inputs.pulsar.source}: {kind.title} gave no {LIMIT_LEVEL:.0%} limit to audit"
-        )
+        raise EmptyError(f"{inputs.pulsar.source}: {kind.title} gave no limit to audit")
     about: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "cwduo_version": __version__,
         "search": kind.name,
     }
     return AuditResult(
-        AuditFindings(**asdict(done), **about, name=found.pulsar.name, caveats=found.caveats)
+        AuditFindings(**vars(done), **about, name=found.pulsar.name, caveats=found.caveats)
     )
 
 
@@ -181,7 +180,7 @@ def audit(
     if arguments:
         raise InputError(f"an audit of {kinds[kind].title} has no argument {min(arguments)!r}")
     inputs = load(par, data, choice, **reading)
-    require_harmless([] if out is None else audit_files(out), inputs.paths)
+    require_harmless([] if out is None else audit_files(out), [*inputs.paths, *options.paths])
     result = run_audit(kinds[kind], inputs, options, injections, Effort(core_count(cores)))
     if out is not None:
         result.save(out)

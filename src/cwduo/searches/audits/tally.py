@@ -9,11 +9,16 @@ from cwduo.arrays import BoolArray, ComplexArray, FloatArray
 from cwduo.inference.agreement import after_trials
 from cwduo.inference.priors import Priors, prior_orientations
 from cwduo.model.polarisation import polarisation
-from cwduo.searches.findings import AUDIT_P, LIMIT_LEVEL, Audit
+from cwduo.searches.findings import AUDIT_P, Audit
+from cwduo.searches.levels import USUAL_LEVEL
 
 #: The amplitudes at which every injection is tried, over the limit; and the place of the limit.
 LADDER = 2.0 ** (np.arange(-2, 6) / 2)
 AT_THE_LIMIT = 2
+#: At any level of the limit, an audit gives the amplitude at which this share is found.
+FOUND_SHARE = 0.95
+#: The amplitude that is audited at each harmonic, in the order of the audits.
+AMPLITUDES = {2: "h0", 1: "c21"}
 # The error of the noise's level that the draws show; gaps make many of them alike.
 _LEVEL_ERROR = 0.12
 
@@ -31,6 +36,7 @@ class Injections:
     found: BoolArray
     covered: BoolArray
     two_f_in_noise: FloatArray | None = None
+    stands_in: bool = False
 
 
 def unit_sources(
@@ -54,14 +60,14 @@ def _rung_of(shares: np.ndarray, level: float) -> float | None:
     return float(np.exp(np.interp(level, shares[pair], np.log(LADDER[pair]))))
 
 
-def tally(made: Injections) -> Audit:
+def tally(made: Injections, claimed: float = USUAL_LEVEL) -> Audit:
     """The coverage is the least of any rung, with Clopper and Pearson's interval."""
     rungs, count = made.covered.shape
     worst = int(made.covered.sum(axis=1).argmin())
     hits = int(made.covered[worst].sum())
     low = special.betaincinv(hits, count - hits + 1, 0.025) if hits else 0.0
     high = special.betaincinv(hits + 1, count - hits, 0.975) if hits < count else 1.0
-    p_value = after_trials(float(special.bdtr(hits, count, LIMIT_LEVEL)), rungs)
+    p_value = after_trials(float(special.bdtr(hits, count, claimed)), rungs)
     # Where the noise was misjudged it makes candidates by itself, which would pass for coverage.
     level = None
     if made.two_f_in_noise is not None:
@@ -69,9 +75,9 @@ def tally(made: Injections) -> Audit:
         error = max(_LEVEL_ERROR, count**-0.5)
         p_value = min(p_value, float(special.ndtr(-np.log(level + 1e-300) / error)))
     shares = made.found.mean(axis=1)
-    rung = _rung_of(shares, LIMIT_LEVEL)
+    rung = _rung_of(shares, FOUND_SHARE)
     return Audit(
-        amplitude="h0" if made.harmonic == 2 else "c21",
+        amplitude=AMPLITUDES[made.harmonic],
         limit=made.limit,
         injections=count,
         coverage=hits / count,
@@ -83,4 +89,6 @@ def tally(made: Injections) -> Audit:
         amplitude_95=rung and rung * made.limit,
         amplitudes=(made.limit * LADDER).tolist(),
         found=shares.tolist(),
+        level=claimed,
+        stands_in=made.stands_in,
     )

@@ -10,13 +10,14 @@ import numpy as np
 from cwduo.arrays import FloatArray
 from cwduo.caveats import Caveat
 from cwduo.inference.five_patterns import FiveSums
-from cwduo.inference.priors import Priors
 from cwduo.inference.reduced import calibrated, joint
 from cwduo.pulsars import shifted
 from cwduo.pulsars.openness import Phase
 from cwduo.searches import checks, doubts, unsteady
 from cwduo.searches.astrophysics import derived_limits, distance_doubts
-from cwduo.searches.findings import LIMIT_LEVEL, GlitchPhase, LimitLabel
+from cwduo.searches.dossiers.fitted import Fitted, drifting, of_a_box, of_jumps
+from cwduo.searches.dossiers.make import reviewed
+from cwduo.searches.findings import GlitchPhase, LimitLabel
 from cwduo.searches.models import measured_amplitudes
 from cwduo.searches.narrowband.box import Box
 from cwduo.searches.narrowband.candidates import Examined, Peak, examine
@@ -40,6 +41,7 @@ from cwduo.searches.wording import angle_priors
 from cwduo.simulation.draws import generator
 from cwduo.streams.loading import Inputs
 from cwduo.streams.phases import own_model
+from cwduo.streams.stream import Stream
 from cwduo.text import counted
 
 #: After trials. A scan is one search of a box, where `search` is one of a catalogue of hundreds.
@@ -114,6 +116,16 @@ def _best_par(box: Box, peak: Peak) -> str:
     return shifted.with_spin(moved, spin, f"{doubts.FITTED_MARK.format('narrowband')} {trials:.3g}")
 
 
+def _fitted(box: Box, peak: Peak) -> Fitted:
+    def freedom(stream: Stream) -> FloatArray:
+        place = [own.label for own in box.streams].index(stream.label)
+        times = box.streams[place].times  # the peak's streams may have been thinned
+        shapes = np.array([np.interp(stream.times, times, row) for row in box.shapes[place]])
+        return np.vstack([of_a_box(shapes, box.grid.half_widths), of_jumps(box.jumps.cuts, stream)])
+
+    return Fitted(peak.parts, freedom, drifting(box.to_spin @ peak.template, box.centre))
+
+
 def _losses(box: Box) -> dict[int, FloatArray]:
     """The share of 2F, in its logarithm, that each source loses at each harmonic."""
     binning = _BINNING_LOSS if box.axes else 0.0
@@ -125,39 +137,51 @@ def _losses(box: Box) -> dict[int, FloatArray]:
 
 
 def _limit(
-    box: Box, harmonic: int, cells: slice, losses: FloatArray, loudest: float, priors: Priors
+    box: Box,
+    harmonic: int,
+    cells: slice,
+    losses: FloatArray,
+    loudest: float,
+    options: NarrowbandOptions,
 ) -> float:
     furthest = max(abs(box.frequency(cell)) for cell in (cells.start, cells.stop))
-    weight, level = box.weakest(harmonic, furthest), LIMIT_LEVEL / _PASSING_CHECKS
-    return loudest_event_limit(harmonic, weight, losses, loudest, level, priors=priors)
+    weight = box.weakest(harmonic, furthest)
+    return loudest_event_limit(
+        harmonic, weight, losses, loudest, options.level, 4, options.priors, _PASSING_CHECKS
+    )
 
 
-def two_f_of_limit(box: Box, harmonic: int, limit: float, priors: Priors) -> float:
+def two_f_of_limit(box: Box, harmonic: int, limit: float, options: NarrowbandOptions) -> float:
     """The loudest 2F beyond which the scan's limit would be higher than this."""
     losses, cells = _losses(box)[harmonic], slice(0, box.layout.cells)
     low, high = 0.1, 1e9
     for _ in range(_HALVINGS):
         two_f = math.sqrt(low * high)
-        is_higher = _limit(box, harmonic, cells, losses, two_f, priors) > limit
+        is_higher = _limit(box, harmonic, cells, losses, two_f, options) > limit
         low, high = (low, two_f) if is_higher else (two_f, high)
     return high
 
 
 def _limits(
-    scans: Sequence[_Scanned], cells: slice, losses: dict[int, FloatArray], priors: Priors
+    scans: Sequence[_Scanned],
+    cells: slice,
+    losses: dict[int, FloatArray],
+    options: NarrowbandOptions,
 ) -> dict[str, float]:
     """For a signal in some cells, from the loudest template there that no line excludes."""
     limits = dict[str, float]()
     left = [scan.maps.by_harmonic[:, cells][:, ~scan.examined.excluded[cells]] for scan in scans]
     values = np.concatenate(left, axis=1)
     for harmonic, own in losses.items() if values.size else ():
-        size = _limit(scans[0].box, harmonic, cells, own, float(values[harmonic - 1].max()), priors)
+        size = _limit(
+            scans[0].box, harmonic, cells, own, float(values[harmonic - 1].max()), options
+        )
         limits |= {"c21": size} if harmonic == 1 else {"h0": size, "c22": size / 2}
     return limits
 
 
 def _all_limits(
-    scans: Sequence[_Scanned], priors: Priors
+    scans: Sequence[_Scanned], options: NarrowbandOptions
 ) -> tuple[dict[str, float], list[BandLimits]]:
     box = scans[0].box
     cells = box.layout.cells
@@ -167,11 +191,11 @@ def _all_limits(
         BandLimits(
             box.frequency(low),
             box.frequency(high),
-            _limits(scans, slice(low, high), losses, priors),
+            _limits(scans, slice(low, high), losses, options),
         )
         for low, high in itertools.pairwise(edges)
     ]
-    return _limits(scans, slice(0, cells), losses, priors), by_band
+    return _limits(scans, slice(0, cells), losses, options), by_band
 
 
 def _exclusions(scans: Sequence[_Scanned]) -> tuple[list[ExcludedBand], list[Caveat]]:
@@ -272,13 +296,13 @@ def conclude(
     verdict, reasons = checks.verdict(
         best.p_value, CANDIDATE_P, caveats, checks.reasons_of_a_candidate(detectors)
     )
-    limits, by_band = _all_limits(scans, priors)
+    limits, by_band = _all_limits(scans, options)
     method = f"anywhere in the box, from its loudest template; {angle_priors(priors)}"
     amplitudes = {}
     if verdict == "candidate":
         amplitudes = measured_amplitudes(calibrated(best.parts, np.empty(0), priors), priors)
     found = NarrowbandFindings(
-        **provenance(inputs, box.streams, priors),
+        **provenance(inputs, box.streams, options),
         box=_searched(box),
         templates=box.templates,
         best=_candidate(main.box, best),
@@ -296,10 +320,15 @@ def conclude(
         covers_phase=covers_phase,
         upper_limits_by_band=by_band,
         astrophysics=derived_limits(
-            box.pulsar, limits.get("h0"), distance, box.centre, options.distance_error
+            box.pulsar,
+            limits.get("h0"),
+            distance,
+            box.centre,
+            options.distance_error,
+            level=options.level,
         ),
     )
     drawn = NarrowbandDrawn(
         main.maps.picture.round(2).tolist(), _best_par(main.box, best), best.template.tolist()
     )
-    return found, drawn
+    return reviewed(found, inputs, options, box.streams, _fitted(main.box, best)), drawn

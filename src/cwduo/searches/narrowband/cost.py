@@ -10,7 +10,7 @@ from cwduo.inference.expected import expected_limits
 from cwduo.inference.priors import Priors
 from cwduo.pulsars.ephemeris import Ephemeris
 from cwduo.pulsars.openness import GRID_MISMATCH, USUAL_SPACING, assess
-from cwduo.searches.findings import LIMIT_LEVEL
+from cwduo.searches.levels import USUAL_LEVEL
 from cwduo.searches.method import Forecast
 from cwduo.searches.scans.limits import loudest_event_limit
 from cwduo.searches.scans.open_scan import seconds_to_scan
@@ -24,7 +24,7 @@ def _unit_limit(digits: float | None) -> float:
     if digits is None:
         return expected_limits(np.array([np.zeros((2, 2)), np.eye(2) / 2]), Priors())["h0"]
     loudest = special.chdtri(4, -math.expm1(math.log(0.5) / 10**digits))
-    return loudest_event_limit(2, np.eye(2) / 2, GRID_MISMATCH, loudest, LIMIT_LEVEL)
+    return loudest_event_limit(2, np.eye(2) / 2, GRID_MISMATCH, loudest, USUAL_LEVEL)
 
 
 def scan_over_locked(templates: float) -> float:

@@ -1,6 +1,7 @@
 """Injections for the audit of a scan's limit. The scan is repeated only about each."""
 
 import itertools
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from cwduo.inference.background import whitener
 from cwduo.pulsars.partials import Partials
 from cwduo.pulsars.phase import offsets_and_slopes
 from cwduo.searches.audits.binned import BinnedData, open_turns
-from cwduo.searches.audits.tally import AT_THE_LIMIT, LADDER, Injections, unit_sources
+from cwduo.searches.audits.tally import AMPLITUDES, AT_THE_LIMIT, LADDER, Injections, unit_sources
 from cwduo.searches.narrowband.box import Box
 from cwduo.searches.narrowband.conclude import CANDIDATE_P, two_f_of_limit
 from cwduo.searches.narrowband.findings import NarrowbandFindings
@@ -48,13 +49,10 @@ def _templates_about(place: FloatArray, grid: Grid) -> FloatArray:
     return np.unique(nearest + moves, axis=0) * grid.steps
 
 
-def inject(
-    box: Box, options: NarrowbandOptions, found: NarrowbandFindings, count: int
-) -> Injections | None:
-    if not found.upper_limits:
-        return None
-    key, harmonic = ("h0", 2) if "h0" in found.upper_limits else ("c21", 1)
-    limit = found.upper_limits[key]
+def _of_harmonic(
+    box: Box, options: NarrowbandOptions, found: NarrowbandFindings, harmonic: int, count: int
+) -> Injections:
+    limit = found.upper_limits[AMPLITUDES[harmonic]]
     rng = generator(0, "audit")
     data, shapes = _binned(box, rng)
     grid = box.grid
@@ -75,7 +73,7 @@ def inject(
     turns += jumps[:, np.searchsorted(box.jumps.cuts, data.times)]
 
     white = whitener(data.weights.sum(axis=(0, 1)))
-    to_beat = two_f_of_limit(box, harmonic, limit, options.priors)
+    to_beat = two_f_of_limit(box, harmonic, limit, options)
     threshold = special.chdtri(4 * len(box.bands), CANDIDATE_P / found.best.trials)
     is_found = np.zeros((LADDER.size, count), bool)
     covered = np.zeros((1, count), bool)
@@ -109,3 +107,11 @@ def inject(
             if data.is_vetoed(peak, np.full(2, np.inf)):
                 is_found[:, draw] = covered[0, draw] = False
     return Injections(harmonic, limit, is_found, covered | is_found[AT_THE_LIMIT], in_noise)
+
+
+def inject(
+    box: Box, options: NarrowbandOptions, found: NarrowbandFindings, count: int
+) -> Iterator[Injections]:
+    for harmonic, key in AMPLITUDES.items():
+        if key in found.upper_limits:
+            yield _of_harmonic(box, options, found, harmonic, count)

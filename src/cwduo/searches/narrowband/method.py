@@ -81,14 +81,13 @@ def _outcome(found: NarrowbandFindings) -> Outcome:
         astrophysics=found.astrophysics,
         amplitudes=found.amplitudes,
         offset=found.best.offsets[0],
+        angle_priors=angle_priors_in(found.upper_limit_labels),
     )
 
 
 def _cells(found: NarrowbandFindings, is_concluding: bool) -> dict[str, Any]:
-    if not is_concluding:
-        return {}
-    cells = {f"two_f_{key}": two_f for key, two_f in found.best.two_f_by_harmonic.items()}
-    return {**cells, "angle_priors": angle_priors_in(found.upper_limit_labels)}
+    shares = found.best.two_f_by_harmonic if is_concluding else {}
+    return {f"two_f_{key}": two_f for key, two_f in shares.items()}
 
 
 def _sections(conclusions: Sequence[Conclusion]) -> Iterator[Section]:
@@ -118,9 +117,9 @@ def _sections(conclusions: Sequence[Conclusion]) -> Iterator[Section]:
 where $g_k$ is the phase's derivative along axis $k$ of the box, and $\lambda_k$ the offset.
 Harmonic $l$ is shifted by $l\,\delta\varphi$, and the harmonics' $2{\cal F}$ are added.
 The p-value allows for all the templates.""",
-        r"""The limit of a scan is frequentist: 95\,\% of the signals of that amplitude, anywhere
-in its box, would have been louder than its loudest template. So that a lucky draw does not pass for
-sensitivity, it is never below the Bayesian limit of a single template.""",
+        r"""The limit of a scan is frequentist: \cwduoLevel{} of the signals of that amplitude,
+anywhere in its box, would have been louder than its loudest template. So that a lucky draw does not
+pass for sensitivity, it is never below the Bayesian limit of a single template.""",
         angle_priors_sentence(
             {name: angle_priors_in(found.upper_limit_labels) for name, found in scans}
         ),

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Self, cast
 
 from cwduo.caveats import Caveat
 from cwduo.inference.priors import Priors
+from cwduo.searches.levels import USUAL_LEVEL
 from cwduo.searches.narrowband import wording
 from cwduo.searches.narrowband.box import Box
 from cwduo.searches.narrowband.conclude import conclude
@@ -19,11 +20,10 @@ from cwduo.streams.loading import AllData, Inputs, Par, load
 from cwduo.streams.stream import Stream
 from cwduo.text import AnyPath
 
+# Type checkers see the fields of the findings as attributes; at run time, Result gives them.
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Type checkers see the fields of the findings as attributes; at run time, Result gives them.
-if TYPE_CHECKING:
     _Fields = NarrowbandFindings
 else:
     _Fields = object
@@ -90,6 +90,9 @@ def narrowband(
     glitches: AnyPath | None = None,
     calibration_error: Sequence[str] | Mapping[str, Any] | None = None,
     distance_error: float | None = None,
+    level: float = USUAL_LEVEL,
+    dossier: bool = False,
+    lines: Paths | Mapping[str, AnyPath] = (),
 ) -> NarrowbandResult:
     """Scan both harmonics together over offsets from the spin, or over all that is open.
 
@@ -119,6 +122,8 @@ def narrowband(
         As in `Priors`.
     distance_error
         As a share of the distance, for the limit on the ellipticity. By default, the ephemeris's.
+    level, dossier, lines
+        As in `search`.
 
     Returns
     -------
@@ -138,6 +143,9 @@ def narrowband(
         df2=df2,
         box=box or "spin",
         distance=distance,
+        level=level,
+        dossier=dossier,
+        lines=lines,
         free_glitch_phases=free_glitch_phases,
     )
     choice = Choice.of(start, end, run, detectors, segments)

@@ -1,6 +1,7 @@
 """A scan's findings as text for a person to read."""
 
 from cwduo.searches import wording
+from cwduo.searches.dossiers.wording import dossier_lines
 from cwduo.searches.narrowband.findings import Candidate, NarrowbandFindings
 from cwduo.text import aligned
 
@@ -43,7 +44,7 @@ def _peaks(found: NarrowbandFindings) -> list[str]:
 
 
 def _limits(found: NarrowbandFindings) -> list[str]:
-    lines = wording.limit_lines(found.upper_limits, found.upper_limit_labels)
+    lines = wording.limit_lines(found.upper_limits, found.upper_limit_labels, found.level)
     bands = [band for band in found.upper_limits_by_band if band.upper_limits]
     ratios = [
         found.upper_limits[key] / limit
@@ -66,4 +67,9 @@ def summary(found: NarrowbandFindings) -> str:
     if found.excluded_bands:
         lines += ["", "Excluded offsets"]
         lines += [f"  {b.low:+.4g} to {b.high:+.4g} Hz: {b.reason}" for b in found.excluded_bands]
-    return "\n".join([*lines, *_limits(found), *wording.caveat_lines(found.caveats)]) + "\n"
+    return (
+        "\n".join(
+            [*lines, *_limits(found), *dossier_lines(found), *wording.caveat_lines(found.caveats)]
+        )
+        + "\n"
+    )

@@ -7,10 +7,11 @@ import numpy as np
 from scipy import special
 
 from cwduo.arrays import FloatArray
+from cwduo.errors import InputError
 from cwduo.inference.amplitude_likelihood import AmplitudeLikelihood, amplitude_likelihood
 from cwduo.searches.astrophysics import strain_of_unit_ellipticity
 from cwduo.searches.conclusion import Conclusion
-from cwduo.searches.findings import LIMIT_LEVEL
+from cwduo.searches.levels import USUAL_LEVEL
 from cwduo.searches.population.findings import Ensemble, Member, Scale
 
 #: The ln of the chance that a deformation exceeds x times the scale.
@@ -113,11 +114,19 @@ class Combined:
     misfits: list[str]
 
 
-def combine(stars: Sequence[Star], bound: float | None) -> Combined:
-    """With a flat prior on the scale, up to `bound` if that is given."""
+def combine(
+    stars: Sequence[Star], bound: float | None, start: float = 0.0, level: float = USUAL_LEVEL
+) -> Combined:
+    """The prior on the scale ends at `bound`. It is log-uniform from a `start`, or else flat."""
     bound = bound or _usual_bound(stars)
-    least = min(_LEAST_SNR * min(star.unit for star in stars), 1e-3 * bound)
+    if bound <= 2 * start:
+        raise InputError(
+            f"the log-uniform prior starts at {start:g} and ends at {bound:.2g}; lower scale_min"
+        )
+    least = start or min(_LEAST_SNR * min(star.unit for star in stars), 1e-3 * bound)
     coarse, fine = (np.geomspace(least, bound, count) for count in (2 * _SCALES, _FINE_SCALES))
+    # The prior's probability below each scale.
+    prior = np.log(fine / start) / np.log(bound / start) if start else fine / bound
     summaries = {}
     below = {}
     each = {}
@@ -126,13 +135,11 @@ def combine(stars: Sequence[Star], bound: float | None) -> Combined:
         ln_likelihood = _smooth(np.log(coarse), each[name].sum(axis=0))(np.log(fine))
         density = np.exp(ln_likelihood - ln_likelihood.max())
         mass = np.cumsum(
-            np.r_[least * density[0], np.diff(fine) * (density[1:] + density[:-1]) / 2]
+            np.r_[prior[0] * density[0], np.diff(prior) * (density[1:] + density[:-1]) / 2]
         )
         below[name] = mass / mass[-1]
-        median, low, high, limit = np.interp(
-            [0.5, 0.025, 0.975, LIMIT_LEVEL], below[name], fine
-        ).tolist()
-        ln_odds = float(ln_likelihood.max() + np.log(mass[-1] / bound))
+        median, low, high, limit = np.interp([0.5, 0.025, 0.975, level], below[name], fine).tolist()
+        ln_odds = float(ln_likelihood.max() + np.log(mass[-1]))
         summaries[name] = Scale(median, [low, high], limit, ln_odds)
 
     # A pulsar carries the limit as far as its likelihood falls there, or the odds as it has risen.
@@ -154,10 +161,15 @@ def combine(stars: Sequence[Star], bound: float | None) -> Combined:
 
     # The exponential has the longer tail, so a pulsar that misfits it misfits both.
     is_misfit = curves.max(axis=1) - at_median > _MISFIT + np.log(len(stars))
-    highest = max(summary.interval_95[1] for summary in summaries.values())
-    drawn = np.linspace(0, min(1.5 * highest, bound), _DRAWN_SCALES)
+    highest = max(
+        max(summary.interval_95[1], summary.upper_limit) for summary in summaries.values()
+    )
+    if start:
+        drawn = np.geomspace(start, min(4 * highest, bound), _DRAWN_SCALES)
+    else:
+        drawn = np.linspace(0, min(1.5 * highest, bound), _DRAWN_SCALES)
     return Combined(
-        Ensemble(**summaries, prior_max=bound, pulsars=members),
+        Ensemble(**summaries, prior_max=bound, prior_min=start, level=level, pulsars=members),
         drawn,
         {name: np.interp(drawn, fine, values) for name, values in below.items()},
         [star.name for star, misfits in zip(stars, is_misfit, strict=True) if misfits],

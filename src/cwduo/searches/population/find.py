@@ -80,10 +80,14 @@ def find(
         members = [conclusion for conclusion in taken if harmonic in harmonics_of(conclusion)]
         if stars := [Star.of(member, harmonic, options.distance_error) for member in members]:
             key = str(harmonic)
-            harmonics[key] = combined = combine(stars, options.scale_max)
+            harmonics[key] = combined = combine(
+                stars, options.scale_max, options.least, options.level
+            )
             drawn.scales[key] = combined.scales.tolist()
             drawn.below[key] = {name: values.tolist() for name, values in combined.below.items()}
-    nothing = Ensemble(exponential=None, half_gaussian=None, prior_max=None, pulsars=[])
+    nothing = Ensemble(
+        exponential=None, half_gaussian=None, prior_max=None, level=options.level, pulsars=[]
+    )
     found = PopulationFindings(
         **vars(harmonics["2"].ensemble if "2" in harmonics else nothing),
         format_version=FORMAT_VERSION,

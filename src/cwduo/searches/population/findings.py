@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from cwduo.caveats import Caveat
 from cwduo.searches.findings import Input
+from cwduo.searches.levels import USUAL_LEVEL
 
 # Odds of 150 to 1.
 _CLEAR_LN_ODDS = 5.0
@@ -44,12 +45,17 @@ class LeftOut:
 
 @dataclass(frozen=True, kw_only=True)
 class Ensemble:
-    """Of one harmonic's deformation, with a prior flat in the scale up to prior_max."""
+    """Of one harmonic's deformation, with a prior on the scale up to prior_max.
+
+    That is flat if prior_min is zero, and else log-uniform. `level` is that of the limits.
+    """
 
     exponential: Scale | None
     half_gaussian: Scale | None
     prior_max: float | None
     pulsars: list[Member]
+    prior_min: float = 0.0
+    level: float = USUAL_LEVEL
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from cwduo import tex
 from cwduo.references import Reference
 from cwduo.searches.collect import Collected
+from cwduo.searches.levels import percent
 from cwduo.searches.method import Effort, Method, Section
 from cwduo.searches.population.find import find
 from cwduo.searches.population.findings import PopulationFindings, Scale
@@ -30,7 +31,7 @@ def _run(collected: Collected, options: PopulationOptions, _: Effort) -> Populat
 def _headline(found: PopulationFindings) -> str:
     if (scale := found.exponential) is None:
         return ""
-    size = f"below {scale.upper_limit:.1e}"
+    size = f"below {scale.upper_limit:.1e} at {percent(found.level)} %"
     if scale.is_measured:
         size = "{:.1e} ({:.1e} to {:.1e} at 95 %)".format(scale.median, *scale.interval_95)
     return (
@@ -56,13 +57,13 @@ def _macros(found: PopulationFindings) -> Iterator[tuple[str, str]]:
                 yield f"{name}{harmonic}{what}", tex.macro_number(value)
 
 
-def _size(name: str, scale: Scale) -> str:
+def _size(name: str, scale: Scale, level: float) -> str:
     if scale.is_measured:
         return (
             rf"\cwduo{name}Median{{}}, with a 95\,\% interval of \cwduo{name}Low{{}} to "
             rf"\cwduo{name}High{{}}"
         )
-    return rf"below \cwduo{name}Limit{{}} at 95\,\%"
+    return rf"below \cwduo{name}Limit{{}} at {percent(level)}\,\%"
 
 
 def _sections(found: PopulationFindings) -> Iterator[Section]:
@@ -74,15 +75,19 @@ def _sections(found: PopulationFindings) -> Iterator[Section]:
         return
     pulsars = tex.counted(f"Population{harmonic}Pulsars", len(ensemble.pulsars), "pulsar")
     exponential, half_gaussian = f"Exponential{harmonic}", f"HalfGaussian{harmonic}"
-    mean = _size(exponential, ensemble.exponential)
+    mean = _size(exponential, ensemble.exponential, found.level)
+    deviation = _size(half_gaussian, ensemble.half_gaussian, found.level)
+    prior = "flat prior on the scale up"
+    if ensemble.prior_min:
+        prior = f"log-uniform prior on the scale from {tex.number(ensemble.prior_min)}"
     sentences = [
         rf"We combine the likelihoods of {pulsars} after Pitkin, Messenger and Fan~\cite{{pitkin}}",
-        r"(Fig.~\ref{fig:population}), with a flat prior on the scale up to",
+        rf"(Fig.~\ref{{fig:population}}), with a {prior} to",
         rf"\cwduoPopulation{harmonic}Prior{{}}.",
         _EQUATION,
         rf"If the {quantity} follows an exponential distribution, its mean is {mean}, and the",
         rf"natural logarithm of the odds of any emission is \cwduo{exponential}LnOdds{{}}.",
-        f"The scale of a half-Gaussian is {_size(half_gaussian, ensemble.half_gaussian)},",
+        f"The scale of a half-Gaussian is {deviation},",
         rf"and that logarithm is then \cwduo{half_gaussian}LnOdds{{}}.",
     ]
     if len(ensemble.pulsars) > 1:

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, cast
 
 from cwduo.searches.collect import Results
+from cwduo.searches.levels import USUAL_LEVEL
 from cwduo.searches.population import wording
 from cwduo.searches.population.findings import (
     PopulationDrawn,
@@ -13,11 +14,10 @@ from cwduo.searches.result import Result
 from cwduo.searches.running import run_combination
 from cwduo.text import AnyPath
 
+# Type checkers see the fields of the findings as attributes; at run time, Result gives them.
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Type checkers see the fields of the findings as attributes; at run time, Result gives them.
-if TYPE_CHECKING:
     _Fields = PopulationFindings
 else:
     _Fields = object
@@ -50,6 +50,9 @@ def population(
     distance_error: float = 0.2,
     scale_max: float | None = None,
     out: AnyPath | None = None,
+    scale_prior: str = "flat",
+    scale_min: float | None = None,
+    level: float = USUAL_LEVEL,
 ) -> PopulationResult:
     """Combine finished searches into the scale of the pulsars' deformations.
 
@@ -60,10 +63,14 @@ def population(
     distance_error
         The relative deviation of a distance whose ephemeris states none.
     scale_max
-        The bound of the flat prior on the scale, as an ellipticity. By default, the one that gives
-        the most sensitive pulsar an SNR of 30.
+        The bound of the prior on the scale, as an ellipticity. By default, the one that gives the
+        most sensitive pulsar an SNR of 30.
     out
         Where to `save` the result.
+    scale_prior, scale_min
+        ``"flat"``; or ``"log-uniform"``, from an ellipticity that is 1e-10 by default.
+    level
+        The probability behind the limits, from 0.5 to 0.99.
 
     Returns
     -------
@@ -75,5 +82,11 @@ def population(
     >>> result.exponential.upper_limit < result.prior_max
     True
     """
-    options = PopulationOptions(distance_error=distance_error, scale_max=scale_max)
+    options = PopulationOptions(
+        distance_error=distance_error,
+        scale_max=scale_max,
+        scale_prior=scale_prior,
+        scale_min=scale_min,
+        level=level,
+    )
     return cast(PopulationResult, run_combination(KIND, results, options, out))

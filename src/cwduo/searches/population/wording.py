@@ -1,5 +1,6 @@
 """The population's findings as text for a person to read."""
 
+from cwduo.searches.levels import percent
 from cwduo.searches.population.findings import Ensemble, PopulationFindings
 from cwduo.searches.wording import caveat_lines
 from cwduo.text import aligned, counted
@@ -10,7 +11,9 @@ _SHOWN = 5
 def _ensemble(title: str, found: Ensemble | None) -> list[str]:
     if found is None or found.exponential is None or found.half_gaussian is None:
         return []
-    rows = [["distribution", "median", "95 % interval", "95 % limit", "ln odds"]]
+    rows = [
+        ["distribution", "median", "95 % interval", f"{percent(found.level)} % limit", "ln odds"]
+    ]
     for name, scale in (("exponential", found.exponential), ("half_gaussian", found.half_gaussian)):
         interval = "{:.2e} to {:.2e}".format(*scale.interval_95)
         rows.append(
@@ -24,7 +27,8 @@ def _ensemble(title: str, found: Ensemble | None) -> list[str]:
         )
     carriers = ", ".join(f"{each.name} ({each.share:.0%})" for each in found.pulsars[:_SHOWN])
     pulsars = counted(len(found.pulsars), "pulsar")
-    heading = f"{title}, from {pulsars}; flat prior up to {found.prior_max:.2e}"
+    shape = f"log-uniform prior from {found.prior_min:g}" if found.prior_min else "flat prior up"
+    heading = f"{title}, from {pulsars}; {shape} to {found.prior_max:.2e}"
     return [heading, *aligned(rows), f"  It rests most on {carriers}", ""]
 
 

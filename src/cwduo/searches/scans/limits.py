@@ -1,6 +1,6 @@
 """Upper limits from the loudest template of a scan.
 
-The limit is the amplitude at which 95 % of signals, anywhere in the box, would have been louder.
+The limit is the amplitude at which a share of signals, anywhere in the box, would have been louder.
 In a small box that can be luck: if the loudest 2F happens to be low, noise alone would beat it. So
 the limit is never below the Bayesian one of a single template, which is the targeted search's.
 """
@@ -14,7 +14,6 @@ from cwduo.inference.priors import Priors, prior_orientations
 from cwduo.inference.quadrature import halton
 from cwduo.model.polarisation import polarisation
 from cwduo.model.snr import snr_squared
-from cwduo.searches.findings import LIMIT_LEVEL
 from cwduo.searches.scans.grid import Band, Grid, phase_metric
 from cwduo.simulation.draws import generator
 
@@ -54,14 +53,14 @@ def _frequentist_snr(gains: FloatArray, loudest: float, level: float, dof: int) 
     return float(high)
 
 
-def _bayesian_snr(gains: FloatArray, two_f: float, dof: int) -> float:
-    """The 95 % limit on the rms SNR from one template's 2F, with a flat prior."""
+def _bayesian_snr(gains: FloatArray, two_f: float, level: float, dof: int) -> float:
+    """The limit on the rms SNR from one template's 2F, with a flat prior."""
     snrs = np.linspace(0, 12, 121)
     # The non-central χ² density over the central one.
     ratios = np.exp(-(snrs**2) / 2) * special.hyp0f1(dof / 2, snrs**2 * two_f / 4)
     density = np.interp(_PRIOR_SNRS[:, None] * gains, snrs, ratios, right=0).mean(axis=1)
     below = np.r_[0, np.cumsum(np.diff(_PRIOR_SNRS) * (density[1:] + density[:-1]))]
-    return float(np.interp(LIMIT_LEVEL * below[-1], below, _PRIOR_SNRS))
+    return float(np.interp(level * below[-1], below, _PRIOR_SNRS))
 
 
 def source_powers(harmonic: int, weight: FloatArray, priors: Priors | None) -> FloatArray:
@@ -84,17 +83,18 @@ def loudest_event_limit(
     level: float,
     dof: int = 4,
     priors: Priors | None = None,
+    passing: float = 1.0,
 ) -> float:
     """|Z| at which `level` of all sources exceed `loudest`, a harmonic's own largest 2F.
 
     weight is Γ where the streams' filters pass least, for all sources or for each. Their
-    orientations follow `priors`.
+    orientations follow `priors`, and only the share `passing` get past the search's checks.
     """
     power = source_powers(harmonic, weight, priors) * np.exp(-np.asarray(mismatch))
     typical = float(np.mean(power))
     gains = np.sqrt(power / typical)
-    snr = _frequentist_snr(gains, loudest, level, dof)
+    snr = _frequentist_snr(gains, loudest, level / passing, dof)
     if loudest < _FLOOR_MATTERS_BELOW:
         median = float(special.chdtri(dof, 0.5))
-        snr = max(snr, _bayesian_snr(gains, min(loudest, median), dof))
+        snr = max(snr, _bayesian_snr(gains, min(loudest, median), level, dof))
     return float(snr / np.sqrt(typical))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from functools import partial
 
 import numpy as np
 
@@ -25,7 +26,9 @@ from cwduo.inference.reduced import (
 from cwduo.pulsars.ephemeris import Ephemeris
 from cwduo.searches import checks, doubts
 from cwduo.searches.astrophysics import derived_limits, distance_doubts, distance_of
-from cwduo.searches.findings import LIMIT_LEVEL, GlitchPhase, StoredLikelihood, StreamOffSource
+from cwduo.searches.dossiers.fitted import Fitted, of_jumps
+from cwduo.searches.dossiers.make import reviewed
+from cwduo.searches.findings import GlitchPhase, StoredLikelihood, StreamOffSource
 from cwduo.searches.models import describe_models, measured_amplitudes, posteriors_of
 from cwduo.searches.provenance import provenance
 from cwduo.searches.targeted import findings, models
@@ -157,7 +160,7 @@ def find(inputs: Inputs, options: SearchOptions) -> tuple[findings.Findings, fin
     described = describe_models(projection, posteriors)
     odds = {name: entry.ln_odds for name, entry in described.items()}
     preferred, rivals = models.preference(odds)
-    limits, limit_errors = models.upper_limits(posteriors, harmonics)
+    limits, limit_errors = models.upper_limits(posteriors, harmonics, options.level)
 
     ln_trials = likelihood.ln_trials(generator(0))
     together = checks.significance(parts, ln_trials)
@@ -181,7 +184,7 @@ def find(inputs: Inputs, options: SearchOptions) -> tuple[findings.Findings, fin
         *distance_doubts(distance),
         *inputs.notes,
     ]
-    other = polarisations_of(five, priors) if five else None
+    other = polarisations_of(five, priors, options.level) if five else None
     verdict, reasons = _verdict(p_value, caveats, len(detectors), other)
     background = checks.background(parts)
     first = None
@@ -198,9 +201,9 @@ def find(inputs: Inputs, options: SearchOptions) -> tuple[findings.Findings, fin
     each = {name: split(group, cuts) for name, group in detectors.items()}
     found = findings.Findings(
         **asdict(together),
-        **provenance(inputs, gathered, priors),
+        **provenance(inputs, gathered, options),
         settings=findings.Settings(
-            priors, LIMIT_LEVEL, kiloparsecs, options.free_glitch_phases or cuts.size > 0
+            priors, options.level, kiloparsecs, options.free_glitch_phases or cuts.size > 0
         ),
         verdict=verdict,
         verdict_reasons=reasons,
@@ -223,6 +226,11 @@ def find(inputs: Inputs, options: SearchOptions) -> tuple[findings.Findings, fin
         harmonic_1=first,
         upper_limits=limits,
         upper_limit_errors=limit_errors,
+        upper_limits_by_detector={
+            name: models.limits_alone(calibrated(group, cuts, priors), priors, options.level)
+            for name, group in detectors.items()
+            if options.detector_limits
+        },
         upper_limit_labels={key: models.limit_label(key, priors) for key in limits},
         astrophysics=derived_limits(
             pulsar,
@@ -231,6 +239,7 @@ def find(inputs: Inputs, options: SearchOptions) -> tuple[findings.Findings, fin
             coverage.middle,
             options.distance_error,
             _h0_quantiles(posteriors),
+            options.level,
         ),
         glitch_phases=list(map(GlitchPhase, cuts.tolist(), jumps[1:].tolist())),
         polarisations=other,
@@ -238,4 +247,5 @@ def find(inputs: Inputs, options: SearchOptions) -> tuple[findings.Findings, fin
         caveats=caveats,
         amplitudes=measured_amplitudes(likelihood, priors, posteriors) if is_tensor_signal else {},
     )
-    return found, _drawn(parts)
+    fitted = Fitted(parts, partial(of_jumps, cuts))
+    return reviewed(found, inputs, options, streams, fitted), _drawn(parts)

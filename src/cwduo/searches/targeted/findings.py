@@ -107,6 +107,7 @@ class Findings(Common, Significance):
     upper_limits: dict[str, float]
     upper_limit_errors: dict[str, float]
     upper_limit_labels: dict[str, LimitLabel] = field(default_factory=dict)
+    upper_limits_by_detector: dict[str, dict[str, float]] = field(default_factory=dict)
     astrophysics: Astrophysics | None
     glitch_phases: list[GlitchPhase] = field(default_factory=list)
     polarisations: Polarisations | None = None

@@ -1,5 +1,6 @@
 """Injections for the audit of a targeted limit. Each gets the search's own posterior."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,16 +10,17 @@ from cwduo.inference import detection
 from cwduo.inference.likelihood import Likelihood
 from cwduo.inference.marginals import quantiles
 from cwduo.inference.posterior import integrate, limited_amplitudes
-from cwduo.inference.priors import Priors
+from cwduo.inference.priors import Priors, flat
 from cwduo.inference.projection import Projection, solve
 from cwduo.inference.reduced import joint, reduce, thinned
-from cwduo.model import MODELS
+from cwduo.pulsars.ephemeris import Ephemeris
 from cwduo.searches.audits.binned import BinnedData, in_either_time_scale, open_turns
-from cwduo.searches.audits.tally import LADDER, Injections, unit_sources
+from cwduo.searches.audits.tally import AMPLITUDES, LADDER, Injections, unit_sources
 from cwduo.searches.checks import CANDIDATE_P
-from cwduo.searches.findings import LIMIT_LEVEL
+from cwduo.searches.models import model_of
 from cwduo.searches.targeted.findings import Findings
 from cwduo.searches.targeted.kind import SearchOptions
+from cwduo.searches.targeted.models import limits_alone
 from cwduo.simulation.draws import generator
 from cwduo.streams.loading import Inputs, gather
 
@@ -28,10 +30,15 @@ _AT_ONCE = 512
 
 
 def _limits(
-    pulls: ComplexArray, weights: FloatArray, dof: FloatArray, key: str, priors: Priors
+    pulls: ComplexArray,
+    weights: FloatArray,
+    dof: FloatArray,
+    key: str,
+    priors: Priors,
+    level: float,
 ) -> FloatArray:
     """For pulls (draws, stretches, 2, 2), with a free phase between the stretches."""
-    model = MODELS["triaxial" if key == "h0" else "general"]
+    model = model_of(key)
     weight = weights.sum(axis=0)
     limits = []
     for first in range(0, len(pulls), _AT_ONCE if len(weights) == 1 else 1):
@@ -42,7 +49,7 @@ def _limits(
             posterior = Likelihood(pulls[first], weights, dof).posterior(model, priors, 4 * _POINTS)
         values = np.atleast_2d(limited_amplitudes(model, posterior.parameters(model))[key])
         each = zip(values, np.atleast_2d(posterior.weights), strict=True)
-        limits += [quantiles(*draw, [LIMIT_LEVEL])[0] for draw in each]
+        limits += [quantiles(*draw, [level])[0] for draw in each]
     return np.array(limits)
 
 
@@ -63,21 +70,20 @@ def _are_loud(
     return np.min(tests, axis=0) + np.log(len(tests) * trials) < np.log(CANDIDATE_P)
 
 
-def inject(inputs: Inputs, options: SearchOptions, found: Findings, count: int) -> Injections:
-    pulsar = inputs.pulsar
-    key, harmonic = ("h0", 2) if "h0" in found.upper_limits else ("c21", 1)
-    rng = generator(0, "audit")
-    parts = reduce(pulsar, [thinned(stream) for stream in gather(pulsar, inputs.pieces)])
-    dof = joint(parts).dof
-    pairs = []
-    for part in parts:
-        own = part.samples
-        residual = own.data - part.noise.z @ own.basis
-        pairs.append(
-            (part.stream, replace(own, data=residual, weights=own.weights / part.level.ratio))
-        )
-    data = BinnedData(pairs, rng)
-
+def _of_harmonic(
+    pulsar: Ephemeris,
+    found: Findings,
+    data: BinnedData,
+    dof: FloatArray,
+    harmonic: int,
+    count: int,
+    rng: np.random.Generator,
+) -> Injections:
+    key = AMPLITUDES[harmonic]
+    priors = flat(found.settings.priors)
+    limit = found.upper_limits[key]
+    if (stands_in := bool(found.settings.priors.least)) and found.likelihood:
+        limit = limits_alone(found.likelihood.restored(), priors, found.level)[key]
     stretch = np.searchsorted([each.gps for each in found.glitch_phases], data.times)
     in_stretch = np.equal.outer(np.unique(stretch), stretch).astype(float)
     weights = np.tensordot(in_stretch, data.weights.sum(axis=0), 1)
@@ -85,7 +91,7 @@ def inject(inputs: Inputs, options: SearchOptions, found: Findings, count: int) 
         pulsar, data.times, open_turns(pulsar, found.phase, data.times, count, rng)
     )
     jumps = rng.random((count, len(in_stretch))) @ in_stretch
-    sources = found.upper_limits[key] * unit_sources(harmonic, options.priors, count, rng)
+    sources = limit * unit_sources(harmonic, priors, count, rng)
 
     def pulls_of(draw: int) -> ComplexArray:
         return data.signal(harmonic, sources[draw], turns[draw] + jumps[draw])
@@ -107,10 +113,26 @@ def inject(inputs: Inputs, options: SearchOptions, found: Findings, count: int) 
     covered = is_found.copy()
     for size, row in zip(LADDER, covered, strict=True):
         pulls = (noise + size * signal)[~row]
-        row[~row] = (
-            _limits(pulls, weights, dof, key, found.settings.priors)
-            > size * found.upper_limits[key]
-        )
+        row[~row] = _limits(pulls, weights, dof, key, priors, found.level) > size * limit
     weight = weights.sum(axis=0)
     in_noise = Projection(solve(weight, noise.sum(axis=1)), weight, dof).two_f()[:, harmonic - 1]
-    return Injections(harmonic, found.upper_limits[key], is_found, covered, in_noise)
+    return Injections(harmonic, limit, is_found, covered, in_noise, stands_in)
+
+
+def inject(inputs: Inputs, _: SearchOptions, found: Findings, count: int) -> Iterator[Injections]:
+    pulsar = inputs.pulsar
+    rng = generator(0, "audit")
+    parts = reduce(pulsar, [thinned(stream) for stream in gather(pulsar, inputs.pieces)])
+    dof = joint(parts).dof
+    pairs = []
+    for part in parts:
+        own = part.samples
+        residual = own.data - part.noise.z @ own.basis
+        pairs.append(
+            (part.stream, replace(own, data=residual, weights=own.weights / part.level.ratio))
+        )
+    data = BinnedData(pairs, rng)
+
+    for harmonic, key in AMPLITUDES.items():
+        if key in found.upper_limits:
+            yield _of_harmonic(pulsar, found, data, dof, harmonic, count, rng)

@@ -5,11 +5,14 @@ from typing import Any
 
 from cwduo.options import option
 from cwduo.searches.kind import Column, Kind, strain_column
-from cwduo.searches.options import SteadyOptions, free_glitch_phases_option
+from cwduo.searches.options import PRIOR_SHAPES, SteadyOptions, free_glitch_phases_option
+
+#: Those whose own limits have columns.
+TABLED_DETECTORS = ("H1", "H2", "L1", "V1", "K1", "G1")
 
 
 def _bound(name: str) -> Any:
-    meaning = f"the bound of the flat prior on {name}; by default an SNR of 100"
+    meaning = f"the bound of the prior on {name}; by default an SNR of 100"
     return option(meaning, metavar="STRAIN", has_column=True)
 
 
@@ -19,7 +22,24 @@ class SearchOptions(SteadyOptions):
     h0_max: float | None = _bound("h0")
     c21_max: float | None = _bound("C21")
     c22_max: float | None = _bound("C22")
+    amplitude_prior: str | None = option(
+        "on every amplitude; by default flat", "word", choices=PRIOR_SHAPES, has_column=True
+    )
+    amplitude_min: float | None = option(
+        "where a log-uniform prior starts; by default 1e-28", metavar="STRAIN", has_column=True
+    )
+    detector_limits: bool = option("give each detector's own limits too", "switch", default=False)
     free_glitch_phases: bool = free_glitch_phases_option()
+
+
+def _of_each_detector() -> dict[str, Column]:
+    return {
+        f"{key}_{name}_95": strain_column(
+            f"95 % limit on {words} from {name} alone", rf"${symbol}^{{95\%,\,\rm {name}}}$"
+        )
+        for key, words, symbol in (("h0", "h0", "h_0"), ("c21", "C21", "C_{21}"))
+        for name in TABLED_DETECTORS
+    }
 
 
 def _odds(model: str, letter: str) -> Column:
@@ -57,8 +77,8 @@ KIND = Kind(
             "ln odds of emission at the spin frequency", r"$\ln O_1$", power=0
         ),
         "harmonic_1_evidence": Column("whether those are decisive", "Harmonic 1", kind=bool),
-        "h0_prior_max": strain_column("bound of the flat prior on h0", r"$h_0^{\max}$"),
-        "c21_prior_max": strain_column("bound of the flat prior on C21", r"$C_{21}^{\max}$"),
+        "h0_prior_max": strain_column("bound of the prior on h0", r"$h_0^{\max}$"),
+        "c21_prior_max": strain_column("bound of the prior on C21", r"$C_{21}^{\max}$"),
         "polarisation": Column("preferred polarisations", "Preferred", kind=str),
         "ln_odds_beyond_gr": Column(
             "ln odds of any vector or scalar wave, against tensor alone",
@@ -71,5 +91,9 @@ KIND = Kind(
         "h0_dipole_95": strain_column(
             "95 % limit on a scalar dipole at the spin frequency", r"$h_{0,\rm d}^{95\%}$"
         ),
+        "amplitude_prior": Column(
+            "the prior behind the limits, unless it is flat", "Prior", kind=str
+        ),
+        **_of_each_detector(),
     },
 )

@@ -9,7 +9,6 @@ from cwduo.inference.expected import expected_limits
 from cwduo.io.arrays_file import read_arrays, write_arrays
 from cwduo.io.atomic import write_text
 from cwduo.searches.conclusion import OPEN_PHASE, Conclusion
-from cwduo.searches.findings import LIMIT_LEVEL
 from cwduo.searches.kind import RESULT_FILE
 from cwduo.searches.method import Effort, Method
 from cwduo.searches.outcome import Evidence, Outcome
@@ -18,7 +17,7 @@ from cwduo.searches.targeted.charts import charts
 from cwduo.searches.targeted.find import find
 from cwduo.searches.targeted.findings import Drawn, Findings, Trace
 from cwduo.searches.targeted.inject import inject
-from cwduo.searches.targeted.kind import KIND, SearchOptions
+from cwduo.searches.targeted.kind import KIND, TABLED_DETECTORS, SearchOptions
 from cwduo.searches.targeted.search import SearchResult
 from cwduo.searches.targeted.sections import sections
 from cwduo.searches.wording import angle_priors, in_words
@@ -37,6 +36,9 @@ def _outcome(found: Findings) -> Outcome:
     limits = dict(found.upper_limits)
     if found.polarisations and holds:
         limits |= found.polarisations.upper_limits
+    for name, own in found.upper_limits_by_detector.items():
+        if name in TABLED_DETECTORS:
+            limits |= {f"{key}_{name}": own[key] for key in ("h0", "c21") if key in own}
     evidence = None
     if found.likelihood:
         settings = found.settings
@@ -51,6 +53,7 @@ def _outcome(found: Findings) -> Outcome:
         astrophysics=found.astrophysics,
         amplitudes=found.amplitudes,
         evidence=evidence,
+        angle_priors=angle_priors(found.settings.priors),
     )
 
 
@@ -74,7 +77,7 @@ def _cells(found: Findings, is_concluding: bool) -> dict[str, Any]:
         "indistinguishable_from": " ".join(found.indistinguishable_from),
         "h0_prior_max": priors.h0_max,
         "c21_prior_max": priors.c21_max,
-        "angle_priors": angle_priors(priors),
+        "amplitude_prior": f"log-uniform from {priors.least:g}" if priors.least else None,
     }
     for key, entry in found.harmonics.items():
         cells |= {f"two_f_{key}": entry.two_f, f"p_value_{key}": entry.p_value}
@@ -87,7 +90,7 @@ def _cells(found: Findings, is_concluding: bool) -> dict[str, Any]:
         cells |= {"polarisation": other.preferred, "ln_odds_beyond_gr": other.ln_odds_beyond_gr}
     if found.likelihood:
         weight = found.likelihood.restored().weights.sum(axis=0)
-        expected = expected_limits(weight, priors, LIMIT_LEVEL)
+        expected = expected_limits(weight, priors, found.level)
         cells |= {f"{key}_expected": limit for key, limit in expected.items()}
     return cells
 

@@ -13,6 +13,7 @@ from cwduo.inference.fit import can_measure
 from cwduo.inference.likelihood import Likelihood
 from cwduo.inference.posterior import (
     DETECTION_POINTS,
+    FULL_POINTS,
     Posterior,
     limited_amplitudes,
     ln_odds,
@@ -21,7 +22,7 @@ from cwduo.inference.posterior import (
 from cwduo.inference.priors import Priors
 from cwduo.inference.projection import Projection, measured
 from cwduo.model import MODELS
-from cwduo.searches.findings import LIMIT_LEVEL, LimitLabel
+from cwduo.searches.findings import LimitLabel
 from cwduo.searches.models import INACCURATE
 from cwduo.searches.targeted.findings import AnySignal, Coherence, Harmonic1
 from cwduo.searches.wording import angle_priors
@@ -46,9 +47,9 @@ _NEAR_BOUND = 0.5
 
 
 def upper_limits(
-    posteriors: dict[str, Posterior], harmonics: tuple[int, ...]
+    posteriors: dict[str, Posterior], harmonics: tuple[int, ...], level: float
 ) -> tuple[dict[str, float], dict[str, float]]:
-    """95 % limits and their relative errors."""
+    """The limits and their relative errors."""
     limits = {}
     errors = {}
     # The field's limits on h0, and on C21 and C22, are those of these two models.
@@ -57,15 +58,24 @@ def upper_limits(
         posterior = posteriors[name]
         for key, values in limited_amplitudes(model, posterior.parameters(model)).items():
             if (1 if key == "c21" else 2) in harmonics:
-                limits[key], errors[key] = marginals.upper_limit(
-                    values, posterior.weights, LIMIT_LEVEL
-                )
+                limits[key], errors[key] = marginals.upper_limit(values, posterior.weights, level)
     return limits, errors
 
 
 def limit_label(key: str, priors: Priors) -> LimitLabel:
     bound = getattr(priors, f"{key}_max")
-    return LimitLabel.of(key, f"flat prior up to {bound:.2e}, {angle_priors(priors)}")
+    shape = "flat prior up"
+    if priors.least:
+        shape = f"log-uniform prior from {priors.least / (2 if key == 'c22' else 1):g}"
+    return LimitLabel.of(key, f"{shape} to {bound:.2e}, {angle_priors(priors)}")
+
+
+def limits_alone(likelihood: Likelihood, priors: Priors, level: float) -> dict[str, float]:
+    """Without the rest of a search, as for one detector. The priors have their bounds."""
+    harmonics = measured(likelihood.projection)
+    names = ["triaxial", "general"] if 2 in harmonics else ["general"]
+    posteriors = {n: likelihood.posterior(MODELS[n], priors, FULL_POINTS // 2) for n in names}
+    return upper_limits(posteriors, harmonics, level)[0]
 
 
 def doubts(
@@ -159,12 +169,11 @@ def any_signal(
         noise, chance = false_alarms.weighted_noise(
             projection.weight, projection.dof, span, _NOISE_DRAWS, generator(0)
         )
+        points = DETECTION_POINTS * (4 if priors.least else 1)  # they spread over more decades
         statistic = np.full(_NOISE_DRAWS, np.inf)
         for first in range(0, _NOISE_DRAWS, _DRAWS_AT_ONCE):
             part = slice(first, first + _DRAWS_AT_ONCE)
-            each = [
-                ln_odds(m, noise[part], priors, points=DETECTION_POINTS) for m in MODELS.values()
-            ]
+            each = [ln_odds(m, noise[part], priors, points=points) for m in MODELS.values()]
             statistic[part] = mean_odds(np.array(each))
             # Importance sampling, heaviest weights first. Stop when the weight that remains is
             # negligible, and count those draws as exceedances, which can only raise the p-value.

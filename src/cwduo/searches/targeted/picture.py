@@ -10,6 +10,7 @@ from matplotlib.ticker import NullFormatter
 from cwduo.plotting import ANGLES, BLACK, BLUE, GREY, PAGE, RED, SYMBOLS, Page, power_of_ten
 from cwduo.searches.checks import p_text
 from cwduo.searches.findings import Growth
+from cwduo.searches.levels import percent
 from cwduo.searches.targeted.findings import Drawn, Findings, Trace
 from cwduo.searches.wording import coverage_lines
 
@@ -26,7 +27,9 @@ def subtitle(found: Findings) -> str:
     limits = ", ".join(f"{name} < {limit:.2e}" for name, limit in found.upper_limits.items())
     if found.phase and found.phase.status != "locked":
         limits += f". They do not hold, as the phase is {found.phase.status}"
-    return "\n".join([f"95 % limits: {limits}", *coverage_lines(found.coverage)])
+    return "\n".join(
+        [f"{percent(found.level)} % limits: {limits}", *coverage_lines(found.coverage)]
+    )
 
 
 def axis_label(name: str, values: Any) -> tuple[str, float]:

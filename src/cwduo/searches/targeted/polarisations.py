@@ -11,7 +11,6 @@ from cwduo.inference.five_patterns import KINDS, FiveSums
 from cwduo.inference.polarisation_odds import Hypotheses
 from cwduo.inference.posterior import mean_odds
 from cwduo.inference.priors import Priors
-from cwduo.searches.findings import LIMIT_LEVEL
 from cwduo.searches.targeted.findings import PolarisationOdds, Polarisations
 from cwduo.simulation.draws import generator
 
@@ -29,22 +28,24 @@ def _conclusions(odds: Mapping[str, float]) -> tuple[str, float]:
     return preferred, float(mean_odds(beyond) - mean_odds(within))
 
 
-def _of_harmonic(hypotheses: Hypotheses, priors: Priors) -> PolarisationOdds:
+def _of_harmonic(hypotheses: Hypotheses, priors: Priors, level: float) -> PolarisationOdds:
     odds = {"+".join(kinds): hypotheses.ln_odds(kinds) for kinds in _FREE}
     for kinds in _BESIDE_A_STAR:
         odds["+".join(("gr", *kinds))] = hypotheses.ln_odds_with_star(kinds, priors)
-    limits = hypotheses.upper_limits(LIMIT_LEVEL, generator(0, "polarisations"))
+    limits = hypotheses.upper_limits(level, generator(0, "polarisations"))
     if hypotheses.harmonic == 1:
-        limits["h0_dipole"] = hypotheses.dipole_limit(priors, LIMIT_LEVEL)
+        limits["h0_dipole"] = hypotheses.dipole_limit(priors, level)
     bounds = {f"h_{kind[0]}": hypotheses.bound(kind) for kind in KINDS}
     return PolarisationOdds(odds, *_conclusions(odds), limits, bounds)
 
 
-def polarisations_of(sums: FiveSums, priors: Priors) -> Polarisations:
+def polarisations_of(sums: FiveSums, priors: Priors, level: float) -> Polarisations:
     """With two harmonics, a hypothesis may hold in either or in both."""
     pulls, weights = sums.joint()
     each = {
-        str(k + 1): _of_harmonic(Hypotheses(k + 1, pulls[k], weights[k]), priors)
+        str(k + 1): _of_harmonic(
+            Hypotheses(k + 1, pulls[k], weights[k], priors.least), priors, level
+        )
         for k in range(2)
         if weights[k].any()
     }

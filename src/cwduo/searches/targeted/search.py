@@ -11,6 +11,7 @@ from cwduo.inference import sampling
 from cwduo.inference.priors import Priors
 from cwduo.limits import POSTERIOR_SAMPLES
 from cwduo.model import MODELS
+from cwduo.searches.levels import USUAL_LEVEL
 from cwduo.searches.result import Result
 from cwduo.searches.running import run_search
 from cwduo.searches.targeted import wording
@@ -26,13 +27,11 @@ from cwduo.text import AnyPath
 # Enough for smooth contours, and for a 95 % limit to 2 %.
 USUAL_SAMPLES = 10_000
 
+# Type checkers see the fields of the findings as attributes; at run time, Result gives them.
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-
-# Type checkers see the fields of the findings as attributes; at run time, Result gives them.
-if TYPE_CHECKING:
     _Fields = Findings
 else:
     _Fields = object
@@ -164,6 +163,10 @@ def search(
     glitches: AnyPath | None = None,
     calibration_error: Sequence[str] | Mapping[str, Any] | None = None,
     distance_error: float | None = None,
+    level: float = USUAL_LEVEL,
+    dossier: bool = False,
+    lines: Paths | Mapping[str, AnyPath] = (),
+    detector_limits: bool = False,
 ) -> SearchResult:
     """Search heterodyned data for one pulsar, at the phase of its ephemeris.
 
@@ -201,6 +204,14 @@ def search(
         As in `Priors`.
     distance_error
         As a share of the distance, for the limit on the ellipticity. By default, the ephemeris's.
+    level
+        The probability behind the limits, from 0.5 to 0.99.
+    dossier
+        For a candidate, also work out what a reviewer will ask.
+    lines
+        Lists of known lines, each ``"DETECTOR:FILE"``, or a dict by detector. They imply `dossier`.
+    detector_limits
+        Also give the limits of each detector alone.
 
     Returns
     -------
@@ -216,6 +227,10 @@ def search(
         **SearchOptions.from_priors(priors, calibration_error),
         distance_error=distance_error,
         distance=distance,
+        level=level,
+        dossier=dossier,
+        lines=lines,
+        detector_limits=detector_limits,
         free_glitch_phases=free_glitch_phases,
         polarisations=polarisations,
     )

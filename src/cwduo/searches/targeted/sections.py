@@ -21,7 +21,12 @@ _LIMITS = {
     "c21": "$C_{21}$ of the general model",
     "c22": "$C_{22}$ of the general model",
 }
-_ISI = Reference("Isi and Pitkin and Weinstein", year="2017", arxiv="1703.07530")
+_ISI = Reference(
+    "M. Isi and M. Pitkin and A. J. Weinstein",
+    "Probing dynamical gravity with the polarization of continuous gravitational waves",
+    year="2017",
+    arxiv="1703.07530",
+)
 _REFERENCES = {
     "bejger": Reference(
         r"M. Bejger and A. Kr{\'o}lak",
@@ -69,10 +74,13 @@ def _prior_bounds(searches: Sequence[Findings]) -> tuple[str, dict[str, str]]:
         if least != most:
             span = rf"between \cwduoLeast{macro}{{}} and {span}"
         phrases.append(f"{span} for {symbol}")
-    return (
-        f"The priors are flat in the amplitude, from zero to a bound of {listed(phrases)}.",
-        macros,
-    )
+    starts = [found.settings.priors.least for found in searches]
+    shape = "flat in the amplitude, from zero"
+    if logarithmic := [start for start in starts if start]:
+        shape = f"log-uniform in the amplitude, from {tex.span(logarithmic)}"
+    if any(starts) and not all(starts):
+        shape = "flat in the amplitude unless the table says otherwise, and reach"
+    return f"The priors are {shape} to a bound of {listed(phrases)}.", macros
 
 
 def _models(searches: Sequence[Findings]) -> str:
@@ -83,8 +91,8 @@ def _models(searches: Sequence[Findings]) -> str:
     return (
         r"At the phase of each ephemeris we compute the ${\cal F}$-statistic of each harmonic in "
         f"the data, and posteriors for the {listed(models)} model{'s' if models[1:] else ''} of "
-        r"Bejger and Kr\'olak~\cite{bejger}. The limits are Bayesian, at 95\,\% credibility, on "
-        f"{listed(limits)}."
+        r"Bejger and Kr\'olak~\cite{bejger}. The limits are Bayesian, at \cwduoLevel{} "
+        f"credibility, on {listed(limits)}."
     )
 
 
@@ -92,7 +100,7 @@ def _polarisations(conclusions: Sequence[Conclusion]) -> Iterator[Section]:
     searches: list[Any] = [c.outcome.found for c in conclusions if c.outcome and c.kind is KIND]
     if not (odds := [f.polarisations.ln_odds_beyond_gr for f in searches if f.polarisations]):
         return
-    caption = r"The odds of vector or scalar waves, and 95\,\% limits on each kind."
+    caption = r"The odds of vector or scalar waves, and LEVEL\,\% limits on each kind."
     yield Section(
         title="Other polarisations",
         text=r"""We compare tensor, vector and scalar waves and their mixtures, after Isi, Pitkin
@@ -101,9 +109,10 @@ and Weinstein~\cite{isi} (Table~\ref{tab:polarisations}). The wave is now
 B_l(t) = \frac{1}{2} \sum_k z_k F_k(t),
 \end{equation}
 over two tensor patterns, two vector ones and one scalar. Each of $h_t$, $h_v$ and $h_s$ is the root
-of the sum of its $|z_k|^2$. Their limits take flat priors, and so lie above those of log-uniform
-ones. The highest natural logarithm of the odds
-for a vector or scalar wave, against tensor waves alone, is \cwduoHighestLnOddsBeyondGR{}.""",
+of the sum of its $|z_k|^2$. Each kind's $z_k$ are Gaussian, with a deviation whose prior has the
+shape of that on $h_0$; the limits allow all three kinds at once. The highest natural logarithm of
+the odds for a vector or scalar wave, against tensor waves alone, is
+\cwduoHighestLnOddsBeyondGR{}.""",
         macros={"HighestLnOddsBeyondGR": tex.macro_number(max(odds))},
         references={"isi": _ISI},
         selections=[Selection("polarisations", caption, _OF_POLARISATIONS)],

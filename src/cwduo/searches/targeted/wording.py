@@ -1,7 +1,9 @@
 """A search's findings as text for a person to read."""
 
 from cwduo.searches.checks import DISAGREEMENT_P
+from cwduo.searches.dossiers.wording import dossier_lines
 from cwduo.searches.findings import OffSource, Significance
+from cwduo.searches.levels import percent
 from cwduo.searches.targeted.findings import Findings
 from cwduo.searches.wording import (
     amplitude_lines,
@@ -86,7 +88,12 @@ def _polarisations(found: Findings) -> list[str]:
     rows += [[name, *(f"{c.ln_odds[name]:.1f}" for c in columns.values())] for name in own.ln_odds]
     for name in own.upper_limits:
         limits = (each.upper_limits.get(name) for each in columns.values())
-        rows.append([f"95 % limit on {name}", *(f"{x:.3e}" if x else "" for x in limits)])
+        rows.append(
+            [
+                f"{percent(found.level)} % limit on {name}",
+                *(f"{x:.3e}" if x else "" for x in limits),
+            ]
+        )
     return ["", title, *aligned(rows)]
 
 
@@ -95,6 +102,8 @@ def _limits(found: Findings) -> list[str]:
     for name, limit in found.upper_limits.items():
         label = found.upper_limit_labels.get(name)
         rows.append([name, f"{limit:.3e}", f"({label.model}; {label.priors})" if label else ""])
+    for detector, own in found.upper_limits_by_detector.items():
+        rows += [[name, f"{limit:.3e}", f"(from {detector} alone)"] for name, limit in own.items()]
     if star := found.astrophysics:
         source = f"; {star.distance_source}" if star.distance_source else ""
         rows.append(
@@ -109,7 +118,7 @@ def _limits(found: Findings) -> list[str]:
             rows.append(["h0/spin-down", "none", "(motion accounts for all of the spin-down)"])
     holds = found.phase is None or found.phase.status == "locked"
     doubt = "" if holds else ", which hold only if the ephemeris happens to be right"
-    return ["", f"95 % upper limits{doubt}", *aligned(rows)]
+    return ["", f"{percent(found.level)} % upper limits{doubt}", *aligned(rows)]
 
 
 def search(found: Findings) -> str:
@@ -126,4 +135,7 @@ def search(found: Findings) -> str:
         lines += model_lines(name, entry, bool(priors.iota or priors.psi))
     lines += _polarisations(found)
     lines += amplitude_lines(found.amplitudes)
-    return "\n".join([*lines, *_limits(found), *caveat_lines(found.caveats)]) + "\n"
+    return (
+        "\n".join([*lines, *_limits(found), *dossier_lines(found), *caveat_lines(found.caveats)])
+        + "\n"
+    )

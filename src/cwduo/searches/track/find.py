@@ -17,6 +17,8 @@ from cwduo.pulsars.spin_band import SpinBand, spin_band
 from cwduo.searches import checks, doubts
 from cwduo.searches.astrophysics import derived_limits, distance_doubts, distance_of
 from cwduo.searches.conclusion import OPEN_PHASE
+from cwduo.searches.dossiers.fitted import Fitted, of_jumps
+from cwduo.searches.dossiers.make import reviewed
 from cwduo.searches.findings import LimitLabel
 from cwduo.searches.models import measured_amplitudes
 from cwduo.searches.provenance import provenance
@@ -98,6 +100,20 @@ def _best_par(pulsar: Ephemeris, plan: Plan, best: Best, p_value: float) -> str:
     return marked_as_fitted(with_pieces(pulsar, plan.band.centre.integ(), best.pieces), trials)
 
 
+def _fitted(plan: Plan, best: Best) -> Fitted:
+    def freedom(stream: Stream) -> FloatArray:
+        """Each piece's polynomial, which may be off by a turn; a jump goes with all but one."""
+        rows = [of_jumps(np.array([piece.start for piece in best.pieces[1:]]), stream)]
+        for piece in best.pieces:
+            place = 2 * (stream.times - piece.start) / (piece.end - piece.start) - 1
+            shapes = np.polynomial.legendre.legvander(place, piece.turns.degree()).T[1:]
+            rows.append(shapes * (np.abs(place) < 1))
+        return np.vstack(rows)
+
+    offsets = best.track.spins + plan.band.centre(plan.middles)
+    return Fitted(best.parts, freedom, lambda times: np.interp(times, plan.middles, offsets))
+
+
 def find(
     inputs: Inputs, options: TrackOptions, cores: int = 1
 ) -> tuple[findings.TrackFindings, findings.TrackDrawn]:
@@ -145,11 +161,11 @@ def find(
     kept = [kept_at(streams, own.harmonic, plan.band.reach) for own in maps]
     limits = {}
     if heard.any():
-        limits = upper_limits(maps, plan, follower.spin, to_beat, kept, options.priors, cores)
+        limits = upper_limits(maps, plan, follower.spin, to_beat, kept, options, cores)
     method = f"on any track in the band, from the odds of the data; {angle_priors(options.priors)}"
     points = list(describe.points(timing, plan, best))
     found = findings.TrackFindings(
-        **provenance(inputs, streams, options.priors),
+        **provenance(inputs, streams, options),
         band=describe.searched(plan, notes),
         covers_spin=covers or phase.status == "locked",
         ln_odds=ln_odds,
@@ -173,13 +189,19 @@ def find(
         upper_limits=limits,
         upper_limit_labels={key: LimitLabel.of(key, method) for key in limits},
         astrophysics=derived_limits(
-            pulsar, limits.get("h0"), options.distance, middle, options.distance_error
+            pulsar,
+            limits.get("h0"),
+            options.distance,
+            middle,
+            options.distance_error,
+            level=options.level,
         ),
         phase=phase,
         verdict=verdict,
         verdict_reasons=reasons,
         caveats=list(distinct(caveats)),
     )
+    found = reviewed(found, inputs, options, streams, _fitted(plan, best))
     par = f"# No track was a candidate, so this is the ephemeris as it was given.\n{pulsar.text}"
     return found, describe.drawn(
         plan, best, vetoed, _best_par(pulsar, plan, best, p_value) if is_loud else par

@@ -103,7 +103,8 @@ class Follower:
     def unrefined(self) -> Best:
         odds = Odds(self.maps, self.plan, self.spin, self._cores)
         track = odds.track()
-        return Best(odds, track, Along.of(self.whitened, self.plan, track))
+        along = Along.of(self.whitened, self.plan, track.spins, track.slopes, track.levels)
+        return Best(odds, track, along)
 
     def best(self) -> Best:
         best = self.unrefined()

@@ -1,11 +1,15 @@
 """Injections for the audit of a track's limit: fresh rotations, in the data's own noise."""
 
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
 import numpy as np
 
-from cwduo.arrays import Array
+from cwduo.arrays import Array, ComplexArray
 from cwduo.inference.background import whitener
 from cwduo.model.snr import snr_squared
-from cwduo.searches.audits.tally import AT_THE_LIMIT, LADDER, Injections, unit_sources
+from cwduo.pulsars.spin_band import SpinBand
+from cwduo.searches.audits.tally import AMPLITUDES, AT_THE_LIMIT, LADDER, Injections, unit_sources
 from cwduo.searches.scans.bandwidth import kept_at
 from cwduo.searches.scans.window_scan import LEAST_EIGENVALUE
 from cwduo.searches.track.chain import Chain, hypotheses_at
@@ -13,16 +17,21 @@ from cwduo.searches.track.find import CANDIDATE_P, odds_to_beat, planned, wanted
 from cwduo.searches.track.findings import TrackFindings
 from cwduo.searches.track.follow import Follower
 from cwduo.searches.track.kind import TrackOptions
-from cwduo.searches.track.maps import Spectra, joined, of_harmonic
+from cwduo.searches.track.maps import Map, Spectra, joined, of_harmonic
 from cwduo.searches.track.odds import p_value_of
+from cwduo.searches.track.plan import centred
 from cwduo.searches.track.rotations import Injection, draw_rotation, ln_odds_nearby
+from cwduo.searches.track.vetoes import Along, objection
 from cwduo.simulation.draws import generator
 from cwduo.streams.loading import Inputs, gather
+from cwduo.streams.stream import Stream
+
+_NOISE_TRACKS = 8
 
 
-def _spectra_of_the_data(follower: Follower) -> Array:
-    """The sums (segments, 2, spins) of the highest harmonic, at the band's own slope."""
-    plan, own = follower.plan, follower.maps[-1]
+def _spectra_of_the_data(follower: Follower, own: Map) -> Array:
+    """The sums (segments, 2, spins) of one map's harmonic, at the band's own slope."""
+    plan = follower.plan
     spectra = Spectra(plan, own.harmonic, (1, plan.shape[1]))
     found = np.zeros((plan.middles.size, 2, plan.shape[1]), np.complex64)
     for k in np.flatnonzero(own.shares):
@@ -36,20 +45,43 @@ def _spectra_of_the_data(follower: Follower) -> Array:
     return found
 
 
-def inject(
-    inputs: Inputs, options: TrackOptions, found: TrackFindings, count: int
-) -> Injections | None:
-    if not found.upper_limits:
-        return None
-    streams = gather(inputs.pulsar, inputs.pieces)
-    plan = planned(inputs.pulsar, streams, options)[0]
-    follower = Follower(inputs.pulsar, streams, plan)
-    own = follower.maps[-1]
-    limit = found.upper_limits["h0" if own.harmonic == 2 else "c21"]
+class _Vetoes:
+    """The search's own, along a signal's track, in the noise of a few tracks through the band."""
+
+    def __init__(self, follower: Follower, rng: np.random.Generator) -> None:
+        plan = follower.plan
+        self._rng = rng
+        self._shares = np.mean([own.shares for own in follower.maps], axis=0)
+        self._noises = []
+        for column in rng.integers(plan.shape[1], size=_NOISE_TRACKS):
+            spins = np.full(plan.middles.size, plan.step * centred(plan.shape[1])[column])
+            levels = np.array([own.levels[:, column] for own in follower.maps], float)
+            self._noises.append(Along.of(follower.whitened, plan, spins, 0 * spins, levels))
+
+    def take(self, harmonic: int, z: ComplexArray) -> bool:
+        noise = self._noises[self._rng.integers(_NOISE_TRACKS)]
+        fresh = np.exp(2j * np.pi * self._rng.random((*noise.pulls.shape[:2], 1)))
+        has_it = np.array([stream.harmonic == harmonic for stream in noise.streams])
+        pulls = fresh * noise.pulls + has_it[:, None, None] * (noise.weights @ z)
+        return objection(replace(noise, pulls=pulls), self._shares) is not None
+
+
+def _of_harmonic(
+    follower: Follower,
+    place: int,
+    streams: Sequence[Stream],
+    wanted: SpinBand,
+    options: TrackOptions,
+    found: TrackFindings,
+    count: int,
+) -> Injections:
+    """Of the map at one place. The signals lie anywhere in the `wanted` band."""
+    plan, own = follower.plan, follower.maps[place]
+    limit = found.upper_limits[AMPLITUDES[own.harmonic]]
     in_noise = np.array(found.ln_odds_in_noise)
-    tried = hypotheses_at(plan, len(follower.maps), len(follower.maps) - 1)
-    spectra = _spectra_of_the_data(follower)
-    wanted = plan.band if found.covers_spin else wanted_band(inputs.pulsar, streams)
+    tried = hypotheses_at(plan, len(follower.maps), place)
+    spectra = _spectra_of_the_data(follower, own)
+    vetoes = _Vetoes(follower, generator(0, "vetoes"))
     middle = float(np.mean(plan.band.span))
 
     rng = generator(0, "audit")
@@ -75,6 +107,21 @@ def inject(
                 found.ln_odds, in_noise
             )
             if p_value_of(ln_odds, in_noise)[0] < CANDIDATE_P:  # and so are all louder ones
-                is_found[rung:, draw] = True
+                is_found[rung:, draw] = not vetoes.take(own.harmonic, LADDER[rung] * kept**0.5 * z)
+                if rung <= AT_THE_LIMIT:  # a veto takes the band about the signal, and its limit
+                    covered[0, draw] = is_found[rung, draw]
                 break
     return Injections(own.harmonic, limit, is_found, covered | is_found[AT_THE_LIMIT])
+
+
+def inject(
+    inputs: Inputs, options: TrackOptions, found: TrackFindings, count: int
+) -> Iterator[Injections]:
+    if not found.upper_limits:
+        return
+    streams = gather(inputs.pulsar, inputs.pieces)
+    plan = planned(inputs.pulsar, streams, options)[0]
+    follower = Follower(inputs.pulsar, streams, plan)
+    wanted = plan.band if found.covers_spin else wanted_band(inputs.pulsar, streams)
+    for place in reversed(range(len(follower.maps))):
+        yield _of_harmonic(follower, place, streams, wanted, options, found, count)

@@ -48,15 +48,7 @@ def _outcome(found: TrackFindings) -> Outcome:
         astrophysics=found.astrophysics,
         amplitudes=found.amplitudes,
         offset=found.offset,
-    )
-
-
-def _cells(found: TrackFindings, is_concluding: bool) -> dict[str, Any]:
-    cells: dict[str, Any] = {"track_ln_odds": found.ln_odds}
-    return (
-        cells | {"angle_priors": angle_priors_in(found.upper_limit_labels)}
-        if is_concluding
-        else cells
+        angle_priors=angle_priors_in(found.upper_limit_labels),
     )
 
 
@@ -79,7 +71,7 @@ B = \sum_{\rm paths} P({\rm path}) \prod_{k,l}
 \end{equation}
 where $r_{kl}$ is the mean squared signal-to-noise ratio of segment $k$ and harmonic $l$. We average
 them over a few loudnesses. Their p-value comes from sliding the segments apart in frequency.
-The limit is frequentist: 95\,\% of the
+The limit is frequentist: \cwduoLevel{} of the
 signals of that amplitude, on paths drawn from the same chain, would have given higher odds than the
 data did, and than noise does half of the time. It does not hold for a spin that leaves the
 band.""",
@@ -100,7 +92,7 @@ METHOD = Method(
     run=_run,
     outcome=_outcome,
     sections=_sections,
-    cells=_cells,
+    cells=lambda found, _: {"track_ln_odds": found.ln_odds},
     inject=_inject,
     forecast=forecast,
 )

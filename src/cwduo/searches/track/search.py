@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, cast
 
 from cwduo.inference.priors import Priors
+from cwduo.searches.levels import USUAL_LEVEL
 from cwduo.searches.result import Result
 from cwduo.searches.running import run_search
 from cwduo.searches.track import wording
@@ -71,6 +72,9 @@ def track(
     glitches: AnyPath | None = None,
     calibration_error: Sequence[str] | Mapping[str, Any] | None = None,
     distance_error: float | None = None,
+    level: float = USUAL_LEVEL,
+    dossier: bool = False,
+    lines: Paths | Mapping[str, AnyPath] = (),
 ) -> TrackResult:
     """Follow a spin whose phase is lost, at both harmonics, by a sum over all its paths.
 
@@ -97,6 +101,8 @@ def track(
         As in `Priors`.
     distance_error
         As a share of the distance, for the limit on the ellipticity. By default, the ephemeris's.
+    level, dossier, lines
+        As in `search`.
 
     Returns
     -------
@@ -117,6 +123,9 @@ def track(
         timing_noise=timing_noise,
         glitch_rate=glitch_rate,
         distance=distance,
+        level=level,
+        dossier=dossier,
+        lines=lines,
     )
     choice = Choice.of(start, end, run, detectors, segments)
     inputs = load(par, data, choice, made_with, stage, catalogue, glitches)

@@ -1,4 +1,4 @@
-"""The amplitude at which 95 % of wandering signals would have given higher odds than the data."""
+"""The amplitude at which most wandering signals would have given higher odds than the data."""
 
 import math
 from collections.abc import Sequence
@@ -7,10 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from cwduo.inference.priors import Priors
-from cwduo.searches.findings import LIMIT_LEVEL
 from cwduo.searches.scans.limits import source_powers
 from cwduo.searches.track.chain import Chain, hypotheses_at
+from cwduo.searches.track.kind import TrackOptions
 from cwduo.searches.track.maps import Map
 from cwduo.searches.track.plan import Plan, detectable_snr_squared
 from cwduo.searches.track.rotations import Injection, draw_rotation, ln_odds_nearby
@@ -55,7 +54,7 @@ def upper_limits(
     spin: float,
     ln_odds: float,
     kept: Sequence[float],
-    priors: Priors,
+    options: TrackOptions,
     cores: int = 1,
 ) -> dict[str, float]:
     """`kept` is the share of each harmonic's 2F that the streams keep at the edge of the band."""
@@ -65,7 +64,7 @@ def upper_limits(
             needed = [
                 *pool.map(partial(_snr_needed, maps, place, plan, spin, ln_odds), range(_ROTATIONS))
             ]
-        powers = source_powers(own.harmonic, kept[place] * own.heard.sum(axis=0), priors)
-        size = float(np.quantile(np.outer(needed, powers**-0.5), LIMIT_LEVEL / _PASSING_CHECKS))
+        powers = source_powers(own.harmonic, kept[place] * own.heard.sum(axis=0), options.priors)
+        size = float(np.quantile(np.outer(needed, powers**-0.5), options.level / _PASSING_CHECKS))
         limits |= {"c21": size} if own.harmonic == 1 else {"h0": size, "c22": size / 2}
     return limits

@@ -33,18 +33,26 @@ class Along:
     weights: FloatArray
 
     @classmethod
-    def of(cls, streams: Sequence[Whitened], plan: Plan, track: Track) -> "Along":
+    def of(
+        cls,
+        streams: Sequence[Whitened],
+        plan: Plan,
+        spins: FloatArray,
+        slopes: FloatArray,
+        levels: FloatArray,
+    ) -> "Along":
+        """The arrays are those of a Track."""
         harmonics = sorted({stream.harmonic for stream in streams})
         pulls = np.zeros((len(streams), plan.middles.size, 2), complex)
         weights = np.zeros((*pulls.shape, 2))
         for row, stream in enumerate(streams):
-            levels = track.levels[harmonics.index(stream.harmonic)]
+            level = levels[harmonics.index(stream.harmonic)]
             for k, middle in enumerate(plan.middles):
                 taus, basis, data = stream.between(*plan.edges[k : k + 2])
                 since = taus - middle
-                turns = stream.harmonic * since * (track.spins[k] + track.slopes[k] * since / 2)
-                pulls[row, k] = basis @ (data * np.exp(-2j * np.pi * turns)) / levels[k]
-                weights[row, k] = basis @ basis.T / levels[k]
+                turns = stream.harmonic * since * (spins[k] + slopes[k] * since / 2)
+                pulls[row, k] = basis @ (data * np.exp(-2j * np.pi * turns)) / level[k]
+                weights[row, k] = basis @ basis.T / level[k]
         return cls(streams, pulls, weights)
 
     def two_f(self, detector: str | None = None) -> tuple[FloatArray, FloatArray]:

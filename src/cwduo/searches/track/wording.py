@@ -2,6 +2,7 @@
 
 from cwduo.pulsars.units import mjd_of_gps
 from cwduo.searches import wording
+from cwduo.searches.dossiers.wording import dossier_lines
 from cwduo.searches.track.findings import TrackFindings
 from cwduo.text import aligned, counted, listed
 
@@ -54,5 +55,5 @@ def summary(found: TrackFindings) -> str:
     if found.excluded_bands:
         lines += ["", "Excluded offsets"]
         lines += [f"  {b.low:+.4g} to {b.high:+.4g} Hz: {b.reason}" for b in found.excluded_bands]
-    lines += wording.limit_lines(found.upper_limits, found.upper_limit_labels)
-    return "\n".join([*lines, *wording.caveat_lines(found.caveats)]) + "\n"
+    lines += wording.limit_lines(found.upper_limits, found.upper_limit_labels, found.level)
+    return "\n".join([*lines, *dossier_lines(found), *wording.caveat_lines(found.caveats)]) + "\n"

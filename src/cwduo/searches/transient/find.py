@@ -19,9 +19,12 @@ from cwduo.pulsars.ephemeris import Ephemeris
 from cwduo.pulsars.read import read_timing
 from cwduo.searches import checks, doubts
 from cwduo.searches.astrophysics import at_time, distance_doubts, distance_of
+from cwduo.searches.dossiers.fitted import Fitted, drifting, of_a_box
+from cwduo.searches.dossiers.make import reviewed
 from cwduo.searches.findings import ModelSummary
 from cwduo.searches.models import describe_models, measured_amplitudes, posteriors_of
 from cwduo.searches.provenance import provenance
+from cwduo.searches.scans.grid import powers
 from cwduo.searches.scans.refine import resolution
 from cwduo.searches.transient.checks import reasons_of_a_candidate
 from cwduo.searches.transient.findings import (
@@ -207,7 +210,7 @@ def find(
     limits = [
         limit
         for scan in scans
-        for limit in upper_limits(scan, at_time(pulsar, scan.plan.epoch.gps), kiloparsecs, priors)
+        for limit in upper_limits(scan, at_time(pulsar, scan.plan.epoch.gps), kiloparsecs, options)
     ]
 
     used = [each for plan in plans for each in plan.series]
@@ -229,7 +232,7 @@ def find(
     if verdict == "candidate" and peak.parts:
         amplitudes = measured_amplitudes(calibrated(peak.parts, np.empty(0), priors), priors)
     found = TransientFindings(
-        **provenance(inputs, [each.stream for each in used], priors),
+        **provenance(inputs, [each.stream for each in used], options),
         amplitudes=amplitudes,
         angle_priors=angle_priors(priors),
         phase=phase,
@@ -246,5 +249,14 @@ def find(
         verdict=verdict,
         verdict_reasons=reasons,
         caveats=caveats,
+    )
+    half_widths = next(plan for plan in plans if plan.epoch.gps == best.epoch).bounds.half_widths
+    fitted = Fitted(
+        peak.parts,
+        lambda stream: of_a_box(powers(stream.times - best.epoch), half_widths),
+        drifting(peak.refined.offsets, best.epoch),
+    )
+    found = reviewed(
+        found, inputs, options, gather(pulsar, inputs.pieces) if options.lines else (), fitted
     )
     return found, TransientDrawn([each for scan in scans for each in _maps(scan)])

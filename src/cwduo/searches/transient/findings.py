@@ -43,7 +43,7 @@ class Candidate:
 
 @dataclass(frozen=True, kw_only=True)
 class Limit:
-    """95 % limits on the first amplitude.
+    """Limits on the first amplitude.
 
     They hold for the `share_of_starts` that is not in gaps.
     """

@@ -1,7 +1,7 @@
 """Injections for the audit of all a transient search's limits at once. Each draw takes one."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import optimize
@@ -11,7 +11,7 @@ from cwduo.inference.agreement import DetectorSums
 from cwduo.inference.background import whitener
 from cwduo.model.window import Window
 from cwduo.searches.audits.binned import open_turns
-from cwduo.searches.audits.tally import AT_THE_LIMIT, LADDER, Injections, unit_sources
+from cwduo.searches.audits.tally import AMPLITUDES, AT_THE_LIMIT, LADDER, Injections, unit_sources
 from cwduo.searches.scans.bandwidth import kept_at
 from cwduo.searches.scans.series import Bins
 from cwduo.searches.scans.window_scan import LEAST_EIGENVALUE
@@ -101,16 +101,17 @@ def _threshold(scans: Sequence[Scanned]) -> float:
     return optimize.brentq(excess, 1, 500, xtol=0.1)
 
 
-def inject(
-    inputs: Inputs, options: TransientOptions, found: TransientFindings, count: int
-) -> Injections | None:
-    key, harmonic = ("h0", 2) if any(limit.h0 for limit in found.upper_limits) else ("c21", 1)
-    if not (limits := [limit for limit in found.upper_limits if getattr(limit, key)]):
-        return None
+def _of_harmonic(
+    inputs: Inputs,
+    options: TransientOptions,
+    found: TransientFindings,
+    scans: Sequence[Scanned],
+    harmonic: int,
+    count: int,
+) -> Injections:
+    key = AMPLITUDES[harmonic]
+    limits = [limit for limit in found.upper_limits if getattr(limit, key)]
     rng = generator(0, "audit")
-    scans = [
-        search_about(inputs.pulsar, plan, 1, lambda *_: None) for plan in plans_of(inputs, options)
-    ]
     epochs = {
         s.plan.epoch.gps: _Epoch(s, harmonic, rng)
         for s in scans
@@ -137,3 +138,14 @@ def inject(
         covered[0, draw] = two_f[AT_THE_LIMIT] > to_beat and not is_vetoed
     lowest = min(getattr(limit, key) for limit in limits)
     return Injections(harmonic, lowest, is_found, covered | is_found[AT_THE_LIMIT])
+
+
+def inject(
+    inputs: Inputs, options: TransientOptions, found: TransientFindings, count: int
+) -> Iterator[Injections]:
+    scans = [
+        search_about(inputs.pulsar, plan, 1, lambda *_: None) for plan in plans_of(inputs, options)
+    ]
+    for harmonic, key in AMPLITUDES.items():
+        if any(getattr(limit, key) for limit in found.upper_limits):
+            yield _of_harmonic(inputs, options, found, scans, harmonic, count)

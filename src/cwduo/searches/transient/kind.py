@@ -6,10 +6,13 @@ from typing import Any
 from cwduo.errors import InputError
 from cwduo.options import DAY, option
 from cwduo.searches.kind import Kind
+from cwduo.searches.levels import require_a_level
 from cwduo.searches.options import PulsarOptions, half_width, require_half_widths
 
 #: The shortest and the longest, in seconds.
 USUAL_DURATIONS = (3600.0, 120 * DAY)
+# Its checks and short gaps may lose 3 % of the signals, however loud.
+_HIGHEST_LEVEL = 0.96
 _USUAL = "by default what the glitch and the ephemeris leave open"
 
 
@@ -40,6 +43,7 @@ class TransientOptions(PulsarOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        require_a_level(self.level, _HIGHEST_LEVEL)
         require_half_widths(self.df0, self.df1, self.df2)
         if self.glitch is not None and self.epoch is not None:
             raise InputError("give a glitch or an epoch, not both")

@@ -6,6 +6,7 @@ from typing import Any
 from cwduo import tex
 from cwduo.references import Reference
 from cwduo.searches.conclusion import Conclusion
+from cwduo.searches.levels import percent
 from cwduo.searches.method import Effort, Method, Section
 from cwduo.searches.outcome import Outcome
 from cwduo.searches.sentences import angle_priors_sentence
@@ -74,6 +75,7 @@ def _rows(found: TransientFindings) -> Iterator[dict[str, Any]]:
 
 def _table(searches: Mapping[str, TransientFindings]) -> Iterator[str]:
     yield tex.FITTING
+    level = percent(next(iter(searches.values())).level)
     rows = []
     for name, found in searches.items():
         for limit in shown_limits(found):
@@ -85,8 +87,8 @@ def _table(searches: Mapping[str, TransientFindings]) -> Iterator[str]:
     for first in range(0, len(rows), _ROWS_A_PAGE):
         yield r"\begin{table*}[tp]\cwduosingle"
         if first == 0:
-            yield rf"\caption{{{_CAPTION}}}\label{{tab:transients}}"
-        yield _HEADINGS
+            yield rf"\caption{{{_CAPTION.replace('95', level)}}}\label{{tab:transients}}"
+        yield _HEADINGS.replace("95", level)
         yield from rows[first : first + _ROWS_A_PAGE]
         yield r"\hline\end{tabular}}\end{table*}\clearpage"
 

@@ -9,6 +9,7 @@ from matplotlib.ticker import LogFormatter
 
 from cwduo.plotting import BLUE, GREEN, GREY, PAGE, RED, panels, shared_legend
 from cwduo.pulsars.units import DAY, mjd_of_gps
+from cwduo.searches.levels import percent
 from cwduo.searches.transient.findings import TransientDrawn, TransientFindings, WindowMap
 from cwduo.searches.wording import p_value
 
@@ -47,7 +48,8 @@ def _limits(axes: Any, found: TransientFindings, own: WindowMap) -> None:
         if points := [(x.duration / DAY, value) for x in limits if (value := getattr(x, key))]:
             marker = "o" if len(points) == 1 else ""
             axes.loglog(*np.transpose(points), dashes + marker, color=colour, label=label)
-    axes.set(xlabel=r"duration $\tau$ [days]", ylabel="strain", title=f"{own.window}: 95 % limits")
+    axes.set(xlabel=r"duration $\tau$ [days]", ylabel="strain")
+    axes.set_title(f"{own.window}: {percent(found.level)} % limits")
 
 
 def transient_picture(found: TransientFindings, drawn: TransientDrawn) -> Figure:

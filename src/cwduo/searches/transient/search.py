@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, cast
 
 from cwduo.inference.priors import Priors
+from cwduo.searches.levels import USUAL_LEVEL
 from cwduo.searches.result import Result
 from cwduo.searches.running import run_search
 from cwduo.searches.transient import wording
@@ -14,11 +15,10 @@ from cwduo.streams.choice import Choice, Names, Paths
 from cwduo.streams.loading import AllData, Par, load
 from cwduo.text import AnyPath
 
+# Type checkers see the fields of the findings as attributes; at run time, Result gives them.
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Type checkers see the fields of the findings as attributes; at run time, Result gives them.
-if TYPE_CHECKING:
     _Fields = TransientFindings
 else:
     _Fields = object
@@ -79,6 +79,9 @@ def transient(
     priors: Priors | Mapping[str, Any] | None = None,
     glitches: AnyPath | None = None,
     calibration_error: Sequence[str] | Mapping[str, Any] | None = None,
+    level: float = USUAL_LEVEL,
+    dossier: bool = False,
+    lines: Paths | Mapping[str, AnyPath] = (),
 ) -> TransientResult:
     """Search both harmonics together for a signal that starts at a glitch, and then ends.
 
@@ -108,6 +111,8 @@ def transient(
         As in `search`.
     calibration_error
         As in `Priors`.
+    level, dossier, lines
+        As in `search`. The level can be 0.96 at most.
 
     Returns
     -------
@@ -134,6 +139,9 @@ def transient(
         df1=df1,
         df2=df2,
         distance=distance,
+        level=level,
+        dossier=dossier,
+        lines=lines,
     )
     choice = Choice.of(start, end, run, detectors, segments)
     inputs = load(par, data, choice, made_with, stage, catalogue, glitches)

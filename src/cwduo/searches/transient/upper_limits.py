@@ -6,16 +6,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from cwduo.arrays import FloatArray, IntArray
-from cwduo.inference.priors import Priors
 from cwduo.model.window import Window
 from cwduo.pulsars.ephemeris import Ephemeris
 from cwduo.searches.astrophysics import spin_down_limit
-from cwduo.searches.findings import LIMIT_LEVEL
 from cwduo.searches.scans.bandwidth import kept_at
 from cwduo.searches.scans.limits import SOURCES, loudest_event_limit
 from cwduo.searches.scans.window_grid import Level
 from cwduo.searches.scans.window_scan import window_sums
 from cwduo.searches.transient.findings import Limit
+from cwduo.searches.transient.kind import TransientOptions
 from cwduo.searches.transient.peaks import Scanned
 from cwduo.simulation.draws import generator
 
@@ -40,7 +39,7 @@ def starts_with_data(observed: FloatArray, level: Level) -> IntArray:
 
 
 def upper_limits(
-    scanned: Scanned, pulsar: Ephemeris, distance: float | None, priors: Priors
+    scanned: Scanned, pulsar: Ephemeris, distance: float | None, options: TransientOptions
 ) -> Iterator[Limit]:
     """`pulsar` has the spin at the epoch, and `distance` is in kpc."""
     scanner = scanned.scanner
@@ -64,18 +63,19 @@ def upper_limits(
             if not (seen := starts_with_data(observed[row], level)).size:
                 continue
             share = seen.size / level.starts.size
-            chance = LIMIT_LEVEL / _PASSING_CHECKS
+            passing = _PASSING_CHECKS
             if share >= 1 - _FEW_IN_GAPS:
-                share, chance = 1.0, chance / share
+                share, passing = 1.0, passing * share
             losses = level.losses * np.r_[np.full(3, harmonic / harmonics[-1]) ** 2, 1]
             sizes[harmonic] = loudest_event_limit(
                 harmonic,
                 kept[harmonic] * weights[seen[(quantiles * seen.size).astype(int)]],
                 places @ losses + _BINNING_LOSS,
                 float(loudest.by_harmonic[harmonic - 1]),
-                chance,
+                options.level,
                 dof=int(np.median(scanner.degrees_of_freedom(number)[row, seen])),
-                priors=priors,
+                priors=options.priors,
+                passing=passing,
             )
             shares.append(share)
         if not sizes:

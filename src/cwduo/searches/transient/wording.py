@@ -2,7 +2,9 @@
 
 from cwduo.pulsars.units import DAY, mjd_of_gps
 from cwduo.searches import wording
+from cwduo.searches.dossiers.wording import dossier_lines
 from cwduo.searches.findings import ISOTROPIC
+from cwduo.searches.levels import percent
 from cwduo.searches.transient.findings import Candidate, Limit, TransientFindings
 from cwduo.text import aligned
 
@@ -67,7 +69,8 @@ def _limits(found: TransientFindings) -> list[str]:
         rows.append([*cells, *("-" if value is None else f"{value:.2e}" for value in values)])
     return [
         "",
-        "95 % upper limits, for any start and offset; the JSON has every duration",
+        f"{percent(found.level)} % upper limits, for any start and offset; "
+        "the JSON has every duration",
         *aligned(rows),
     ]
 
@@ -77,4 +80,9 @@ def summary(found: TransientFindings) -> str:
     lines += wording.verdict_lines(found.verdict, found.verdict_reasons)
     for name, model in found.best.models.items():
         lines += wording.model_lines(name, model, found.angle_priors != ISOTROPIC)
-    return "\n".join([*lines, *_limits(found), *wording.caveat_lines(found.caveats)]) + "\n"
+    return (
+        "\n".join(
+            [*lines, *_limits(found), *dossier_lines(found), *wording.caveat_lines(found.caveats)]
+        )
+        + "\n"
+    )

@@ -1,0 +1,1 @@
+"""What a reviewer will ask of a candidate, whichever kind of search found it."""
