@@ -22,6 +22,11 @@ FITTING = r"""% A table is set in the largest of these sizes in which it fits th
 \sbox{\cwduobox}{\resizebox{\linewidth}{!}{\usebox{\cwduobox}}}\fi\fi
 \centerline{\usebox{\cwduobox}}}
 """
+#: For mathematics, by the keys of the limits.
+AMPLITUDE_SYMBOLS = {
+    "h0": "h_0", "c21": "C_{21}", "c22": "C_{22}", "h_t": "h_t", "h_v": "h_v", "h_s": "h_s",
+    "h0_dipole": "h_{0,d}",
+}  # fmt: skip
 _ESCAPES = {sign: f"\\{sign}" for sign in "#$%&_"} | {
     "\\": r"\textbackslash{}", "{": r"$\{$", "}": r"$\}$", "~": r"\~{}", "^": r"\^{}", "<": "$<$",
     ">": "$>$", "|": "$|$", '"': r'\texttt{"}', "`": r"\`{}", "-": "-{}", "±": r"$\pm$",

@@ -47,8 +47,18 @@ def test_a_limit_holds_only_if_its_search_covers_the_phase(kind, pulsar, options
     )
     assert found.holds == holds
     assert found.interval_95[0] <= found.coverage <= found.interval_95[1]
-    assert (found.harmonic_1.amplitude, found.harmonic_1.holds) == ("c21", holds)
+    assert (found.further[0].amplitude, found.further[0].holds) == ("c21", holds)
     assert not holds or found.limit < found.amplitude_95 < 4 * found.limit
+
+
+@pytest.mark.parametrize("pulsar, holds", [(PULSAR, True), (OPEN, False)])
+def test_the_limits_on_other_polarisations_are_audited_too(pulsar, holds):
+    streams = noise(0, pulsar=pulsar, harmonics=(1, 2), spacing=900)
+    found = cwduo.audit("targeted", pulsar, streams, polarisations=True, injections=150)
+    amplitudes = ["h0", "c21", "c22", "h_t", "h_v", "h_s", "h0_dipole"]
+    assert {own.amplitude: own.holds for own in found.findings.each} == dict.fromkeys(
+        amplitudes, holds
+    )
 
 
 def test_real_noise_passes(examples):
@@ -95,7 +105,7 @@ def test_the_share_found_is_that_of_whole_searches(rng):
 
 def audit_with(hits):
     covered = np.arange(400)[None] < hits
-    return tally(Injections(2, 1e-25, np.repeat(covered, LADDER.size, axis=0), covered))
+    return tally(Injections("h0", 1e-25, np.repeat(covered, LADDER.size, axis=0), covered))
 
 
 def test_the_interval_and_the_p_value_are_scipys():
@@ -127,7 +137,7 @@ def test_a_failed_audit_is_no_headline_unless_chance_explains_it(pulsars, hits, 
 def test_a_failed_audit_of_c21_leaves_h0_a_headline():
     result = cwduo.search(PULSAR, noise(0, harmonics=(1, 2), spacing=1800))
     failed = replace(audit_with(300), amplitude="c21")
-    result["audit"] = to_plain(replace(audit_with(385), harmonic_1=failed))
+    result["audit"] = to_plain(replace(audit_with(385), further=[failed]))
     (conclusion,) = collect(result).conclusions
     assert "h0_95" in conclusion.sound_limits and "c21_95" not in conclusion.sound_limits
 

@@ -106,18 +106,30 @@ class Hypotheses:
             np.logaddexp.reduce(terms + ln_odds(model, projection, priors, points=_POINTS))
         )
 
+    def limits_of(
+        self, pulls: ComplexArray, level: float, rng: np.random.Generator, draws: int
+    ) -> dict[str, FloatArray]:
+        """As `upper_limits`, for other Γ·ẑ (n, 5) with this Γ, from so many draws for each."""
+        terms, deviations, precision = self._integrated(list(KINDS))
+        inverse = np.linalg.inv(precision)
+        covariance = deviations[:, :, None] * inverse * deviations[:, None]
+        root = deviations[:, :, None] * np.linalg.cholesky(inverse)
+        each = np.zeros((len(pulls), len(KINDS)))
+        for row, pull in enumerate(pulls):
+            change = (np.outer(pull.conj(), pull) - np.outer(self.pull.conj(), self.pull)).real
+            own = terms + covariance.reshape(-1, 25) @ change.ravel() / 2
+            ends = np.cumsum(np.exp(own - own.max()))
+            chosen = np.searchsorted(ends, ends[-1] * (np.arange(draws) + 0.5) / draws)
+            noise = rng.standard_normal((draws, 5, 2)).view(complex)
+            z = covariance[chosen] @ pull + (root[chosen] @ noise)[..., 0]
+            sizes = [np.linalg.norm(z[:, patterns], axis=1) for patterns in KINDS.values()]
+            each[row] = np.quantile(sizes, level, axis=1, method="weibull")
+        return {f"h_{kind[0]}": limits for kind, limits in zip(KINDS, each.T, strict=True)}
+
     def upper_limits(self, level: float, rng: np.random.Generator) -> dict[str, float]:
         """On h_t, h_v and h_s, with all three kinds present."""
-        terms, deviations, precision = self._integrated(list(KINDS))
-        ends = np.cumsum(np.exp(terms - terms.max()))
-        chosen = np.searchsorted(ends, ends[-1] * (np.arange(_DRAWS) + 0.5) / _DRAWS)
-        distinct, index = np.unique(chosen, return_inverse=True)
-        covariance = np.linalg.inv(precision[distinct])
-        mean = (covariance @ (deviations[distinct] * self.pull)[..., None])[index, :, 0]
-        noise = rng.standard_normal((_DRAWS, 5, 2)).view(complex)
-        z = deviations[chosen] * (mean + (np.linalg.cholesky(covariance)[index] @ noise)[..., 0])
-        sizes = {kind: np.linalg.norm(z[:, patterns], axis=1) for kind, patterns in KINDS.items()}
-        return {f"h_{kind[0]}": float(np.quantile(size, level)) for kind, size in sizes.items()}
+        limits = self.limits_of(self.pull[None], level, rng, _DRAWS)
+        return {name: float(limit) for name, (limit,) in limits.items()}
 
     def dipole_limit(self, priors: Priors, level: float) -> float:
         """On h0_dipole, for a scalar wave alone of |z_b| = h0_dipole·sin ι."""

@@ -24,7 +24,7 @@ _HEADLINES = {
     "FirstHarmonic": ("c21_95", "$C_{21}$"),
     "Ellipticity": ("ellipticity_95", "the ellipticity"),
 }
-_SYMBOLS = {"h0": "$h_0$", "c21": "$C_{21}$"}
+_SYMBOLS = {key: f"${symbol}$" for key, symbol in tex.AMPLITUDE_SYMBOLS.items()}
 # An abstract describes no more candidates than this one by one.
 _MOST_IN_THE_ABSTRACT = 3
 _OF_THE_STAR = r"""For a star at a distance $d$ that spins at $f$, the ellipticity,

@@ -182,8 +182,8 @@ class Conclusion:
         amplitude = rests_on(column)
         harmonic = 1 if amplitude == "c21" or "h0" not in self.outcome.upper_limits else 2
         kinds = ["disturbed"] if self.outcome.found.verdict == "disturbed" else []
-        audited = "c21" if harmonic == 1 else "h0"
-        kinds += ["audit" for audit in self.failed_audits if audit.amplitude == audited]
+        audited = ("c21" if harmonic == 1 else "h0", column.removesuffix("_95"))
+        kinds += ["audit" for audit in self.failed_audits if audit.amplitude in audited]
         for caveat in self.outcome.found.caveats:
             named = re.search(r"harmonic ([12])", caveat.message)
             is_doubt = {

@@ -73,7 +73,7 @@ class Input:
 
 @dataclass(frozen=True, kw_only=True)
 class Audit:
-    """Of the `limit` on an `amplitude`, h0 or c21, by so many injections in the same data.
+    """Of the `limit` on an `amplitude`, such as h0, by so many injections in the same data.
 
     coverage is the share that the analysis then calls a candidate or puts its limit above, at
     the amplitude `coverage_at`, where that share is least.
@@ -98,12 +98,12 @@ class Audit:
     level: float = USUAL_LEVEL
     #: A log-uniform prior claims no coverage, so then `limit` is that of a flat one.
     stands_in: bool = False
-    #: Beside an audit of h0, that of C21. `holds` is then about h0 alone.
-    harmonic_1: "Audit | None" = None
+    #: Those of the same search's other limits. `holds` is not about them.
+    further: "list[Audit]" = field(default_factory=list)
 
     @property
     def each(self) -> list["Audit"]:
-        return [self, self.harmonic_1] if self.harmonic_1 else [self]
+        return [self, *self.further]
 
 
 @dataclass(frozen=True, kw_only=True)

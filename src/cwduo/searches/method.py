@@ -91,7 +91,7 @@ class Method:
 
     split: Split | None = None
     #: For an audit: from the inputs, the options, the findings and a number of injections. It
-    #: gives those of each harmonic that has a limit, the higher first.
+    #: gives those of each amplitude that has a limit, h0 first.
     inject: Callable[[Inputs, Any, Any, int], Iterable[Injections]] | None = None
     #: For a kind that covers a phase: from probes of GPS time, and the seconds of all streams.
     forecast: Callable[[Ephemeris, FloatArray, float], Forecast] | None = None

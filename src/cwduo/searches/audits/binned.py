@@ -20,7 +20,7 @@ from cwduo.pulsars.phase import phase_difference
 from cwduo.pulsars.read import gives_phase, read_timing
 from cwduo.searches.checks import DISAGREEMENT_P
 from cwduo.searches.doubts import fitted_trials
-from cwduo.searches.scans.series import products, summed
+from cwduo.searches.scans.series import summed
 from cwduo.streams.phases import own_model
 from cwduo.streams.stream import Stream
 
@@ -31,7 +31,10 @@ _PARTS = 8
 
 @dataclass(frozen=True)
 class _Binned:
-    """Γ (bins, 2, 2), and the pulls (shifts, bins, 2) of the data at a few shifts of frequency."""
+    """Γ (bins, 2, 2), and the pulls (shifts, bins, 2) of the data at a few shifts of frequency.
+
+    With more than two antenna patterns, their number stands for each 2.
+    """
 
     detector: str
     harmonic: int
@@ -70,7 +73,11 @@ class BinnedData:
                 ).T
                 for shift in shifts or [0.0]
             ]
-            weights = summed(index, products(samples, slice(None)), cells.size).T.reshape(-1, 2, 2)
+            each = [
+                summed(index, samples.basis * (samples.weights * one), cells.size)
+                for one in samples.basis
+            ]
+            weights = np.moveaxis(np.array(each), -1, 0)
             self._streams.append(
                 _Binned(stream.detector, stream.harmonic, weights, np.array(pulls))
             )

@@ -1,13 +1,15 @@
 """The share of injections that are found, against their amplitude."""
 
+import itertools
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from cwduo.plotting import BLUE, GREY, RED, SYMBOLS, panels, power_of_ten
+from cwduo.plotting import BLUE, GREY, RED, panels, power_of_ten
 from cwduo.searches.audits.tally import FOUND_SHARE
 from cwduo.searches.findings import Audit
+from cwduo.tex import AMPLITUDE_SYMBOLS
 
 
 def _panel(axes: Any, found: Audit) -> None:
@@ -25,18 +27,23 @@ def _panel(axes: Any, found: Audit) -> None:
     if found.amplitude_95:
         axes.axvline(found.amplitude_95 / 10.0**power, color=GREY, ls="--", label="95 % are found")
     axes.set(
-        xlabel=rf"${SYMBOLS[found.amplitude]}$ [$10^{{{power}}}$]",
+        xlabel=rf"${AMPLITUDE_SYMBOLS[found.amplitude]}$ [$10^{{{power}}}$]",
         ylabel=f"share of {found.injections} that are candidates",
         xlim=(0, None),
         ylim=(-0.02, 1.05),
     )
-    axes.legend(loc="lower right" if shares[-1] > 0.5 else "center right")
+    axes.legend(loc="lower right" if shares[-1] > 0.5 else "center right", frameon=True)
 
 
 def audit_picture(found: Audit, title: str) -> Figure:
     """A panel for each amplitude."""
-    figure, (row,) = panels(1, len(found.each), (5.2 * len(found.each), 3.6))
-    for axes, own in zip(row, found.each, strict=True):
-        _panel(axes, own)
+    columns = min(len(found.each), 3)
+    rows = -(-len(found.each) // columns)
+    figure, grid = panels(rows, columns, (5.2 * columns, 3.6 * rows))
+    for axes, own in itertools.zip_longest(grid.ravel(), found.each):
+        if own:
+            _panel(axes, own)
+        else:
+            axes.remove()
     figure.suptitle(title, parse_math=False)
     return figure

@@ -101,8 +101,8 @@ class AuditResult(Result, _Fields):  # type: ignore[misc]
 def audit_of(kind: Kind, inputs: Inputs, options: Options, found: Any, count: int) -> Audit | None:
     """Of a finished search's findings; None if they have no limit, or its kind no injections."""
     made = kind.method.inject(inputs, options, found, count) if kind.method.inject else ()
-    first, second, *_ = [*(tally(each, found.level) for each in made), None, None]
-    return first and replace(first, harmonic_1=second)
+    audits = [tally(each, found.level) for each in made]
+    return replace(audits[0], further=audits[1:]) if audits else None
 
 
 def run_audit(

@@ -25,13 +25,13 @@ _LEVEL_ERROR = 0.12
 
 @dataclass(frozen=True)
 class Injections:
-    """Of a `limit` on one harmonic. found (rungs, draws) is for the whole LADDER.
+    """Of the `limit` on an `amplitude`. found (rungs, draws) is for the whole LADDER.
 
     covered is too, or (1, draws) for a limit that claims only its own amplitude. `two_f_in_noise`
-    has each draw's 2F of that harmonic without its signal, if that should be χ² with 4 degrees.
+    has each draw's 2F without its signal, if that should be χ² with 4 degrees.
     """
 
-    harmonic: int
+    amplitude: str
     limit: float
     found: BoolArray
     covered: BoolArray
@@ -77,7 +77,7 @@ def tally(made: Injections, claimed: float = USUAL_LEVEL) -> Audit:
     shares = made.found.mean(axis=1)
     rung = _rung_of(shares, FOUND_SHARE)
     return Audit(
-        amplitude=AMPLITUDES[made.harmonic],
+        amplitude=made.amplitude,
         limit=made.limit,
         injections=count,
         coverage=hits / count,

@@ -106,7 +106,9 @@ def _of_harmonic(
             peak = noise + LADDER[is_found[:, draw].argmax()] * data.signal(harmonic, z, left)
             if data.is_vetoed(peak, np.full(2, np.inf)):
                 is_found[:, draw] = covered[0, draw] = False
-    return Injections(harmonic, limit, is_found, covered | is_found[AT_THE_LIMIT], in_noise)
+    return Injections(
+        AMPLITUDES[harmonic], limit, is_found, covered | is_found[AT_THE_LIMIT], in_noise
+    )
 
 
 def inject(

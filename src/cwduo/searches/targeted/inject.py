@@ -15,10 +15,11 @@ from cwduo.inference.projection import Projection, solve
 from cwduo.inference.reduced import joint, reduce, thinned
 from cwduo.pulsars.ephemeris import Ephemeris
 from cwduo.searches.audits.binned import BinnedData, in_either_time_scale, open_turns
-from cwduo.searches.audits.tally import AMPLITUDES, LADDER, Injections, unit_sources
+from cwduo.searches.audits.tally import LADDER, Injections, unit_sources
 from cwduo.searches.checks import CANDIDATE_P
 from cwduo.searches.models import model_of
 from cwduo.searches.targeted.findings import Findings
+from cwduo.searches.targeted.inject_polarisations import inject_polarisations
 from cwduo.searches.targeted.kind import SearchOptions
 from cwduo.searches.targeted.models import limits_alone
 from cwduo.simulation.draws import generator
@@ -70,16 +71,16 @@ def _are_loud(
     return np.min(tests, axis=0) + np.log(len(tests) * trials) < np.log(CANDIDATE_P)
 
 
-def _of_harmonic(
+def _of_amplitude(
     pulsar: Ephemeris,
     found: Findings,
     data: BinnedData,
     dof: FloatArray,
-    harmonic: int,
+    key: str,
     count: int,
     rng: np.random.Generator,
 ) -> Injections:
-    key = AMPLITUDES[harmonic]
+    harmonic = 1 if key == "c21" else 2
     priors = flat(found.settings.priors)
     limit = found.upper_limits[key]
     if (stands_in := bool(found.settings.priors.least)) and found.likelihood:
@@ -91,7 +92,7 @@ def _of_harmonic(
         pulsar, data.times, open_turns(pulsar, found.phase, data.times, count, rng)
     )
     jumps = rng.random((count, len(in_stretch))) @ in_stretch
-    sources = limit * unit_sources(harmonic, priors, count, rng)
+    sources = (2 if key == "c22" else 1) * limit * unit_sources(harmonic, priors, count, rng)
 
     def pulls_of(draw: int) -> ComplexArray:
         return data.signal(harmonic, sources[draw], turns[draw] + jumps[draw])
@@ -116,7 +117,7 @@ def _of_harmonic(
         row[~row] = _limits(pulls, weights, dof, key, priors, found.level) > size * limit
     weight = weights.sum(axis=0)
     in_noise = Projection(solve(weight, noise.sum(axis=1)), weight, dof).two_f()[:, harmonic - 1]
-    return Injections(harmonic, limit, is_found, covered, in_noise, stands_in)
+    return Injections(key, limit, is_found, covered, in_noise, stands_in)
 
 
 def inject(inputs: Inputs, _: SearchOptions, found: Findings, count: int) -> Iterator[Injections]:
@@ -133,6 +134,8 @@ def inject(inputs: Inputs, _: SearchOptions, found: Findings, count: int) -> Ite
         )
     data = BinnedData(pairs, rng)
 
-    for harmonic, key in AMPLITUDES.items():
-        if key in found.upper_limits:
-            yield _of_harmonic(pulsar, found, data, dof, harmonic, count, rng)
+    for key in found.upper_limits:
+        if key != "c22" or "c21" in found.upper_limits:  # else it is just half of that on h0
+            yield _of_amplitude(pulsar, found, data, dof, key, count, rng)
+    if found.polarisations:
+        yield from inject_polarisations(pulsar, parts, found, count)

@@ -111,7 +111,7 @@ def _of_harmonic(
                 if rung <= AT_THE_LIMIT:  # a veto takes the band about the signal, and its limit
                     covered[0, draw] = is_found[rung, draw]
                 break
-    return Injections(own.harmonic, limit, is_found, covered | is_found[AT_THE_LIMIT])
+    return Injections(AMPLITUDES[own.harmonic], limit, is_found, covered | is_found[AT_THE_LIMIT])
 
 
 def inject(

@@ -137,7 +137,7 @@ def _of_harmonic(
         is_found[:, draw] = (two_f + of_other_harmonic > threshold) & (not is_vetoed)
         covered[0, draw] = two_f[AT_THE_LIMIT] > to_beat and not is_vetoed
     lowest = min(getattr(limit, key) for limit in limits)
-    return Injections(harmonic, lowest, is_found, covered | is_found[AT_THE_LIMIT])
+    return Injections(key, lowest, is_found, covered | is_found[AT_THE_LIMIT])
 
 
 def inject(
