@@ -196,7 +196,7 @@ def test_a_list_of_lines_is_read_however_it_was_saved(saved, tmp_path):
     [
         '60.000,0,,,,0.1,0.2,"mains, wide"\n',
         "% O2's form\n60.0  0  0  1  1  0.1  0.2  % mains, wide\n",
-        "60,000;0;0;1;1;0,1;0,2;mains, wide\n",
+        "60,0;0;0;1;1;0,1;0,2;mains, wide\n",
     ],
 )
 def test_other_forms_of_a_list(text, write):
@@ -209,6 +209,7 @@ def test_other_forms_of_a_list(text, write):
     "row, cause",
     [
         ("6O.0,0,0,1,1,0.1,0.2", "line 2: the frequency is '6O.0', which is not a number"),
+        ('1,1,0,1,"2,000",0.1,0.2', "line 2: the last harmonic is 2,000: a decimal comma or"),
         ("60,3,0,1,1,0.1,0.2", "line 2: the type is 3"),
         ("1,1,0,9,2,0.1,0.2", "line 2: the harmonics are 9 to 2"),
         ("60,0,0,1,1,0.1", "line 2: the right width is empty"),

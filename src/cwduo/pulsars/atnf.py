@@ -69,8 +69,11 @@ class Catalogue:
 
     @cached_property
     def _papers(self) -> dict[str, str]:
-        found = re.findall(r"^\*\*\*(\S+)[^:*]*:([^*]*)", self.bibliography, re.MULTILINE)
-        return {code: " ".join(text.split()) for code, text in found if re.search(r"\w", text)}
+        """Each reads: ***code  code:  the citation, which may be empty."""
+        items = (
+            re.match(r"(\S+).*?:(.*\w.*)", own, re.S) for own in self.bibliography.split("***")
+        )
+        return {item[1]: " ".join(item[2].split()) for item in items if item}
 
     def _source(self, quantity: str, code: str | None) -> list[str]:
         return [mark("source", quantity, code, self._papers.get(code, "")).rstrip()] if code else []

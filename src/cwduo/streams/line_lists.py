@@ -64,9 +64,7 @@ def _cells(line: str) -> list[str]:
 
 def _comb(row: Row, comment: str) -> Comb:
     def number(column: str, usual: float | None = None) -> float:
-        # A frequency such as 60,000 has a decimal comma: no line lies at sixty thousand hertz.
-        own = Row(row.source, row.line, {k: v.replace(",", ".") for k, v in row.cells.items()})
-        if (value := own.number(column)) is None and (value := usual) is None:
+        if (value := row.number(column)) is None and (value := usual) is None:
             raise row.error(f"{column} is empty; a row has {', '.join(_COLUMNS)}")
         return value
 
