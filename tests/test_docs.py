@@ -24,6 +24,7 @@ ROOT = cwduo.snakefile().parent
         "strain",
         "narrowband",
         "transient",
+        "dossier",
         "polarisations",
         "population",
         "python",

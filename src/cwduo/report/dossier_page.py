@@ -13,9 +13,10 @@ from cwduo.searches.dossiers.records import Dossier
 from cwduo.searches.wording import in_words
 
 STYLE = """
-.dossier{border:1px solid #999;padding:0 1em .5em;margin:1em 0;max-width:66em;break-inside:avoid}
-.dossier h4{margin:.8em 0 .2em} .dossier p{margin:.3em 0}
-.beside{display:flex;flex-wrap:wrap;gap:0 1.5em;align-items:center}
+.dossier{border:1px solid #999;padding:0 1em .5em;margin:1em 0;max-width:80em;break-inside:avoid}
+.dossier h4{margin:.8em 0 .2em} .dossier p{margin:.3em 0} .answers>div{flex:1 1 36em}
+.answers,.beside{display:flex;flex-wrap:wrap;gap:0 1em;align-items:start}
+.answers>div:nth-child(3){flex-basis:100%}
 .dossier td{padding:2px 8px} .dossier tr:first-child td{background:#eee}
 """
 
@@ -59,7 +60,7 @@ def _scatters(dossier: Dossier) -> Iterator[str]:
     for name in (name for name in ("cos_iota", "offset") if name in draws):
         label, values = _scaled(name, draws[name])
         x, y = ((v.min() - 0.1 * np.ptp(v), v.max() + 0.1 * np.ptp(v)) for v in (values, sizes))
-        chart = Chart(f"draws of {title}", label, x, y, (240, 170))
+        chart = Chart(f"draws of {title}", label, x, y, (280, 170))
         chart.dots(values, sizes)
         yield chart.svg()
 
@@ -82,10 +83,11 @@ def dossier_page(conclusion: Conclusion) -> str:
         "Hardware injections": said(wording.of_injections(dossier)),
         "Known lines": said(wording.of_lines(found)),
     }
+    each = (f"<div><h4>{k}</h4><div class=beside>{text}</div></div>" for k, text in answers.items())
     body = [
         f"<h3>Dossier of {html.escape(conclusion.name)}</h3>",
         said(f"It is {in_words(conclusion)}."),
         *(f"<p class=doubt>{html.escape(caveat.message)}</p>" for caveat in found.caveats),
-        *(f"<h4>{title}</h4><div class=beside>{text}</div>" for title, text in answers.items()),
+        f"<div class=answers>{''.join(each)}</div>",
     ]
     return f"<section class=dossier>{''.join(body)}</section>"

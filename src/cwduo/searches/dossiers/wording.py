@@ -31,6 +31,8 @@ def of_subsets(dossier: Dossier) -> str:
 
 
 def of_the_sky(dossier: Dossier) -> str:
+    if not dossier.sky:
+        return "Without a spin frequency, no other position on the sky could be tried."
     apart = [own for own in dossier.sky if own.expected < dossier.subsets[0].two_f / 2]
     if not apart:
         return "These data cannot tell the pulsar's position on the sky from any other."
@@ -45,7 +47,8 @@ def of_the_sky(dossier: Dossier) -> str:
 
 def of_injections(dossier: Dossier) -> str:
     if (near := dossier.nearest_injection) is None:
-        return "No hardware injection is known for these data."
+        cause = "none is known for these dates" if dossier.sky else "its spin is not known"
+        return f"It was compared with no hardware injection, as {cause}."
     apart = f"{abs(near.offset):.3f} Hz {'above' if near.offset > 0 else 'below'}"
     return (
         f"The nearest hardware injection, {near.name}, lies {apart} harmonic {near.harmonic}, and "
@@ -72,12 +75,15 @@ def of_lines(found: Common) -> str:
     each += [counted(len(lines) - _MOST_LINES, "other")] if lines[_MOST_LINES:] else []
     text = f"{whose} crosses {counted(len(lines), 'known line')}: {listed(each)}."
     if found.dossier and (clear := found.dossier.off_lines):
-        text += f" Without those times, 2F is {_beside_steady(clear)}."
+        text += f" Without those times, 2F is {clear.two_f:.1f}, where one signal in all the data "
+        text += f"would give {clear.expected:.1f}."
     return text + lacking
 
 
 def _cells(own: Amplitude | None) -> list[str]:
-    return [f"{own.median:.3g}", "{:.3g} to {:.3g}".format(*own.interval_95)] if own else ["", ""]
+    return (
+        [f"{own.median:#.3g}", "{:#.3g} to {:#.3g}".format(*own.interval_95)] if own else ["", ""]
+    )
 
 
 def subset_rows(dossier: Dossier) -> list[list[str]]:

@@ -247,5 +247,5 @@ def find(inputs: Inputs, options: SearchOptions) -> tuple[findings.Findings, fin
         caveats=caveats,
         amplitudes=measured_amplitudes(likelihood, priors, posteriors) if is_tensor_signal else {},
     )
-    fitted = Fitted(parts, partial(of_jumps, cuts))
+    fitted = Fitted(parts if is_tensor_signal else (), partial(of_jumps, cuts))
     return reviewed(found, inputs, options, streams, fitted), _drawn(parts)
