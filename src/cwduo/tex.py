@@ -70,6 +70,11 @@ def number(value: float) -> str:
     return f"{value:.{decimals}f}".replace("-", "$-$")
 
 
+def power_of_ten(value: float) -> str:
+    """Of a value that is one."""
+    return f"$10^{{{math.log10(value):.0f}}}$"
+
+
 def span(values: Sequence[float]) -> str:
     """From the least to the most; one number if those read alike."""
     return " to ".join(dict.fromkeys(map(number, (min(values), max(values)))))
@@ -98,7 +103,7 @@ def counted(macro: str, count: int, noun: str, plural: str = "") -> str:
 
 def pulsar_name(name: str) -> str:
     """A catalogue's name has a true minus sign."""
-    if re.fullmatch(r"[JB][0-9]{4}-[0-9]+[A-Za-z]*( \([0-9]+\))?", name):
-        return name.replace("-", "$-$")
+    if re.fullmatch(r"[JB][0-9]{4}-[0-9]+[A-Za-z_]*( \([0-9]+\))?", name):
+        return name.replace("-", "$-$").replace("_", r"\_")
     # A bracket or a star at the start of a row would be read as part of the line break before it.
     return "{}" + escaped(name) if name.startswith(("[", "*")) else escaped(name)

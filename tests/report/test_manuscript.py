@@ -46,7 +46,16 @@ def files(published=None):
 def test_bibtex_finds_all_that_is_cited_and_nothing_else(tmp_path):
     written = files()
     cited = re.findall(r"\\bibitem\{(\w+)\}", written["manuscript.tex"])
-    assert cited == ["gwosc", "openO3", "jks", "bejger", "numpy", "numba"]
+    assert cited == [
+        "targetedO3",
+        "narrowbandO3",
+        "gwosc",
+        "openO3",
+        "jks",
+        "bejger",
+        "numpy",
+        "numba",
+    ]
     (tmp_path / "references.bib").write_text(written["references.bib"])
     (tmp_path / "a.tex").write_text(
         r"\documentclass{article}\begin{document}\nocite{*}\bibliographystyle{unsrt}"

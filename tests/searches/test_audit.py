@@ -51,6 +51,17 @@ def test_a_limit_holds_only_if_its_search_covers_the_phase(kind, pulsar, options
     assert not holds or found.limit < found.amplitude_95 < 4 * found.limit
 
 
+def test_a_box_along_an_orbits_phase_holds():
+    """Light takes minutes to cross the Earth's orbit, in which the pulsar's moves on."""
+    orbit = "BINARY ELL1\nPB 0.1\nA1 1.0\nTASC 60450.1 1 2e-5\nEPS1 0\nEPS2 0\n"
+    text = STEADY.replace("31.1896", "431.1896").replace("08:35", "16:00").replace("-45:", "-20:")
+    pulsar = parse_ephemeris(text + orbit, "binary.par")
+    found = cwduo.audit(
+        "narrowband", pulsar, noise(0, pulsar=pulsar, days=4, spacing=20), box="ephemeris"
+    )
+    assert found.holds
+
+
 @pytest.mark.parametrize("pulsar, holds", [(PULSAR, True), (OPEN, False)])
 def test_the_limits_on_other_polarisations_are_audited_too(pulsar, holds):
     streams = noise(0, pulsar=pulsar, harmonics=(1, 2), spacing=900)

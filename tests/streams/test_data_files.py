@@ -255,3 +255,17 @@ def test_hdf5_reads_back_what_filled_a_kept_blank(tmp_path_factory, texts, size)
         assert (dict(file.attrs), dict(file["a"].attrs)) == ({"top": texts[0]}, own)
         assert np.array_equal(file["a"], values)
         assert np.array_equal(file["b"], values.real[::-1])
+
+
+@pytest.mark.parametrize("name", ["a.hdf5", "a.txt"])
+def test_a_simulation_is_never_written_as_real_data(name, write, tmp_path):
+    """Not for an ephemeris without a phase, nor on top of other data, nor once it is read again."""
+    pulsar = cwduo.read_ephemeris(write("a.par", "PSRJ J0000+0000\nRAJ 00:00:01\nDECJ 00:00:01\n"))
+    source = {"h0": 1e-24, "cos_iota": 0.0, "psi": 0.0, "phi0": 0.0}
+    (made,) = cwduo.simulate(pulsar, parameters=source, detectors="H1", harmonics=[2], spacing=900)
+    real = cwduo.Stream("H1", 2, made.times, made.data)
+    (added,) = cwduo.simulate(pulsar, parameters=source, add_to=real)
+    for stream, is_simulated in ((made, True), (added, True), (real, False)):
+        cwduo.write_stream(tmp_path / name, stream, pulsar)
+        cwduo.write_stream(tmp_path / "b.hdf5", cwduo.read_stream(tmp_path / name), pulsar)
+        assert cwduo.search(pulsar, tmp_path / "b.hdf5").findings.is_simulated == is_simulated

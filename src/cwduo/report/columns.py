@@ -108,7 +108,9 @@ def _of_a_further_search(kind: Kind) -> dict[str, Column]:
         f"{kind.name}_verdict": _text(f"verdict of {kind.title}", f"Verdict$_{label}$"),
         f"{kind.name}_two_f": Column("its best 2F", rf"$2{{\cal F}}_{label}$", power=0),
         f"{kind.name}_p_value": Column("its p-value after its own trials", f"$p_{label}$"),
-        f"{kind.name}_h0_95": strain_column("its 95 % limit on a steady h0", f"$h_{label}$"),
+        f"{kind.name}_h0_95": strain_column(
+            "its 95 % limit on a steady h0", rf"$h^{{95\%}}_{label}$"
+        ),
     }
 
 

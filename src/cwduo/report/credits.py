@@ -75,7 +75,21 @@ _OF_THE_SOFTWARE = {
         "F1000Research", "10", "33", "2021", "10.12688/f1000research.29032.2",
     ),
 }  # fmt: skip
-REFERENCES = _OF_THE_DATA | _OF_THE_SOFTWARE
+_OF_EARLIER_SEARCHES = {
+    "targetedO3": Reference(
+        "R. Abbott and others",
+        "Searches for gravitational waves from known pulsars at two harmonics in the second and "
+        "third LIGO-Virgo observing runs",
+        arxiv="2111.13106",
+    ),
+    "narrowbandO3": Reference(
+        "R. Abbott and others",
+        "Narrowband searches for continuous and long-duration transient gravitational waves from "
+        "known pulsars in the LIGO-Virgo third observing run",
+        "Astrophys. J.", "932", "133", "2022", arxiv="2112.10990",
+    ),
+}  # fmt: skip
+REFERENCES = _OF_EARLIER_SEARCHES | _OF_THE_DATA | _OF_THE_SOFTWARE
 _RELEASE_PAPERS = {
     "O1": "openO1O2",
     "O2": "openO1O2",

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from cwduo import tex
@@ -26,8 +26,8 @@ _LONGEST_TEXT = 24
 _OF_EACH_DETECTOR = [name for name in COLUMNS if re.fullmatch(r"h0_[A-Z][0-9]_95", name)]
 _USUAL = (
     "f0", "f1", "distance_kpc", "distance_reference", "two_f", "p_value_after_trials", "h0_95",
-    *_OF_EACH_DETECTOR, "c21_95", "c22_95", "ellipticity_95", "ellipticity_with_distance_error_95",
-    "q22_95", "spin_down_ratio", "conclusion",
+    *_OF_EACH_DETECTOR, "c21_95", "c22_95", "ellipticity_95", "q22_95", "spin_down_ratio",
+    "conclusion",
 )  # fmt: skip
 _OPENING = r"""% Compile this file as it is, or \input it in a manuscript.
 \expandafter\ifx\csname @nodocument\endcsname\relax\let\cwduoend\relax\else
@@ -42,6 +42,7 @@ _CAPTION = (
     r"The p-value $p$ allows for the trials of all searches. $\varepsilon$ and the spin-down limit "
     r"$h_0^{\rm sd}$ assume $I = 10^{38}$\,kg\,m$^2$."
 )
+_DECIMALS = {"start": 0, "end": 0, "audit_coverage": 3}
 _NO_LIMITS = {"audit_amplitude_95"} | {f"{kind.name}_h0_95" for kind in pulsar_kinds()}
 _MEASURED = "Amplitudes are measured, with their 95 % intervals, and are not limits."
 _IN_DOUBT = "Limits in brackets are in doubt, and enter no lowest value."
@@ -96,13 +97,27 @@ def _cell(row: Row, name: str) -> str:
         return _boxed(value, tex.escaped(value), _LONGEST_TEXT)
     if is_bound(row, name):
         return tex.p_bound(value)
-    if name in ("start", "end"):
-        return f"{value:.0f}"
+    if name in _DECIMALS and value < 1e10:
+        return f"{value:.{_DECIMALS[name]}f}"
+    if isinstance(value, int) and value < 1e4:
+        return str(value)
     value /= 10.0 ** (_COLUMNS[name].power or 0)
     if (name == "f0" or "two_f" in name) and value < 1e6:
         return f"{value:.{2 if name == 'f0' else 1}f}"
     doubt = row.get("c21_doubt" if rests_on(name) == "c21" else "h0_doubt")
     return f"({tex.number(value)})" if _is_limit(name) and doubt else tex.number(value)
+
+
+def _notes_on_the_conclusion(row: Row) -> Iterator[str]:
+    kind = next(kind for kind in pulsar_kinds() if kind.name == row["conclusion_from"])
+    if kind is not first_kind():
+        yield f"All numbers are from {kind.title}."
+    if _is_detected(row):
+        yield _MEASURED
+    elif row.get("h0_doubt") or row.get("c21_doubt"):
+        yield _IN_DOUBT
+    elif row["conclusion"] == "none":
+        yield "No search covers the phase, so no limit holds."
 
 
 def _notes(row: Row, columns: Sequence[str]) -> list[str]:
@@ -115,15 +130,8 @@ def _notes(row: Row, columns: Sequence[str]) -> list[str]:
         notes.append("A hardware injection, which counts as no pulsar.")
     if row.get("same_as"):
         notes.append(f"The same pulsar as {row['same_as']}, which counts in its place.")
-    kind = next(kind for kind in pulsar_kinds() if kind.name == row["conclusion_from"])
-    if kind is not first_kind():
-        notes.append(f"All numbers are from {kind.title}.")
-    if _is_detected(row):
-        notes.append(_MEASURED)
-    elif row.get("h0_doubt") or row.get("c21_doubt"):
-        notes.append(_IN_DOUBT)
-    elif row["conclusion"] == "none":
-        notes.append("No search covers the phase, so no limit holds.")
+    if any(_is_limit(name) or name == "two_f" for name in columns):
+        notes += _notes_on_the_conclusion(row)
     for caveat in (row.get("caveats") or "").split():
         meaning = MEANINGS.get(caveat, "the full result has a warning")
         notes.append(f"{meaning[0].upper()}{meaning[1:]}.")

@@ -39,6 +39,12 @@ _SELECTIONS = (
         ("recovered", "f0", "two_f", "p_value", "h0_measured", "h0_low", "h0_high"),
     ),
 )
+_AUDITS = Selection(
+    "audits",
+    "The tests of the limits: the least coverage of any of a pulsar's, and the amplitude at which "
+    r"95\,\% of the added signals become candidates.",
+    ("audit_coverage", "audit_holds", "audit_amplitude_95", "conclusion_from"),
+)
 _BESIDE_PUBLISHED = "\n" + r"Table~\ref{tab:published} sets our limits beside published ones."
 _PUBLISHED = Selection(
     "published",
@@ -84,6 +90,7 @@ def _tables(
     survey: Survey, sections: Sequence[Section], columns: Sequence[str], published: str | None
 ) -> dict[str, str]:
     tables = {"limits": latex.table(survey.rows, columns)}
+    tables |= _selected([row for row in survey.rows if row["conclusion"] == "limit"], _AUDITS)
     if published:
         tables |= _selected(beside(survey.rows, published), _PUBLISHED)
     for own in (*_SELECTIONS, *(own for section in sections for own in section.selections)):
@@ -132,6 +139,8 @@ def files(
         *(section.abstract for section in sections if section.abstract),
         r"\end{abstract}",
         r"\ifx\inrevtex\undefined\else\maketitle\fi",
+        "\n\\section{Introduction}",
+        prose.INTRODUCTION,
         "\n\\section{Data}",
         *prose.data(survey),
         r"\input{table_data}",
@@ -140,6 +149,8 @@ def files(
         *prose.results(survey),
         *([_BESIDE_PUBLISHED] if published else []),
         *map(_section, combinations),
+        "\n\\section{Discussion}",
+        *prose.discussion(survey),
         *(
             ["\n\\section*{Sources of the ephemerides and distances}", of_papers]
             if of_papers
@@ -155,7 +166,12 @@ def files(
     lines += [rf"\bibitem{{{key}}} {reference.item()}" for key, reference in cited.items()]
     # In two columns, REVTeX would leave a blank page before the tables.
     lines += [r"\end{thebibliography}", r"\ifx\inrevtex\undefined\else\onecolumngrid\fi"]
-    lines += [rf"\clearpage\input{{{name}}}" for name in tables]
+    body = "\n".join(lines)
+
+    def first_mention(name: str) -> int:
+        return body.find(rf"\ref{{tab:{name.removeprefix('table_')}}}")
+
+    lines += [rf"\clearpage\input{{{name}}}" for name in sorted(tables, key=first_mention)]
     text = "\n".join([*lines, r"\end{document}", ""])
     texts = {"numbers": definitions(numbers, survey.rows), "table_data": data_table(survey)}
     texts |= {**tables, "manuscript": text}

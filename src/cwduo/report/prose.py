@@ -27,6 +27,21 @@ _HEADLINES = {
 _SYMBOLS = {key: f"${symbol}$" for key, symbol in tex.AMPLITUDE_SYMBOLS.items()}
 # An abstract describes no more candidates than this one by one.
 _MOST_IN_THE_ABSTRACT = 3
+INTRODUCTION = r"""A spinning neutron star that is not symmetric about its axis of rotation radiates
+gravitational waves. They come at twice the spin frequency, and also at the spin frequency itself
+if that axis is not a principal one. For a known pulsar, timing gives the position and the rotation,
+so that months of data can be added in phase. A limit on the strain then bounds the star's
+deformation, and the share of its spin-down that the waves can cause. The LIGO, Virgo and KAGRA
+collaborations have made such searches~\cite{targetedO3,narrowbandO3}; this paper reports ours."""
+_REDUCTION = r"""
+For each pulsar, detector and harmonic, the strain is heterodyned: multiplied by the conjugate of
+the wave's predicted phase, and filtered to a narrow band about zero. We estimate the variance of
+each sample from its neighbours, and set outliers aside."""
+_PHASES = {
+    "locked": r"locked, as these should cost less than 2\,\% of a signal's power",
+    "open": "open, so that it takes a scan to cover them",
+    "lost": "lost, so that no coherent scan can cover them",
+}
 _OF_THE_STAR = r"""For a star at a distance $d$ that spins at $f$, the ellipticity,
 the mass quadrupole and the spin-down limit are
 \begin{equation}
@@ -107,8 +122,13 @@ def abstract(survey: Survey) -> Iterator[str]:
         is_all = len(survey.simulated) == len(survey.pulsars)
         data = "simulated data" if is_all else "partly simulated data"
     yield rf"We search for gravitational waves from {known_pulsars(survey)}"
-    yield rf"in {data} of \cwduoDetectors{{}}."
+    runs = r" from \cwduoRuns{}" if survey.runs else ""
+    yield rf"in {data} of \cwduoDetectors{{}}{runs}."
     yield from _candidates(survey, _MOST_IN_THE_ABSTRACT)
+    if limited := survey.concluded("limit"):
+        tested = ", and test them with signals added to the same data"
+        pulsars = tex.counted("Limits", len(limited), "pulsar")
+        yield f"We set limits for {pulsars}{tested if all(c.audits for c in limited) else ''}."
     yield from _headlines(survey)
 
 
@@ -126,6 +146,14 @@ def _ephemerides(survey: Survey) -> Iterator[str]:
     if any(pulsar.catalogue and not pulsar.is_entry for pulsar in pulsars):
         source = "that catalogue" if entries else catalogue
         yield f"Where they lack a distance or a known glitch, we take it from {source}."
+
+
+def _phases(survey: Survey) -> Iterator[str]:
+    counts = Counter(each.phase for each in survey.pulsars)
+    if any(counts[phase] for phase in _PHASES):
+        yield "We judge each phase by the errors of its ephemeris, timing noise and glitches."
+    for phase in (phase for phase in _PHASES if counts[phase]):
+        yield f"For {counted(counts[phase], 'pulsar')} it is {_PHASES[phase]}."
 
 
 def _calibration(survey: Survey) -> str:
@@ -158,6 +186,8 @@ def data(survey: Survey) -> Iterator[str]:
     yield r"Table~\ref{tab:ephemerides} lists them."
     if glitched := [each for each in survey.conclusions if each.pulsar and each.pulsar.glitches]:
         yield rf"Table~\ref{{tab:glitches}} has the glitches of {_names(glitched)} within the data."
+    yield from _phases(survey)
+    yield _REDUCTION
     yield r"The data were searched with cwduo~\cwduoVersion{}."
     yield _calibration(survey)
 
@@ -174,8 +204,8 @@ def _sources_of_limits(survey: Survey) -> Iterator[str]:
     yield f"We set limits for {pulsars}: {listed([f'{n} from {t}' for t, n in titles.items()])}."
     below = Counter(each.kind.title for each in survey.below_spin_down if each.kind)
     if below:
-        counts = [f"{count} from {title}" for title, count in below.items()]
-        yield f"Those below the spin-down limit are {listed(counts)}."
+        counts = [f"{n} {'is' if n == 1 else 'are'} from {title}" for title, n in below.items()]
+        yield f"Of those below the spin-down limit, {listed(counts)}."
 
 
 def _doubts(survey: Survey) -> Iterator[str]:
@@ -188,7 +218,8 @@ def _doubts(survey: Survey) -> Iterator[str]:
     if by_kind:
         yield "The limits that this affects are marked in the table, and enter no lowest value."
     if without := survey.concluded("none"):
-        yield f"No limit holds for {_names(without)}."
+        yield f"No limit holds for {_names(without)},"
+        yield "as none of our searches covers all that is unknown of the phase."
 
 
 def _audits(survey: Survey) -> Iterator[str]:
@@ -207,10 +238,10 @@ def _audits(survey: Survey) -> Iterator[str]:
         yield "A log-uniform prior gives lower limits, which claim no such coverage;"
         yield "in their place we test those of a flat prior, which rest on the same likelihood."
     if len(audits) == 1:
-        yield r"The coverage is \cwduoLeastCoverage\,\%."
+        yield r"The coverage is \cwduoLeastCoverage\,\% (Table~\ref{tab:audits})."
     else:
         yield r"The median coverage is \cwduoMedianCoverage\,\%,"
-        yield r"and the least \cwduoLeastCoverage\,\%."
+        yield r"and the least \cwduoLeastCoverage\,\% (Table~\ref{tab:audits})."
     if not any(each.failed_audits for each in limited):
         subject = "It does not fall" if len(audits) == 1 else "None falls"
         yield rf"{subject} short of \cwduoLevel{{}} by more than chance allows."
@@ -271,3 +302,19 @@ def results(survey: Survey) -> Iterator[str]:
     for paragraph in (*paragraphs, _further_rows(survey), _injections(survey)):
         if sentences := list(paragraph):
             yield from ("", *sentences)
+
+
+def discussion(survey: Survey) -> Iterator[str]:
+    if lowest := survey.lowest("spin_down_ratio"):
+        ratio = r"\cwduoLowestSpinDownRatio{}"
+        yield rf"For \cwduoLowestSpinDownRatioPulsar{{}} the limit on $h_0$ is {ratio} times the"
+        if lowest[0] < 1:
+            share = tex.number(100 * lowest[0] ** 2)
+            yield rf"spin-down limit, so such waves carry less than {share}\,\% of its lost power."
+        else:
+            yield "spin-down limit. No limit is closer, so none yet bounds the power in the waves."
+    if survey.candidates:
+        yield "A candidate is no detection: it has passed our checks, and needs independent data."
+    yield "All results take each ephemeris to be right within its stated errors."
+    if survey.lowest("ellipticity_95"):
+        yield "Ellipticities are in proportion to the distance, and inversely to $I$."

@@ -51,8 +51,8 @@ def describe_model(model: Model, projection: Projection, posterior: Posterior) -
 
 
 def _accurate_posterior(likelihood: Likelihood, model: Model, priors: Priors) -> Posterior:
-    """Each free jump is one more dimension, which may need more points."""
-    for factor in (1, 4, 16) if len(likelihood.pulls) > 1 else (1,):
+    """Free jumps and errors of calibration are more dimensions, which may need more points."""
+    for factor in (1, 4, 16) if len(likelihood.pulls) > 1 or likelihood.calibration else (1,):
         posterior = likelihood.posterior(model, priors, factor * FULL_POINTS)
         if marginals.ln_odds_error(posterior.weights) <= INACCURATE:
             break

@@ -20,7 +20,7 @@ from cwduo.searches.findings import Input, Pulsar
 from cwduo.searches.options import PulsarOptions
 from cwduo.searches.result import FORMAT_VERSION
 from cwduo.streams.coverage import Coverage, coverage_of
-from cwduo.streams.folders import describe
+from cwduo.streams.folders import is_simulated
 from cwduo.streams.loading import Inputs
 from cwduo.streams.stream import Stream
 from cwduo.text import listed, parse_number
@@ -29,15 +29,6 @@ from cwduo.text import listed, parse_number
 def _digest(source: str, content: bytes) -> str:
     """Of a file, or of what exists only in memory."""
     return checksum(source) if os.path.isfile(source) else hashlib.sha256(content).hexdigest()
-
-
-def _is_simulated(piece: Stream) -> bool:
-    if piece.made_with and piece.made_with.filter == "none":
-        return True
-    if not os.path.isfile(piece.source):
-        return piece.source.startswith("simulated")
-    header = describe(piece.source)
-    return header is not None and header.is_simulated
 
 
 def _mjd(entries: Entries, key: str) -> float | None:
@@ -105,7 +96,7 @@ def provenance(inputs: Inputs, streams: Sequence[Stream], options: PulsarOptions
     coverage = coverage_of(streams)
     files = [Input(pulsar.source, pulsar.sha256 or _digest(pulsar.source, pulsar.text.encode()))]
     files += [
-        Input(piece.source, _digest(piece.source, piece.data.tobytes()), _is_simulated(piece))
+        Input(piece.source, _digest(piece.source, piece.data.tobytes()), is_simulated(piece))
         for piece in inputs.pieces
     ]
     return {

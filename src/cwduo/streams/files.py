@@ -17,6 +17,7 @@ from cwduo.pulsars.read import gives_phase
 from cwduo.streams import hdf5_file as stream_hdf5
 from cwduo.streams import text_file as stream_text
 from cwduo.streams.contents import Contents
+from cwduo.streams.folders import is_simulated
 from cwduo.streams.made_with import STAGES, made_with_ephemeris, resolve
 from cwduo.streams.stream import MadeWith, Stream
 from cwduo.text import AnyPath
@@ -190,4 +191,6 @@ def write_stream(
     >>> stream, pulsar = cwduo.read_stream("streams/H1_2.hdf5"), cwduo.read_ephemeris("pulsar.par")
     >>> cwduo.write_stream("H1_2.txt.gz", stream, pulsar)
     """
-    write_bytes(path, file_content(Path(path).suffix, stream, pulsar, spacing, provenance or {}))
+    # The key `model` marks a simulation, which must never pass for real data.
+    record = ({"model": None} if is_simulated(stream) else {}) | (provenance or {})
+    write_bytes(path, file_content(Path(path).suffix, stream, pulsar, spacing, record))

@@ -13,6 +13,7 @@ from cwduo.io import hdf5
 from cwduo.io.atomic import file_name
 from cwduo.pulsars.ephemeris import Ephemeris, angle_between, bare_name, names_of, parse_ephemeris
 from cwduo.pulsars.identity import is_same_pulsar, sighting
+from cwduo.streams.stream import Stream
 from cwduo.text import AnyPath, read_head
 
 #: How the detectors name strain: site, description, GPS start and duration.
@@ -124,3 +125,13 @@ def streams_of(pulsar: Ephemeris, folder: AnyPath) -> list[str]:
     others = f"; it has those of {', '.join(names[:5])}" if names else ""
     more = f" and {len(names) - 5} more" if len(names) > 5 else ""
     raise InputError(f"{folder}: the folder holds no stream of {pulsar.name}{others}{more}")
+
+
+def is_simulated(piece: Stream) -> bool:
+    """Whether cwduo made it, or added a signal to it."""
+    if piece.made_with and piece.made_with.filter == "none":
+        return True
+    if not os.path.isfile(piece.source):
+        return piece.source.startswith("simulated")
+    header = describe(piece.source)
+    return header is not None and header.is_simulated

@@ -16,7 +16,7 @@ from cwduo.inference.background import Samples
 from cwduo.pulsars.ephemeris import Ephemeris
 from cwduo.pulsars.openness import Phase, openness_of, time_scale_in_doubt
 from cwduo.pulsars.partials import Partials
-from cwduo.pulsars.phase import phase_difference
+from cwduo.pulsars.phase import offsets_and_slopes, phase_difference
 from cwduo.pulsars.read import gives_phase, read_timing
 from cwduo.searches.checks import DISAGREEMENT_P
 from cwduo.searches.doubts import fitted_trials
@@ -133,9 +133,9 @@ def open_turns(
         return np.zeros((count, times.size))
     try:
         found = openness_of(pulsar, float(times.min()), float(times.max()), widening)
-        rows = (
-            found.rows(Partials(found.timing, times)) if found.terms else np.zeros((0, times.size))
-        )
+        # An orbit's terms turn by much in the minutes between the detector's time and the pulsar's.
+        at = Partials(found.timing, times + offsets_and_slopes(found.timing, "H1", times)[0], times)
+        rows = found.rows(at) if found.terms else np.zeros((0, times.size))
     except StorageError:
         raise
     except (InputError, OverflowError):  # it says nothing of the phase

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from cwduo.options import option
-from cwduo.searches.kind import Kind
+from cwduo.searches.kind import Column, Kind
 from cwduo.searches.options import (
     SteadyOptions,
     free_glitch_phases_option,
@@ -49,4 +49,8 @@ KIND = Kind(
     minutes=30,
     title="a narrowband scan",
     limit_label="scan",
+    columns={
+        "narrowband_templates": Column("the number of its templates", "Templates"),
+        "narrowband_reach": Column("how far its box reaches in the spin", r"$\delta f$", "Hz"),
+    },
 )

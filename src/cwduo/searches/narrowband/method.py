@@ -12,9 +12,9 @@ from cwduo.arrays import Array
 from cwduo.progress import progress, promised
 from cwduo.searches.astrophysics import distance_of
 from cwduo.searches.conclusion import Conclusion
-from cwduo.searches.method import Effort, Method, Section, Split
+from cwduo.searches.method import Effort, Method, Section, Selection, Split
 from cwduo.searches.narrowband.box import Box, Widths, prepare
-from cwduo.searches.narrowband.conclude import conclude
+from cwduo.searches.narrowband.conclude import CANDIDATE_P, conclude
 from cwduo.searches.narrowband.cost import forecast
 from cwduo.searches.narrowband.findings import NarrowbandFindings
 from cwduo.searches.narrowband.inject import inject
@@ -26,6 +26,13 @@ from cwduo.searches.sentences import angle_priors_sentence, glitch_sentence, nam
 from cwduo.searches.wording import angle_priors_in
 from cwduo.streams.loading import Inputs
 from cwduo.text import counted
+
+_TABLE = Selection(
+    "scans",
+    r"The narrowband scans. Each box reaches $\delta f$ to both sides of the spin; p-values allow "
+    "for its own templates only.",
+    [f"narrowband_{key}" for key in ("templates", "reach", "two_f", "p_value", "h0_95", "verdict")],
+)
 
 
 def _box(inputs: Inputs, options: NarrowbandOptions) -> Box:
@@ -87,7 +94,8 @@ def _outcome(found: NarrowbandFindings) -> Outcome:
 
 def _cells(found: NarrowbandFindings, is_concluding: bool) -> dict[str, Any]:
     shares = found.best.two_f_by_harmonic if is_concluding else {}
-    return {f"two_f_{key}": two_f for key, two_f in shares.items()}
+    of_box = {"narrowband_templates": found.templates, "narrowband_reach": found.box.df0}
+    return of_box | {f"two_f_{key}": two_f for key, two_f in shares.items()}
 
 
 def _sections(conclusions: Sequence[Conclusion]) -> Iterator[Section]:
@@ -116,10 +124,16 @@ def _sections(conclusions: Sequence[Conclusion]) -> Iterator[Section]:
 \end{equation}
 where $g_k$ is the phase's derivative along axis $k$ of the box, and $\lambda_k$ the offset.
 Harmonic $l$ is shifted by $l\,\delta\varphi$, and the harmonics' $2{\cal F}$ are added.
-The p-value allows for all the templates.""",
+The p-value allows for all the templates.
+
+""",
+        rf"A peak is a candidate if that is below {tex.power_of_ten(CANDIDATE_P)} and it passes",
+        r"""the checks of the targeted search. One that fails takes its band out of the box, and the
+limits do not hold there.""",
         r"""The limit of a scan is frequentist: \cwduoLevel{} of the signals of that amplitude,
 anywhere in its box, would have been louder than its loudest template. So that a lucky draw does not
-pass for sensitivity, it is never below the Bayesian limit of a single template.""",
+pass for sensitivity, it is never below the Bayesian limit of a single template.
+Table~\ref{tab:scans} has each scan.""",
         angle_priors_sentence(
             {name: angle_priors_in(found.upper_limit_labels) for name, found in scans}
         ),
@@ -129,6 +143,7 @@ pass for sensitivity, it is never below the Bayesian limit of a single template.
         title="Narrowband scans",
         text="\n".join(filter(None, sentences)),
         macros={"OpenBoxes": str(len(opened))},
+        selections=[_TABLE],
     )
 
 

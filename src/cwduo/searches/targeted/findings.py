@@ -114,6 +114,11 @@ class Findings(Common, Significance):
     likelihood: StoredLikelihood | None = None
     amplitudes: dict[str, Amplitude] = field(default_factory=dict)
 
+    @property
+    def is_at_the_right_phase(self) -> bool:
+        """As far as is known. If it is not, its odds and limits say nothing of the pulsar."""
+        return self.phase is None or self.phase.status == "locked" or self.verdict == "candidate"
+
 
 @dataclass(frozen=True)
 class Trace:

@@ -86,7 +86,7 @@ def _cells(found: Findings, is_concluding: bool) -> dict[str, Any]:
         cells |= {"p_value_odds": signal.p_value, "p_value_odds_is_bound": signal.p_value_is_bound}
     if first := found.harmonic_1:
         cells |= {"ln_odds_harmonic_1": first.ln_odds, "harmonic_1_evidence": first.evidence}
-    if other := found.polarisations:
+    if (other := found.polarisations) and found.is_at_the_right_phase:
         cells |= {"polarisation": other.preferred, "ln_odds_beyond_gr": other.ln_odds_beyond_gr}
     if found.likelihood:
         weight = found.likelihood.restored().weights.sum(axis=0)

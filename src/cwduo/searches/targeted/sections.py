@@ -5,6 +5,7 @@ from typing import Any
 
 from cwduo import tex
 from cwduo.references import Reference
+from cwduo.searches.checks import CANDIDATE_P
 from cwduo.searches.conclusion import Conclusion
 from cwduo.searches.method import Section, Selection
 from cwduo.searches.sentences import angle_priors_sentence, glitch_sentence
@@ -58,6 +59,11 @@ from the data. The ${\cal F}$-statistic~\cite{jks} and the likelihood are then
 \end{equation}
 In Gaussian noise, $2{\cal F}_l$ follows a $\chi^2$ law with four degrees of freedom.
 """
+_CHECKS = rf"""
+A result is a candidate if it passes three checks, and the p-value of $2{{\cal F}}$ after the trials
+of its harmonics is below {tex.power_of_ten(CANDIDATE_P)}. At nearby frequencies
+$2{{\cal F}}$ must be that of noise; the detectors must agree on the amplitudes; and so must eight
+stretches of the data. Data that fail a check are called disturbed."""
 _BOUNDS = {"h0_max": ("StrainPrior", "$h_0$"), "c21_max": ("FirstHarmonicPrior", "$C_{21}$")}
 
 
@@ -98,6 +104,7 @@ def _models(searches: Sequence[Findings]) -> str:
 
 def _polarisations(conclusions: Sequence[Conclusion]) -> Iterator[Section]:
     searches: list[Any] = [c.outcome.found for c in conclusions if c.outcome and c.kind is KIND]
+    searches = [found for found in searches if found.is_at_the_right_phase]
     if not (odds := [f.polarisations.ln_odds_beyond_gr for f in searches if f.polarisations]):
         return
     caption = r"The odds of vector or scalar waves, and LEVEL\,\% limits on each kind."
@@ -122,7 +129,9 @@ the odds for a vector or scalar wave, against tensor waves alone, is
 def sections(conclusions: Sequence[Conclusion]) -> Iterator[Section]:
     found: dict[str, Any] = {c.name: o.found for c in conclusions if (o := c.outcome_of(KIND.name))}
     bounds, macros = _prior_bounds(list(found.values()))
-    with_glitches = [k for k, f in found.items() if any(c.kind == "glitch" for c in f.caveats)]
+    claimed = {name: own for name, own in found.items() if own.is_at_the_right_phase}
+    with_glitches = [k for k, f in claimed.items() if any(c.kind == "glitch" for c in f.caveats)]
+    is_log_uniform = any(own.settings.priors.least for own in claimed.values())
     sentences = [
         _EQUATIONS,
         _models(list(found.values())),
@@ -132,10 +141,12 @@ def sections(conclusions: Sequence[Conclusion]) -> Iterator[Section]:
             free=[name for name, f in found.items() if f.glitch_phases],
             tied=[name for name in with_glitches if not found[name].glitch_phases],
         ),
+        _CHECKS,
     ]
     yield Section(
         title="The targeted search",
         text="\n".join(filter(None, sentences)),
+        abstract="Limits of the targeted search take log-uniform priors." if is_log_uniform else "",
         macros=macros,
         references=_REFERENCES,
     )

@@ -55,6 +55,10 @@ KIND = Kind(
     rule="track_pulsar",
     title="a tracking search",
     columns={
-        "track_ln_odds": Column("ln odds of a signal on any track", r"$\ln O_{\rm track}$", power=0)
+        "track_ln_odds": Column(
+            "ln odds of a signal on any track", r"$\ln O_{\rm track}$", power=0
+        ),
+        "track_reach": Column("the half-width of its band in the spin", r"$\delta f$", "Hz"),
+        "track_segment": Column("the length of its segments", r"$T_{\rm seg}$", "d"),
     },
 )

@@ -7,7 +7,7 @@ from cwduo import tex
 from cwduo.pulsars.units import DAY
 from cwduo.references import Reference
 from cwduo.searches.conclusion import Conclusion
-from cwduo.searches.method import Effort, Method, Section
+from cwduo.searches.method import Effort, Method, Section, Selection
 from cwduo.searches.outcome import Outcome
 from cwduo.searches.sentences import angle_priors_sentence
 from cwduo.searches.track.cost import forecast
@@ -23,6 +23,13 @@ _SUVOROVA = Reference(
     "wandering spin",
     "Phys. Rev. D", "93", "123009", "2016", "10.1103/PhysRevD.93.123009", "1606.02412",
 )  # fmt: skip
+
+
+_TABLE = Selection(
+    "tracks",
+    r"The tracking searches, in bands of $\pm\delta f$ in the spin. P-values are of each alone.",
+    [f"track_{key}" for key in ("reach", "segment", "ln_odds", "p_value", "h0_95", "verdict")],
+)
 
 
 def _run(inputs: Inputs, options: TrackOptions, effort: Effort) -> TrackResult:
@@ -52,6 +59,11 @@ def _outcome(found: TrackFindings) -> Outcome:
     )
 
 
+def _cells(found: TrackFindings, _: bool) -> dict[str, Any]:
+    band = {"track_reach": found.band.df0, "track_segment": found.band.segment_length / DAY}
+    return band | {"track_ln_odds": found.ln_odds}
+
+
 def _sections(conclusions: Sequence[Conclusion]) -> Iterator[Section]:
     tracks: dict[str, Any] = {
         c.name: o.found for c in conclusions if (o := c.outcome_of(KIND.name))
@@ -71,10 +83,13 @@ B = \sum_{\rm paths} P({\rm path}) \prod_{k,l}
 \end{equation}
 where $r_{kl}$ is the mean squared signal-to-noise ratio of segment $k$ and harmonic $l$. We average
 them over a few loudnesses. Their p-value comes from sliding the segments apart in frequency.
+
+A track is a candidate if that is below $10^{-3}$, the detectors agree along it, its power is spread
+over the segments, and it varies over the day as a signal must.
 The limit is frequentist: \cwduoLevel{} of the
 signals of that amplitude, on paths drawn from the same chain, would have given higher odds than the
 data did, and than noise does half of the time. It does not hold for a spin that leaves the
-band.""",
+band. Table~\ref{tab:tracks} has each search.""",
         angle_priors_sentence(
             {name: angle_priors_in(found.upper_limit_labels) for name, found in tracks.items()}
         ),
@@ -84,6 +99,7 @@ band.""",
         text="\n".join(filter(None, sentences)),
         macros={"Tracked": str(len(tracks))},
         references={"suvorova": _SUVOROVA},
+        selections=[_TABLE],
     )
 
 
@@ -92,7 +108,7 @@ METHOD = Method(
     run=_run,
     outcome=_outcome,
     sections=_sections,
-    cells=lambda found, _: {"track_ln_odds": found.ln_odds},
+    cells=_cells,
     inject=_inject,
     forecast=forecast,
 )

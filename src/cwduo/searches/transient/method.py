@@ -37,7 +37,9 @@ w(t) = e^{-(t - t_0)/\tau}, \qquad t_0 \leq t < t_0 + 3\tau.
 \end{equation}""",
 }
 _TRIALS = r"""We maximise $2{\cal F}$ over the start $t_0$, the duration $\tau$ and the spin, and
-measure the number of trials in data with scrambled phases."""
+measure the number of trials in data with scrambled phases. A peak is a candidate if its p-value
+after those is below $10^{-3}$, unless the detectors disagree on it or the noise about it is raised.
+Such a stretch of one detector is set aside, and the scan repeated."""
 _ROWS_A_PAGE = 36
 _CAPTION = r"Limits on transients at 95\,\% confidence, for the share of starts outside gaps."
 _HEADINGS = r"""\cwduofit{\begin{tabular}{lrlrrrrrl}\hline
