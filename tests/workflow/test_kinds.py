@@ -114,7 +114,14 @@ def test_a_row_wins_over_its_section_and_that_over_the_shared_one(write, tmp_pat
     kind = kind_of("transient")
     options = kind.options.as_written(pulsar.task(settings, kind)["options"])
     assert options == kind.options(
-        distance=2, psi=(0.3, 0.1), iota=(1, 0.1), window="exp", longest=259200, df0=1e-5, df1=0
+        dossier=True,
+        distance=2,
+        psi=(0.3, 0.1),
+        iota=(1, 0.1),
+        window="exp",
+        longest=259200,
+        df0=1e-5,
+        df1=0,
     )
     assert pulsar.task(settings, kind_of("search"))["options"]["iota"] == [2, 0.2]
     pulsars = write("q.tsv", f"name par transient_longst\nA {par} 2\n")
@@ -140,5 +147,5 @@ def test_lost_pulsars_are_tracked_unasked_and_reach_the_manuscript(shared, write
     assert "Tracking a wandering spin" in text
     below = np.count_nonzero(table.spin_down_ratio < 1)
     assert below >= 2 and re.search(
-        rf"below the spin-down limit are[^.]* {below} from a tracking", text
+        rf"below the spin-down limit,[^.]* {below} are from a tracking", text
     )

@@ -17,10 +17,14 @@ def test_the_whole_catalogue_gets_a_limit_that_holds_or_a_reason(
     service, write, tmp_path, monkeypatch
 ):
     monkeypatch.setenv("CWDUO_CATALOGUE", str(write("current/psrcat.db", CATALOGUE)))
-    write("config/pulsars.tsv", "name\tpar\n*\tatnf:all\n")
+    rows = "J0412-3422\tatnf:J0412-3422\nJ0412-3422\tatnf:J0412-3422\tH1\n"
+    write("config/pulsars.tsv", f"name\tpar\tdetector\n*\tatnf:all\n{rows}")
     write("config/data.tsv", "pulsar\tfile\n*\trun:O3a\n")
     run(tmp_path, "pulsars")
     table = read_results(tmp_path / "results/tables/pulsars.tsv").set_index("name")
+    further = table.loc["J0412-3422 (2)"]
+    assert further.same_as == "J0412-3422" and "L1" not in further.seconds
+    table = table.drop(further.name)
     assert table.limit_from.dropna().to_dict() == {"J0412-3422": "search", "J0512+1122": "scan"}
     assert "lost" in table.message["J0612+2233"]
     assert "skipped" in table.message["J0812-4040"]
@@ -100,3 +104,20 @@ def test_transients_polarisations_and_the_population_reach_the_report_and_the_ma
     write("lines.csv", "10,0,0,1,1,0.1,0.1\n")
     assert planned(tmp_path, "manuscript")["search_transient"] == 3
     assert not list(tmp_path.glob("results/pulsars/*/page.png"))
+
+
+@pytest.mark.parametrize(
+    "rows, settings, cause",
+    [
+        ("A\ta.par\na\ta.par\n", {}, "line 3: a is listed twice; a further row must ask"),
+        ("A\ta.par\t0.9\nB\ta.par\n", {}, "90 % for the targeted search and 95 %"),
+        ("A\ta.par\n", {"track": {"level": 0.9}}, "90 % for a tracking search; one table"),
+        ("A\ta.par\n", {"search": {"lines": ["H1:a.par"]}}, "a.par: it lists no line"),
+    ],
+)
+def test_a_spoilt_table_is_refused_before_any_job(rows, settings, cause, write, tmp_path):
+    write("a.par", STEADY)
+    write("config/pulsars.tsv", f"name\tpar\tlevel\n{rows}")
+    write("config/data.tsv", "pulsar\tfile\nA\tnone.hdf5\n")
+    assert cause in run(configure(tmp_path, settings), "pulsars", ok=False)
+    assert not (tmp_path / "results/pulsars").exists()
