@@ -3,7 +3,7 @@
 A phase that was fitted takes up some of the noise, so the amplitude at the best one is too high.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -26,18 +26,34 @@ _SAMPLES_AT_ONCE = 4096
 _SHOWN = 400
 
 
-def _precision(parts: Sequence[Reduced], shapes: Sequence[FloatArray]) -> FloatArray:
+def _chunks(fitted: Fitted) -> Iterator[tuple[Reduced, slice, FloatArray]]:
+    """Some samples of a stream and their freedom, of which only one stream's is ever in memory."""
+    for part in fitted.parts:
+        freedom = fitted.freedom(part.stream)
+        for first in range(0, part.stream.times.size, _SAMPLES_AT_ONCE):
+            chunk = slice(first, first + _SAMPLES_AT_ONCE)
+            yield part, chunk, freedom[:, chunk].copy()
+
+
+def _precision(fitted: Fitted, count: int) -> FloatArray:
     """Fisher's matrix of the phase's parameters, less what the amplitudes can take up."""
-    best = joint(parts)
-    total = np.eye(len(shapes[0]))  # the prior
-    shared = np.zeros((2, len(total), 2), complex)
-    for part, own in zip(parts, shapes, strict=True):
-        row, samples = part.stream.harmonic - 1, part.samples
-        slopes = 2 * np.pi * part.stream.harmonic * own * (best.z[row] @ samples.basis)
-        weighted = slopes * samples.weights / part.level.ratio
+    best = joint(fitted.parts)
+    total = np.eye(count)  # the prior
+    shared = np.zeros((2, count, 2), complex)
+    for part, chunk, shapes in _chunks(fitted):
+        row, basis = part.stream.harmonic - 1, part.samples.basis[:, chunk]
+        slopes = 2 * np.pi * part.stream.harmonic * shapes * (best.z[row] @ basis)
+        weighted = slopes * part.samples.weights[chunk] / part.level.ratio
         total += (weighted @ slopes.conj().T).real
-        shared[row] += weighted @ samples.basis.T
+        shared[row] += weighted @ basis.T
     return total - np.einsum("lki,lmi->km", shared.conj(), solve(best.weight[:, None], shared)).real
+
+
+def _spin_offsets(fitted: Fitted) -> FloatArray:
+    """The Hz by which each parameter moves the mean spin."""
+    stream = max((part.stream for part in fitted.parts), key=lambda own: np.ptp(own.times))
+    since = stream.times - stream.times.mean()
+    return fitted.freedom(stream) @ since / (since @ since)
 
 
 def _draw_phases(precision: FloatArray, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
@@ -52,40 +68,33 @@ def _draw_phases(precision: FloatArray, rng: np.random.Generator) -> tuple[Float
 
 
 def _projections(
-    parts: Sequence[Reduced],
-    shapes: Sequence[FloatArray],
-    draws: FloatArray,
-    priors: Priors,
-    rng: np.random.Generator,
+    fitted: Fitted, draws: FloatArray, priors: Priors, rng: np.random.Generator
 ) -> Projection:
     """Of the data at each draw of the phase, each with a draw of the calibration."""
-    names = sorted({part.stream.detector for part in parts})
+    names = sorted({part.stream.detector for part in fitted.parts})
     pulls = np.zeros((_DRAWS, len(names), 1, 2, 2), complex)
     weights = np.zeros((len(names), 1, 2, 2, 2))
-    for part, own in zip(parts, shapes, strict=True):
+    for part, chunk, shapes in _chunks(fitted):
         samples, harmonic = part.samples, part.stream.harmonic
         place = names.index(part.stream.detector), 0, harmonic - 1
-        weights[place] = samples.weight() / part.level.ratio
-        terms = (samples.basis * samples.weights * samples.data).T / part.level.ratio
-        for first in range(0, len(terms), _SAMPLES_AT_ONCE):
-            chunk = slice(first, first + _SAMPLES_AT_ONCE)
-            angles = (-2 * np.pi * harmonic * draws @ own[:, chunk]).astype(np.float32)
-            pulls[:, *place] += (np.cos(angles) + 1j * np.sin(angles)) @ terms[chunk]
+        weights[place] += samples.weight(chunk) / part.level.ratio
+        terms = samples.basis[:, chunk] * samples.weights[chunk] * samples.data[chunk]
+        angles = (-2 * np.pi * harmonic * draws @ shapes).astype(np.float32)
+        pulls[:, *place] += (np.cos(angles) + 1j * np.sin(angles)) @ terms.T / part.level.ratio
     errors = deviations(priors.calibration_error)
     sizes = np.array([errors.get(name, (0.0, 0.0)) for name in names])
     of_calibration = rng.random((_DRAWS, 4 * len(names)))
     return Calibration(pulls, weights, sizes).at(
-        np.zeros((_DRAWS, 1)), of_calibration, joint(parts).dof
+        np.zeros((_DRAWS, 1)), of_calibration, joint(fitted.parts).dof
     )
 
 
 def joint_posterior(fitted: Fitted, keys: Sequence[str], priors: Priors) -> Joint:
     """Of the amplitudes `keys`. The angles and the draws go with the first."""
     rng = generator(0, "dossier")
-    parts = fitted.parts
-    shapes = [fitted.freedom(part.stream) for part in parts]
-    draws, ln_ratio = _draw_phases(_precision(parts, shapes), rng)
-    data = _projections(parts, shapes, draws, priors, rng)
+    offsets = _spin_offsets(fitted)
+    draws, ln_ratio = _draw_phases(_precision(fitted, offsets.size), rng)
+    data = _projections(fitted, draws, priors, rng)
     parameters: dict[str, Amplitude] = {}
     shown = {}
     for key in keys:
@@ -97,9 +106,7 @@ def joint_posterior(fitted: Fitted, keys: Sequence[str], priors: Priors) -> Join
         if key == keys[0]:
             columns |= {name: model.column(points, name) for name in ("cos_iota", "psi")}
             if draws.size:
-                times = parts[0].stream.times
-                slopes = np.polyfit(times - times[0], shapes[0].T, 1)[0]
-                columns["offset"] = np.repeat(draws @ slopes, _POINTS)
+                columns["offset"] = np.repeat(draws @ offsets, _POINTS)
             chosen = rng.choice(weights.size, _SHOWN, p=weights / weights.sum())
             shown = {name: values[chosen].tolist() for name, values in columns.items()}
         parameters |= {name: summarised(values, weights) for name, values in columns.items()}
