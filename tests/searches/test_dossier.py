@@ -15,6 +15,7 @@ import cwduo
 from cwduo.cli.main import main
 from cwduo.inference.marginals import quantiles
 from cwduo.inference.posterior import integrate
+from cwduo.inference.reduced import reduce
 from cwduo.pulsars.ephemeris import parse_ephemeris
 from cwduo.pulsars.hardware import injected_in
 from cwduo.pulsars.phase import offsets_and_slopes, spin_at
@@ -23,7 +24,7 @@ from cwduo.report import manuscript
 from cwduo.report.dossier_page import dossier_page
 from cwduo.report.survey import Survey
 from cwduo.searches.collect import collect
-from cwduo.searches.dossiers.sky import detector_path
+from cwduo.searches.dossiers import sky
 from cwduo.streams.line_lists import read_lines
 
 LINES = (
@@ -42,6 +43,10 @@ def loud():
 @cache
 def searched():
     return cwduo.search(PULSAR, loud(), dossier=True)
+
+
+def towards(ra, dec):
+    return np.array([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)])
 
 
 def test_the_subsets_are_searches_of_those_data_alone():
@@ -63,21 +68,20 @@ def test_the_subsets_are_searches_of_those_data_alone():
 
 def test_the_detectors_path_gives_lals_delay_for_any_position():
     times = START + np.arange(0, 200 * DAY, 9973.0)
-    path = detector_path("L1", times)
+    path = sky.detector_path("L1", times)
     delays = []
     for ra, dec in ((1.0, 0.9), (4.0, -0.2)):
         timing = replace(read_timing(PULSAR)[0], ra=ra, dec=dec)
-        towards = [np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)]
-        delays.append(offsets_and_slopes(timing, "L1", times)[0] - towards @ path)
+        delays.append(offsets_and_slopes(timing, "L1", times)[0] - towards(ra, dec) @ path)
     assert np.abs(delays[0] - delays[1]).max() < 1e-4  # the Sun's Shapiro delay
 
 
 def test_a_signal_fades_over_the_sky_as_expected():
-    sky = searched().dossier.sky
-    misses = [np.sqrt(own.two_f) - np.sqrt(own.expected) for own in sky]
-    assert len(sky) > 80 and np.abs(misses).max() < 4
-    assert sky[0].two_f == pytest.approx(searched().dossier.subsets[0].two_f, rel=0.05)
-    assert sky[-1].expected < 0.3 * sky[0].expected
+    places = searched().dossier.sky
+    misses = [np.sqrt(own.two_f) - np.sqrt(own.expected) for own in places]
+    assert len(places) > 80 and np.abs(misses).max() < 4
+    assert places[0].two_f == pytest.approx(searched().dossier.subsets[0].two_f, rel=0.05)
+    assert places[-1].expected < 0.3 * places[0].expected
 
 
 def test_a_source_elsewhere_is_louder_elsewhere(monkeypatch):
@@ -99,6 +103,12 @@ def test_a_source_elsewhere_is_louder_elsewhere(monkeypatch):
         streams[place] = replace(stream, data=stream.data + wave)
     found = cwduo.search(PULSAR, streams, dossier=True)
     loudest = max(found.dossier.sky, key=lambda own: own.two_f)
+    prepared = sky._prepared(reduce(PULSAR, streams))
+    there, mirrored = (
+        sky._two_f_at(prepared, PULSAR.f0, towards(PULSAR.ra, PULSAR.dec), towards(PULSAR.ra, dec))
+        for dec in (timings[0].dec, 2 * PULSAR.dec - timings[0].dec)
+    )
+    assert there[0] > found.dossier.subsets[0].two_f > mirrored[0]
     assert "sky-position" in kinds(found)
     assert 0.1 < np.degrees(loudest.separation) < 1.5
 
@@ -130,7 +140,7 @@ def test_the_joint_posterior_is_the_sum_over_a_grid_of_the_spin():
     assert [h0.interval_95[0], h0.median, h0.interval_95[1]] == pytest.approx(theirs, rel=0.03)
     assert h0.median < found.amplitudes["h0"].median
     spread = np.sqrt(np.cov(offsets, aweights=np.sum(weights, axis=1), ddof=0))
-    assert np.ptp(joint.parameters["offset"].interval_95) == pytest.approx(3.92 * spread, rel=0.2)
+    assert np.ptp(joint.parameters["offset"].interval_95) == pytest.approx(3.92 * spread, rel=0.1)
 
 
 @pytest.mark.parametrize(
@@ -227,8 +237,8 @@ def test_a_line_is_crossed_where_the_doppler_shift_takes_the_wave(write, tmp_pat
     times = loud()[0].times
     delays = offsets_and_slopes(read_timing(PULSAR)[0], "H1", times)[0]
     waves = 2 * PULSAR.f0 * (1 + np.gradient(delays, times))
-    low = np.quantile(waves, 0.25)
-    rows = f"{low:.7f},0,0,1,1,0,0.01,<b>hum</b>\n{2 * PULSAR.f0},0,0,1,1,1e-4,1e-4,at rest\n"
+    low = np.median(waves)
+    rows = f"{low:.7f},0,0,1,1,0,0.001,<b>hum</b>\n{2 * PULSAR.f0},0,0,1,1,1e-4,1e-4,at rest\n"
     write_streams(loud(), tmp_path / "streams", PULSAR)
     words = ["search", "--par", str(write("a.par", STEADY)), "--data", str(tmp_path / "streams")]
     path = write("O3H1lines.csv", rows)
