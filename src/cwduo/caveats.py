@@ -36,6 +36,7 @@ MEANINGS = {
     "noise-free": "the data have next to no noise",
     "numerical-error": "the posterior is less accurate than usual",
     "one-detector": "no second detector confirms the peak",
+    "other-audit": "the limits of another of its searches fail their test by added signals",
     "other-polarisation": "the detectors agree on a wave that general relativity does not have",
     "other-pulsar": "the data name another pulsar than the ephemeris does",
     "prior-bound": "a limit is near the bound of its prior",

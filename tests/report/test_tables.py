@@ -128,7 +128,7 @@ def test_no_row_is_lost_or_cut_in_any_style(rows, tmp_path, style):
         share_of_starts=1,
     )
     found = SimpleNamespace(upper_limits=[limit], verdict="disturbed", level=0.95)
-    transients = table_of_transients({f"J{k:04d}+5678": found for k in range(100)})
+    transients = table_of_transients({f"J{k:04d}+5678": found for k in range(100)}, {})
     (tmp_path / "u.tex").write_text("\n".join(transients))
     source = tmp_path / "paper.tex"
     head = r"\title{T}\author{A}" + r"\maketitle" * ("revtex" in style)

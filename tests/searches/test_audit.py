@@ -1,6 +1,7 @@
 """An audit passes good limits, fails bad ones, and agrees with whole searches."""
 
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -37,6 +38,7 @@ TRANSIENT = {"epoch": START + 2 * DAY, "longest": 5 * DAY, "df0": 1e-5}
         ("narrowband", OPEN, {"df0": 1e-8, "df1": 0}, False),
         ("transient", PULSAR, TRANSIENT, True),
         ("transient", OPEN, TRANSIENT | {"df0": 0, "shortest": 4 * DAY}, False),
+        ("transient", OPEN, TRANSIENT | {"df0": 3e-6, "shortest": 4 * DAY}, True),
         ("track", OPEN, {}, True),
         ("track", OPEN, {"df0": 1e-5}, False),
     ],
@@ -151,6 +153,22 @@ def test_a_failed_audit_of_c21_leaves_h0_a_headline():
     result["audit"] = to_plain(replace(audit_with(385), further=[failed]))
     (conclusion,) = collect(result).conclusions
     assert "h0_95" in conclusion.sound_limits and "c21_95" not in conclusion.sound_limits
+
+
+def test_a_further_searchs_failed_limits_are_bracketed_beside_a_sound_one():
+    streams = noise(0, spacing=1800)
+    transient = cwduo.transient(PULSAR, streams, window="rect", shortest=DAY, **TRANSIENT)
+    scan = cwduo.narrowband(PULSAR, streams, df0=1e-5, df1=0)
+    steady = cwduo.search(PULSAR, streams)
+    for hits, fails in ((385, False), (200, True)):
+        transient["audit"] = scan["audit"] = to_plain(audit_with(hits))
+        survey = Survey(collect([steady, scan, transient]).conclusions)
+        files = manuscript.files(survey, (), {})
+        assert survey.conclusions[0].sound_limits
+        assert ("other-audit" in survey.rows[0]["caveats"]) == fails
+        assert ("we do not claim them" in files["manuscript.tex"]) == fails
+        for name in ("transients", "scans"):
+            assert bool(re.search(r"^J0835.*& \(", files[f"table_{name}.tex"], re.M)) == fails
 
 
 def test_a_tracks_audit_loses_the_signals_that_a_veto_takes(monkeypatch):

@@ -182,7 +182,10 @@ def test_the_injections_are_where_their_files_say(shared):
 def test_a_real_injection_under_a_pulsars_name_is_unmasked(examples):
     text = (examples / "PULSAR08.par").read_text()
     data = {f"{name}:2": examples / f"fine-{name}-PULSAR08.txt.gz" for name in ("H1", "L1")}
-    assert not kinds(cwduo.search(examples / "PULSAR08.par", data, dossier=True))
+    named = cwduo.search(examples / "PULSAR08.par", data, dossier=True)
+    assert not kinds(named)
+    table = manuscript.files(Survey(collect(named).conclusions), [], {})["table_injections.tex"]
+    assert "& 110 & 114 &" in table  # as injected, and as CWInPy measures it
     renamed = parse_ephemeris(text.replace("JPULSAR08", "J2325-3325"), "a.par")
     found = cwduo.search(renamed, data, dossier=True)
     assert found.dossier.nearest_injection.name == "PULSAR08"

@@ -27,6 +27,7 @@ _OF_ANY_CONCLUSION = {
     "conclusion": _text("candidate, limit, injection or none", "Result"),
     "conclusion_from": _text("the kind of search behind all numbers of this row", "Search"),
     "recovered": Column("whether a hardware injection was found", "Recovered", kind=bool),
+    "h0_injected": strain_column("the H0 in that injection's file", r"$h_0^{\rm inj}$"),
     "same_as": _text("the row that counts, if this pulsar is listed twice", "Same as"),
     "f0": Column("spin frequency during the data", r"$f_{\rm rot}$", "Hz", power=0),
     "f1": Column("its observed derivative", r"$\dot f_{\rm rot}$", "Hz/s"),
@@ -108,6 +109,7 @@ def _of_a_further_search(kind: Kind) -> dict[str, Column]:
         f"{kind.name}_verdict": _text(f"verdict of {kind.title}", f"Verdict$_{label}$"),
         f"{kind.name}_two_f": Column("its best 2F", rf"$2{{\cal F}}_{label}$", power=0),
         f"{kind.name}_p_value": Column("its p-value after its own trials", f"$p_{label}$"),
+        f"{kind.name}_doubt": _text("caveats that put its limits on h0 in doubt", "Doubt"),
         f"{kind.name}_h0_95": strain_column(
             "its 95 % limit on a steady h0", rf"$h^{{95\%}}_{label}$"
         ),

@@ -63,6 +63,12 @@ def _is_limit(name: str) -> bool:
     return name == "spin_down_ratio" or (name.endswith("_95") and name not in _NO_LIMITS)
 
 
+def _is_in_doubt(row: Row, name: str) -> bool:
+    if name.endswith("_h0_95"):  # of a further search
+        return bool(row.get(name) and row.get(name.replace("h0_95", "doubt")))
+    return _is_limit(name) and bool(row.get("c21_doubt" if rests_on(name) == "c21" else "h0_doubt"))
+
+
 def _amplitude(row: Row, name: str) -> str:
     """What stands under a limit's heading for a signal."""
     key = name.removesuffix("_95")
@@ -104,8 +110,7 @@ def _cell(row: Row, name: str) -> str:
     value /= 10.0 ** (_COLUMNS[name].power or 0)
     if (name == "f0" or "two_f" in name) and value < 1e6:
         return f"{value:.{2 if name == 'f0' else 1}f}"
-    doubt = row.get("c21_doubt" if rests_on(name) == "c21" else "h0_doubt")
-    return f"({tex.number(value)})" if _is_limit(name) and doubt else tex.number(value)
+    return f"({tex.number(value)})" if _is_in_doubt(row, name) else tex.number(value)
 
 
 def _notes_on_the_conclusion(row: Row) -> Iterator[str]:
@@ -132,6 +137,8 @@ def _notes(row: Row, columns: Sequence[str]) -> list[str]:
         notes.append(f"The same pulsar as {row['same_as']}, which counts in its place.")
     if any(_is_limit(name) or name == "two_f" for name in columns):
         notes += _notes_on_the_conclusion(row)
+    elif any(_is_in_doubt(row, name) for name in columns):
+        notes.append(_IN_DOUBT)
     for caveat in (row.get("caveats") or "").split():
         meaning = MEANINGS.get(caveat, "the full result has a warning")
         notes.append(f"{meaning[0].upper()}{meaning[1:]}.")

@@ -36,7 +36,7 @@ _SELECTIONS = (
     Selection(
         "injections",
         "The hardware injections.",
-        ("recovered", "f0", "two_f", "p_value", "h0_measured", "h0_low", "h0_high"),
+        ("recovered", "f0", "two_f", "p_value", "h0_injected", "h0_measured", "h0_low", "h0_high"),
     ),
 )
 _AUDITS = Selection(

@@ -202,8 +202,11 @@ def _sources_of_limits(survey: Survey) -> Iterator[str]:
         yield f"We set limits for {pulsars}, from {next(iter(titles))}."
         return
     yield f"We set limits for {pulsars}: {listed([f'{n} from {t}' for t, n in titles.items()])}."
+
+
+def _sources_below_spin_down(survey: Survey) -> Iterator[str]:
     below = Counter(each.kind.title for each in survey.below_spin_down if each.kind)
-    if below:
+    if below and len({each.kind.title for each in survey.concluded("limit") if each.kind}) > 1:
         counts = [f"{n} {'is' if n == 1 else 'are'} from {title}" for title, n in below.items()]
         yield f"Of those below the spin-down limit, {listed(counts)}."
 
@@ -227,7 +230,7 @@ def _audits(survey: Survey) -> Iterator[str]:
     if not (audits := [audit for each in limited for audit in each.audits]):
         return
     amplitudes = listed([_SYMBOLS[key] for key in dict.fromkeys(a.amplitude for a in audits)])
-    which = f"{'every' if audits[1:] else 'the'} limit on {amplitudes}"
+    which = f"{'every' if audits[1:] else 'the'} steady limit on {amplitudes}"
     if (count := sum(bool(each.audits) for each in limited)) < len(limited):
         which = f"the limits on {amplitudes} of {counted(count, 'pulsar')}"
     yield rf"We tested {which} by adding \cwduoAuditInjections{{}} signals"
@@ -242,7 +245,7 @@ def _audits(survey: Survey) -> Iterator[str]:
     else:
         yield r"The median coverage is \cwduoMedianCoverage\,\%,"
         yield r"and the least \cwduoLeastCoverage\,\% (Table~\ref{tab:audits})."
-    if not any(each.failed_audits for each in limited):
+    if not any(each.failed_audits() for each in limited):
         subject = "It does not fall" if len(audits) == 1 else "None falls"
         yield rf"{subject} short of \cwduoLevel{{}} by more than chance allows."
 
@@ -294,6 +297,7 @@ def results(survey: Survey) -> Iterator[str]:
         yield from _candidates(survey, None)
     yield from _sources_of_limits(survey)
     yield from _headlines(survey)
+    yield from _sources_below_spin_down(survey)
     yield r"Table~\ref{tab:limits} has every result, and Figs.~\ref{fig:limits}"
     yield r"to~\ref{fig:properties} show the limits."
     if any(row.get("ellipticity_95") or row.get("spin_down_limit") for row in survey.rows):

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from cwduo.caveats import Caveat
-from cwduo.searches.conclusion import Conclusion
+from cwduo.searches.conclusion import Conclusion, audit_caveat
 from cwduo.searches.kind import Kind, first_kind
 from cwduo.searches.levels import named_at, require_one_level
 from cwduo.searches.outcome import Failure, Outcome
@@ -47,6 +47,7 @@ def _of_the_data(outcome: Outcome) -> Row:
     row |= {_REFERENCES[key]: own.code for key, own in pulsar.sources.items() if key in _REFERENCES}
     return row | {
         "other_names": " ".join(name for name in pulsar.names if name != pulsar.name) or None,
+        "h0_injected": pulsar.h0_injected,
         "f1": pulsar.f1_in_data,
         "ephemeris": source,
         "ephemeris_epoch": pulsar.epoch and f"{pulsar.epoch:.0f}",
@@ -55,7 +56,7 @@ def _of_the_data(outcome: Outcome) -> Row:
     }
 
 
-def _of_a_further_search(kind: Kind, outcome: Outcome | Failure) -> Row:
+def _of_a_further_search(conclusion: Conclusion, kind: Kind, outcome: Outcome | Failure) -> Row:
     if isinstance(outcome, Failure):
         return {f"{kind.name}_verdict": "left-out" if outcome.is_left_out else "failed"}
     cells = {
@@ -63,6 +64,7 @@ def _of_a_further_search(kind: Kind, outcome: Outcome | Failure) -> Row:
         "two_f": outcome.two_f,
         "p_value": outcome.p_value,
         "h0_95": outcome.upper_limits.get("h0"),
+        "doubt": " ".join(conclusion.doubts("h0_95", outcome)),
     }
     return {f"{kind.name}_{key}": value for key, value in cells.items()}
 
@@ -88,7 +90,7 @@ def _of_the_conclusion(conclusion: Conclusion, kind: Kind, outcome: Outcome) -> 
     if audits := conclusion.audits:
         row["audit_coverage"] = min(audit.coverage for audit in audits)
         row["audit_amplitude_95"] = audits[0].amplitude_95
-        row["audit_holds"] = not conclusion.failed_audits
+        row["audit_holds"] = not conclusion.failed_audits()
     for key in ("h0", "c21"):
         if f"{key}_95" in conclusion.limits:
             row[f"{key}_doubt"] = " ".join(conclusion.doubts(f"{key}_95"))
@@ -113,7 +115,7 @@ def row_of(conclusion: Conclusion) -> Row:
     row |= _of_the_conclusion(conclusion, conclusion.kind, conclusion.outcome)
     for search in conclusion.searches:
         if search.kind is not first_kind():
-            row |= _of_a_further_search(search.kind, search.outcome)
+            row |= _of_a_further_search(conclusion, search.kind, search.outcome)
     level_of(
         {"name": f"{k.title} of {row['name']}", "level": o.found.level}
         for k, o in conclusion.outcomes
@@ -135,10 +137,11 @@ def own_table(kind: Kind, conclusions: Iterable[Conclusion]) -> tuple[list[Row],
                     verdict = "left-out" if outcome.is_left_out else "failed"
                     yield row | {"verdict": verdict, "message": outcome.message}
                 elif kind.method.rows:
+                    failed = map(audit_caveat, conclusion.failed_audits(outcome))
                     row |= {
                         "verdict": outcome.found.verdict,
                         "level": outcome.found.level,
-                        **_caveat_cells(outcome.found.caveats),
+                        **_caveat_cells([*outcome.found.caveats, *failed]),
                     }
                     yield from (row | own for own in kind.method.rows(outcome.found))
 

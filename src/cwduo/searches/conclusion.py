@@ -27,7 +27,7 @@ _NEEDS_A_DISTANCE = (
 OPEN_PHASE = ("ephemeris-range", "ephemeris-precision")
 
 
-def _of_a_failed_audit(audit: Audit) -> Caveat:
+def audit_caveat(audit: Audit) -> Caveat:
     covered = f"{100 * audit.coverage:.1f} % of {audit.injections} injections"
     noise = f", in noise {audit.noise_level:.2f} times that assumed" if audit.noise_level else ""
     return Caveat(
@@ -158,43 +158,55 @@ class Conclusion:
         audit = self.outcome.found.audit if self.outcome and self.has_limits else None
         return audit.each if audit else []
 
-    @property
-    def failed_audits(self) -> list[Audit]:
-        """Beyond what chance would do to one of all the survey's audits."""
-        trials = self.trials * len(self.audits)
-        failed = (audit for audit in self.audits if not audit.holds)
+    def failed_audits(self, outcome: Outcome | None = None) -> list[Audit]:
+        """Beyond what chance would do to one of all the survey's audits.
+
+        They are those of the limits that are quoted, or of another of its searches.
+        """
+        outcome = outcome or self.outcome
+        audits = outcome.found.audit.each if outcome and outcome.found.audit else []
+        trials = self.trials * len(audits)
+        failed = (audit for audit in audits if not audit.holds)
         return [own for own in failed if after_trials(own.p_value, trials) < _SURVEY_AUDIT_P]
 
     @property
     def caveats(self) -> tuple[Caveat, ...]:
         """Those of all its searches. An open phase is no doubt of a search that covers it."""
         every = distinct(caveat for _, o in self.outcomes for caveat in o.found.caveats)
-        every += tuple(map(_of_a_failed_audit, self.failed_audits))
+        every += tuple(map(audit_caveat, self.failed_audits()))
+        for kind, other in (pair for pair in self.outcomes if pair[1] is not self.outcome):
+            for failed in map(audit_caveat, self.failed_audits(other)):
+                every += (Caveat("other-audit", f"in {kind.title}, {failed.message}"),)
         if self.outcome is None or not self.outcome.holds:
             return every
         own = self.outcome.found.caveats
         return tuple(c for c in every if c.kind not in OPEN_PHASE or c in own)
 
-    def doubts(self, column: str) -> list[str]:
-        """The kinds of caveat that keep one limit out of every headline and count."""
-        if self.outcome is None:
+    def doubts(self, column: str, outcome: Outcome | None = None) -> list[str]:
+        """The kinds of caveat that keep one limit out of every headline and count.
+
+        The limit is that of the conclusion, or of another of its searches.
+        """
+        if (outcome := outcome or self.outcome) is None:
             return []
         amplitude = rests_on(column)
-        harmonic = 1 if amplitude == "c21" or "h0" not in self.outcome.upper_limits else 2
-        kinds = ["disturbed"] if self.outcome.found.verdict == "disturbed" else []
+        harmonic = (
+            1 if amplitude == "c21" or outcome.upper_limits.keys() & {"h0", "c21"} == {"c21"} else 2
+        )
+        kinds = ["disturbed"] if outcome.found.verdict == "disturbed" else []
         audited = ("c21" if harmonic == 1 else "h0", column.removesuffix("_95"))
-        kinds += ["audit" for audit in self.failed_audits if audit.amplitude in audited]
-        for caveat in self.outcome.found.caveats:
+        kinds += ["audit" for audit in self.failed_audits(outcome) if audit.amplitude in audited]
+        for caveat in outcome.found.caveats:
             named = re.search(r"harmonic ([12])", caveat.message)
             is_doubt = {
                 "uncalibrated-band": named is None or int(named[1]) == harmonic,
                 "prior-bound": f"limit on {amplitude} " in caveat.message,
                 "distance": column in _NEEDS_A_DISTANCE,
                 "fitted-phase": True,
-            } | dict.fromkeys(OPEN_PHASE, not self.outcome.holds)
+            } | dict.fromkeys(OPEN_PHASE, not outcome.holds)
             if is_doubt.get(caveat.kind):
                 kinds.append(caveat.kind)
-        if not self.outcome.holds and not set(kinds) & set(OPEN_PHASE):
+        if outcome.upper_limits and not outcome.holds and not set(kinds) & set(OPEN_PHASE):
             kinds.append(OPEN_PHASE[0])
         return list(dict.fromkeys(kinds))
 

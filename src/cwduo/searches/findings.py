@@ -45,6 +45,8 @@ class Pulsar:
     fitted_range: list[float] = field(default_factory=list)
     epoch: float | None = None
     glitches: list[float] = field(default_factory=list)
+    #: For a hardware injection, the H0 of its file.
+    h0_injected: float | None = None
     #: All that its ephemeris and the catalogue call it.
     names: list[str] = field(default_factory=list)
     #: The papers behind its "spin" and its "distance".

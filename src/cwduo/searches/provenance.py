@@ -55,6 +55,7 @@ def _identity(pulsar: Ephemeris, coverage: Coverage, options: PulsarOptions) -> 
     time = coverage.middle
     now = at_time(pulsar, time)
     entries = Entries(pulsar.text, pulsar.source)
+    h0 = parse_number(entries.upper("H0"))
     start, finish = _mjd(entries, "START"), _mjd(entries, "FINISH")
     return Pulsar(
         pulsar.name,
@@ -67,6 +68,7 @@ def _identity(pulsar: Ephemeris, coverage: Coverage, options: PulsarOptions) -> 
         f1_in_data=now.f1,
         middle_of_data=time,
         is_injection=is_hardware_injection(pulsar.name),
+        h0_injected=float(h0) if h0 and is_hardware_injection(pulsar.name) else None,
         is_entry=marks.papers(pulsar) is not None,
         fitted_range=[start, finish] if start and finish else [],
         epoch=_mjd(entries, "PEPOCH"),

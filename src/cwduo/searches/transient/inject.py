@@ -13,6 +13,7 @@ from cwduo.model.window import Window
 from cwduo.searches.audits.binned import open_turns
 from cwduo.searches.audits.tally import AMPLITUDES, AT_THE_LIMIT, LADDER, Injections, unit_sources
 from cwduo.searches.scans.bandwidth import kept_at
+from cwduo.searches.scans.grid import powers
 from cwduo.searches.scans.series import Bins
 from cwduo.searches.scans.window_scan import LEAST_EIGENVALUE
 from cwduo.searches.transient.find import CANDIDATE_P, plans_of
@@ -91,6 +92,14 @@ class _Epoch:
         return grid.first, grid.first + grid.width * grid.count
 
 
+def _beyond_the_box(turns: FloatArray, taus: FloatArray, half_widths: FloatArray) -> FloatArray:
+    """What is left of rotations (draws, taus) once a template of the box has followed each."""
+    shapes = (powers(taus) * half_widths[:, None])[half_widths > 0]
+    design = np.vstack([np.ones(taus.size), shapes])
+    places = np.linalg.lstsq(design.T, turns.T, rcond=None)[0][1:].T
+    return turns - places.clip(-1, 1) @ shapes
+
+
 def _threshold(scans: Sequence[Scanned]) -> float:
     """The 2F of a candidate."""
 
@@ -120,10 +129,9 @@ def _of_harmonic(
     turns: dict[float, FloatArray] = {gps: np.zeros((count, _PROBES)) for gps in epochs}
     for gps, epoch in epochs.items():
         if not epoch.scan.plan.covers_phase:
-            turns[gps] = open_turns(
-                inputs.pulsar, found.phase, gps + np.linspace(*epoch.span, _PROBES), count, rng
-            )
-
+            taus = np.linspace(*epoch.span, _PROBES)
+            every = open_turns(inputs.pulsar, found.phase, gps + taus, count, rng)
+            turns[gps] = _beyond_the_box(every, taus, epoch.scan.plan.bounds.half_widths)
     threshold = _threshold(scans)
     is_found = np.zeros((LADDER.size, count), bool)
     covered = np.zeros((1, count), bool)

@@ -4,12 +4,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from cwduo import tex
+from cwduo.caveats import MEANINGS
 from cwduo.references import Reference
 from cwduo.searches.conclusion import Conclusion
 from cwduo.searches.levels import percent
 from cwduo.searches.method import Effort, Method, Section
 from cwduo.searches.outcome import Outcome
-from cwduo.searches.sentences import angle_priors_sentence
+from cwduo.searches.sentences import angle_priors_sentence, named
 from cwduo.searches.transient.find import find
 from cwduo.searches.transient.findings import TransientFindings
 from cwduo.searches.transient.inject import inject
@@ -41,10 +42,15 @@ measure the number of trials in data with scrambled phases. A peak is a candidat
 after those is below $10^{-3}$, unless the detectors disagree on it or the noise about it is raised.
 Such a stretch of one detector is set aside, and the scan repeated."""
 _ROWS_A_PAGE = 36
-_CAPTION = r"Limits on transients at 95\,\% confidence, for the share of starts outside gaps."
+_CAPTION = r"""Limits on transients at 95\,\% confidence, for the share of starts outside gaps.
+Those in brackets, if any, are in doubt."""
 _HEADINGS = r"""\cwduofit{\begin{tabular}{lrlrrrrrl}\hline
 Pulsar\rule{0pt}{2.8ex} & Epoch (GPS) & Window & $\tau$ &
 $h_0^{95\%}$ & $C_{21}^{95\%}$ & Energy bound & Starts & Verdict \\ \hline"""
+
+
+#: The kinds of caveat against a limit, by the pulsar and the amplitude.
+Doubts = Mapping[tuple[str, str], Sequence[str]]
 
 
 def _run(inputs: Inputs, options: TransientOptions, effort: Effort) -> TransientResult:
@@ -75,7 +81,7 @@ def _rows(found: TransientFindings) -> Iterator[dict[str, Any]]:
         yield best | vars(limit) | {f"{k}_95": getattr(limit, k) for k in ("h0", "c21", "c22")}
 
 
-def _table(searches: Mapping[str, TransientFindings]) -> Iterator[str]:
+def _table(searches: Mapping[str, TransientFindings], doubts: Doubts) -> Iterator[str]:
     yield tex.FITTING
     level = percent(next(iter(searches.values())).level)
     rows = []
@@ -84,7 +90,9 @@ def _table(searches: Mapping[str, TransientFindings]) -> Iterator[str]:
             values = (limit.h0, limit.c21, limit.energy_bound, limit.share_of_starts)
             cells = [tex.pulsar_name(name), f"{limit.epoch:.0f}", limit.window]
             cells.append(lasting(limit.duration))
-            cells += [tex.number(value) if value else "--" for value in values]
+            for value, key in zip(values, ("h0", "c21", "", ""), strict=True):
+                written = "({})" if doubts.get((name, key)) else "{}"
+                cells.append(written.format(tex.number(value)) if value else "--")
             rows.append(" & ".join([*cells, found.verdict or ""]) + r" \\")
     for first in range(0, len(rows), _ROWS_A_PAGE):
         yield r"\begin{table*}[tp]\cwduosingle"
@@ -95,9 +103,28 @@ def _table(searches: Mapping[str, TransientFindings]) -> Iterator[str]:
         yield r"\hline\end{tabular}}\end{table*}\clearpage"
 
 
+def _tests(searches: Mapping[str, TransientFindings], doubts: Doubts) -> Iterator[str]:
+    if audits := [own for found in searches.values() if found.audit for own in found.audit.each]:
+        coverages = tex.span([100 * audit.coverage for audit in audits])
+        yield "Signals that we added to the data, at the amplitudes of these limits, are covered in"
+        yield rf"{coverages}\,\% of the cases."
+    kinds = dict.fromkeys(kind for own in doubts.values() for kind in own)
+    for kind in kinds:
+        names = dict.fromkeys(name for (name, _), own in doubts.items() if kind in own)
+        yield f"For {named([*names])}, {tex.escaped(MEANINGS[kind])}."
+    if kinds:
+        yield "The limits that this affects are in brackets, and we do not claim them."
+
+
 def _sections(conclusions: Sequence[Conclusion]) -> Iterator[Section]:
     searches: dict[str, Any] = {
         c.name: outcome.found for c in conclusions if (outcome := c.outcome_of(KIND.name))
+    }
+    doubts = {
+        (c.name, key): c.doubts(f"{key}_95", c.outcome_of(KIND.name))
+        for c in conclusions
+        for key in ("h0", "c21")
+        if any(getattr(limit, key) for limit in searches[c.name].upper_limits)
     }
     epochs = [epoch for found in searches.values() for epoch in found.epochs]
     limits = [limit for found in searches.values() for limit in found.upper_limits]
@@ -122,13 +149,14 @@ def _sections(conclusions: Sequence[Conclusion]) -> Iterator[Section]:
         _TRIALS,
         r"Table~\ref{tab:transients} has the limits, which are frequentist." if limits else "",
         angle_priors_sentence({name: found.angle_priors for name, found in searches.items()}),
+        *_tests(searches, doubts),
     ]
     yield Section(
         title="Transients",
         text="\n".join(filter(None, sentences)),
         macros={"Glitches": str(len(epochs)), "TransientCandidates": str(candidates)},
         references={"prix": _PRIX},
-        tables={"transients": "\n".join(_table(searches)) + "\n"},
+        tables={"transients": "\n".join(_table(searches, doubts)) + "\n"},
     )
 
 
