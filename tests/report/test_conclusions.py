@@ -16,7 +16,7 @@ from cwduo import tex
 from cwduo.caveats import Caveat
 from cwduo.io.tables import read_results
 from cwduo.report import manuscript
-from cwduo.report.limits_figure import limits
+from cwduo.report.limits_figure import ellipticities, limits
 from cwduo.report.overview import overview
 from cwduo.report.survey import Survey
 from cwduo.searches.collect import collect
@@ -166,3 +166,17 @@ def test_the_figure_draws_candidates_as_measured_and_no_injection(tmp_path):
     assert drawn["candidate, as measured"] == pytest.approx([13e-25])
     assert drawn["limit in doubt"] == pytest.approx([21e-27])
     assert drawn["95 % limit, from the targeted search"] == pytest.approx([41e-27])
+
+
+@pytest.mark.parametrize("draw", [limits, ellipticities])
+@pytest.mark.parametrize("spin_down_ratio", [0.03, np.nan])
+def test_one_pulsar_alone_has_a_frame_around_it(tmp_path, draw, spin_down_ratio):
+    cwduo.write_results_table(tmp_path / "t.tsv", told(Story(), 0))
+    table = read_results(tmp_path / "t.tsv").assign(
+        f0=29.65977162, ellipticity_95=2e-5, spin_down_ratio=spin_down_ratio
+    )
+    table["spin_down_limit"] = table.h0_95 / spin_down_ratio
+    axes = draw(table).axes[0]
+    for low, high in (axes.get_xlim(), axes.get_ylim()):
+        assert 2 < high / low < 1000
+    assert axes.get_xlim()[0] < 2 * table.f0[0] < axes.get_xlim()[1]

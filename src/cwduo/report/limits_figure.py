@@ -36,6 +36,8 @@ _MOST_LABELS = 10
 # The expected limit is a curve from this many pulsars on, of medians this near in ln frequency.
 _FOR_A_CURVE = 10
 _NEAR = 0.08
+# The frame reaches at least this factor to each side of the middle pulsar.
+_LEAST_REACH = 1.6
 # Places for a label, in points from its pulsar, in order of preference.
 _PLACES = [(x, y * k) for k in (1, 2.2, 3.4, 4.6) for y in (9, -9) for x in (0, 28, -28)]
 
@@ -146,6 +148,9 @@ def _draw_limits(axes: Any, rows: Any, harmonic: int, spin_down: Any) -> None:
             style = {"color": colour, "ms": points, "mew": 0, "zorder": 5 if marker == "*" else 3}
             axes.plot(wave[chosen], rows.value[chosen], marker, label=label, **style)
     axes.set(xscale="log", yscale="log")
+    # One pulsar alone spans nothing but rounding errors, in which no frame can be drawn.
+    middle = np.array([wave.median(), rows.value.median()])
+    axes.update_datalim([middle / _LEAST_REACH, middle * _LEAST_REACH])
     axes.margins(0.12, 0.15)
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.xaxis.set_major_formatter(FormatStrFormatter("%g"))
