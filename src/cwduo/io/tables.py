@@ -143,4 +143,5 @@ def read_results(path: AnyPath) -> Any:
     )
     if "name" in table:
         table["name"] = table["name"].str.replace(r"^'(?='*[=+\-@])", "", regex=True)
-    return table
+    # The copy joins the columns' blocks; pandas warns if one is added to over a hundred.
+    return table.copy()
