@@ -3,6 +3,8 @@ import subprocess
 import sys
 
 import pytest
+from support.pulsars import STEADY
+from support.simulated import PULSAR, noise
 from support.strain_files import white_noise, write_gwosc
 
 import cwduo
@@ -140,3 +142,19 @@ def test_init_never_overwrites(run, write, tmp_path):
     assert "kept" in run("init", tmp_path / "project").out
     assert mine.read_text() == "mine"
     assert (tmp_path / "project/config/data.tsv").exists()
+
+
+def test_a_plain_search_does_not_wait_for_scipy(tmp_path):
+    (stream, *_) = noise(0, days=2, spacing=900)
+    cwduo.write_stream(tmp_path / "H1.hdf5", stream, PULSAR)
+    par = tmp_path / "a.par"
+    par.write_text(STEADY)
+    command = ["search", "--par", par, "--data", tmp_path / "H1.hdf5"]
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "cwduo", *command],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert "cwduo.inference.likelihood" in done.stderr
+    assert "scipy" not in done.stderr

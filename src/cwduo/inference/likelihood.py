@@ -6,7 +6,6 @@ Between stretches the rotation jumps by an unknown angle α, which harmonic l se
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from cwduo.arrays import ComplexArray, FloatArray
 from cwduo.inference.background import whitener
@@ -85,6 +84,8 @@ class Calibration:
 
     def at(self, jumps: FloatArray, u: FloatArray, dof: FloatArray) -> Projection:
         """For quantiles u (draws, 4·detectors). Each harmonic has errors of its own."""
+        from scipy import special  # its import would add a fifth to a plain search's time
+
         normal = special.ndtri(u.clip(1e-6, 1 - 1e-6)).reshape(len(u), -1, 2, 2)
         errors = normal * self.deviations[:, None]
         gains = np.maximum(1 + errors[..., 0], 0.1)

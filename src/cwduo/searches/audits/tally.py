@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from cwduo.arrays import BoolArray, ComplexArray, FloatArray
 from cwduo.inference.agreement import after_trials
@@ -62,6 +61,8 @@ def _rung_of(shares: np.ndarray, level: float) -> float | None:
 
 def tally(made: Injections, claimed: float = USUAL_LEVEL) -> Audit:
     """The coverage is the least of any rung, with Clopper and Pearson's interval."""
+    from scipy import special  # every search imports this module, and few need SciPy
+
     rungs, count = made.covered.shape
     worst = int(made.covered.sum(axis=1).argmin())
     hits = int(made.covered[worst].sum())
