@@ -1,7 +1,9 @@
 """Loading results from files and folders, and grouping them into one conclusion per pulsar.
 
 In a project, the results of one pulsar lie in folders of the same name under each search's folder,
-and an index lists them in the order of the pulsar table.
+and an index lists them in the order of the pulsar table. A *covering* search is the narrowband or
+semi-coherent search that the workflow runs automatically for an ephemeris that is not
+phase-connected. Its file lies beside that of the targeted search.
 """
 
 import json
@@ -50,7 +52,9 @@ def load_result(path: AnyPath) -> Result:
 
     Returns
     -------
-    SearchResult, NarrowbandResult, TrackResult, TransientResult, PopulationResult or AuditResult
+    Result
+        A SearchResult, NarrowbandResult, TrackResult, TransientResult, RModeResult,
+        PopulationResult or AuditResult.
 
     Examples
     --------
@@ -103,6 +107,7 @@ def _is_search_result(path: Path) -> bool:
     except FailedSearch as failed:
         return _OTHER_RESULTS.keys().isdisjoint((failed.kind, path.parent.name))
     except InputError:
+        # An unreadable file counts as a damaged result if it is empty or has a result's key.
         if b'"two_f"' in path.read_bytes() or not path.stat().st_size:
             raise
         return False

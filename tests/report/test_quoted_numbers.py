@@ -231,7 +231,7 @@ def rules(conclusions, population):
         ("logarithm of the odds is #", lambda c: [population.half_gaussian.ln_odds]),
         (
             "largest contribution, # %",
-            lambda c: [100 * m.share for m in population.pulsars[:1] if m.name == c.name],
+            lambda c: [100 * m.contribution for m in population.pulsars[:1] if m.name == c.name],
         ),
         ("at harmonic [12]", lambda c: []),
     ]

@@ -1,4 +1,9 @@
-"""Infer the distribution of ellipticities from the conclusions for many pulsars."""
+"""Infer the distribution of ellipticities from the results of many pulsars.
+
+This module selects the pulsars (the *members*) and collects the caveats; `combine` computes the
+posterior of the distribution's scale. A `Conclusion` holds the results of all searches of one
+pulsar.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace

@@ -35,7 +35,8 @@ LN_SURVIVAL: dict[str, Callable[[FloatArray], FloatArray]] = {
 }
 # By default, the prior on the scale ends where the most sensitive pulsar would have this mean SNR.
 _PRIOR_BOUND_SNR = 30.0
-# It extends to at least this multiple of the ellipticity of a pulsar with 2F above _LOUD_TWO_F.
+# The prior also extends to this multiple of the ellipticity of any detected pulsar, whose squared
+# SNR is taken as its 2F minus _LOUD_TWO_F. Noise exceeds that 2F with a probability of 5e-6.
 _PRIOR_HEADROOM = 10.0
 _LOUD_TWO_F = 30.0
 # The geometric grid of scales starts where the most sensitive pulsar would have this mean SNR.
@@ -80,7 +81,7 @@ class PulsarLikelihood:
     def of(
         cls, conclusion: Conclusion, harmonic: int, default_distance_error: float
     ) -> "PulsarLikelihood":
-        """Build the likelihood of a pulsar that has no `exclusion_reason`."""
+        """Build the likelihood of a pulsar that `members.exclusion_reason` does not exclude."""
         assert conclusion.outcome and conclusion.f0
         evidence, astrophysics = conclusion.outcome.evidence, conclusion.outcome.astrophysics
         assert evidence and evidence.distance_kpc
@@ -113,6 +114,8 @@ class PulsarLikelihood:
         table = np.geomspace(
             scales[0] / ratios.max(), scales[-1] / ratios.min(), _N_TABULATED_SCALES
         )
+        # The likelihood is tabulated in bins of the amplitude. Sum them, each weighted by the
+        # probability that the distribution gives it.
         edges = self.likelihood.edges / (self.strain_per_ellipticity * table[:, None])
         ln_survival = LN_SURVIVAL[distribution](edges)
         ln_mass = ln_survival[:, :-1] + np.log(-np.expm1(np.diff(ln_survival, axis=1)) + 1e-300)
@@ -122,12 +125,12 @@ class PulsarLikelihood:
 
 
 def _interpolate(x: FloatArray, y: FloatArray, points: FloatArray) -> FloatArray:
-    """Evaluate the cubic Hermite spline through evenly spaced x, with finite-difference slopes."""
-    slopes = np.gradient(y)
+    """Evaluate the cubic Hermite spline on evenly spaced x, with derivatives from differences."""
+    gradient = np.gradient(y)
     position = np.clip((points - x[0]) / (x[1] - x[0]), 0, x.size - 1 - 1e-9)
     k, t = position.astype(int), position % 1
     rise = y[k + 1] - y[k]
-    curvature = (1 - t) * (slopes[k] - rise) - t * (slopes[k + 1] - rise)
+    curvature = (1 - t) * (gradient[k] - rise) - t * (gradient[k + 1] - rise)
     return y[k] + t * rise + t * (1 - t) * curvature
 
 
@@ -147,6 +150,7 @@ def _joint_ln_likelihood(
 
 
 def _default_prior_max(pulsars: Sequence[PulsarLikelihood]) -> float:
+    """Return an upper bound on the scale that lies well above the noise and above any signal."""
     most_sensitive = min(pulsar.unit_snr_ellipticity for pulsar in pulsars)
     largest_detected = max(
         pulsar.unit_snr_ellipticity * np.sqrt(max(pulsar.likelihood.two_f - _LOUD_TWO_F, 0))
@@ -187,7 +191,7 @@ def _members(
         )
         for k, pulsar in enumerate(pulsars)
     ]
-    return sorted(members, key=lambda member: -member.share)
+    return sorted(members, key=lambda member: -member.contribution)
 
 
 @dataclass(frozen=True)
@@ -200,7 +204,7 @@ class ScalePosterior:
 
     @property
     def outliers(self) -> list[str]:
-        """The names of the pulsars that are far too loud for the scale of the others."""
+        """The names of the pulsars whose ellipticities lie far above the scale of the others."""
         return [m.name for m in self.ensemble.pulsars if CaveatCode.MISFIT in m.caveat_codes]
 
 

@@ -1,4 +1,8 @@
-"""Decide which pulsars can enter the population."""
+"""Decide which pulsars can enter the hierarchical inference of the ellipticity distribution.
+
+A pulsar needs the likelihood of a targeted search at a phase-connected ephemeris, and a distance. A
+`Conclusion` holds the results of all searches of one pulsar.
+"""
 
 from cwduo.caveats import CaveatCode
 from cwduo.pulsars.phase_uncertainty import PhaseStatus

@@ -29,6 +29,9 @@ def population_figure(findings: PopulationFindings, data: PopulationPlotData) ->
         unit = f" [$10^{{{power}}}$]" if power else ""
         axes.set_xlabel(f"scale of ${_SYMBOLS[harmonic]}${unit}")
         pulsars = counted(len(ensemble.pulsars), "pulsar")
-        axes.set_title(f"harmonic {harmonic}, {pulsars}; dashed: {percent(findings.level)} % limit")
+        title = f"harmonic {harmonic}, {pulsars}; dashed: {percent(findings.level)} % limit"
+        axes.set_title(
+            title + "\ncalibration errors included" * ensemble.includes_calibration_errors
+        )
     shared_legend(figure, 2)
     return figure

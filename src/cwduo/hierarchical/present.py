@@ -32,6 +32,7 @@ def summary(findings: PopulationFindings) -> str:
 
 
 def _macros(findings: PopulationFindings) -> Iterator[tuple[str, str]]:
+    r"""Yield the name of each LaTeX macro, without \cwduo, and its body."""
     ensembles: dict[str, Ensemble | None] = {"": findings, _HARMONIC_1: findings.harmonic_1}
     ensembles |= {
         harmonic + _WITHOUT_CANDIDATES: ensemble.without_candidates
@@ -42,8 +43,10 @@ def _macros(findings: PopulationFindings) -> Iterator[tuple[str, str]]:
         if ensemble is None or ensemble.exponential is None or ensemble.half_gaussian is None:
             continue
         yield f"Population{harmonic}Pulsars", str(len(ensemble.pulsars))
-        yield f"Population{harmonic}Carrier", tex.pulsar_name(ensemble.pulsars[0].name)
-        yield f"Population{harmonic}CarrierShare", f"{100 * ensemble.pulsars[0].share:.0f}"
+        # The "carrier" is the pulsar with the largest contribution. Papers use these macros' names.
+        largest = ensemble.pulsars[0]
+        yield f"Population{harmonic}Carrier", tex.pulsar_name(largest.name)
+        yield f"Population{harmonic}CarrierShare", f"{100 * largest.contribution:.0f}"
         yield f"Population{harmonic}Prior", tex.macro_number(ensemble.prior_max or 0)
         scales = {"Exponential": ensemble.exponential, "HalfGaussian": ensemble.half_gaussian}
         for distribution, scale in scales.items():

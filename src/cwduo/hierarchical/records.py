@@ -1,4 +1,7 @@
-"""The records of a population result. Their fields are the keys of its JSON."""
+"""The records of a population result. Their fields are the keys of its JSON.
+
+The *scale* is the one parameter of a distribution of ellipticities, and *odds* are Bayes factors.
+"""
 
 from dataclasses import dataclass, field
 
@@ -33,9 +36,10 @@ class Member:
     """A pulsar that enters the population."""
 
     name: str
-    #: Its fractional contribution to the upper limit, or to a detection.
+    #: The stored key of `contribution`.
     share: float
-    #: Its ln likelihood ratio against noise, at the median of the exponential distribution's mean.
+    #: Its ln likelihood ratio against noise, for the exponential distribution at the posterior
+    #: median of the scale.
     ln_odds: float
     two_f: float
     distance_kpc: float
@@ -46,6 +50,11 @@ class Member:
     calibration_error: list[str] = field(default_factory=list)
     #: Whether it is a candidate.
     is_candidate: bool = False
+
+    @property
+    def contribution(self) -> float:
+        """The pulsar's fractional contribution to the upper limit, or to a detection."""
+        return self.share
 
 
 @dataclass(frozen=True)
@@ -74,6 +83,11 @@ class Ensemble:
     #: signal can determine the scale on its own.
     without_candidates: "Ensemble | None" = None
 
+    @property
+    def includes_calibration_errors(self) -> bool:
+        """Whether the result is marginalised over the calibration errors of any member."""
+        return any(member.calibration_error for member in self.pulsars)
+
 
 @dataclass(frozen=True, kw_only=True)
 class PopulationFindings(Ensemble):
@@ -89,7 +103,7 @@ class PopulationFindings(Ensemble):
 
 @dataclass(frozen=True)
 class PopulationPlotData:
-    """For each harmonic, a grid of `scales` and each distribution's cumulative posterior on it."""
+    """For each harmonic, a grid of `scales`, and `below`: each distribution's posterior CDF."""
 
     scales: dict[str, list[float]]
     below: dict[str, dict[str, list[float]]]

@@ -1,5 +1,6 @@
-"""The qualitative conclusions of a survey, as lines that the authors' file records.
+"""The qualitative conclusions of a survey, as one line of text each.
 
+The file in which authors edit the manuscript records these lines (see `authors_text.py`).
 A rerun that only changes numbers leaves these lines as they are. The lines are compared with those
 that an earlier run wrote, so their wording must not change.
 """

@@ -1,8 +1,9 @@
 """The columns of the table of results.
 
-Inside cwduo, no column's name depends on the level of the upper limits: a column of limits has a
-name such as ``h0_upper_limit``. A written table also has a copy of it under a name that states the
-level, such as ``h0_95`` or ``h0_90``.
+Inside cwduo, no column's name depends on the credible or confidence level of the upper limits: a
+column of limits has a *level-neutral* name such as ``h0_upper_limit``. A written table also has a
+copy of it under a name that states the level, such as ``h0_95`` or ``h0_90``. In a column's meaning
+or heading, ``LEVEL`` stands for the level in per cent.
 """
 
 import difflib

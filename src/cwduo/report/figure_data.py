@@ -1,4 +1,4 @@
-"""The points of the survey's figures, read from the level-neutral columns of the results table."""
+"""Read the points of the survey's figures from the table of results (see `columns.py`)."""
 
 import itertools
 import math

@@ -27,8 +27,8 @@ from cwduo.results.candidate import ScannedAxis
 from cwduo.results.conclusion import Claim, Conclusion, Status
 from cwduo.results.outcome import SPIN_HARMONICS
 
-# The number of lines in one float, including its caption and notes. So many fit a page of AASTeX or
-# REVTeX.
+# The number of lines that fit a page of AASTeX or REVTeX, including the caption and the notes, and
+# the number that the caption takes.
 _LINES_PER_PAGE = 44
 _CAPTION_LINES = 6
 # The height of a row with a credible interval, in lines, and the characters in a line of notes.
@@ -58,8 +58,8 @@ _AXIS_SYMBOLS = {
 # The column that is printed with one line for each axis of a scan, and the most such lines.
 _RANGES_COLUMN, _MAX_AXES = "narrowband_ranges", 3
 _PLAIN_DIGITS = str.maketrans("²³", "23")
-# A table is set in one column of text if it has at most so many characters in a line, counting two
-# between cells, and so many lines.
+# The largest table that is set in one column of text: its width in characters, counting two between
+# cells, and its height in lines.
 _COLUMN_CHARACTERS, _COLUMN_LINES = 68, 26
 # The commands that take up no width in a cell.
 _LAYOUT_COMMAND = re.compile(r"\\(?:begin|end)\{tabular\}(?:\[t\]\{@\{\}l@\{\}\})?|\\rule\S*ex\}")
@@ -250,7 +250,7 @@ def latex_table(
     Parameters
     ----------
     keys
-        The level-neutral names of the columns after the pulsar's name. By default, the standard
+        The columns after the pulsar's name, such as ``h0_upper_limit``. By default, the standard
         selection.
     caption
         The caption in LaTeX. By default, that of the main table of upper limits.

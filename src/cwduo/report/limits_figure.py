@@ -126,6 +126,7 @@ def sensitivity_curve(frequencies: FloatArray, noise: FloatArray, grid: FloatArr
     for centre in np.log(grid):
         fifth_nearest = np.sort(np.abs(x - centre))[min(4, x.size - 1)]
         width = max(2 * _MEDIAN_HALF_WIDTH, fifth_nearest / 2)
+        # These are the square roots of the Gaussian weights, because lstsq squares them.
         weights = np.exp(-(((x - centre) / width) ** 2) / 4)
         design = np.stack([weights, weights * (x - centre)], axis=1)
         curve.append(np.linalg.lstsq(design, weights * y, rcond=None)[0][0])

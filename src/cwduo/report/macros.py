@@ -30,9 +30,10 @@ _LOWEST_LIMIT_MACROS = {
     Quantity.H_SCALAR: "Scalar",
     Quantity.H0_DIPOLE: "Dipole",
 }
-# The columns that a macro prints with the fixed decimals of their Column.
+# The columns whose macros have a fixed number of decimals, as in the table.
 _FIXED_POINT_COLUMNS = ("f0", "start", "end")
-# These get three digits, because two might not tell a median from the ends of its interval.
+# The columns whose macros have three significant digits, because two might not distinguish a median
+# from the ends of its interval.
 _MEASUREMENT_COLUMNS = (
     "h0_injected", "h0_measured", "h0_low", "h0_high", "c21_measured", "c21_low", "c21_high",
 )  # fmt: skip
@@ -65,6 +66,7 @@ def quote_cell(row: TableRow, key: str) -> Markup:
 
 
 def _count_macros(survey: Survey) -> dict[str, str]:
+    """Return the size of each group of pulsars. Papers use these names, so they cannot change."""
     groups = {
         "Pulsars": survey.pulsars,
         "Candidates": survey.candidates,

@@ -71,7 +71,7 @@ def calibration_errors(searches: Iterable[Findings]) -> list[CalibrationError]:
 
 @dataclass(frozen=True, order=True)
 class DataSet:
-    """One detector's data in some observing runs, with the coverage for each source."""
+    """One detector's data in some observing runs, with its span and amount for each source."""
 
     is_for_injections: bool
     is_simulated: bool

@@ -1,4 +1,4 @@
-"""The opening of the report: what was searched, what was found, and what needs attention."""
+"""The opening of the HTML report: what was searched, what was found, and what needs attention."""
 
 from markupsafe import Markup
 

@@ -1,4 +1,8 @@
-"""Convert conclusions to the rows of the table of results."""
+"""Build the rows of the table of results, whose columns `columns.py` describes.
+
+A `Conclusion` combines the `Outcome` of each search of one pulsar. An *audit* is an injection
+campaign, and a column that ends in ``_doubt`` lists the caveats that invalidate an upper limit.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -24,6 +28,7 @@ _REFERENCE_COLUMNS = {"spin": "ephemeris_reference", "distance": "distance_refer
 _LIMIT_FROM = {TARGETED: "search", "narrowband": "scan"}
 # The limits whose invalidating caveats have a column of their own.
 _LIMITS_WITH_CAVEAT_COLUMNS = (Quantity.H0, Quantity.C21, Quantity.ELLIPTICITY)
+# The wrong description of the catalogue's DIST_A that earlier releases stored, and the right one.
 _DIST_A_DESCRIPTIONS = ("from an association", "an independent estimate")
 
 
@@ -103,7 +108,6 @@ def _input_cells(outcome: Outcome) -> Row:
         cells["seconds"] = " ".join(f"{name}:{s:.0f}" for name, s in coverage.seconds.items())
     if astrophysics := outcome.astrophysics:
         cells["distance_kpc"] = astrophysics.distance_kpc
-        # Earlier releases stored a wrong description of DIST_A.
         origin = astrophysics.distance_source
         cells["distance_source"] = origin and origin.replace(*_DIST_A_DESCRIPTIONS)
         cells["spin_down_limit"] = astrophysics.spin_down_limit
@@ -126,7 +130,7 @@ def _conclusion_cells(conclusion: Conclusion, search: str, outcome: Outcome) -> 
         "h0_harmonic": findings.h0_harmonic,
         "default_orientation_prior": findings.has_default_orientation_prior,
     }
-    # The released column describes limits on a continuous signal, and this search sets none.
+    # This column describes limits on a continuous signal, and a transient search sets none.
     if search != "transient":
         cells["angle_priors"] = describe_orientation_prior(findings.priors)
     if conclusion.claim == Claim.INJECTION:

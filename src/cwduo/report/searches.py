@@ -16,7 +16,7 @@ class Presenter(Protocol):
     COLUMNS: Mapping[str, Column]
 
     def cells(self, findings: Any, is_concluding: bool) -> Mapping[str, Cell]:
-        """Return the search's cells for one pulsar, whose conclusion may rest on this search."""
+        """Return the search's cells for one pulsar. It `is_concluding` if its result is quoted."""
 
     def sections(self, conclusions: Sequence[Conclusion]) -> Iterable[Section]:
         """Return the search's part of the manuscript, from the pulsars for which it ran."""

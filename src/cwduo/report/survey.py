@@ -1,4 +1,9 @@
-"""The groups, counts and lowest limits of a survey, which the report and the manuscript quote."""
+"""The groups, counts and lowest limits of a survey, which the report and the manuscript quote.
+
+A survey is the search of many pulsars. Each *entry* (a row of the table of results) has a
+`Conclusion`, which combines all its searches. A *harmonic* is a multiple of the spin frequency, and
+the *objections* to an upper limit are the caveats that invalidate it.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -203,7 +208,7 @@ class Survey:
         return [conclusion for conclusion, ratio in ratios if ratio and ratio.value < 1]
 
     def lowest(self, quantity: Quantity) -> LowestLimit | None:
-        """Return the lowest upper limit on a quantity that a headline may quote."""
+        """Return the lowest valid upper limit on a quantity, at harmonic 1 or 2."""
         limits = [(limit, c) for c in self.pulsars if (limit := c.headline_limit(quantity))]
         if not limits:
             return None
@@ -222,7 +227,7 @@ class Survey:
 
     @cached_property
     def figures(self) -> set[str]:
-        """The names of those figures of all pulsars that have something to show."""
+        """The names of the survey's summary figures that have any data to show."""
         rows = [
             self.row_of(c) for c in self.pulsars if c.outcome and c.outcome.is_at_spin_harmonics
         ]
@@ -262,12 +267,12 @@ class Survey:
 
     @property
     def further_search_counts(self) -> Counter[str]:
-        """The number of pulsars for which each search ran, besides their first search."""
+        """The number of pulsars for which each search ran as a second or later search."""
         return Counter(name for c in self.pulsars for name in dict(c.outcomes[1:]))
 
     @cached_property
     def first_searches(self) -> list[Findings]:
-        """The first search of each pulsar, which used all of its data.
+        """The first search of each pulsar, normally the targeted one, which used all of its data.
 
         If the survey has only hardware injections, their searches are returned instead.
         """

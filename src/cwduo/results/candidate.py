@@ -1,7 +1,8 @@
 """The records that characterise a candidate, whichever search found it.
 
 `ModelComparison` and `EnergyCheck` are stored, so their fields are keys of the JSON result. A
-`Description` is built from a search's own stored fields when its result is read.
+`Description` is built from a search's own stored fields when its result is read. A *harmonic* is a
+multiple of the spin frequency, and the *louder* harmonic is the one with the higher 2F.
 """
 
 from dataclasses import dataclass
@@ -137,7 +138,8 @@ class TransientWindow:
     start_interval: tuple[float, float]
     duration: float
     duration_interval: tuple[float, float]
-    #: The time about which the search was made, and the jump in spin frequency there, in Hz.
+    #: The time after which a transient was sought, usually that of a glitch, and the glitch's step
+    #: in spin frequency, in Hz.
     epoch: float
     glitch_step: float | None
     #: None if the size of the glitch or the distance is not known.
@@ -146,7 +148,10 @@ class TransientWindow:
 
 @dataclass(frozen=True)
 class FittedGlitch:
-    """A glitch in a candidate's track, at a GPS `time` ± `time_error` s, of `step` Hz in spin."""
+    """A glitch in a candidate's track, at a GPS `time` ± `time_error` s, of `step` Hz in spin.
+
+    It `is_listed` if the ephemeris or a glitch catalogue has it.
+    """
 
     time: float
     time_error: float

@@ -1,7 +1,12 @@
-"""The decision layer: what the results of all searches of a pulsar amount to.
+"""Decide from all searches of a pulsar whether to report a candidate, upper limits or neither.
 
 Every table, report and manuscript prints a `Conclusion` and decides nothing itself. The functions
 here read only typed fields, never the text of a message.
+
+An `Outcome` is the result of one search. A `Caveat` is a warning with a code, and the *objections*
+to an upper limit are the caveats that invalidate it. An `Audit` is an injection campaign that tests
+a limit. A search *covers the phase* if its templates include every phase evolution that the
+ephemeris allows. Trials are allowed for by the Šidák correction, p → 1 − (1 − p)^N.
 """
 
 from collections.abc import Iterable, Sequence
@@ -22,7 +27,8 @@ from cwduo.results.records import Audit, Pulsar, Verdict
 # The factor in 2F by which a search with more free parameters must beat a simpler one. Maximising
 # over a template bank gains a few units of 2F by chance.
 _REQUIRED_TWO_F_GAIN = 1.1
-# The probability that any valid upper limit of a whole survey is declared to fail its injections.
+# The false-alarm probability of the injection campaigns of a whole survey: the chance that any
+# valid upper limit is declared to fail.
 _SURVEY_AUDIT_P = 0.01
 
 
@@ -53,7 +59,8 @@ class SearchRun:
     search
         The name of the search, such as "narrowband".
     order
-        The rank of the search. Among valid limits, that of the lowest rank is quoted.
+        The rank of the search, which is lowest for the targeted search. Of several searches with
+        valid upper limits, the one with the lowest rank is quoted.
     outcome
         Its outcome, or why it has none.
     is_automatic
@@ -131,7 +138,11 @@ class Conclusion:
 
     @property
     def phase(self) -> str | None:
-        """The status of the ephemeris over the data of the first search: locked, open or lost."""
+        """The status of the ephemeris over the data of the first search.
+
+        It is "locked" (phase-connected), "open" (its uncertainties need a template bank) or "lost"
+        (no coherent search is feasible).
+        """
         phase = self.outcomes[0][1].findings.phase if self.outcome else None
         return phase.status if phase else None
 
@@ -203,7 +214,7 @@ class Conclusion:
 
     @property
     def audits(self) -> list[Audit]:
-        """The injection campaigns of the quoted limits, h0 first."""
+        """The injection campaigns of the quoted limits, with that of h0 first."""
         audit = self.outcome.findings.audit if self.outcome and self.has_limits else None
         return audit.with_further if audit else []
 
@@ -225,6 +236,7 @@ class Conclusion:
         """Return the caveats of one search, including its failed injection campaigns."""
         failed = map(audit_caveat, self.failed_audits(outcome))
         stored = outcome.findings
+        # An earlier release stored no energy check, and so no caveat for it.
         derived = [] if stored.energy_check else energy_caveats(outcome.energy_check)
         return distinct([*stored.caveats, *failed, *derived])
 
@@ -299,9 +311,9 @@ def conclude(runs: Iterable[SearchRun]) -> Conclusion:
     covers the phase uncertainty. Limits at other harmonics never replace those of the first search.
     """
     ordered = sorted(runs, key=lambda run: (run.order, not run.is_automatic))
-    blank = Conclusion(name="", claim=Claim.NONE, runs=ordered)
-    if not (outcomes := blank.outcomes):
-        return replace(blank, name=blank.failures[0][1].name)
+    undecided = Conclusion(name="", claim=Claim.NONE, runs=ordered)
+    if not (outcomes := undecided.outcomes):
+        return replace(undecided, name=undecided.failures[0][1].name)
 
     first = outcomes[0][1].findings
     valid = [
@@ -317,7 +329,8 @@ def conclude(runs: Iterable[SearchRun]) -> Conclusion:
     elif valid:
         claim, (search, outcome), has_limits = Claim.LIMIT, valid[0], True
     else:
-        # If no wider search was tried for an open phase, the limits are quoted with a caveat.
+        # No search covers the phase. The first search's limits are still quoted, with a caveat, if
+        # a template bank was feasible but was not tried.
         search, outcome = outcomes[0]
         is_lost = first.phase is not None and first.phase.status == "lost"
         was_widened = any(run.is_automatic for run in ordered)
@@ -327,7 +340,7 @@ def conclude(runs: Iterable[SearchRun]) -> Conclusion:
     if first.pulsar.is_injection or is_hardware_injection(first.pulsar.name):
         claim = Claim.INJECTION
     return replace(
-        blank,
+        undecided,
         name=first.pulsar.name,
         claim=claim,
         search=search,
@@ -353,7 +366,10 @@ def _preference(conclusion: Conclusion) -> tuple[bool, ...]:
 
 
 def conclude_survey(pulsars: Iterable[Iterable[SearchRun]]) -> list[Conclusion]:
-    """Draw a conclusion for each entry, counting every pulsar once and the trials of all."""
+    """Draw a conclusion from each entry's searches, and count the trials of the whole survey.
+
+    Of several entries for one pulsar, one is counted and the others get `same_as`.
+    """
     conclusions = [conclude(runs) for runs in pulsars]
     counted: list[Conclusion] = []
     for index in sorted(range(len(conclusions)), key=lambda k: _preference(conclusions[k])):

@@ -81,7 +81,7 @@ class NearestInjection:
 class CrossedLine:
     """A known instrumental line, from `low` to `high` Hz, that the signal's frequency crosses.
 
-    `share` is the fraction of the stream's samples during which the signal lies on the line.
+    `share` is the fraction of that detector's samples during which the signal lies on the line.
     """
 
     detector: str
@@ -100,6 +100,7 @@ class Dossier:
     amplitude: str
     #: The first subset is all of the data.
     subsets: list[Subset]
+    #: The off-source sky positions at which the search was repeated.
     sky: list[SkyPosition]
     joint: Joint
     nearest_injection: NearestInjection | None

@@ -9,8 +9,9 @@ every other harmonic has. A star therefore has the luminosity of a triaxial one 
 
 For a biaxial star this is the familiar h0²·sin²θ·(cos²θ + 16·sin²θ)/16.
 
-A glitch of Δf in spin frequency releases at most 4π²·I·f·Δf. The bound on a transient with window
-w(t) is the spin-down limit with |df/dt| replaced by Δf/∫w²dt (Prix, Giampanis and Messenger 2011).
+A glitch of Δf in the spin frequency f releases at most 4π²·I·f·Δf, where I is the moment of
+inertia. The bound on a transient with window w(t) is the spin-down limit with |df/dt| replaced by
+Δf/∫w²dt (Prix, Giampanis and Messenger 2011).
 """
 
 from collections.abc import Mapping

@@ -1,4 +1,9 @@
-"""Parameter estimation: from a likelihood to the summary of each model, and to amplitudes."""
+"""Estimate the parameters of each signal model, and a candidate's amplitudes, from a likelihood.
+
+Each model gets a maximum-likelihood fit with Fisher errors, and a Bayesian posterior. A
+`Projection` holds the sufficient statistics of the data. h0 is the amplitude at twice the spin
+frequency (harmonic 2), and C21 that at the spin frequency (harmonic 1).
+"""
 
 import math
 from collections.abc import Mapping
@@ -121,13 +126,13 @@ def shown_amplitudes(projection: Projection) -> list[str]:
 def amplitude_of(
     key: str, likelihood: Likelihood, priors: Priors, posterior: Posterior | None = None
 ) -> Amplitude:
-    """Measure h0 or C21, with priors that already have their bounds.
+    """Measure h0 or C21. The amplitude bounds of `priors` must be set.
 
     `posterior` is that of the amplitude's model, if it has been computed.
     """
     model = model_of(key)
     if posterior is None and likelihood.calibration:
-        # The errors can dominate the interval, whose ends then need hundreds of draws of them.
+        # Calibration errors can dominate the interval. Its ends then need hundreds of their draws.
         posterior = _accurate_posterior(likelihood, model, priors)
     elif posterior is None:
         posterior = likelihood.posterior(model, priors, _AMPLITUDE_POINTS)

@@ -7,10 +7,11 @@ at one harmonic, whether or not there is any at the other, are
     O_1 = (B_G + B_1)/(B_T + 1),        O_2 = (B_G + B_T)/(B_1 + 1).
 
 If a search has fitted the phase, a Bayes factor against noise depends on all of its trials. The
-louder harmonic is then taken as detected, and only the other gets odds: B_G/B_T or B_G/B_1, in
-which the trials cancel.
+harmonic with the higher 2F (the *louder* one) is then taken as detected, and only the other gets
+odds: B_G/B_T or B_G/B_1, in which the trials cancel.
 
-Z_1 and Z_2 are the complex amplitudes of the two harmonics: |Z_1| = C21 and |Z_2| = 2·C22.
+Z_1 and Z_2 are the complex amplitudes of the two harmonics: |Z_1| = C21 and |Z_2| = 2·C22. A
+`Projection` holds their sufficient statistics: the estimated amplitudes and their precision matrix.
 """
 
 import math
@@ -81,7 +82,8 @@ def harmonic_ln_odds(
 ) -> dict[int, float]:
     """Compute ln O_1 and ln O_2 of the module's docstring, for the harmonics that have data.
 
-    `priors` have their bounds. With `has_trials`, the louder harmonic is left out.
+    The amplitude bounds of `priors` must be set. `has_trials` says that the phase was fitted, and
+    the louder harmonic then gets no odds.
     """
 
     def ln_bayes(data: MarginalisedLikelihood, model: str, priors: Priors) -> float:
@@ -179,7 +181,7 @@ def compare_models(
     Parameters
     ----------
     posteriors
-        Those of at least the `comparable_models`.
+        The posterior of each of the `comparable_models`, by the model's name.
     ln_odds_by_harmonic
         The result of `harmonic_ln_odds`.
     fitted
@@ -212,6 +214,7 @@ def compare_models(
     elif can_measure(best, projection):
         centre = fit(best, projection).parameters
     else:
+        # ψ has the period π/2, so its circular mean is that of 4ψ.
         psi = np.angle(np.exp(4j * samples[best.name].psi).mean()) / 4 % (np.pi / 2)
         centre = np.array([psi if name == "psi" else 0.0 for name in best.parameters])
     points = samples[best.name].parameters(best, centre)
@@ -232,9 +235,9 @@ def compare_models(
 
     by_model = {m: {name: summarised(m, name) for name in amplitudes[m]} for m in amplitudes}
     z1, z2 = np.abs(samples[best.name].amplitudes).T
-    luminosity = _median_and_interval(equivalent_h0({1: z1, likelihood.harmonics[1]: z2}))
+    h0_of_luminosity = _median_and_interval(equivalent_h0({1: z1, likelihood.harmonics[1]: z2}))
     if best.harmonics == (2,) == likelihood.harmonics[1:]:
-        luminosity = by_model[best.name]["h0"]
+        h0_of_luminosity = by_model[best.name]["h0"]
     chosen = rng.choice(_N_SAMPLES, _N_STORED_SAMPLES, replace=False)
     return ModelComparison(
         preferred=best.name,
@@ -244,7 +247,7 @@ def compare_models(
         parameters=parameters,
         draws={name: values[chosen].tolist() for name, values in columns.items()},
         amplitudes=by_model,
-        equivalent_h0=luminosity,
+        equivalent_h0=h0_of_luminosity,
         fitted=fitted,
     )
 

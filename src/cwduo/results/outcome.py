@@ -1,7 +1,9 @@
 """Upper limits, measurements and the outcome of a search, in terms common to all searches.
 
 Each number carries its model, level, method and priors, so that a report cannot pair it with those
-of another search.
+of another search. *Findings* are the complete stored record of one search. h0 is the strain
+amplitude at twice the spin frequency, and C21 and C22 are LALPulsar's amplitudes at once and twice
+it.
 """
 
 from collections.abc import Mapping
@@ -24,7 +26,8 @@ from cwduo.results.dossier import Amplitude
 from cwduo.results.energy import check_energy, equivalent_h0
 from cwduo.results.records import Findings, StoredLikelihood
 
-#: The harmonics of the models of Bejger and Królak. Headline limits are at these harmonics only.
+#: The multiples of the spin frequency at which the models of Bejger and Królak radiate. A survey's
+#: counts and lowest limits refer to these harmonics only.
 SPIN_HARMONICS = (1, 2)
 
 
@@ -105,7 +108,8 @@ class LimitComparison:
 class Failure:
     """The reason why a search of a pulsar has no result.
 
-    A pulsar that `is_left_out`, for example because it has no data, is not an error of the user's.
+    `is_left_out` marks an expected omission and not an error, such as a catalogue pulsar that has
+    no data.
     """
 
     name: str
@@ -115,7 +119,10 @@ class Failure:
 
 @dataclass(frozen=True)
 class Evidence:
-    """The single-template likelihood of a pulsar, which hierarchical inference combines."""
+    """The inputs of hierarchical inference: a pulsar's single-template likelihood and its priors.
+
+    This is not a Bayesian evidence. `harmonics` are those that have data.
+    """
 
     likelihood: StoredLikelihood
     priors: Priors

@@ -1,4 +1,8 @@
-"""The provenance of a result: the pulsar, the input files and the settings behind it."""
+"""The provenance of a result: the pulsar, the input files and the settings behind it.
+
+A `Stream` is one detector's heterodyned data at one harmonic. `Coverage` is the span and the amount
+of the data, and `marks` reads the comments that cwduo adds to an ephemeris from a catalogue.
+"""
 
 import hashlib
 import logging
@@ -39,7 +43,7 @@ def _mjd(entries: Entries, key: str) -> float | None:
 def _glitches_between(
     pulsar: Ephemeris, entries: Entries, first: float, last: float
 ) -> list[float]:
-    """Return the MJDs of the glitches between two GPS times, from the ephemeris and the lists."""
+    """Return the MJDs of glitches between two GPS times, from the ephemeris and catalogues."""
     in_ephemeris = sorted(
         {round(mjd, 1) for n in entries.numbered("GLEP_") if (mjd := _mjd(entries, f"GLEP_{n}"))}
     )

@@ -2,6 +2,9 @@
 
 Their fields are the keys of a result's JSON, so the names cannot change. A field with a default is
 absent from the results of some earlier release.
+
+*Findings* are the complete record of one search of one pulsar. A *harmonic* is a multiple of the
+spin frequency, and a *stream* is one detector's heterodyned data at one harmonic.
 """
 
 from dataclasses import dataclass, field
@@ -142,10 +145,10 @@ class Audit:
     coverage_at: float
     #: The 95 % confidence interval of that fraction.
     interval_95: list[float]
-    #: The noise that the injections met, divided by the noise that the search assumed.
+    #: The noise level at the injections, divided by that which the search assumed.
     noise_level: float | None
-    #: The probability, for a valid limit, of the worst of the coverage, the noise level and the
-    #: end-to-end injections.
+    #: The p-value, for a valid limit, of the most significant of three tests: the coverage, the
+    #: noise level and the end-to-end injections.
     p_value: float
     #: Whether the limit passes.
     holds: bool
@@ -156,7 +159,8 @@ class Audit:
     found: list[float]
     #: The coverage that the limit claims.
     level: float = DEFAULT_LEVEL
-    #: Whether `limit` is a flat prior's, in place of another prior's that claims no coverage.
+    #: Whether `limit` is that for a flat amplitude prior. It is tested in place of a quoted limit
+    #: from another prior, which need not have frequentist coverage.
     stands_in: bool = False
     #: The campaigns of the same search's other limits. `holds` does not refer to them.
     further: "list[Audit]" = field(default_factory=list)
@@ -164,9 +168,9 @@ class Audit:
     quoted_limit: float | None = None
     #: Whether the search passes its end-to-end injections. It is None if none were made.
     passes_end_to_end: bool | None = None
-    #: Those injections. They test the whole search, so the campaigns in `further` do not list them.
+    #: The end-to-end injections. They test the whole search, so `further` does not repeat them.
     end_to_end: list[EndToEndInjection] = field(default_factory=list)
-    #: The parts of the phase model that they took from cwduo and not from LALPulsar.
+    #: The parts of the phase model that those injections took from cwduo and not from LALPulsar.
     unchecked: list[str] = field(default_factory=list)
 
     @property
@@ -266,6 +270,7 @@ class StoredLikelihood:
         return cls(
             likelihood.fa_fb.view(float).ravel().tolist(),
             likelihood.precision.ravel().tolist(),
+            # Strict JSON has no infinity, which stands for a known noise level.
             [min(dof, 1e300) for dof in likelihood.dof.tolist()],
             [array.ravel().tolist() for array in by_detector],
         )
@@ -287,7 +292,10 @@ class StoredLikelihood:
 
 @dataclass(frozen=True, kw_only=True)
 class Significance:
-    """A value of 2F and its p-value. Below 1e-300 `p_value` is a bound, and its logarithm exact."""
+    """A value of 2F and its p-value.
+
+    Below 1e-300, `p_value` is only an upper bound, while `log10_p_value` stays exact.
+    """
 
     two_f: float
     degrees_of_freedom: int

@@ -77,7 +77,7 @@ class Result(dict[str, Any], ABC):
 
     #: The name of the command that makes this type of result.
     kind: ClassVar[str]
-    #: The dataclasses of the result's fields, and of the data behind its figure.
+    #: The dataclasses of the result's fields (its "findings"), and of the data drawn in its figure.
     _findings_type: ClassVar[type[Any]]
     _drawn_type: ClassVar[type[Any]]
     #: The files that are saved beside result.json in a folder. The figure comes first.
