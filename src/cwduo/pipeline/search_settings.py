@@ -24,6 +24,9 @@ Written = dict[str, Any]
 KNOWN_COLUMNS = "|".join(
     "|".join([f"{search.command}_.+", *search.options.declared()]) for search in all_searches()
 )
+# Names of options that a table may also use to describe a pulsar. Without the prefix of their
+# search, such columns are ignored like any other that cwduo does not know.
+_PULSAR_PROPERTIES = ("epoch", "glitch", "glitch_rate", "timing_noise")
 
 
 def choice_of(settings: Mapping[str, Any], search: Search) -> Written:
@@ -135,13 +138,21 @@ def of_row(row: Row) -> tuple[dict[str, Written], list[str]]:
 
 
 def require_known_columns(row: Row) -> None:
-    """Refuse a column that looks like a misspelt option, which would otherwise be ignored."""
-    for search in all_searches():
-        known = [f"{search.command}_{name}" for name in search.options.declared()]
-        for column in row.cells:
+    """Refuse a column that is a misspelt option or lacks its prefix, and so would be ignored."""
+    known = {
+        column
+        for search in all_searches()
+        for name in search.options.declared()
+        for column in columns_of(search, name)
+    }
+    for column in row.cells:
+        if column.removesuffix("_sigma") in known or column in _PULSAR_PROPERTIES:
+            continue
+        for search in all_searches():
+            names = search.options.declared()
             option = column.removeprefix(f"{search.command}_")
-            if option == column or column.removesuffix("_sigma") in known:
+            if option == column and option not in names:
                 continue
-            if close := difflib.get_close_matches(option, search.options.declared(), 1, 0.65):
+            if close := difflib.get_close_matches(option, names, 1, 0.65):
                 suggestion = f"{search.command}_{close[0]}"
                 raise row.error(f"unknown column {column}; did you mean {suggestion}?")

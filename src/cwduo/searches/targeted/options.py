@@ -23,7 +23,7 @@ class SearchOptions(SteadyOptions):
     """The options of the targeted search."""
 
     polarisations: bool = option(
-        "also test for vector and scalar polarisations", "switch", default=False
+        "also test for vector and scalar polarisations", "switch", default=False, has_column=True
     )
     h0_max: float | None = _prior_bound("h0")
     c21_max: float | None = _prior_bound("C21")
@@ -44,7 +44,10 @@ class SearchOptions(SteadyOptions):
         has_column=True,
     )
     detector_limits: bool = option(
-        "also compute upper limits from each detector alone", "switch", default=False
+        "also compute upper limits from each detector alone",
+        "switch",
+        default=False,
+        has_column=True,
     )
     free_glitch_phases: bool = free_glitch_phases_option()
     #: Whether a workflow gives `prior_file` to all its pulsars. Users do not set this.
