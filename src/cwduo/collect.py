@@ -16,12 +16,20 @@ from pathlib import Path
 from cwduo.errors import InputError
 from cwduo.io.atomic import to_json, write_text
 from cwduo.io.versions import check_version
+from cwduo.limits import LARGE_TEXT_BYTES
 from cwduo.results.conclusion import Conclusion, SearchRun, conclude_survey
-from cwduo.results.files import COVERING_FILE, FORMAT_VERSION, RESULT_FILE
+from cwduo.results.files import COVERING_FILE, FAILED_ATTEMPTS, FORMAT_VERSION, RESULT_FILE
 from cwduo.results.outcome import Failure, Outcome
 from cwduo.results.stored import FailedSearch, Result, read_stored
-from cwduo.searches.base import TARGETED, Search, all_searches, find_search, search_named
-from cwduo.text import AnyPath, as_path
+from cwduo.searches.base import (
+    TARGETED,
+    Search,
+    all_searches,
+    covering_searches,
+    find_search,
+    search_named,
+)
+from cwduo.text import AnyPath, as_path, read_text
 
 Results = Result | AnyPath | Iterable[Result | AnyPath]
 #: The index in a project's results folder: every search's file, and why other pulsars have none.
@@ -87,13 +95,23 @@ def _search_of_folder(path: Path) -> Search | None:
     return next((search for search in all_searches() if search.folder == folder), None)
 
 
+def _failed_run(failed: FailedSearch, path: Path, is_automatic: bool) -> SearchRun:
+    search = find_search(failed.kind) or _search_of_folder(path) or search_named(TARGETED)
+    failure = Failure(failed.name, failed.cause, failed.is_left_out)
+    return SearchRun(search.name, search.order, failure, is_automatic)
+
+
+def _failed_attempts(covering: Path) -> list[SearchRun]:
+    """Return the automatic searches that could not run before the one in a covering file."""
+    records = json.loads(read_text(covering, LARGE_TEXT_BYTES)).get(FAILED_ATTEMPTS, [])
+    return [_failed_run(FailedSearch(covering, record), covering, True) for record in records]
+
+
 def _read_run(path: Path, is_automatic: bool = False) -> SearchRun:
     try:
         result = load_result(path)
     except FailedSearch as failed:
-        search = find_search(failed.kind) or _search_of_folder(path) or search_named(TARGETED)
-        failure = Failure(failed.name, failed.cause, failed.is_left_out)
-        return SearchRun(search.name, search.order, failure, is_automatic)
+        return _failed_run(failed, path, is_automatic)
     try:
         return _run_of(result, is_automatic)
     except InputError as error:
@@ -184,9 +202,8 @@ def _covering_file(run: SearchRun, path: Path | None) -> Path | None:
     phase = run.outcome.findings.phase if isinstance(run.outcome, Outcome) else None
     if not (phase and path and path.name == RESULT_FILE):
         return None
-    is_coverable = any(phase.status in search.covers for search in all_searches())
     covering = path.with_name(COVERING_FILE)
-    return covering if is_coverable and covering.is_file() else None
+    return covering if covering_searches(phase.status) and covering.is_file() else None
 
 
 def conclude_files(
@@ -212,7 +229,8 @@ def conclude_files(
         if group := next((group for group in groups if group.accepts(run, path)), None):
             group.runs.append(run)
         elif covering := _covering_file(run, path):
-            groups.append(_Group([run, read(covering, is_automatic=True)], path))
+            automatic = [read(covering, is_automatic=True), *_failed_attempts(covering)]
+            groups.append(_Group([run, *automatic], path))
         else:
             groups.append(_Group([run], path))
 

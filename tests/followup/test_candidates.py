@@ -244,15 +244,14 @@ def test_a_transients_best_par_recovers_it(tmp_path):
 
 
 def test_the_workflows_automatic_search_writes_best_par_for_a_candidate(tmp_path, monkeypatch):
-    narrowband = search_named("narrowband")
-    monkeypatch.setattr(search_jobs, "covering_search", lambda _: ("open", narrowband))
+    monkeypatch.setattr(search_jobs, "phase_status", lambda _: "open")
     task = {"name": PULSAR.name, "injections": 0, "row_options": []}
     best_par = tmp_path / "best.par"
 
     def run(streams, files=()):
         monkeypatch.setattr(search_jobs.Job, "inputs", lambda _: load(PULSAR, streams))
         job = search_jobs.Job(search_named("targeted"), "key", task, files, [])
-        options = {"open": SEARCHES["narrowband"][1]}
+        options = {"narrowband": SEARCHES["narrowband"][1]}
         search_jobs.covering_job(job, "result.json", options, tmp_path / "scan.json")
 
     run(biaxial_streams())

@@ -168,22 +168,35 @@ def test_a_row_wins_over_its_section_and_that_over_the_shared_one(write, tmp_pat
         read_catalogue(str(pulsars), str(data), as_json(settings))
 
 
-def test_lost_pulsars_are_tracked_unasked_and_reach_the_manuscript(shared, write, tmp_path):
+def test_pulsars_without_a_feasible_template_bank_get_a_semicoherent_limit(shared, write, tmp_path):
     book = shared / "catalogue/psrcat.db.gz"
     names = ["J0534+2200", "J0835-4510", "J0537-6910", "J0711-6830"]
     for seed, name in enumerate(names):
         pulsar = cwduo.read_ephemeris(name, catalogue=book)
         streams = noise(seed, 150, pulsar, spacing=60, start=1238166018, detectors="L1", asd=5e-24)
         write_streams(streams, tmp_path / "streams", pulsar)
+    # Over 30 days these two need only a template bank, but one wider than their data's bandwidth.
+    # The orbit of the second is too uncertain for a semi-coherent search.
+    too_wide = ["J1418-6058", "J1023+0038"]
+    for name in too_wide:
+        pulsar = cwduo.read_ephemeris(name, catalogue=book)
+        streams = noise(4, 30, pulsar, spacing=150, start=1238166018, detectors="L1", asd=5e-22)
+        write_streams(streams, tmp_path / "streams", pulsar)
     configure(tmp_path, {"pulsars": {"catalogue": str(book)}})
-    write("names.txt", "\n".join(names))
+    write("names.txt", "\n".join(names + too_wide))
     write("config/pulsars.tsv", "name\tpar\n*\tnames.txt\n")
     write("config/data.tsv", "pulsar\tfile\n*\tstreams\n")
     run(tmp_path, "manuscript")
-    table = read_results(tmp_path / "results/tables/pulsars.tsv").set_index("name").loc[names[:3]]
+    table = read_results(tmp_path / "results/tables/pulsars.tsv").set_index("name")
+    tracked, unsearched = (table.loc[name] for name in too_wide)
+    assert (tracked.phase, tracked.conclusion, tracked.limit_from) == ("open", "limit", "track")
+    assert tracked.h0_95 == tracked.track_h0_95 and "--spacing" in tracked.message
+    assert (unsearched.phase, unsearched.conclusion) == ("open", "none")
+    assert "--spacing" in unsearched.message and "its orbit is not known" in unsearched.message
+    table = table.loc[names[:3]]
     assert {*table.phase} == {"lost"} and {*table.limit_from, *table.conclusion_from} == {"track"}
     text = " ".join(expanded(files_in(tmp_path / "results/manuscript")).split())
-    assert "Semi-coherent search" in text
+    assert "Semi-coherent search" in text and "a semi-coherent search instead" in text
     below = np.count_nonzero(table.spin_down_ratio < 1)
     assert below >= 2 and re.search(
         rf"below the spin-down limit,[^.]* {below} are from a semi", text
@@ -194,6 +207,7 @@ def plan_of(write, config, columns="", cells=""):
     pulsars = write("p.tsv", f"name par {columns}\nA {write('a.par', STEADY)} {cells}\n")
     settings = load_settings(config, use_folder=False)
     data = write("d.tsv", "pulsar file\n")
+    read_catalogue.cache_clear()
     return read_catalogue(str(pulsars), str(data), as_json(settings)).pulsars["A"]
 
 
@@ -213,6 +227,15 @@ def plan_of(write, config, columns="", cells=""):
 def test_conflicting_settings_are_refused_before_any_job(write, config, column, cause):
     with pytest.raises(cwduo.InputError, match=f"config: .*{cause}"):
         plan_of(write, config, column, column and "yes")
+
+
+def test_a_column_named_after_an_option_is_applied_or_refused(write):
+    row = plan_of(write, {}, "polarisations detector_limits glitch_rate", "yes yes 0.3")
+    assert row.options["targeted"] == {"polarisations": True, "detector_limits": True}
+    assert row.searches == ["targeted"]
+    for column, meant in {"segment_length": "track", "a_min": "rmode"}.items():
+        with pytest.raises(cwduo.InputError, match=f"did you mean {meant}_{column}"):
+            plan_of(write, {}, column, "2")
 
 
 def test_settings_conflict_only_where_they_meet(write):

@@ -29,7 +29,7 @@ rule search_pulsar:
 
 
 rule cover_phase:
-    """If the phase is open, run a narrowband search; if it is lost, a semi-coherent one."""
+    """Without phase connection, run a narrowband search or, failing that, a semi-coherent one."""
     input:
         **survey.search_inputs(settings, "targeted"),
         targeted="results/pulsars/{pulsar}/result.json",

@@ -114,16 +114,18 @@ class Pulsar:
         )
 
     def covering_options(self, settings: Mapping[str, Any]) -> dict[str, dict[str, object]]:
-        """Return the options of the search that runs if the ephemeris is not phase-connected.
+        """Return the options of each search that may run if the ephemeris is not phase-connected.
 
-        The keys are the statuses "open" (a template bank is needed) and "lost" (none suffices).
+        The keys are the names of the searches. Options that only one search has are not taken from
+        the config or the row, because they describe a search that the user requests.
         """
-        covering: dict[str, dict[str, object]] = {}
-        for search in all_searches():
-            of_row = self.options.get(search.name, {})
-            common = search_settings.options_for(settings, search, of_row, only_shared=True)
-            covering |= {status: {**common, **fixed} for status, fixed in search.covers.items()}
-        return covering
+        return {
+            search.name: search_settings.options_for(
+                settings, search, self.options.get(search.name, {}), only_shared=True
+            )
+            for search in all_searches()
+            if search.covers
+        }
 
 
 def _check_merged_options(

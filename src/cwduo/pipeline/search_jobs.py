@@ -17,12 +17,20 @@ from typing import TYPE_CHECKING, Any
 
 from cwduo.errors import EmptyError, InputError
 from cwduo.io.atomic import to_json, write_text
-from cwduo.pipeline.tasks import PLAN_FILE, Task, covering_search
+from cwduo.pipeline.tasks import PLAN_FILE, Task, phase_status
 from cwduo.pulsar_options import PulsarOptions
-from cwduo.results.files import FORMAT_VERSION, RESULT_FILE
-from cwduo.searches.base import TARGETED, Effort, Search, SplitSearch, search_named
+from cwduo.results.files import FAILED_ATTEMPTS, FORMAT_VERSION, RESULT_FILE
+from cwduo.searches.base import (
+    TARGETED,
+    Effort,
+    Search,
+    SplitSearch,
+    covering_searches,
+    search_named,
+)
 
 if TYPE_CHECKING:
+    from cwduo.results.migration import Stored
     from cwduo.results.stored import Result
     from cwduo.streams.loading import Inputs
 
@@ -108,13 +116,19 @@ def _read_json(path: str | Path) -> Any:
     return json.loads(Path(path).read_text(encoding="utf-8"))
 
 
-def write_failure(path: Path, command: str, name: str, error: InputError, is_fault: bool) -> None:
-    """Write a result file that records why there is no result."""
+def _failure(command: str, name: str, error: InputError, is_fault: bool) -> "Stored":
+    """Return the content of a result file that records why there is no result."""
     record = {"format_version": FORMAT_VERSION, "kind": command, "pulsar": {"name": name}}
     record["error"] = error.as_finding()
+    return record if is_fault else record | {"left_out": True}
+
+
+def write_failure(path: Path, command: str, name: str, error: InputError, is_fault: bool) -> None:
+    """Write a result file that records why there is no result."""
+    record = _failure(command, name, error, is_fault)
     if is_fault:
         print(f"{name}: {error}")
-    write_text(path, to_json(record if is_fault else record | {"left_out": True}))
+    write_text(path, to_json(record))
 
 
 def _store(job: Job, outputs: Sequence[str], compute: Callable[[], "Result"]) -> None:
@@ -159,7 +173,10 @@ def covering_job(
 ) -> None:
     """Run the search whose limits are valid when the ephemeris is not phase-connected.
 
-    For a candidate, the best-fit ephemeris is written to best.par beside the `output`.
+    The most sensitive search that covers the phase status is tried first. If it cannot run, for
+    example because its frequency range exceeds the bandwidth of the streams, the next is tried, and
+    the `output` records both. For a candidate, the best-fit ephemeris is written to best.par beside
+    the `output`.
 
     Parameters
     ----------
@@ -168,23 +185,31 @@ def covering_job(
     targeted
         The file of the targeted result, which has the status of the phase.
     options
-        The options of the covering search, for each status.
+        The options from the config and the pulsar's row, by the name of the search.
     """
-    search = job.search
+    status = phase_status(targeted)
+    name = job.task["name"]
+    failures: list[Stored] = []
     best_par = None
-    try:
-        if (covering := covering_search(targeted)) is None:
-            raise InputError("the ephemeris needs no wider search")
-        status, search = covering
-        inputs = job.inputs()
-        chosen = job.options(inputs, search, options[status])
-        output_of_search = search.run(inputs, chosen, Effort(job.cores))
-        result = job.finish(search, inputs, chosen, output_of_search)
+    for search in covering_searches(status):
+        try:
+            inputs = job.inputs()
+            chosen = job.options(inputs, search, {**options[search.name], **search.covers[status]})
+            output_of_search = search.run(inputs, chosen, Effort(job.cores))
+            result = job.finish(search, inputs, chosen, output_of_search)
+        except InputError as error:
+            failures.append(_failure(search.command, name, error, is_fault=False))
+            continue
+        if failures:
+            result[FAILED_ATTEMPTS] = failures
         result.save(output)
         if result["verdict"] == "candidate":
             best_par = result.text_files().get("best.par")
-    except InputError as error:
-        write_failure(output, search.command, job.task["name"], error, is_fault=False)
+        break
+    else:
+        unneeded = InputError("the ephemeris needs no wider search")
+        *earlier, last = failures or [_failure(job.search.command, name, unneeded, is_fault=False)]
+        write_text(output, to_json((last | {FAILED_ATTEMPTS: earlier}) if earlier else last))
     _replace_best_par(output.with_name("best.par"), best_par, job.files)
 
 

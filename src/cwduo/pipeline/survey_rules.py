@@ -16,10 +16,17 @@ from typing import TYPE_CHECKING, Any
 from cwduo.pipeline.rule_helpers import needs, stamps, tracked
 from cwduo.pipeline.settings import user_file
 from cwduo.pipeline.snakemake_internals import reported_plainly
-from cwduo.pipeline.tasks import Task, covering_search, result_files
+from cwduo.pipeline.tasks import Task, phase_status, result_files
 from cwduo.pulsars.rmodes import RModeRange
 from cwduo.results.files import COVERING_FILE, RESULT_FILE
-from cwduo.searches.base import TARGETED, Search, SplitSearch, all_searches, search_named
+from cwduo.searches.base import (
+    TARGETED,
+    Search,
+    SplitSearch,
+    all_searches,
+    covering_searches,
+    search_named,
+)
 
 if TYPE_CHECKING:
     from cwduo.pipeline.catalogue import Catalogue
@@ -169,7 +176,7 @@ def search_params(settings: Mapping[str, Any], search: str) -> dict[str, object]
 
 def covering_threads(wildcards: Any, input: Any) -> int:
     """Return the threads of the rule `cover_phase`, which has no work for most pulsars."""
-    is_idle = os.path.isfile(input.targeted) and covering_search(input.targeted) is None
+    is_idle = os.path.isfile(input.targeted) and not covering_searches(phase_status(input.targeted))
     return 1 if is_idle else SEARCH_THREADS
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypedDict
 
 from cwduo.results.files import RESULT_FILE
-from cwduo.searches.base import TARGETED, Search, all_searches
+from cwduo.searches.base import TARGETED, Search
 
 #: In the folder of a search that is split into jobs: its task, and the number of its parts.
 PLAN_FILE = "plan.json"
@@ -59,15 +59,10 @@ class Task(TypedDict):
     injections: int
 
 
-def covering_search(targeted: str) -> tuple[str, Search] | None:
-    """Return the phase status in a targeted result's file and the search that covers it, if any.
-
-    The status is "open" if the ephemeris needs a template bank, and "lost" if no feasible coherent
-    bank suffices. A "locked" (phase-connected) ephemeris needs no further search.
-    """
+def phase_status(targeted: str) -> str:
+    """Return the phase status in the file of a targeted result, or "" if that search failed."""
     stored = json.loads(Path(targeted).read_text(encoding="utf-8"))
-    status = (stored.get("phase") or {}).get("status", "")
-    return next(((status, s) for s in all_searches() if status in s.covers), None)
+    return (stored.get("phase") or {}).get("status", "")
 
 
 def result_files(search: Search) -> tuple[str, ...]:

@@ -11,3 +11,5 @@ COVERING_FILE = "scan.json"
 FIGURE_FORMATS = (".png", ".pdf", ".svg")
 #: The file beside a manuscript that lists why the authors' text needs a review, if it does.
 MANUSCRIPT_WARNINGS_FILE = "warnings.txt"
+#: In the covering file: the key that lists the searches that were tried first and could not run.
+FAILED_ATTEMPTS = "failed_attempts"

@@ -102,7 +102,8 @@ class Search(ABC):
     options: ClassVar[type[PulsarOptions]]
     #: Searches are listed, and their limits preferred, in this order.
     order: ClassVar[int] = 100
-    #: The options with which it runs automatically, for each phase status that it can cover.
+    #: For each phase status that it can cover, the options with which the workflow runs it
+    #: automatically. Of the searches that cover a status, the first that is feasible is used.
     covers: ClassVar[Mapping[str, Mapping[str, object]]] = MappingProxyType({})
     #: The files that are saved beside its result. The figure comes first.
     files: ClassVar[tuple[str, ...]] = ("result.png",)
@@ -223,6 +224,15 @@ def all_searches() -> tuple[Search, ...]:
     folders = [module.name for module in pkgutil.iter_modules([str(here)]) if module.ispkg]
     searches = (import_module(f"cwduo.searches.{name}.search").SEARCH for name in folders)
     return tuple(sorted(searches, key=lambda search: (search.order, search.name)))
+
+
+def covering_searches(status: str) -> list[Search]:
+    """Return the searches that can cover a phase status, the most sensitive first.
+
+    The status is "open" if the ephemeris needs a template bank, and "lost" if no feasible coherent
+    bank suffices. A "locked" (phase-connected) ephemeris needs no further search.
+    """
+    return [search for search in all_searches() if status in search.covers]
 
 
 def find_search(name: str | None) -> Search | None:

@@ -273,7 +273,10 @@ def _ephemeris_box(
     partials = Partials(timing, at_pulsar, probes)
     axes = timing_axes(pulsar, partials, harmonic, widths, data.centre, widening)
     max_offset = axes.max_frequency_offset + float(widths @ [1, data.max_tau, data.max_tau**2 / 2])
-    require_bandwidth(data.streams, max_offset)
+    try:
+        require_bandwidth(data.streams, max_offset)
+    except InputError as error:
+        raise InputError(f"{error}, or try the less sensitive `cwduo track`") from None
     if axes.grid.n_templates > TEMPLATES:
         raise InputError(
             f"{pulsar.source}: the search range needs {axes.grid.n_templates:.2g} templates, and "

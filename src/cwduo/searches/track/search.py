@@ -32,7 +32,7 @@ class TrackSearch(Search):
     example = "--par Crab --data streams --out crab-track"
     options = TrackOptions
     order = 20
-    covers = MappingProxyType({"lost": {}})
+    covers = MappingProxyType({"open": {}, "lost": {}})
     files = ("track.png", "best.par")
     rule = "track_pulsar"
 
