@@ -2,13 +2,14 @@
 
 The row also measures the time and memory of the command on a few sub-bands, and the sensitivity
 depth. Values for the whole band are extrapolated from those. To run the command on the whole band
-instead, which needs 8 GB of temporary files:
+instead, for 120 days and then for O1's span, which needs 6 GB of temporary files:
 
     ./run python benchmarks/rmode.py
 """
 
 import json
 import math
+import os
 import tempfile
 import time
 from dataclasses import replace
@@ -24,6 +25,7 @@ from support import lal_peer
 from support.rmodes import noise_streams, sample_times, with_rmode
 
 import cwduo
+from cwduo.arrays import FloatArray
 from cwduo.pulsars import rmodes
 from cwduo.pulsars.ephemeris import parse_ephemeris
 from cwduo.searches.rmode.band import Band, SubbandScan
@@ -110,22 +112,32 @@ def beside_lalpulsar(rng: np.random.Generator) -> dict[str, Any]:
     }
 
 
-def _command(folder: Path, ranges: dict[str, float], rng: np.random.Generator) -> Run:
+def _o1_times() -> FloatArray:
+    """Return sample times over O1's span of 129 days, with 6e6 s of data in 94 segments."""
+    times = sample_times(_START, 129 * _DAY)
+    return times[(times - _START) / (1.37 * _DAY) % 1 < 6e6 / (129 * _DAY)]
+
+
+def _command(
+    folder: Path, ranges: dict[str, float], times: FloatArray, rng: np.random.Generator
+) -> Run:
     """Write the streams of a range of A that the folder lacks, and run the command on them."""
     (par := folder / "crab.par").write_text(_PULSAR.text)
-    for stream in noise_streams(_PULSAR, ranges, sample_times(_START, _DURATION), rng):
+    for stream in noise_streams(_PULSAR, ranges, times, rng):
         path = folder / stream_file_name(_PULSAR.name, stream.detector, stream.harmonic, ".hdf5")
         if not path.exists():
             cwduo.write_stream(path, stream, _PULSAR)
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in ranges.items()]
-    return run([*CWDUO, "rmode", "--json", "--cores=1", "--par", par, "--data", folder, *flags])
+    flags += ["--json", "--cores=1", "--level=0.9"]
+    return run([*CWDUO, "rmode", "--par", par, "--data", folder, *flags])
 
 
 def cost(
     folder: Path, rng: np.random.Generator, counts: tuple[int, int] = (2, 8)
 ) -> dict[str, Any]:
     """Run the command on two widths of band, and extrapolate its time to the whole band."""
-    narrow, wide = (_command(folder, _ranges(count), rng) for count in counts)
+    times = sample_times(_START, _DURATION)
+    narrow, wide = (_command(folder, _ranges(count), times, rng) for count in counts)
     per_subband = (wide.seconds - narrow.seconds) / (counts[1] - counts[0])
     return {
         "peak_mib_by_subbands": dict(zip(counts, (narrow.peak_mib, wide.peak_mib), strict=True)),
@@ -137,9 +149,7 @@ def cost(
 
 def depth(rng: np.random.Generator) -> dict[str, float]:
     """Measure ASD/h0 at 90 % over O1's span of 129 days, with 6e6 s of data in each detector."""
-    times = sample_times(_START, 129 * _DAY)
-    times = times[(times - _START) / (1.37 * _DAY) % 1 < 6e6 / (129 * _DAY)]
-    streams = list(noise_streams(_PULSAR, _ranges(1), times, rng))
+    streams = list(noise_streams(_PULSAR, _ranges(1), _o1_times(), rng))
     result = cwduo.rmode(_PULSAR, streams, level=0.9, cores=1, **_ranges(1))
     band = _band(streams, level=0.9)
     scan = band.prepare(band.subbands[0])
@@ -158,8 +168,28 @@ def rmode(folder: Path) -> dict[str, Any]:
     return beside_lalpulsar(rng) | cost(folder, rng) | depth(rng)
 
 
+def whole_band(times: FloatArray, rng: np.random.Generator) -> dict[str, Any]:
+    """Run the command on Gaussian noise in every sub-band, and measure its cost and its depth."""
+    with tempfile.TemporaryDirectory() as temporary:
+        before = os.times()
+        whole = _command(Path(temporary), {}, times, rng)
+        after = os.times()
+    result = json.loads(whole.output)
+    limits = [subband["upper_limits"]["h0"] for subband in result["upper_limits_by_band"]]
+    return {
+        "seconds": whole.seconds,
+        "cpu_seconds": sum(after[2:4]) - sum(before[2:4]),
+        "peak_mib": whole.peak_mib,
+        "subbands": len(limits),
+        "loudest_two_f": result["best"]["two_f_on_grid"],
+        "p_value": result["best"]["p_value"],
+        "depth_of_whole_band": _ASD / result["upper_limits"]["h0"],
+        "median_depth_of_a_subband": _ASD / float(np.median(limits)),
+    } | {key: result[key] for key in ("templates", "verdict", "excluded_fraction", "caveats")}
+
+
 if __name__ == "__main__":
     use_one_core()
-    with tempfile.TemporaryDirectory() as temporary:
-        whole = _command(Path(temporary), {}, np.random.default_rng(0))
-    print(f"{whole.seconds:.0f} s and {whole.peak_mib:.0f} MiB")
+    generator = np.random.default_rng(0)
+    print("120 days:", whole_band(sample_times(_START, _DURATION), generator), flush=True)
+    print("O1's span:", whole_band(_o1_times(), generator))

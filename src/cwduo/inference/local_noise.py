@@ -40,6 +40,8 @@ _MIN_HALF_WINDOW = 8
 _MIN_NEIGHBOURS = 4
 # ln likelihood by which a local estimate must beat a constant variance, whose p-values are exact.
 _STATIONARY_PREFERENCE = 3.0
+# Samples beyond which the window is chosen from every eighth one, which is several times faster.
+_LONG_STREAM = 2**17
 # Iterations of the fit, which converges in three, and those in which the window is chosen again.
 _N_ITERATIONS = 4
 _N_WINDOW_ITERATIONS = 2
@@ -77,11 +79,14 @@ def _robust_mean_power(power: FloatArray) -> FloatArray:
     return mean_power[np.minimum(np.arange(power.size) // length, count - 1)]
 
 
-def _neighbour_means(power: FloatArray, good: BoolArray, only: int | None) -> dict[int, FloatArray]:
+def _neighbour_means(
+    power: FloatArray, good: BoolArray, only: int | None, stride: int = 1
+) -> dict[int, FloatArray]:
     """Return the mean power of each sample's good neighbours, for half-windows of 8, 16, 32, ...
 
     If `only` is given, just that half-window is returned. Windows are doubled by addition alone,
     because differences of a cumulative sum would lose quiet data that follow very noisy data.
+    The means are given at every `stride`-th sample, where `stride` is 1, 2, 4 or 8.
     """
     before, after = np.zeros((2, 2, power.size))
     terms = np.stack([power * good, good])
@@ -91,9 +96,12 @@ def _neighbour_means(power: FloatArray, good: BoolArray, only: int | None) -> di
     means = {}
     half_window = 1
     while _MIN_HALF_WINDOW * half_window <= power.size and (only is None or half_window < only):
-        before[:, half_window:] += before[:, :-half_window]
-        after[:, :-half_window] += after[:, half_window:]
+        shift = half_window // stride or half_window
+        before[:, shift:] += before[:, :-shift]
+        after[:, :-shift] += after[:, shift:]
         half_window *= 2
+        if half_window == stride:
+            before, after = before[:, ::stride].copy(), after[:, ::stride].copy()
         if half_window >= _MIN_HALF_WINDOW and only in (None, half_window):
             total, count = before + after
             means[half_window] = np.where(
@@ -110,21 +118,31 @@ def _local_mean_power(
     A half-window of 0 stands for the whole stream. If it is None, the one that best predicts each
     sample's power from its neighbours is chosen.
     """
-    means = {0: np.full(power.size, power[good].mean())}
+    stride = _MIN_HALF_WINDOW if half_window is None and power.size > _LONG_STREAM else 1
+    tested, is_tested = power[::stride], good[::stride]
+    means = {0: np.full(tested.size, power[good].mean())}
     if half_window != 0:
-        means |= _neighbour_means(power, good, half_window)
+        means |= _neighbour_means(power, good, half_window, stride)
     if half_window is None:
-        cost = {k: (np.log(mean) + power / mean)[good].sum() for k, mean in means.items()}
+        cost = {k: (np.log(mean) + tested / mean)[is_tested].sum() for k, mean in means.items()}
         cost[0] -= _STATIONARY_PREFERENCE
         half_window = min(cost, key=lambda k: cost[k])
+    if stride > 1:
+        return _local_mean_power(power, good, half_window)
     return half_window, means[half_window]
 
 
-def fit_stream(data: ComplexArray, antenna: FloatArray, relative_sigma: FloatArray) -> NoiseFit:
+def fit_stream(
+    data: ComplexArray,
+    antenna: FloatArray,
+    relative_sigma: FloatArray,
+    iterations: int = _N_ITERATIONS,
+) -> NoiseFit:
     """Fit B = (a·z_a + b·z_b)/2 to `data` (n,), and estimate the noise from the residuals.
 
     `antenna` (2, n) is (a, b). `relative_sigma` (n,) is what is already known of each sample's
-    standard deviation, up to a common factor.
+    standard deviation, up to a common factor. After one of the `iterations`, the weights come from
+    the power of the data, with no signal subtracted.
     """
     unit = median(np.abs(data / relative_sigma))
     data = data / (unit * relative_sigma)
@@ -132,7 +150,7 @@ def fit_stream(data: ComplexArray, antenna: FloatArray, relative_sigma: FloatArr
     power = np.abs(data) ** 2
     half_window = None
     floor = _ROUNDING_POWER
-    for iteration in range(_N_ITERATIONS):
+    for iteration in range(iterations):
         good = power <= _MEDIAN_MARGIN * OUTLIER_POWER * _robust_mean_power(power + floor)
         half_window, mean_power = _local_mean_power(
             power + floor, good, None if iteration < _N_WINDOW_ITERATIONS else half_window

@@ -118,6 +118,19 @@ class Provenance(TypedDict):
     h0_harmonic: float
 
 
+def stream_inputs(streams: Sequence[Stream]) -> list[Input]:
+    """Return the source, the checksum and the sample spacing of each stream as it was read."""
+    return [
+        Input(
+            stream.source,
+            _digest(stream.source, stream.data.tobytes()),
+            is_simulated(stream),
+            stream.spacing or None,
+        )
+        for stream in streams
+    ]
+
+
 def provenance(
     inputs: Inputs, streams: Sequence[Stream], options: PulsarOptions, priors: Priors | None = None
 ) -> Provenance:
@@ -125,15 +138,7 @@ def provenance(
     pulsar = inputs.pulsar
     coverage = coverage_of(streams)
     files = [Input(pulsar.source, pulsar.sha256 or _digest(pulsar.source, pulsar.text.encode()))]
-    files += [
-        Input(
-            stream.source,
-            _digest(stream.source, stream.data.tobytes()),
-            is_simulated(stream),
-            stream.spacing or None,
-        )
-        for stream in inputs.streams
-    ]
+    files += stream_inputs(inputs.streams)
     if prior_file := getattr(options, "prior_file", None):
         files.append(Input(prior_file, checksum(prior_file)))
     return {

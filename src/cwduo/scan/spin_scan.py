@@ -30,7 +30,7 @@ from cwduo.arrays import Array, ComplexArray, FloatArray, IntArray
 from cwduo.harmonics import polarisation_index
 from cwduo.inference.projection import axis_harmonics
 from cwduo.parallel import map_in_order
-from cwduo.scan.template_bank import HarmonicData, TemplateBank, taylor_basis
+from cwduo.scan.template_bank import HarmonicData, TemplateBank, phasors, taylor_basis
 from cwduo.streams.windows import smooth_step
 
 # Frequency bins in a sub-band, few enough that its FFTs stay in the processor's cache.
@@ -155,7 +155,7 @@ def _spectrum(band: HarmonicData, grid: TemplateBank, first: int, count: int) ->
     step = band.harmonic * grid.steps[0]
     cycles = step * (band.taus - _start_time(band, 1 / step))
     shift = (first + count // 2 - grid.max_indices[0]) * cycles
-    centred = band.weighted_data * np.exp(-2j * np.pi * (shift - np.rint(shift)))
+    centred = band.weighted_data * phasors(shift)
     options: dict[str, Any] = {"eps": 1e-5, "isign": -1, "nthreads": 1, "upsampfac": 1.25}
     return finufft.nufft1d1(2 * np.pi * cycles, centred, count, **options).astype(np.complex64)
 
@@ -199,9 +199,7 @@ def _subband_reader(
 
 def _chirp(harmonic: float, phase_basis: FloatArray, template: FloatArray) -> ComplexArray:
     """Return the factor that removes the phase of a template's frequency derivatives."""
-    cycles = harmonic * (template[1:] @ phase_basis[1:])
-    angles = (-2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
-    return np.cos(angles) + 1j * np.sin(angles)
+    return phasors(harmonic * (template[1:] @ phase_basis[1:]))
 
 
 def _row_chirps(harmonic: float, phase_basis: FloatArray, grid: TemplateBank) -> ComplexArray:

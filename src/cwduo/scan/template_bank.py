@@ -91,6 +91,14 @@ class HarmonicData:
         return PhaseBins(index, np.array(moments) / np.bincount(index, weights))
 
     @cached_property
+    def metric(self) -> FloatArray:
+        """Return the phase metric g (axes, axes): a template error e loses eᵀ·g·e of this 2F."""
+        weights = np.einsum("in,in->n", self.whitened_basis, self.whitened_basis)
+        weights /= weights.sum()
+        centred = self.phase_basis - (self.phase_basis @ weights)[:, None]
+        return (2 * np.pi * self.harmonic) ** 2 * ((centred * weights) @ centred.T)
+
+    @cached_property
     def time_bins(self) -> tuple["PhaseBins", float]:
         """Return equal bins of time and their length in seconds.
 
@@ -134,6 +142,12 @@ class PhaseBins:
         return np.array([np.bincount(self.index, row) for row in values])
 
 
+def phasors(cycles: FloatArray) -> ComplexArray:
+    """Return exp(−2πi·`cycles`) in single precision, at a third of the cost of `np.exp`."""
+    angles = (-2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
+    return np.cos(angles) + 1j * np.sin(angles)
+
+
 def taylor_basis(taus: FloatArray) -> FloatArray:
     """Return (τ, τ²/2, τ³/6): the cycles that unit offsets of f0, f1 and f2 add, as (3, n)."""
     return np.array([taus, taus * taus / 2, taus * taus * taus / 6])
@@ -174,19 +188,13 @@ class TemplateBank:
         return float(df1 * max_tau + df2 * max_tau**2 / 2)
 
 
-def phase_metric(band: HarmonicData) -> FloatArray:
-    """Return the metric g (axes, axes), so that a template error e loses eᵀ·g·e of this 2F."""
-    radians = 2 * np.pi * band.harmonic * band.phase_basis
-    return np.cov(radians, aweights=(band.whitened_basis**2).sum(axis=0), ddof=0)
-
-
 def build_template_bank(bands: Sequence[HarmonicData], half_widths: FloatArray) -> TemplateBank:
     """Build a bank in (δf, δḟ, δf̈) whose steps meet MISMATCH at every harmonic.
 
     The metric is computed from the actual sample times and weights, so it allows for gaps.
     """
     axis_harmonics(band.harmonic for band in bands)
-    metric = np.max([np.diag(phase_metric(band)) for band in bands], axis=0)
+    metric = np.max([np.diag(band.metric) for band in bands], axis=0)
     steps = np.sqrt(12 * np.array(MISMATCH) / metric)
     longest = max(band.harmonic * np.ptp(band.taus) for band in bands)
     steps[0] = min(steps[0], 1 / (_MIN_PADDING * longest))

@@ -25,7 +25,7 @@ from cwduo.inference.priors import Priors, calibration_sigmas, prior_orientation
 from cwduo.inference.quadrature import halton
 from cwduo.model.polarisation import polarisation
 from cwduo.model.snr import snr_squared
-from cwduo.scan.template_bank import HarmonicData, TemplateBank, phase_metric
+from cwduo.scan.template_bank import HarmonicData, TemplateBank
 from cwduo.simulation.draws import generator
 
 #: Simulated sources, each an orientation and a position in a grid cell. They give a limit to 0.5 %.
@@ -44,7 +44,7 @@ def mismatches(band: HarmonicData, grid: TemplateBank) -> FloatArray:
     """Draw the metric mismatch of each simulated source, placed uniformly in a grid cell."""
     positions = generator(0, "places").uniform(-1, 1, (N_SOURCES, len(grid.shape)))
     error = positions * np.minimum(grid.steps / 2, grid.half_widths)
-    return np.einsum("ni,ij,nj->n", error, phase_metric(band), error)
+    return np.einsum("ni,ij,nj->n", error, band.metric, error)
 
 
 def _frequentist_snr(relative_snrs: FloatArray, loudest: float, level: float, dof: int) -> float:

@@ -19,7 +19,8 @@ import numpy as np
 from cwduo.arrays import FloatArray
 from cwduo.errors import InputError
 from cwduo.followup.input_caveats import assess_phase, glitch_times
-from cwduo.inference.reduction import estimate_noise
+from cwduo.inference.background import WeightedSamples
+from cwduo.inference.local_noise import NoiseFit, fit_stream
 from cwduo.limits import DRIFT_BINS, TEMPLATES
 from cwduo.pulsars import rmodes
 from cwduo.pulsars.phase import spin_at
@@ -30,12 +31,13 @@ from cwduo.scan.bandwidth import require_bandwidth
 from cwduo.scan.coherent import VETO_SURVIVAL, CoherentScan, whiten
 from cwduo.scan.phase_jumps import PhaseJumps
 from cwduo.scan.spin_scan import SubbandLayout
-from cwduo.scan.template_bank import build_template_bank
+from cwduo.scan.template_bank import build_template_bank, phasors
 from cwduo.scan.upper_limits import N_SOURCES, loudest_event_limit
 from cwduo.searches.rmode.options import RModeOptions
 from cwduo.searches.rmode.rotation import Rotation
+from cwduo.sky.detectors import antenna_patterns
 from cwduo.streams.deferred import DeferredInputs
-from cwduo.streams.loading import Inputs, gather
+from cwduo.streams.loading import FEWEST_SAMPLES, Inputs, gather
 from cwduo.streams.phases import ephemeris_model
 from cwduo.streams.stream import Stream
 from cwduo.streams.windows import filter_gain
@@ -180,6 +182,36 @@ def _require_phase_connected(inputs: Inputs) -> None:
         raise rmodes.not_phase_connected(pulsar.source, phase.causes)
 
 
+def _weigh(stream: Stream, antenna: FloatArray) -> tuple[NoiseFit, WeightedSamples]:
+    """Weight the samples of a stream by their inverse variance, given the antenna patterns (2, n).
+
+    A targeted search iterates this estimate, to keep its signal at zero frequency out of the noise.
+    An r-mode may lie anywhere in the sub-band, so one iteration does as well.
+    """
+    if stream.times.size < FEWEST_SAMPLES:
+        raise InputError(
+            f"{stream.source}: {stream.times.size} usable samples are too few for an r-mode "
+            "search; give more data"
+        )
+    noise = fit_stream(stream.data, antenna, stream.sigma, iterations=1)
+    weights = ~noise.outliers / noise.variance
+    return noise, WeightedSamples(stream.times, antenna / 2, weights, stream.data)
+
+
+@dataclass(frozen=True)
+class _Sampling:
+    """The quantities that depend only on the sample times, which most sub-bands have in common.
+
+    Each list has one item per stream: its detector and GPS times as `key`, its antenna patterns
+    (2, n), and the cycles (3, n) along each axis of the template bank.
+    """
+
+    key: list[tuple[str, bytes]]
+    rotation: Rotation
+    antenna_patterns: list[FloatArray]
+    phase_bases: list[FloatArray]
+
+
 @dataclass(frozen=True)
 class Band:
     """The whole band of a search.
@@ -193,8 +225,8 @@ class Band:
     centre: int
     f0: float
     subbands: list[Subband]
-    # The latest rotation with the streams' sample times, which most sub-bands have in common.
-    _latest: list[tuple[list[tuple[str, bytes]], Rotation]] = field(default_factory=list)
+    # A cache of at most one item, which threads replace as a whole.
+    _latest: list[_Sampling] = field(default_factory=list)
 
     @classmethod
     def of(cls, inputs: Inputs, options: RModeOptions) -> "Band":
@@ -221,21 +253,29 @@ class Band:
         subband = by_width[len(by_width) // 2]
         return round(self.prepare(subband).n_templates * self.n_banks(subband))
 
-    def _rotation(self, streams: list[Stream]) -> Rotation:
+    def _sampling(self, streams: list[Stream]) -> _Sampling:
         key = [(stream.detector, stream.times.tobytes()) for stream in streams]
-        for known, rotation in self._latest[:]:
-            if known == key:
-                return rotation
+        for sampling in self._latest[:]:
+            if sampling.key == key:
+                return sampling
         rotation = Rotation.of(self.timing, streams, self.centre, self.f0)
-        self._latest[:] = [(key, rotation)]
-        return rotation
+        pulsar = self.inputs.pulsar
+        sampling = _Sampling(
+            key,
+            rotation,
+            [antenna_patterns(s.detector, pulsar.ra, pulsar.dec, s.times) for s in streams],
+            [rotation.phase_basis(times) for times in rotation.times],
+        )
+        self._latest[:] = [sampling]
+        return sampling
 
     def prepare(self, subband: Subband) -> SubbandScan:
         """Read the streams of a sub-band, weight them, and lay its template bank."""
         inputs = self.inputs.at(harmonic := subband.harmonic)
         pulsar = inputs.pulsar
         streams = gather(pulsar, inputs.streams)
-        rotation = self._rotation(streams)
+        sampling = self._sampling(streams)
+        rotation, phase_bases = sampling.rotation, sampling.phase_bases
         ranges = self.options.ranges
         b_middle = (ranges.b_min + ranges.b_max) / 2
         extents = (subband.high - subband.low) * self.f0, ranges.b_max - ranges.b_min, 0
@@ -248,14 +288,11 @@ class Band:
         largest_b_drift = ranges.b_max * abs(rotation.curvature) * max_tau
         require_bandwidth(streams, (abs(middle[0]) + largest_b_drift) / harmonic + half_widths[0])
 
-        phase_bases = [rotation.phase_basis(times) for times in rotation.times]
         streams = [
-            replace(stream, data=stream.data * np.exp(-2j * np.pi * (middle @ basis)))
+            replace(stream, data=stream.data * phasors(middle @ basis))
             for stream, basis in zip(streams, phase_bases, strict=True)
         ]
-        noise, samples = zip(
-            *(estimate_noise(pulsar, stream, clean=False) for stream in streams), strict=True
-        )
+        noise, samples = zip(*map(_weigh, streams, sampling.antenna_patterns), strict=True)
         bands, precisions = whiten(
             streams, samples, rotation.times, phase_bases, half_widths[0] + max_drift
         )

@@ -18,7 +18,7 @@ from cwduo.parallel import map_in_order
 from cwduo.pulsars import rmodes
 from cwduo.pulsars.astrophysics import at_time, distance_of, intrinsic_f1, spin_down_limit
 from cwduo.pulsars.phase import spin_at
-from cwduo.results.provenance import provenance
+from cwduo.results.provenance import stream_inputs
 from cwduo.results.records import GlitchPhase, Input
 from cwduo.searches.rmode.band import Band, Subband, SubbandScan
 from cwduo.searches.rmode.findings import ExcludedBand, Peak, SubbandLimits
@@ -150,7 +150,7 @@ def search_subband(
         best_two_f=best[1],
         frequencies=((edges[starts[:-1]] + edges[starts[1:]]) / 2).round(6).tolist(),
         two_f=np.maximum.reduceat(maxima.loudest, starts[:-1]).round(2).tolist(),
-        inputs=provenance(scan.inputs, scan.streams, band.options)["inputs"][1:],
+        inputs=stream_inputs(scan.inputs.streams),
         caveats=scan.inputs.caveats,
     )
 
