@@ -11,6 +11,7 @@ import pytest
 from support.project import TINY, configure, planned, run
 from support.pulsars import ISOLATED, TIGHT_BINARY
 from support.strain_files import white_noise, write_gwosc
+from support.strain_signals import H0, RATE, START, triaxial_strain
 
 import cwduo
 from cwduo.io.tables import read_results
@@ -123,6 +124,22 @@ def test_strain_is_split_by_time_and_a_new_day_is_processed_alone(write, tmp_pat
     write("b.par", TIGHT_BINARY + "X2DOT 1e-14\n")
     assert "X2DOT" in run(tmp_path, "pulsars", ok=False)
     assert results_table(tmp_path).status.tolist() == ["ok", "failed"]
+
+
+def test_a_signal_at_another_harmonic_is_recovered_from_strain(par, write, tmp_path, rng):
+    """LALPulsar makes the signal, and the workflow heterodynes and searches it."""
+    strain = triaxial_strain(par, "4/3", 4000) + white_noise(rng, 1e-21, 4000, RATE)
+    write_gwosc(tmp_path / "strain.hdf5", strain, START, RATE)
+    write("config/pulsars.tsv", f"name\tpar\nA\t{par}\n")
+    write("config/data.tsv", "pulsar\tfile\n*\tstrain.hdf5\n")
+    config = {"heterodyne": {"harmonics": ["4/3", 2]}, "audit": {"enabled": False}}
+    run(
+        configure(tmp_path, config | {"search": {"harmonics": ["4/3"]}}),
+        "results/tables/pulsars.tsv",
+    )
+    row = results_table(tmp_path).loc["A"]
+    assert (row.conclusion, row.h0_harmonic) == ("candidate", pytest.approx(4 / 3))
+    assert row.h0_measured == pytest.approx(H0, abs=row.h0_high - row.h0_low)  # about 4σ
 
 
 def test_a_named_observing_run_is_fetched_once_and_searched(service, write, tmp_path):

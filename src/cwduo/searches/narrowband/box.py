@@ -276,7 +276,8 @@ def _ephemeris_box(
     try:
         require_bandwidth(data.streams, max_offset)
     except InputError as error:
-        raise InputError(f"{error}, or try the less sensitive `cwduo track`") from None
+        alternative = "The less sensitive `cwduo track` may need less bandwidth"
+        raise InputError(f"{error}. {alternative}") from None
     if axes.grid.n_templates > TEMPLATES:
         raise InputError(
             f"{pulsar.source}: the search range needs {axes.grid.n_templates:.2g} templates, and "
