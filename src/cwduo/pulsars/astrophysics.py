@@ -1,6 +1,7 @@
 """Convert a limit on the strain amplitude to limits on the properties of the star.
 
-For a triaxial star with moment of inertia I, ellipticity ε, spin frequency f and distance d,
+For a triaxial star with moment of inertia I, ellipticity ε, spin frequency f and distance d, the
+strain amplitude and the mass quadrupole are
 
     h0 = 16π² G I ε f² / (c⁴ d),    Q22 = I ε √(15/8π),
 
@@ -29,9 +30,9 @@ from cwduo.pulsars.read import proper_motion, read_timing
 
 MOMENT_OF_INERTIA = 1e38  # kg m², the field's fiducial value
 Q22_PER_ASYMMETRY = math.sqrt(15 / (8 * math.pi))  # Q22 divided by I·ε
-_G = 6.6743e-11
-_C = 299792458.0
-_KILOPARSEC = 3.0856775814913673e19
+_G = 6.6743e-11  # m³/(kg s²)
+_C = 299792458.0  # m/s
+_KILOPARSEC = 3.0856775814913673e19  # m
 # The radius (kpc) and speed (m/s) of the Sun's Galactic orbit (GRAVITY Collaboration 2021; Guo et
 # al. 2021).
 _SUN_ORBIT_RADIUS = 8.275
@@ -49,7 +50,9 @@ class Astrophysics:
 
     `q22` is the mass quadrupole in kg m². All values use `f0`, the spin frequency during the data.
     `spin_down_limit` uses `f1_intrinsic`, which is F1 corrected for proper motion and Galactic
-    acceleration. `spin_down_limit_observed` uses F1 as observed.
+    acceleration. `spin_down_limit_observed` uses F1 as observed. `spin_down_ratio` is the limit on
+    h0 over `spin_down_limit`. All four are None for a pulsar `in_cluster`, as the acceleration in a
+    globular cluster hides the true spin-down.
     """
 
     distance_kpc: float
@@ -111,11 +114,14 @@ def galactic_acceleration(ra: float, dec: float, distance: float) -> float:
     """
     sin_latitude = abs(cosine_between(ra, dec, _GALACTIC_POLE))
     height_above_disc = distance * sin_latitude
+    # The vertical acceleration in m/s², as a fit in the height in kpc.
     towards_disc = 1e-11 * (
         2.27 * height_above_disc + 3.68 * -math.expm1(-4.31 * height_above_disc)
     )
 
-    # Lengths are now in units of the Sun's distance from the centre.
+    # Lengths are now in units of the Sun's distance from the Galactic centre. For Galactic
+    # longitude l and latitude b, `inwards` is cos b·cos l and `along_plane` is d·cos² b.
+    # `radius_squared` is the square of the pulsar's Galactocentric radius in the plane.
     inwards = cosine_between(ra, dec, _GALACTIC_CENTRE)
     along_plane = distance / _SUN_ORBIT_RADIUS * (1 - sin_latitude**2)
     radius_squared = max(1 + distance / _SUN_ORBIT_RADIUS * (along_plane - 2 * inwards), 1e-4)
@@ -136,9 +142,9 @@ def intrinsic_f1(pulsar: Ephemeris, distance: float) -> float | None:
         motion = abs(proper_motion(Entries(pulsar.text, pulsar.source), pulsar.ra, pulsar.dec)[0])
     except InputError:  # the caveat on the phase reports this error
         return None
-    apparent = motion**2 * distance * _KILOPARSEC
-    apparent += galactic_acceleration(pulsar.ra, pulsar.dec, distance)
-    return pulsar.f1 + pulsar.f0 * apparent / _C
+    acceleration = motion**2 * distance * _KILOPARSEC
+    acceleration += galactic_acceleration(pulsar.ra, pulsar.dec, distance)
+    return pulsar.f1 + pulsar.f0 * acceleration / _C
 
 
 def spin_down_limit(f0: float, f1: float | None, distance: float) -> float | None:
@@ -178,6 +184,7 @@ def _distance_error_factor(
     """
     from scipy import special
 
+    # 200 evenly spaced quantiles of the distance, relative to its nominal value.
     distances = np.exp(fractional_error * special.ndtri((np.arange(200) + 0.5) / 200))
     amplitudes = np.array([h0]) if h0_quantiles is None else h0_quantiles
     joint, fixed_distance = (
@@ -189,7 +196,7 @@ def _distance_error_factor(
 def derived_limits(
     pulsar: Ephemeris,
     h0: float | None,
-    given: float | None,
+    given_distance: float | None,
     time: float | None = None,
     fractional_error: float | None = None,
     h0_quantiles: FloatArray | None = None,
@@ -197,20 +204,20 @@ def derived_limits(
 ) -> Astrophysics | None:
     """Convert an upper limit on h0 to limits on the ellipticity, Q22 and the spin-down ratio.
 
-    `given` is a distance in kpc that overrides the ephemeris's, and `fractional_error` overrides
+    `given_distance`, in kpc, overrides that of the ephemeris, and `fractional_error` overrides
     its stated uncertainty. The spin is evaluated at the GPS `time` of the data. `h0_quantiles` are
     evenly spaced quantiles of the posterior, and `level` is the credible level of the limit.
     """
-    distance = distance_of(pulsar, given)
+    distance = distance_of(pulsar, given_distance)
     pulsar = pulsar if time is None else at_time(pulsar, time)
-    if h0 is None or not distance or not (pulsar.f0 or given):
+    if h0 is None or not distance or not (pulsar.f0 or given_distance):
         return None
     if pulsar.f0 is None:
         raise InputError(f"{pulsar.source}: the ellipticity needs F0 or P0")
     asymmetry = MOMENT_OF_INERTIA * h0 / strain_of_unit_ellipticity(pulsar.f0, distance)
     f1 = intrinsic_f1(pulsar, distance)
     limit = spin_down_limit(pulsar.f0, f1, distance)
-    error = None if given else _distance_error(pulsar)
+    error = None if given_distance else _distance_error(pulsar)
     error = error if fractional_error is None else fractional_error * distance
     error_factor = (
         _distance_error_factor(h0, h0_quantiles, error / distance, level) if error else None
@@ -221,7 +228,7 @@ def derived_limits(
         q22=asymmetry * Q22_PER_ASYMMETRY,
         spin_down_limit=limit,
         spin_down_ratio=h0 / limit if limit else None,
-        distance_source=distance_source(pulsar, given),
+        distance_source=distance_source(pulsar, given_distance),
         f1_intrinsic=f1,
         spin_down_limit_observed=None
         if is_in_a_cluster(pulsar)

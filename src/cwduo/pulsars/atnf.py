@@ -35,6 +35,7 @@ from cwduo.pulsars.identity import NICKNAMES, SAME_POSITION, identity_of, is_sam
 from cwduo.pulsars.marks import CatalogueVersion, catalogue_version, mark
 from cwduo.text import AnyPath, as_path, decode, parse_number, read_bytes
 
+#: The URL of the current release.
 ORIGIN = "https://www.atnf.csiro.au/research/pulsar/psrcat/downloads/psrcat_pkg.tar.gz"
 # The fractional difference in spin frequency within which an entry may be the same pulsar. Over
 # decades, only the Crab spins down by more.
@@ -55,7 +56,11 @@ def _lines(block: str) -> list[Line]:
 
 @dataclass(frozen=True, eq=False)
 class Catalogue:
-    """One release of the catalogue. `entries` holds the lines of each pulsar under its J name."""
+    """One release of the catalogue.
+
+    `entries` holds the lines of each pulsar under its J name, and `glitches` is the content of the
+    release's glitch.db.
+    """
 
     path: str
     version: CatalogueVersion
@@ -94,17 +99,18 @@ class Catalogue:
         )
         return self._names.get(typed)
 
-    def _notes(self, name: str) -> list[str]:
+    def _marks(self, name: str) -> list[str]:
         """Return the marks for an entry: the catalogue's version, its names and its glitches."""
         marks = [mark("catalogue", self.version.version, self.version.sha256)]
         lines = self.entries[name]
         names = [line.value for line in lines if line.key in ("PSRJ", "PSRB")]
-        listed = self.glitches.notes(names)
+        glitch_marks = self.glitches.marks(names)
         n_glitches = next((line.number for line in lines if line.key == "NGLT"), None)
         if n_glitches:
             marks.append(mark("glitches counted", int(n_glitches)))
-            marks.append(mark("glitches in glitch.db", len(listed[:-1])))
-        return [*marks, mark("names", *names), *listed]
+            # The last of `glitch_marks` is the end of the list, not a glitch.
+            marks.append(mark("glitches in glitch.db", len(glitch_marks[:-1])))
+        return [*marks, mark("names", *names), *glitch_marks]
 
     def spin(self, name: str) -> float | None:
         """Return an entry's spin frequency in Hz, without the cost of parsing the whole entry."""
@@ -122,7 +128,7 @@ class Catalogue:
                 f"atnf:{name}: catalogue {self.version.version} has no such pulsar{hint}"
             )
         entry = self.entries[j_name]
-        lines = [*self._notes(j_name), *as_par(entry, self.version.version)]
+        lines = [*self._marks(j_name), *as_par(entry, self.version.version)]
         lines += self._source("spin", paper_of_spin(entry))
         lines += self._source("distance", paper_of_distance(entry))
         return parse_ephemeris("\n".join(lines) + "\n", f"atnf:{j_name}")
@@ -149,6 +155,7 @@ class Catalogue:
         return None
 
     def _is_entry_of(self, name: str, pulsar: Ephemeris) -> bool:
+        """Return whether the entry `name` has the position and the spin of an ephemeris."""
         with suppress(InputError):
             return is_same_pulsar(identity_of(self.pulsar(name)), identity_of(pulsar))
         return False
@@ -160,7 +167,7 @@ class Catalogue:
         added = supplement(self.entries[name], self.version.version, pulsar.distance is None)
         if pulsar.distance is None:
             added += self._source("distance", paper_of_distance(self.entries[name]))
-        return with_lines(pulsar, [*self._notes(name), *added])
+        return with_lines(pulsar, [*self._marks(name), *added])
 
 
 def glitch_files(path: AnyPath) -> list[Path]:
@@ -182,7 +189,7 @@ def files_beside(path: AnyPath) -> list[Path]:
 def _texts(path: str) -> tuple[str, str, str]:
     """Return the text of psrcat.db, glitch.db and psrcat_ref, from a tarball or from a folder."""
     content = read_bytes(path, LARGE_TEXT_BYTES)
-    if content[257:262] != b"ustar":
+    if content[257:262] != b"ustar":  # the signature of a tar archive
         beside = (decode(read_bytes(file, LARGE_TEXT_BYTES), file) for file in glitch_files(path))
         papers = b"".join(read_bytes(file, LARGE_TEXT_BYTES) for file in paper_files(path))
         return decode(content, path), "".join(beside), papers.decode(errors="replace")

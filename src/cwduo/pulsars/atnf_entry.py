@@ -48,6 +48,7 @@ class Line:
         )
 
     def __str__(self) -> str:
+        """Format the line as in a .par file, with a fit flag of 0 before any uncertainty."""
         return f"{self.key} {self.value}" + (f" 0 {self.sigma:E}" if self.sigma else "")
 
 
@@ -68,10 +69,12 @@ def _position(lines: Sequence[Line], by_key: dict[str, Line]) -> list[Line]:
         return []
     frame = max(frames, key=preference)
     chosen = [by_key[key] for key in frame[:2]]
+    # An entry with a position in each frame may have a POSEPOCH after each.
     epochs = [line for line in lines if line.key == "POSEPOCH"]
     same_paper = [line for line in epochs if line.paper == chosen[0].paper]
     later = [line for line in same_paper if lines.index(line) > lines.index(chosen[0])]
     chosen += (later or same_paper or (epochs if len(frames) == 1 else []))[:1]
+    # Take the most complete proper motion, and on a tie that in the frame of the position.
     motions = [[by_key[key] for key in keys[2:] if key in by_key] for keys in (frame, *_FRAMES)]
     return chosen + max(motions, key=len)
 
@@ -118,7 +121,8 @@ def as_par(lines: Sequence[Line], version: str) -> list[str]:
     kept = [line for key, line in by_key.items() if _TIMING.fullmatch(key) and key != "ASSOC"]
     kept += _position(lines, by_key)
     if "PB" in by_key or "FB0" in by_key or "A1" in by_key or "BINARY" in by_key:
-        # With T2, the elements decide the model. If any is missing, `read_timing` reports it.
+        # DDGR's total mass and DDK's angles are not kept, so use TEMPO2's general model T2, for
+        # which the elements present decide. If any is missing, `read_timing` reports it.
         named = by_key["BINARY"].value.rstrip("+") if "BINARY" in by_key else "?"
         model = "T2" if named in ("?", "DDGR", "DDK") else named
         kept = [line for line in kept if line.key not in ("BINARY", "MTOT")]

@@ -4,7 +4,12 @@ LALPulsar evaluates the Roemer, Einstein and Shapiro delays of the solar system 
 orbit. This module adds what LALPulsar leaves out: UT1 − UTC, derivatives of the orbital frequency
 for every binary model, and the higher-order terms of the ELL1 models.
 
-LALPulsar is imported on first use, because a search at the phase of the heterodyne needs no delays.
+ELL1 is the binary model for nearly circular orbits. It uses the projected semi-major axis A1, and
+EPS1 = e·sin ω and EPS2 = e·cos ω for eccentricity e and longitude of periastron ω. ELL1H adds the
+Shapiro delay as a Fourier series, and ELL1k the precession of the orbit.
+
+LALPulsar is imported on first use, because a search of data that are already heterodyned with the
+right ephemeris needs no delays.
 """
 
 import math
@@ -21,6 +26,7 @@ from cwduo.arrays import FloatArray
 from cwduo.errors import InputError
 from cwduo.pulsars.solar_system import GPS_SPAN, bodies_and_clock
 from cwduo.pulsars.timing import Orbit, Timing, Waves
+from cwduo.pulsars.units import GPS_ORIGIN_MJD
 from cwduo.sky.detectors import SIDEREAL_DAY, sidereal_angle, site
 
 #: The earliest GPS time at which delays are evaluated. The day's margin is for interpolation nodes.
@@ -29,12 +35,14 @@ FIRST_EPHEMERIS_GPS = GPS_SPAN[0] + 86_400
 _MAX_DELAY = 1e6
 #: Use this in place of a detector's name for delays from the centre of the Earth.
 GEOCENTRE = "geocentre"
-_GPS_ZERO_MJD = 44244
 
 
 @lru_cache(maxsize=8)
 def _gps_vector(packed: bytes) -> Any:
-    """Convert packed GPS times for LAL. It is cached, as all pulsars use the same times."""
+    """Convert an array of GPS times to LAL's vector of time stamps.
+
+    The array is given as bytes so that the result can be cached, as all pulsars use the same times.
+    """
     import lalpulsar
 
     times = np.frombuffer(packed)
@@ -46,12 +54,14 @@ def _gps_vector(packed: bytes) -> Any:
 
 
 def _geocentre() -> Any:
+    """Return a LAL detector at the centre of the Earth."""
     detector = lal.Detector(site("H1"))
     detector.location = np.zeros(3)
     return detector
 
 
 def _parameters(values: Mapping[str, float]) -> Any:
+    """Return LAL's PulsarParameters with the given values, which must be in SI units."""
     import lalpulsar
 
     parameters = lalpulsar.PulsarParameters()
@@ -70,7 +80,10 @@ def wave_sum(waves: Waves, since: FloatArray) -> FloatArray:
 
 
 def _orbit_delay(orbit: Orbit, times: FloatArray, offsets: FloatArray, bodies: Any) -> FloatArray:
-    """Return the binary's contribution to `emission_offset`, given the solar system's `offsets`."""
+    """Return the binary's contribution to `emission_offset`, given the solar system's `offsets`.
+
+    `bodies` is LAL's EphemerisData of the Earth and the Sun.
+    """
     import lalpulsar
 
     since = times - orbit.epoch + offsets
@@ -105,7 +118,8 @@ def _precession(orbit: Orbit, since: FloatArray, angle: FloatArray) -> FloatArra
     """Return ELL1k's extra delay in seconds, from the changing eccentricity vector.
 
     That vector rotates and grows. The term −(3/2)·A1·e·sin ω, which ELL1 drops as a constant,
-    varies here and is included.
+    varies here and is included. `since` is the time in seconds, and `angle` the orbital phase in
+    radians, since the ascending node.
     """
     if orbit.precession is None:
         return 0.0
@@ -118,7 +132,10 @@ def _precession(orbit: Orbit, since: FloatArray, angle: FloatArray) -> FloatArra
 
 
 def _ell1_extras(orbit: Orbit, angle: FloatArray) -> FloatArray:
-    """Return the delays that LAL's ELL1 lacks: orders e² and e·v/c, and ELL1H's Shapiro delay."""
+    """Return the delays that LAL's ELL1 lacks: orders e² and e·v/c, and ELL1H's Shapiro delay.
+
+    `angle` is the orbital phase since the ascending node, in radians. The delays are in seconds.
+    """
     eccentricity = complex(orbit.elements.get("EPS2", 0), -orbit.elements.get("EPS1", 0))
     phasor = np.exp(1j * angle)
     second_order = eccentricity**2 * (3 * phasor**3 - phasor) - 4 * abs(eccentricity) ** 2 * phasor
@@ -137,7 +154,8 @@ def _ut1_minus_utc(day: int) -> float:
     """Return UT1 − UTC in seconds on a day counted from GPS 0, or 0 beyond the IERS table."""
     from astropy_iers_data import IERS_A_FILE
 
-    mjd = day + _GPS_ZERO_MJD
+    mjd = day + GPS_ORIGIN_MJD
+    # The table has a line for each day, with the MJD in columns 8-15 and UT1 − UTC in 59-68.
     with Path(IERS_A_FILE).open("rb") as table:
         first = table.readline()
         table.seek((mjd - int(float(first[7:15]))) * len(first))  # all lines have one length
@@ -179,6 +197,7 @@ def emission_offset(timing: Timing, detector: str, times: FloatArray) -> FloatAr
 
 
 def _offsets(timing: Timing, detector: str, times: FloatArray) -> FloatArray:
+    """Compute `emission_offset`, without checking that the result is physical."""
     import lalpulsar
 
     bodies, clock = bodies_and_clock(timing.solar_system, times)
@@ -205,7 +224,11 @@ def _offsets(timing: Timing, detector: str, times: FloatArray) -> FloatArray:
 
 
 def _sun_shapiro(timing: Timing, times: FloatArray, bodies: Any) -> FloatArray:
-    """Return the Sun's Shapiro delay, to undo LAL's correction for a file with NO_SS_SHAPIRO."""
+    """Return the Sun's Shapiro delay, to undo LAL's correction for a file with NO_SS_SHAPIRO.
+
+    The delay is 2GM/c³·ln[AU/(r + r·n)], for the Earth's position r relative to the Sun and the
+    direction n of the pulsar.
+    """
     import lalpulsar
 
     state = lalpulsar.EarthState()

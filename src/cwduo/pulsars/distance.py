@@ -33,7 +33,10 @@ class Distance:
 
 
 def _from_dispersion(values: dict[str, float]) -> Distance | None:
-    """Return the dispersion-measure distance, clipped to DIST_AMN and DIST_AMX."""
+    """Return the dispersion-measure distance, clipped to DIST_AMN and DIST_AMX.
+
+    Without a usable DIST_DM, return the middle of those two limits.
+    """
     low, high, modelled = (values.get(key) for key in ("DIST_AMN", "DIST_AMX", "DIST_DM"))
     if modelled and high and modelled > high:
         return Distance(high, "DIST_AMX", "DIST_AMX of {}, which DIST_DM exceeds")

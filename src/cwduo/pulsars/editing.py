@@ -1,7 +1,8 @@
 """Copy an ephemeris with offsets added to its parameters, such as a best-fit template.
 
-IFUNC is TEMPO2's table of time offsets, which are interpolated to model timing noise. The constant
-51.184 s is TT − GPS.
+The copy keeps the time scale (TCB or TDB) and the units of the original file. A phase offset that
+no parameter describes is written as IFUNC, TEMPO2's table of time offsets, which are interpolated
+to model timing noise.
 """
 
 import decimal
@@ -16,7 +17,7 @@ from cwduo.pulsars.entries import Entries
 from cwduo.pulsars.ephemeris import Ephemeris, parse_ephemeris, without_keys
 from cwduo.pulsars.phase import interpolate_ifunc
 from cwduo.pulsars.read import read_timing
-from cwduo.pulsars.units import TCB_PER_TDB, mjd_of_gps
+from cwduo.pulsars.units import TCB_PER_TDB, TDB_MINUS_GPS, mjd_of_gps
 
 # Values are written with 22 digits, so that rounding F0 and F1 does not change the phase even far
 # from the epoch.
@@ -66,7 +67,8 @@ def _ifunc_lines(pulsar: Ephemeris, times: FloatArray, cycles: FloatArray) -> li
     seconds = cycles / float(timing.spin[0])
     if timing.interpolated:
         seconds = seconds + interpolate_ifunc(timing.interpolated, times)
-    nodes = zip([mjd_of_gps(time + 51.184) for time in times], seconds.tolist(), strict=True)
+    mjds = [mjd_of_gps(time + float(TDB_MINUS_GPS)) for time in times]
+    nodes = zip(mjds, seconds.tolist(), strict=True)
     return [
         "SIFUNC 2 0",
         *(f"IFUNC{k} {mjd:.9f} {value!r} 0" for k, (mjd, value) in enumerate(nodes, 1)),
@@ -78,7 +80,8 @@ def with_changes(
 ) -> Ephemeris:
     """Return the ephemeris with `changes`, in the file's units, added to some keys.
 
-    `table` is a pair of TDB times and cycles, which are added as an IFUNC table.
+    Changes to RAJ are in seconds of time, and those to DECJ in arcseconds. `table` is a pair of TDB
+    times and rotational cycles, which are added as an IFUNC table.
     """
     entries = Entries(pulsar.text, pulsar.source)
     lines = []

@@ -1,4 +1,8 @@
-"""Split the text of a .par file into keys, values and uncertainties."""
+"""Split the text of a .par file (a pulsar ephemeris) into keys, values and uncertainties.
+
+A line is "KEY value [fit flag] [uncertainty]". Comments start with #, % or "C ". A key's
+alternative spellings, such as RA for RAJ, are all indexed under one standard key.
+"""
 
 import re
 from decimal import Decimal
@@ -10,7 +14,7 @@ from cwduo.errors import InputError
 from cwduo.pulsars.keys import ALIASES
 from cwduo.text import parse_number, quoted
 
-# The largest magnitude that is accepted for a value.
+# The largest magnitude that is accepted for a value. No timing parameter comes near it.
 _MAX_VALUE = Decimal("1e30")
 # The index at the end of a numbered key, such as the 2 of F2.
 _ORDER = re.compile("0|[1-9][0-9]{0,2}")
@@ -25,7 +29,10 @@ class Entry(NamedTuple):
 
 
 def _split(line: str) -> list[str]:
-    # If a comma follows the key, commas separate fields. Otherwise they are decimal commas.
+    """Split a line into words.
+
+    If a comma follows the key, commas separate fields. Otherwise they are decimal commas.
+    """
     if "," in line and not re.match(r"[^\s,;]+\s*,", line):
         line = re.sub(r"(?<=[0-9]),(?=[0-9])", ".", line)
     return re.findall(r"[^\s,;=]+", line)
@@ -51,13 +58,14 @@ def _by_key(text: str) -> dict[str, list[Entry]]:
 class Entries:
     """The lines of a .par file, indexed by their standard key.
 
-    `asked` records the keys that have been read, so that the others can be reported as unmodelled.
+    `keys_read` records the keys that have been read, so that the others can be reported as
+    unmodelled. `source` names the file in messages.
     """
 
     def __init__(self, text: str, source: str) -> None:
         self.source = source
         self.by_key = dict(_by_key(text))
-        self.asked: set[str] = set()
+        self.keys_read: set[str] = set()
 
     def __contains__(self, key: str) -> bool:
         return key in self.by_key
@@ -68,8 +76,11 @@ class Entries:
         return InputError(f"{self.source}, line {entry.line}: {entry.key} {cause}")
 
     def word(self, key: str, index: int = 0) -> str | None:
-        """Return one word of a key's value, or None if the key is absent."""
-        self.asked.add(key)
+        """Return one word of a key's value, or None if the key is absent.
+
+        A key may be repeated, but only with the same value.
+        """
+        self.keys_read.add(key)
         if (lines := self.by_key.get(key)) is None:
             return None
         words = [entry.words[index] for entry in lines if len(entry.words) > index]
@@ -109,7 +120,7 @@ class Entries:
         return default if value is None else float(value)
 
     def numbered(self, prefix: str, highest: int = 999) -> list[int]:
-        """Return, in order, each n for which the file has the key `prefix` followed by n."""
+        """Return the indices of a family of keys in order: [0, 1, 2] for F0, F1 and F2."""
         suffixes = [key.removeprefix(prefix) for key in self.by_key if key.startswith(prefix)]
         return sorted(
             [
@@ -121,7 +132,7 @@ class Entries:
 
     def upper(self, key: str) -> str:
         """Return the first word of a key's value in upper case, or "" if there is none."""
-        self.asked.add(key)
+        self.keys_read.add(key)
         words = self.by_key[key][-1].words if key in self else ()
         return words[0].upper() if words else ""
 

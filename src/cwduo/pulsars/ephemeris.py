@@ -21,6 +21,7 @@ from cwduo.pulsars.parameters import position, spin
 from cwduo.pulsars.read import read_timing
 from cwduo.pulsars.units import dialect_of
 
+# Matches a J or B name, such as J0534+2200.
 _CATALOGUE_NAME = re.compile(r"[JB]?[0-9]{4}[+-][0-9]{2,4}\w*", re.IGNORECASE)
 
 
@@ -212,7 +213,10 @@ def is_hardware_injection(name: str) -> bool:
 
 @lru_cache(maxsize=1024)  # large enough for a whole catalogue
 def is_injection(pulsar: Ephemeris) -> bool:
-    """Return whether an ephemeris defines an injected signal, and so is exact at all times."""
+    """Return whether an ephemeris defines an injected signal, and so is exact at all times.
+
+    Such a file has an amplitude or a hardware injection's name, and no sign of a fit to radio data.
+    """
     entries = Entries(pulsar.text, pulsar.source)
     is_fitted = "START" in entries or "FINISH" in entries or entries.uncertainty("F0")
     has_amplitude = any(key in entries for key in ("H0", "C21", "C22", "APLUS"))

@@ -14,9 +14,11 @@ from cwduo.errors import InputError
 from cwduo.io.atomic import checksum, write_bytes
 from cwduo.io.cache import cache_folder
 
+#: The URL of the pinned commit.
 ORIGIN = "https://raw.githubusercontent.com/cwinpy/cwinpy/2cbb5be"
 # Seconds to wait for the server.
 _TIMEOUT = 60.0
+# The folders of that repository that hold PULSAR08, the Crab, and PULSAR03 (which has outliers).
 _INJECTION = "docs/pe/data"
 _CRAB = "docs/comparisons/scripts/data"
 _OUTLIERS = "cwinpy/test/data/peutils"
@@ -84,7 +86,8 @@ def pinned(
 ) -> Path:
     """Return the path of a verified file: in `folder` if one is given, else in the user's cache.
 
-    A file that is not yet cached is downloaded from `url`.
+    `digest` is the file's SHA-256. A file that is not yet cached is downloaded from `remote_folder`
+    under `url`, which is ORIGIN by default.
     """
     if folder := folder or os.environ.get("CWDUO_EXAMPLES_FOLDER"):
         if not (candidates := sorted(Path(folder).expanduser().rglob(name))):
@@ -102,7 +105,7 @@ def pinned(
 
 
 def example(name: str) -> Path:
-    """The path of a public LIGO file, which is fetched on first use and checked by its SHA-256.
+    """Return the path of a public LIGO file, which is downloaded and verified on first use.
 
     Parameters
     ----------

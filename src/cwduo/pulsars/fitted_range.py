@@ -1,4 +1,9 @@
-"""Find the span of the radio data behind an ephemeris, from START and FINISH or by estimate."""
+"""Find the fitted range of an ephemeris: the span of the radio data to which it was fitted.
+
+Outside that range, the phase is an extrapolation. The keys START and FINISH state the range. If
+they are missing, it is estimated from the high-order frequency derivatives or from the
+uncertainties of F0 and F1, or else is taken as a year to each side of PEPOCH.
+"""
 
 import math
 from dataclasses import dataclass
@@ -25,17 +30,20 @@ _MAX_HIGH_ORDER_CYCLES = 10.0
 class FittedRange:
     """The GPS span of a timing fit, with `names` for its two ends in messages.
 
-    `as_a_whole` is true if all parameters come from one timing fit, which is then phase-connected
-    from `start` to `end`.
+    `is_single_fit` is true if all parameters come from one timing fit, which is then
+    phase-connected from `start` to `end`.
     """
 
     start: float
     end: float
-    as_a_whole: bool
+    is_single_fit: bool
     names: tuple[str, str]
 
     def beyond(self, first: float, last: float) -> tuple[float, str]:
-        """Return how many seconds data from `first` to `last` extend outside, and a description."""
+        """Return the seconds by which data from GPS `first` to `last` extend outside the range.
+
+        The second value says so in words, such as "30 days past FINISH (MJD 58000)".
+        """
         before = self.start - first
         after = last - self.end
         side, edge, name = (
@@ -74,20 +82,20 @@ def _half_span_from_errors(entries: Entries) -> float:
     return _DEFAULT_HALF_SPAN
 
 
-def fitted_range(entries: Entries, timing: Timing, is_entry: bool) -> FittedRange:
+def fitted_range(entries: Entries, timing: Timing, from_catalogue: bool) -> FittedRange:
     """Return the span of the fit, given the lines (`entries`) of the .par file.
 
-    `is_entry` is true for an ephemeris from the ATNF catalogue. That is rounded and may combine
-    several papers, so it never counts as a single fit.
+    `from_catalogue` is true for an ephemeris from the ATNF catalogue. Such an ephemeris is rounded
+    and may combine several papers, so it never counts as a single fit.
     """
     start = _stated(entries, "START")
     end = _stated(entries, "FINISH")
     epoch = float(timing.epoch)
-    has_long_polynomial = any(timing.spin[3:]) and not is_entry
+    has_long_polynomial = any(timing.spin[3:]) and not from_catalogue
     if has_long_polynomial:
         back, ahead = (_half_span_from_polynomial(timing, side) for side in (-1, 1))
     else:
-        back = ahead = _half_span_from_errors(entries) if is_entry else _DEFAULT_HALF_SPAN
+        back = ahead = _half_span_from_errors(entries) if from_catalogue else _DEFAULT_HALF_SPAN
     guess = "the likely range of the fit about PEPOCH"
     names = "START" if start else guess, "FINISH" if end else guess
     first = start or min(epoch, end or epoch) - back

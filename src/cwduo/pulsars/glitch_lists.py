@@ -1,7 +1,8 @@
 """Read lists of glitches: the ATNF's glitch.db, and Jodrell Bank's table as HTML, CSV or TSV.
 
 A glitch has an epoch (MJD) and fractional steps Δν/ν and Δν̇/ν̇ in the spin frequency ν and its
-derivative.
+derivative. Columns are found from their headings, or failing that from the position of the MJD.
+The units of the steps are usually 1e-9 and 1e-3; `_units` explains how they are decided.
 """
 
 import csv
@@ -15,7 +16,7 @@ from typing import NamedTuple
 
 from cwduo.errors import InputError
 from cwduo.limits import TABLE_BYTES
-from cwduo.pulsars.identity import is_a_name, name_key
+from cwduo.pulsars.identity import is_pulsar_name, name_key
 from cwduo.pulsars.marks import KnownGlitch, mark
 from cwduo.text import AnyPath, as_path, quoted, read_text
 
@@ -46,11 +47,11 @@ class GlitchList:
     by_name: dict[str, list[KnownGlitch]] = field(default_factory=dict)
     end: float = 0.0
 
-    def notes(self, names: Iterable[str]) -> list[str]:
-        """Return comment lines for a .par file that list the glitches under these names."""
+    def marks(self, names: Iterable[str]) -> list[str]:
+        """Return comment lines for a .par file: one per glitch under these names, then `end`."""
         glitches = dict.fromkeys(g for name in names for g in self.by_name.get(name_key(name), ()))
-        notes = [mark("glitch", *vars(glitch).values()) for glitch in glitches]
-        return [*notes, mark("glitches listed until", self.end)] if notes else []
+        marks = [mark("glitch", *vars(glitch).values()) for glitch in glitches]
+        return [*marks, mark("glitches listed until", self.end)] if marks else []
 
 
 def _value(cell: str) -> tuple[float, float | None] | None:
@@ -211,7 +212,7 @@ def parse_glitch_list(text: str, source: AnyPath) -> GlitchList:
     records: list[_Record] = []
     columns = None
     for line, cells in _rows(text):
-        names = [cell for cell in cells if is_a_name(cell)]
+        names = [cell for cell in cells if is_pulsar_name(cell)]
         # Headings that span several columns, as those of glitch.db do, miss the epoch.
         glitch = _glitch(cells, columns) or _glitch(cells, _columns_by_position(cells))
         if names and glitch:

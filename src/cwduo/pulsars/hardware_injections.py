@@ -1,4 +1,8 @@
-"""The frequencies and sky positions of the detectors' hardware injections."""
+"""The frequencies and sky positions of the continuous-wave hardware injections.
+
+These simulated signals were added to the detectors by moving their mirrors. A candidate near one of
+them is not astrophysical.
+"""
 
 import re
 from collections.abc import Iterable
@@ -44,7 +48,7 @@ class Injected:
 
 def injected_in(runs: Iterable[str], time: float) -> list[Injected]:
     """Return the hardware injections of some runs, with their frequencies at a GPS time."""
-    whole_runs = {re.sub("[a-c]$", "", run) for run in runs}
+    whole_runs = {re.sub("[a-c]$", "", run) for run in runs}  # O3a and O3b both give O3
     injections = []
     for number, (f0, f1, mjd, ra, dec) in enumerate(_SOURCES):
         name = f"PULSAR{number:02}"

@@ -1,4 +1,8 @@
-"""Decide whether two ephemerides describe the same pulsar, whatever names they use."""
+"""Decide whether two ephemerides describe the same pulsar, whatever names they use.
+
+A pulsar may have a B name, a common name, and a J name that changes as its position improves. So
+pulsars are matched by position, and by spin frequency after allowing for spin-down.
+"""
 
 import math
 import re
@@ -7,9 +11,10 @@ from dataclasses import dataclass
 
 from cwduo.pulsars.entries import Entries
 from cwduo.pulsars.ephemeris import Ephemeris, bare_name, is_injection
-from cwduo.pulsars.units import DAY
+from cwduo.pulsars.units import gps_of_mjd
 from cwduo.text import parse_number
 
+#: The common names that are accepted, with their J names.
 NICKNAMES = {"CRAB": "J0534+2200", "VELA": "J0835-4510", "GEMINGA": "J0633+1746"}
 _NAME = re.compile(r"(?:PSR[ _]*)?[JB]?[0-9]{4}[-+\u2212\u2013][0-9]{2,4}[A-Z]{0,2}", re.IGNORECASE)
 #: The largest difference in position for one pulsar, in radians. Old positions can be this far off,
@@ -40,7 +45,7 @@ class PulsarIdentity:
     time: float | None = None
 
 
-def is_a_name(text: str) -> bool:
+def is_pulsar_name(text: str) -> bool:
     """Return whether text is a J name, a B name, or a common name such as Crab."""
     return bool(_NAME.fullmatch(text.strip())) or text.strip().upper() in NICKNAMES
 
@@ -58,7 +63,7 @@ def name_key(name: str) -> str:
 def identity_of(pulsar: Ephemeris) -> PulsarIdentity:
     """Return the identity of a pulsar at the epoch of its ephemeris."""
     mjd = parse_number(Entries(pulsar.text, pulsar.source).upper("PEPOCH"))
-    time = DAY * (float(mjd) - 44_244) if mjd else None
+    time = gps_of_mjd(float(mjd)) if mjd else None
     return PulsarIdentity(pulsar.name, pulsar.ra, pulsar.dec, pulsar.f0, pulsar.f1, time)
 
 
@@ -94,6 +99,5 @@ def is_same_pulsar(one: PulsarIdentity, other: PulsarIdentity) -> bool:
     change = 0.0
     if f1_values and one.time is not None and other.time is not None:
         change = sum(f1_values) / len(f1_values) * (other.time - one.time)
-    return abs(other.f0 - one.f0 - change) < _SPIN_TOLERANCE * one.f0 + _SPIN_DOWN_TOLERANCE * abs(
-        change
-    )
+    tolerance = _SPIN_TOLERANCE * one.f0 + _SPIN_DOWN_TOLERANCE * abs(change)
+    return abs(other.f0 - one.f0 - change) < tolerance

@@ -27,6 +27,7 @@ from cwduo.pulsars.timing import Orbit, Timing
 from cwduo.pulsars.units import DAY, YEAR, gps_of_mjd
 from cwduo.text import counted, parse_number
 
+# The code of the caveat (the warning stored with a result) to which all these errors lead.
 _CODE = CaveatCode.EPHEMERIS_RANGE
 # The factor applied to the scaling law of timing noise. Pulsars scatter fivefold about the law, and
 # it describes the residuals of a fit, not an extrapolation.
@@ -49,6 +50,9 @@ _MIN_EXPECTED_GLITCHES = 0.1
 # A listed glitch size is treated as this many standard deviations. A glitch partly recovers, so its
 # permanent step lies anywhere between zero and the listed size.
 _SIGMAS_PER_GLITCH = 2.5
+# The standard deviation of a glitch's jump in phase, in rotational cycles. It is about that of a
+# phase that is uniform over one cycle of the wave at twice the spin frequency: 0.5/√12.
+_GLITCH_PHASE_SIGMA = 0.15
 # The fractional variation of the orbital period over years, by the catalogue's type of ablated
 # companion: ultra-light (black widows) or main-sequence (redbacks).
 _PERIOD_VARIATION = {"UL": 3e-8, "MS": 1e-7}
@@ -115,13 +119,13 @@ def red_noise_spectrum(entries: Entries) -> tuple[float, float] | None:
 class TimingIrregularities:
     """The unpredictable phase errors of one ephemeris, for data from GPS `first` to `last`.
 
-    `entries` are the lines of the .par file, and `is_entry` is true for a catalogue entry.
+    `entries` are the lines of the .par file, and `from_catalogue` is true for a catalogue entry.
     """
 
     entries: Entries
     timing: Timing
     fitted: FittedRange
-    is_entry: bool
+    from_catalogue: bool
     first: float
     last: float
 
@@ -132,10 +136,14 @@ class TimingIrregularities:
         A catalogue entry has no timing-noise terms, so that span is only its epoch.
         """
         epoch = float(self.timing.epoch)
-        return (epoch, epoch) if self.is_entry else (self.fitted.start, self.fitted.end)
+        return (epoch, epoch) if self.from_catalogue else (self.fitted.start, self.fitted.end)
 
     def _extrapolations(self, start: float, end: float) -> Iterator[tuple[float, int, float]]:
-        """Yield (edge, side, seconds) for each side, −1 or +1, on which the data leave a span."""
+        """Yield a tuple for each side on which the data extend beyond the span `start` to `end`.
+
+        It holds the GPS time of that edge of the span, the side (−1 before or +1 after), and the
+        seconds from the edge to the furthest data.
+        """
         for edge, side, time in ((start, -1, self.first), (end, 1, self.last)):
             if (extent := side * (time - edge)) > 0:
                 yield edge, side, extent
@@ -219,7 +227,7 @@ class TimingIrregularities:
         ):
             return True
         to_edge = min(epoch - self.fitted.start, self.fitted.end - epoch)
-        if not self.fitted.as_a_whole or to_edge < 0:
+        if not self.fitted.is_single_fit or to_edge < 0:
             return False
         cycles = abs(glitch.df_over_f) * float(self.timing.spin[0]) * to_edge
         return has_timing_noise_model(self.timing) or 0 < cycles < _MAX_ABSORBED_CYCLES
@@ -237,7 +245,8 @@ class TimingIrregularities:
                     1: abs(glitch.df1_over_f1) * f1,
                 }
                 sizes = {order: size / _SIGMAS_PER_GLITCH for order, size in sizes.items()}
-                sizes[-1] = 0.15 if self.first < epoch < self.last else 0.0
+                # A jump in phase matters only if there are data on both sides of it.
+                sizes[-1] = _GLITCH_PHASE_SIGMA if self.first < epoch < self.last else 0.0
                 yield from self._glitch(f"the glitch of MJD {glitch.mjd:.0f}", epoch, sizes)
 
     def _unmonitored(self, history: GlitchHistory) -> Iterator[tuple[float, int, float]]:
@@ -250,7 +259,10 @@ class TimingIrregularities:
             )
 
     def _unknown_glitches(self, history: GlitchHistory) -> Iterator[PhaseError]:
-        """Yield frequency steps for unknown glitches, at the population's rate and the pulsar's."""
+        """Yield frequency steps for unknown glitches, at the population's rate and the pulsar's.
+
+        The steps of N expected glitches add as a random walk, so their sum grows as √N.
+        """
         f1 = abs(float((*self.timing.spin, 0)[1]))
         for edge, side, extent in self._extrapolations(self.fitted.start, self.fitted.end):
             if (expected := GLITCHES_PER_HZ * f1 * extent) > _MIN_EXPECTED_GLITCHES:
@@ -306,7 +318,11 @@ class TimingIrregularities:
                 yield _anomaly_error("the extrapolation of orbital derivatives (FB)", radians)
 
     def _orbital_period_variations(self, orbit: Orbit) -> Iterator[PhaseError]:
-        """Yield steps in the orbital frequency, at the edges of the fit and of the data."""
+        """Yield the errors from the varying orbital period of a black widow or a redback.
+
+        They are modelled as two steps in the orbital frequency: one at the edge of the fitted
+        range, and one where the data begin, counting from that edge.
+        """
         fraction = _PERIOD_VARIATION.get(self.entries.upper("BINCOMP")[:2])
         if fraction is None or orbit.frequencies[0] * _MAX_ABLATING_PERIOD < 1:
             return
@@ -321,14 +337,14 @@ class TimingIrregularities:
     def terms(self, history: GlitchHistory) -> list[PhaseError]:
         """Return all of these phase errors."""
         spectrum = red_noise_spectrum(self.entries)
-        errors = [
-            *(self._stated_red_noise(*spectrum) if spectrum else self._typical_timing_noise())
+        orbit = self.timing.orbit
+        return [
+            *(self._stated_red_noise(*spectrum) if spectrum else self._typical_timing_noise()),
+            *self._listed_glitches(history.listed),
+            *self._unknown_glitches(history),
+            *self._polynomials(),
+            *(self._orbital_period_variations(orbit) if orbit else ()),
         ]
-        errors += [*self._listed_glitches(history.listed), *self._unknown_glitches(history)]
-        errors += self._polynomials()
-        return errors + (
-            [*self._orbital_period_variations(self.timing.orbit)] if self.timing.orbit else []
-        )
 
 
 def _frequency_step_phase(at: Partials, edge: float, side: int, size: float) -> FloatArray:

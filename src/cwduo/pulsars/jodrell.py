@@ -31,8 +31,9 @@ from cwduo.text import parse_number
 _ROW = re.compile(r"^[ \t]*[BJ]?[0-9]{4}[+-][0-9]{2,4}(?:[ \t]+[-+0-9.DEde]+){13}", re.MULTILINE)
 # Earlier rows are dropped, because the solar-system ephemerides start in the year 2000.
 _FIRST_MJD = 51_550
+# The J name for the B name that the files use.
 _NAMES = {"0531+21": "J0534+2200"}
-# Matches the date that starts a row of crab2.txt, and captures the rest if that has a digit.
+# Matches the date that starts a row of crab2.txt, and captures the rest if that has an MJD.
 _DATED_ROW = re.compile(
     r"^[ \t]*[0-9]{1,2}[ \t-]+[A-Za-z]{3,9}[ \t-]+[0-9]{2,4}[ \t]+(.*[0-9]{5}.*)$", re.MULTILINE
 )
@@ -67,7 +68,8 @@ class _Row:
     """One row of the ephemeris, which is valid from the MJD `first` through `last`.
 
     `arrival` is the MJD at which a pulse arrived: in UTC at the geocentre, or in TDB at the
-    barycentre if the row `is_barycentred`. `spin` is ν, ν̇ and ν̈ at the whole MJD of that arrival.
+    barycentre if the row `is_barycentred`, as those of crab2.txt are. `spin` is ν, ν̇ and ν̈ at
+    `epoch`, the whole MJD of that arrival. `rms_cycles` is the residual of the month's fit.
     """
 
     name: str
@@ -192,7 +194,7 @@ def _glitch_between(before: _Row, after: _Row, noted: Sequence[float]) -> list[s
     if not (is_glitch_like or step > _LARGEST_RECOVERY):
         return []
     if before.is_barycentred:  # crab2.txt does not say where between two dates a row ends
-        error = (after.epoch - before.epoch) / 6
+        error = (after.epoch - before.epoch) / 6  # so that ±3σ spans the two dates
         return [mark("glitch", float(day), error, *sizes), mark("gap", before.epoch, after.epoch)]
     mjd = after.first - 0.5 if missing_days < 2 else before.last + 0.5
     return [mark("glitch", mjd, max(missing_days / 3, 0.5), *sizes)]
@@ -200,7 +202,11 @@ def _glitch_between(before: _Row, after: _Row, noted: Sequence[float]) -> list[s
 
 @lru_cache(maxsize=2)
 def as_par(text: str, source: str) -> str:
-    """Return the text of the equivalent .par file."""
+    """Return the text of the equivalent .par file.
+
+    F0, F1 and F2 form a reference polynomial at the last row. Each row's PW keys give its
+    difference from that polynomial, with the phase that makes its pulse arrive at a whole cycle.
+    """
     import statistics
 
     rows = _rows(text, source)
@@ -215,6 +221,7 @@ def as_par(text: str, source: str) -> str:
     lines += [f"PEPOCH {latest.epoch}", f"START {rows[0].first}", f"FINISH {latest.last + 1}"]
     lines += [f"TRES {1e6 * rms:.1f}", "UNITS TDB", "EPHEM DE200"]
 
+    # The first and last intervals extend to the extreme MJDs that the .par reader accepts.
     starts = [30_001, *(row.first for row in rows[1:]), 79_999]
     phase_at_start = None
     for k, (row, arrival) in enumerate(zip(rows, _arrivals(rows, source), strict=True)):

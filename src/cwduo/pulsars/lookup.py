@@ -1,5 +1,8 @@
 """Resolve names, paths, folders and dictionaries of timing parameters to ephemerides.
 
+Besides a path, an ephemeris may be named as atnf:NAME or atnf:all (from the ATNF pulsar catalogue),
+injections:RUN (the hardware injections of an observing run) or example:NAME (a public example).
+
 The readers of catalogues and glitch lists are imported on first use, as a .par file needs neither.
 """
 
@@ -18,7 +21,7 @@ from cwduo.limits import EPHEMERIS_BYTES
 from cwduo.options import as_number
 from cwduo.pulsars import jodrell
 from cwduo.pulsars.ephemeris import Ephemeris, names_of, parse_ephemeris, with_lines
-from cwduo.pulsars.identity import by_pulsar, is_a_name
+from cwduo.pulsars.identity import by_pulsar, is_pulsar_name
 from cwduo.pulsars.marks import catalogue_version, marked
 from cwduo.pulsars.validity import best_ephemeris
 from cwduo.text import AnyPath, as_path, decode, read_bytes
@@ -26,13 +29,15 @@ from cwduo.text import AnyPath, as_path, decode, read_bytes
 if TYPE_CHECKING:
     from cwduo.pulsars.glitch_lists import GlitchList
 
+#: Any form in which a user may give an ephemeris.
 Par = Ephemeris | AnyPath | Mapping[str, Any]
 
-#: The lowest spin frequency that is searched, in Hz. Below it, even harmonic 2 lies under every
-#: detector's band.
+#: The lowest spin frequency that is searched, in Hz. Below it, even twice the spin frequency lies
+#: under every detector's band.
 SLOWEST_SPIN = 5.0
 # How messages refer to an ephemeris that was given as a dictionary.
 _DICTIONARY_SOURCE = "the timing values"
+# The units to which Astropy quantities in such a dictionary are converted.
 _UNITS = {"F0": "Hz", "F1": "Hz/s", "F2": "Hz/s2", "P0": "s", "DIST": "kpc", "PX": "mas"}
 
 
@@ -41,7 +46,7 @@ def split_name(par: AnyPath) -> tuple[str, str]:
 
     Both are empty for a path.
     """
-    if is_a_name(os.fspath(par)) and not os.path.isfile(par) and not _contains_par_files(par):
+    if is_pulsar_name(os.fspath(par)) and not os.path.isfile(par) and not _contains_par_files(par):
         return "atnf", os.fspath(par).strip()
     source, colon, name = os.fspath(par).strip().partition(":")
     is_named = colon and source.lower() in ("atnf", "injections", "example")
@@ -73,7 +78,7 @@ def _listed_names(path: AnyPath) -> list[str]:
     words = re.findall(r'[^\s,;"]+', text)
     if words and words[0].lower() in ("name", "names", "pulsar", "pulsars", "psrj", "jname", "psr"):
         del words[0]
-    is_list = 2 * sum(map(is_a_name, words)) > len(words)
+    is_list = 2 * sum(map(is_pulsar_name, words)) > len(words)
     return [f"atnf:{word}" for word in words] if is_list else []
 
 
@@ -141,8 +146,8 @@ def read_ephemeris(
 def _with_glitches(pulsar: Ephemeris, glitch_list: "GlitchList") -> Ephemeris:
     """Add a list's glitches of this pulsar to the text of its ephemeris, as comment lines."""
     in_catalogue = [name for line in marked(pulsar, "names") for name in line.split()]
-    notes = glitch_list.notes([pulsar.name, *names_of(pulsar), *in_catalogue])
-    new = [note for note in notes if f"{note}\n" not in pulsar.text]
+    lines = glitch_list.marks([pulsar.name, *names_of(pulsar), *in_catalogue])
+    new = [line for line in lines if f"{line}\n" not in pulsar.text]
     return with_lines(pulsar, new) if new else pulsar
 
 

@@ -1,7 +1,9 @@
 """Marks: metadata kept in the text of an ephemeris, as comments that other programs ignore.
 
-A mark is a line "# cwduo NAME: VALUES". Files of heterodyned data and results store the text, so
-the names of marks and the order of their values must not change.
+A mark is a line "# cwduo NAME: VALUES". Marks record what a .par file has no key for: the release
+of the ATNF pulsar catalogue that it came from, the papers behind its values, and known glitches.
+Files of heterodyned data and results store the text, so the names of marks and the order of their
+values must not change.
 """
 
 import re
@@ -23,7 +25,11 @@ class CatalogueVersion:
 
 @dataclass(frozen=True)
 class KnownGlitch:
-    """A glitch from a list: its MJD, the error of that in days, Δν/ν and Δν̇/ν̇."""
+    """A glitch from a list.
+
+    `mjd` is its epoch, with an `error` in days. `df_over_f` and `df1_over_f1` are the fractional
+    steps in the spin frequency and its derivative, or 0 if they are unknown.
+    """
 
     mjd: float
     error: float

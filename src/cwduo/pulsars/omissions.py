@@ -1,7 +1,8 @@
 """Find the terms of a .par file that the timing model leaves out, and estimate their sizes.
 
 `Entries` holds the lines of a .par file, indexed by key. An `Omission` records one term, with its
-size in cycles at twice the spin frequency (harmonic 2).
+size in cycles at twice the spin frequency (harmonic 2). A small term leads to a warning. Large ones
+mean that the computed phase cannot be trusted (see `dephasing_by`).
 """
 
 import math
@@ -16,6 +17,7 @@ from cwduo.pulsars.units import MILLIARCSECOND, YEAR
 from cwduo.text import parse_number
 
 _LIGHT_SECONDS_IN_AU = 499.005
+_LIGHT_SECONDS_IN_KPC = 1.0293e11
 # Pairs of a DE number and the delay, in seconds, by which the solar-system ephemerides from that
 # number on differ from one another.
 _SOLAR_SYSTEM_SPREAD = ((421, 3e-6), (400, 2e-5), (200, 1e-4))
@@ -43,8 +45,9 @@ def solar_system(entries: Entries, f0: float) -> tuple[str, list[Omission]]:
     A substitution is also returned as an omitted term.
     """
     key = "EPH_FILE" if entries.upper("EPH_FILE") else "EPHEM"
-    entries.asked.add("EPHEM")
+    entries.keys_read.add("EPHEM")
     name = (entries.word(key) or "DE405").upper().rpartition("/")[2]
+    # An INPOP ephemeris is compared with DE440. `number` is 0 for any other unknown name.
     match = re.search(r"(?:DE|^)([0-9]{2,3})(?![0-9])", name)
     number = int(match[1]) if match else 440 if "INPOP" in name else 0
     nearest = min(
@@ -67,22 +70,22 @@ def _delay(key: str, value: float, timing: Timing) -> tuple[float | None, int]:
     orbit = timing.orbit
     f0 = float(timing.spin[0])
     a1 = orbit.elements["A1"] if orbit else 0.0
-    if re.fullmatch(r"A1(?:_\d+)?|WX(?:SIN|COS)_\d+|H3|GAMMA|[AB]0|BPJA1_\d+", key):
+    if re.fullmatch(r"A1(?:_\d+)?|WX(?:SIN|COS)_\d+|H3|GAMMA|[AB]0|BPJA1_\d+", key):  # seconds
         return value, 0
-    if re.fullmatch(r"(?:PWPH|GLPH|BPJPH)_\d+", key):
+    if re.fullmatch(r"(?:PWPH|GLPH|BPJPH)_\d+", key):  # steps in phase, in cycles
         return value / f0, 0
-    if spin := re.fullmatch(r"(?:PW|GL)F([0-9])D?_\d+", key):
+    if spin := re.fullmatch(r"(?:PW|GL)F([0-9])D?_\d+", key):  # steps in F0, F1, ...
         return value / f0 / math.factorial(int(spin[1]) + 1), int(spin[1]) + 1
-    if order := re.fullmatch(r"X([2-9])DOT|XDOT([3-9])", key):
+    if order := re.fullmatch(r"X([2-9])DOT|XDOT([3-9])", key):  # higher derivatives of A1
         power = int(order[1] or order[2])
         return value / math.factorial(power), power
-    if key in ("PMRA2", "PMDEC2", "PMELONG2", "PMELAT2"):
+    if key in ("PMRA2", "PMDEC2", "PMELONG2", "PMELAT2"):  # accelerations, in mas/yr²
         return _LIGHT_SECONDS_IN_AU * value * MILLIARCSECOND / YEAR**2 / 2, 2
-    if key == "PMRV":
+    if key == "PMRV":  # the radial proper motion, in mas/yr
         motion = math.hypot(*timing.proper_motion)
         return _LIGHT_SECONDS_IN_AU * motion * value * MILLIARCSECOND / YEAR, 2
-    if key == "DSHK":  # kpc
-        return value * 1.0293e11 * math.hypot(*timing.proper_motion) ** 2 / 2, 2
+    if key == "DSHK":  # the distance, in kpc, for the Shklovskii effect
+        return value * _LIGHT_SECONDS_IN_KPC * math.hypot(*timing.proper_motion) ** 2 / 2, 2
     if orbit and key == "OM2DOT":
         # TEMPO2's unit is rad/s². A value that is impossibly large for it is psrcat's, in deg/yr².
         return a1 * (math.radians(value) / YEAR**2 if abs(value) > 1e-12 else value) / 2, 2
@@ -97,7 +100,7 @@ def unread_terms(entries: Entries, timing: Timing) -> list[Omission]:
     omitted = []
     f0 = float(timing.spin[0])
     for key, (entry, *_) in entries.by_key.items():
-        if key in entries.asked or key in NAMES or HARMLESS.fullmatch(key):
+        if key in entries.keys_read or key in NAMES or HARMLESS.fullmatch(key):
             continue
         value = parse_number(entry.words[0]) if entry.words else None
         # A line of several words and no value is a title.

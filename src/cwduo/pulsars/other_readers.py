@@ -1,10 +1,10 @@
 """Reproduce the timing model that another program, or an earlier release, read from a .par file.
 
-That model, and not ours, is the phase that was removed from the heterodyned data which the program
-wrote.
+Programs differ in the keys that they ignore and in the time scale that they assume. To search
+heterodyned data that another program wrote, we need the phase that it removed, which follows from
+its reading of the file and not from ours.
 
-"Format 1" is the first version of cwduo's files of heterodyned data. A file's dialect is the timing
-program (TEMPO, TEMPO2 or PINT) whose defaults apply to it.
+"Format 1" is the first version of cwduo's files of heterodyned data.
 """
 
 from dataclasses import replace
@@ -29,7 +29,10 @@ _SUBSTITUTE_MODELS = {"DDGR": "DD", "ELL1K": "ELL1", "DDFWHE": "DD"}
 
 
 def _reread(pulsar: Ephemeris, unknown: str, units: str, fallback_ephemeris: str) -> Timing:
-    """Read the timing model without the `unknown` keys, in the given units."""
+    """Read the timing model in the given units, without the keys that match the pattern `unknown`.
+
+    `fallback_ephemeris` replaces a solar-system ephemeris that is not installed.
+    """
     entries = Entries(pulsar.text, pulsar.source)
     named = entries.upper("EPHEM") or "DE405"
     added = [f"UNITS {units}", f"EPHEM {named if named in SOLAR_SYSTEMS else fallback_ephemeris}"]
@@ -47,8 +50,8 @@ def as_format_1_read_it(pulsar: Ephemeris) -> Timing:
     """Return the timing model as read by the release that wrote format version 1."""
     entries = Entries(pulsar.text, pulsar.source)
     written = entries.upper("UNITS")
-    old = "TEMPO1" in entries or entries.upper("EPHVER")[:1] in ("1", "2", "3", "4")
-    units = "TDB" if written == "TDB" or (old and not written) else "TCB"
+    is_tempo = "TEMPO1" in entries or entries.upper("EPHVER")[:1] in ("1", "2", "3", "4")
+    units = "TDB" if written == "TDB" or (is_tempo and not written) else "TCB"
     return _reread(pulsar, _UNKNOWN_TO_BOTH, units, "DE440")
 
 

@@ -6,6 +6,10 @@ to it (`cwduo.pulsars.partials`).
 A catalogue entry is an ephemeris taken from the ATNF pulsar catalogue, whose values are rounded and
 may come from several papers. `Entries`, in contrast, holds the lines of any .par file, indexed by
 key. The argument `at` holds the times and the phase's partial derivatives at them.
+
+The orbital keys are the period PB (or the frequency FB0), the projected semi-major axis A1, the
+eccentricity ECC, the longitude of periastron OM, and the epoch of periastron T0 or of the ascending
+node TASC. A suffix DOT marks a time derivative, and M is the mean anomaly.
 """
 
 import math
@@ -20,7 +24,7 @@ from cwduo.pulsars.parameters import is_ecliptic
 from cwduo.pulsars.partials import Partials
 from cwduo.pulsars.read import ecliptic_to_equatorial
 from cwduo.pulsars.timing import Orbit, Timing
-from cwduo.pulsars.units import DAY, MILLIARCSECOND, TCB_PER_TDB, YEAR, gps_of_mjd
+from cwduo.pulsars.units import DAY, MILLIARCSECOND, TCB_ORIGIN_GPS, TCB_PER_TDB, YEAR, gps_of_mjd
 from cwduo.text import parse_number
 
 #: A function that returns a phase at the times of a `Partials`.
@@ -37,8 +41,6 @@ _MIN_RECYCLED_SPIN = 30.0
 _TYPICAL_TOTAL_MASS_SECONDS = 1.7 * 4.925e-6
 # The typical difference, in seconds, between the epochs of two papers on one pulsar.
 _TYPICAL_EPOCH_DIFFERENCE = 5 * YEAR
-# The GPS time at which TCB and TDB agreed. They have drifted apart since.
-_TCB_ORIGIN = gps_of_mjd(43_144)
 # An offset that is either wholly present or absent is treated as this many standard deviations, so
 # that the search range contains it.
 _SIGMAS_PER_SHIFT = 2.0
@@ -76,21 +78,21 @@ class ParameterErrors:
         self._entries = entries
         self._timing = timing
         self._papers = papers
-        self._is_entry = papers is not None
+        self._from_catalogue = papers is not None
 
     def _rounding(self, key: str) -> float:
         """Return the rounding error of a value, which is half a unit in its last digit.
 
         In a user's file it is at most half the stated uncertainty, so a value without one is exact.
         """
-        if key not in self._entries or not (self._is_entry or self._entries.uncertainty(key)):
+        if key not in self._entries or not (self._from_catalogue or self._entries.uncertainty(key)):
             return 0.0
         written = self._entries.upper(key)
         if (last_field := parse_number(written.rpartition(":")[2])) is None:
             return 0.0
         missing_fields = 2 - written.count(":") if key in ("RAJ", "DECJ") else 0
         half = 0.5 * 10.0 ** int(last_field.as_tuple().exponent) * 60**missing_fields
-        return half if self._is_entry else min(half, self._entries.uncertainty(key) / 2)
+        return half if self._from_catalogue else min(half, self._entries.uncertainty(key) / 2)
 
     def _sigma(self, key: str) -> float:
         """Return the stated uncertainty and the rounding error, added in quadrature."""
@@ -129,15 +131,15 @@ class ParameterErrors:
         if "F0" not in entries:
             sigmas[0] = self._sigma("P0") * f0**2
         if "F1" not in entries and "P1" in entries:
-            unit = 1e-15 if abs(entries.number("P1")) > 1e-7 else 1
+            unit = 1e-15 if abs(entries.number("P1")) > 1e-7 else 1  # TEMPO's unit is 1e-15
             sigmas[1] = self._sigma("P1") * unit * f0**2
-        if self._is_entry and 2 in sigmas:  # an entry's F2 mostly fits timing noise
+        if self._from_catalogue and 2 in sigmas:  # an entry's F2 mostly fits timing noise
             sigmas[2] = math.hypot(sigmas[2], entries.number("F2") / _SIGMAS_PER_SHIFT)
         for order, sigma in sigmas.items():
             yield from self._term(
                 f"F{order}", partial(Partials.spin, order=order), sigma, slow=True
             )
-        if self._is_entry and 1 not in sigmas:
+        if self._from_catalogue and 1 not in sigmas:
             typical = (
                 _TYPICAL_PERIOD_DERIVATIVE["recycled" if f0 > _MIN_RECYCLED_SPIN else "other"]
                 * f0**2
@@ -156,6 +158,7 @@ class ParameterErrors:
         entries = self._entries
         timing = self._timing
         rotation = ecliptic_to_equatorial(entries, timing.ra, timing.dec)
+        # The displacement, as east + i·north in radians, per unit of each key's uncertainty.
         if is_ecliptic(entries):
             cos_latitude = math.cos(math.radians(entries.number("ELAT")))
             displacements = {
@@ -181,7 +184,7 @@ class ParameterErrors:
             per_unit = partial(drift, direction=direction)
             if key in entries:
                 yield from self._term(key, per_unit)
-            elif self._is_entry:
+            elif self._from_catalogue:
                 yield from self._term(
                     key, per_unit, _TYPICAL_PROPER_MOTION, "the missing proper motion"
                 )
@@ -222,6 +225,7 @@ class ParameterErrors:
         )
         epoch_sigma = self._sigma(epoch_key)
         period_sigma = self._sigma("PB")
+        # The change in the orbital angular frequency, in rad/s, per day of PB, without its sign.
         per_day_of_period = angular_frequency * orbit.frequencies[0] * DAY
         eccentricity = orbit.elements.get("ECC", 0.0)
         omega_sigma = self._sigma("OM")
@@ -230,6 +234,7 @@ class ParameterErrors:
         def correlated(at: Partials, radians: float, power: int) -> FloatArray:
             return radians * at.since_orbit_epoch**power * (at.orbit["OM"] - at.orbit["M"])
 
+        # Move OM and T0 together, which leaves only a small independent error in T0.
         if (
             epoch_key == "T0"
             and entries.uncertainty("OM")
@@ -246,6 +251,9 @@ class ParameterErrors:
                 self._rounding("T0"), min(remaining / angular_frequency / DAY, epoch_sigma)
             )
             omega_sigma = self._rounding("OM")
+
+        # Likewise for OMDOT and PB. `relativistic` is the advance of periastron, in deg/yr, that
+        # general relativity predicts for a typical mass; `speed` is the orbital speed over c.
         speed = (_TYPICAL_TOTAL_MASS_SECONDS * angular_frequency) ** (1 / 3)
         relativistic = math.degrees(3 * angular_frequency * speed**2 / (1 - eccentricity**2)) * YEAR
         advance = 0.0
@@ -255,9 +263,9 @@ class ParameterErrors:
             explained = math.radians(advance) / YEAR / per_day_of_period
             if explained > entries.uncertainty("PB") / 3:
                 period_sigma = math.hypot(self._rounding("PB"), eccentricity * period_sigma)
-        elif self._is_entry and "OMDOT" not in entries and eccentricity:
+        elif self._from_catalogue and "OMDOT" not in entries and eccentricity:
             advance = relativistic
-        if self._is_entry and "OMDOT" in entries:
+        if self._from_catalogue and "OMDOT" in entries:
             # PB is valid only with the OMDOT of the same fit, and the entry's may be another.
             stated = entries.number("OMDOT")
             is_implausible = stated + 3 * self._sigma("OMDOT") < relativistic / 2
@@ -277,6 +285,7 @@ class ParameterErrors:
                 "the advance of periastron (OMDOT)", cycles, shifts=shifts, fitted=True
             )
 
+        # The remaining errors are independent of one another.
         def taylor_term(at: Partials, radians: float, power: int) -> FloatArray:
             return radians * at.since_orbit_epoch**power / math.factorial(power)
 
@@ -305,13 +314,13 @@ class ParameterErrors:
                 advance_sigma,
             )
 
-        # An entry names one time scale, though its papers may have used both.
+        # A catalogue entry names one time scale, though its papers may have used both TCB and TDB.
         period_key = "FB0" if "FB0" in entries else "PB"
         drift = float(TCB_PER_TDB - 1) / _SIGMAS_PER_SHIFT
         spin_key = "F0" if "F0" in entries else "P0"
         mixed = "orbital elements from different papers"
         if self._from_different_papers(spin_key, epoch_key):
-            days = drift * (orbit.epoch - _TCB_ORIGIN) / DAY
+            days = drift * (orbit.epoch - TCB_ORIGIN_GPS) / DAY
             yield from anomaly_error(epoch_key, days, -angular_frequency * DAY, 0, mixed)
         if self._from_different_papers(spin_key, epoch_key, period_key):
             decay = abs(orbit.frequencies[1]) * _TYPICAL_EPOCH_DIFFERENCE / orbit.frequencies[0]
@@ -334,6 +343,7 @@ class ParameterErrors:
         for name in names:
             yield from self._term(name, partial(partial_of, name=name))
             key = {"A1": "XDOT", "ECC": "EDOT"}.get(name, f"{name}DOT")
+            # An EDOT above 1e20 is the spin-down power, which psrcat prints under that key.
             if key in self._entries and abs(self._entries.number(key)) < 1e20:
                 yield from self._term(
                     key, partial(partial_of, name=name, unit=self._unit(key), power=1)

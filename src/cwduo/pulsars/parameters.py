@@ -18,6 +18,7 @@ _OBLIQUITY_ARCSEC = {
     "IERS2010": 84381.406, "IAU2005": 84381.406, "IERS2003": 84381.4059,
     "IERS1992": 84381.412, "DE403": 84381.412, "IAU1976": 84381.448,
 }  # fmt: skip
+# Matches [±]d:m[:s], and captures the sign and the three fields.
 _SEXAGESIMAL = re.compile(
     r"([+-]?)([0-9]{1,3}):([0-9]{1,2}(?:\.[0-9]*)?)(?::([0-9]{1,2}(?:\.[0-9]*)?))?"
 )
@@ -37,7 +38,7 @@ def parse_angle(word: str, *, hours: bool) -> float | None:
 
 def obliquity(entries: Entries) -> float:
     """Return the obliquity of the ecliptic, in radians, that the file uses."""
-    default = "DE403" if dialect_of(entries).emulated else "IERS2010"
+    default = "DE403" if dialect_of(entries).emulates_tempo else "IERS2010"
     name = (entries.word("ECL") or default).upper()
     if name not in _OBLIQUITY_ARCSEC:
         raise entries.error("ECL", f"must be one of {', '.join(_OBLIQUITY_ARCSEC)}")
@@ -66,7 +67,7 @@ def _from_b1950(ra: float, dec: float) -> tuple[float, float]:
 def position(entries: Entries) -> tuple[float, float]:
     """Return the J2000 right ascension and declination, in radians."""
     if "RAJ" in entries and "DECJ" in entries:
-        entries.asked |= {"ELONG", "ELAT"}
+        entries.keys_read |= {"ELONG", "ELAT"}
         angles = []
         for key, form in (("RAJ", "hh:mm:ss.s"), ("DECJ", "±dd:mm:ss.s")):
             word = entries.word(key) or ""
@@ -82,6 +83,7 @@ def position(entries: Entries) -> tuple[float, float]:
     longitude, latitude = (math.radians(entries.number(key)) for key in ("ELONG", "ELAT"))
     if abs(latitude) > math.pi / 2:
         raise entries.error("ELAT", "must lie between -90 and 90 degrees")
+    # Rotate the unit vector about the x axis (the equinox) by the obliquity.
     x = math.cos(latitude) * math.cos(longitude)
     y = math.cos(latitude) * math.sin(longitude)
     rotated = complex(y, math.sin(latitude)) * math.e ** (1j * obliquity(entries))
@@ -103,7 +105,7 @@ def spin(entries: Entries, max_order: int = 99) -> list[Fraction]:
     orders = range(1, max(entries.numbered("F", max_order), default=0) + 1)
     values = [value_0 if key == "F0" else 1 / value_0]
     values += [entries.exact(f"F{order}") or Fraction(0) for order in orders]
-    entries.asked |= {"P0", "P1"}
+    entries.keys_read |= {"P0", "P1"}
     if "F1" not in entries and (period_derivative := entries.exact("P1")) is not None:
         # TEMPO writes P1 in units of 1e-15.
         period_derivative *= Fraction(1, 10**15) if abs(period_derivative) > 1e-7 else 1

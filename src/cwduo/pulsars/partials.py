@@ -1,7 +1,13 @@
 """Compute the partial derivatives of the rotational phase with respect to the timing parameters.
 
 They are the columns of a timing fit's design matrix, in cycles. The orbital ones are derivatives of
-the Keplerian Roemer delay, A1·[(cos E − e)·sin ω + √(1 − e²)·sin E·cos ω].
+the Keplerian Roemer delay,
+
+    A1·[(cos E − e)·sin ω + √(1 − e²)·sin E·cos ω],
+
+where A1 is the projected semi-major axis in seconds, E the eccentric anomaly, e the eccentricity
+(ECC) and ω the longitude of periastron (OM). EPS1 and EPS2 are e·sin ω and e·cos ω. The derivatives
+with respect to the sky position are finite differences of the barycentric delay.
 """
 
 import math
@@ -14,7 +20,8 @@ from cwduo.arrays import FloatArray
 from cwduo.pulsars.barycentre import GEOCENTRE, emission_offset
 from cwduo.pulsars.timing import Orbit, Timing
 
-# The spacing of nodes in seconds. Linear interpolation then follows the Earth's orbit to 2e-6.
+# The interval, in seconds, between the times at which the barycentric delay is evaluated. Linear
+# interpolation then follows the Earth's orbit to a fraction 2e-6.
 _NODE_STEP = 21_600.0
 # The finite-difference step in position, in radians: small enough to be linear, and large against
 # rounding errors.
@@ -92,6 +99,7 @@ class Partials:
         eccentricity = elements.get("ECC", 0.0)
         omega = elements.get("OM", 0.0) + elements.get("OMDOT", 0.0) * since
 
+        # Solve Kepler's equation. At high eccentricity, Newton's method needs the start E = π.
         eccentric_anomaly = mean_anomaly if eccentricity < 0.6 else np.full(since.shape, np.pi)
         for _ in range(_KEPLER_STEPS if eccentricity > 1e-3 else int(eccentricity > 0)):
             residual = eccentric_anomaly - eccentricity * np.sin(eccentric_anomaly) - mean_anomaly

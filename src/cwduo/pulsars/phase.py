@@ -66,7 +66,10 @@ def _exact_spin_series(timing: Timing, origin: int) -> list[Fraction]:
 
 
 def _spin_series(timing: Timing, origin: int) -> list[float]:
-    """Return the Taylor coefficients of the spin phase about `origin`, without whole cycles."""
+    """Return the Taylor coefficients of the spin phase about `origin`, without whole cycles.
+
+    A coefficient above 1e6, in SI units, shows that the polynomial has diverged.
+    """
     series = _exact_spin_series(timing, origin)
     if max(map(abs, series[1:])) > 10**6:
         raise InputError(
@@ -112,6 +115,7 @@ def _irregular_phase(timing: Timing, origin: int, elapsed: FloatArray) -> FloatA
         series = [term / math.factorial(k) for k, term in enumerate(piece.terms)]
         inside = (origin + elapsed >= piece.start) & (origin + elapsed < piece.stop)
         cycles += inside * np.polynomial.polynomial.polyval(origin - piece.epoch + elapsed, series)
+    # The remaining models give offsets in time, which the spin frequency converts to cycles.
     seconds = wave_sum(timing.waves, origin - timing.waves.epoch + elapsed)
     for epoch, frequency, sine, cosine in timing.free_waves:
         angle = frequency * (origin - epoch + elapsed)
@@ -125,7 +129,7 @@ def _irregular_phase(timing: Timing, origin: int, elapsed: FloatArray) -> FloatA
 
 
 def interpolate_ifunc(table: Interpolated, times: FloatArray) -> FloatArray:
-    """Evaluate TEMPO2's IFUNC table, in seconds, by the table's method of interpolation."""
+    """Evaluate TEMPO2's IFUNC table, in seconds, by steps (method 0), sinc (1) or linearly (2)."""
     nodes = np.array(table.times)
     values = np.array(table.values)
     if table.method == 0 or nodes.size == 1:
@@ -188,7 +192,8 @@ def node_step(timing: Timing) -> float:
     """Return the spacing, in seconds, of the nodes between which delays are interpolated."""
     if timing.orbit is None:
         return _MAX_NODE_STEP
-    # The passage through periastron sets the shortest time scale.
+    # The passage through periastron sets the shortest time scale. The spacing is a power of 2, so
+    # that every interval holds the same whole number of samples.
     passage = (1 - timing.orbit.elements.get("ECC", 0)) ** 1.5 / timing.orbit.frequencies[0]
     return min(2.0 ** max(math.floor(math.log2(passage / _NODES_PER_ORBIT)), -4), _MAX_NODE_STEP)
 

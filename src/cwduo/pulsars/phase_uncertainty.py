@@ -8,7 +8,8 @@ keeps, on average, a fraction
 
     Π_k (1 + 2 s_k²)^(−1/2)
 
-of the signal's 2F. The "box" is the parameter space that the template bank covers.
+of the signal's 2F. The "box" is the parameter space that the template bank covers. The functions
+are evaluated at "probe times", a representative sample of the times of the data.
 
 The phase of an ephemeris is "locked" if one template suffices (it is phase-connected over the
 data), "open" if its uncertainties require a template bank, and "lost" if no feasible coherent bank
@@ -40,7 +41,7 @@ from cwduo.pulsars.parameter_errors import ParameterErrors, PhaseError
 from cwduo.pulsars.partials import Partials
 from cwduo.pulsars.read import read_timing
 from cwduo.pulsars.timing import Timing
-from cwduo.pulsars.units import TCB_PER_TDB, dialect_of, gps_of_mjd
+from cwduo.pulsars.units import TCB_ORIGIN_GPS, TCB_PER_TDB, dialect_of, gps_of_mjd
 from cwduo.text import parse_number
 
 #: The half-width of the parameter space along each axis, in standard deviations.
@@ -84,6 +85,7 @@ _N_PROBES = 1024
 _N_FIT_PROBES = 256
 # The rms residual of a radio fit, in cycles, unless TRES states a larger one.
 _MIN_RESIDUAL = 1e-3
+# The golden ratio minus 1, whose multiples modulo 1 are evenly spread.
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -188,7 +190,10 @@ class PhaseUncertainty:
         return rows - rows.mean(axis=1, keepdims=True)
 
     def max_frequency_offset(self, times: FloatArray) -> float:
-        """Return the apparent offset in spin frequency, in Hz, at the edge of the box."""
+        """Return the apparent offset in spin frequency, in Hz, at the edge of the box.
+
+        The offset is the change of the phase errors over one second, at the probe `times`.
+        """
         later, now = (
             self.mixing.T @ self.term_rows(Partials(self.timing, times + lag)) for lag in (1, 0)
         )
@@ -213,7 +218,7 @@ def _mixing(
     mixing = np.eye(len(terms))
     correlated = [k for k, term in enumerate(terms) if term.fitted]
     start = max(fitted.start, FIRST_EPHEMERIS_GPS)
-    if fitted.as_a_whole and correlated and start < fitted.end:
+    if fitted.is_single_fit and correlated and start < fitted.end:
         at = Partials(timing, probe_times(spans.between(start, fitted.end), _N_FIT_PROBES))
         rows = PhaseUncertainty(
             timing, [terms[k] for k in correlated], np.eye(len(correlated))
@@ -234,7 +239,11 @@ def _anomaly_sigma(terms: list[PhaseError], mixing: FloatArray, at: Partials) ->
 
 
 def _with_curvature(linear: PhaseUncertainty) -> PhaseUncertainty:
-    """Add the second-order effect of an error δ in orbital phase, which shrinks A1 by δ²/2."""
+    """Add the second-order effect of an error δ in the orbital phase.
+
+    It shrinks the projected semi-major axis A1 by a fraction δ²/2. The added term has a standard
+    deviation of 1.5σ², where σ is that of δ, so that it equals δ²/2 when both are at 3σ.
+    """
     orbit = linear.timing.orbit
     if orbit is None or not any(term.anomaly for term in linear.terms):
         return linear
@@ -260,9 +269,9 @@ def irregularities_of(pulsar: Ephemeris, first: float, last: float) -> TimingIrr
     """Return the timing irregularities of a pulsar for data between two GPS times."""
     entries = Entries(pulsar.text, pulsar.source)
     timing = read_timing(pulsar)[0]
-    is_entry = marks.papers(pulsar) is not None
+    from_catalogue = marks.papers(pulsar) is not None
     return TimingIrregularities(
-        entries, timing, fitted_range(entries, timing, is_entry), is_entry, first, last
+        entries, timing, fitted_range(entries, timing, from_catalogue), from_catalogue, first, last
     )
 
 
@@ -288,7 +297,9 @@ def other_time_scale(pulsar: Ephemeris) -> Ephemeris | None:
     papers = marks.papers(pulsar) or {}
     spin_paper = papers.get("F0") or papers.get("P0")
     units_from_other_paper = "UNITS" in papers and papers["UNITS"] != spin_paper
-    units_unstated = dialect_of(entries).in_doubt or (bool(papers) and "UNITS" not in papers)
+    units_unstated = dialect_of(entries).units_are_ambiguous or (
+        bool(papers) and "UNITS" not in papers
+    )
     if is_injection(pulsar) or not (units_unstated or units_from_other_paper):
         return None
     other = "TDB" if pulsar.units == "TCB" else "TCB"
@@ -301,7 +312,7 @@ def _time_scale_mismatch(timing: Timing, times: FloatArray, harmonic: float) -> 
     drift = float(TCB_PER_TDB - 1)
     cycles = drift * float(timing.spin[0]) * (times - times[0])
     if orbit := timing.orbit:
-        epoch_shift = drift * (times - gps_of_mjd(43_144))
+        epoch_shift = drift * (times - TCB_ORIGIN_GPS)
         cycles += 2 * np.pi * orbit.frequencies[0] * epoch_shift * at.orbit["M"]
     return float(1 - abs(np.exp(2j * np.pi * harmonic * cycles).mean()) ** 2)
 
@@ -321,6 +332,8 @@ def alternative_time_scale(
 @dataclass(frozen=True)
 class Assessment:
     """A `Phase`, with its causes by caveat code and the size of the search that covers it.
+
+    A caveat is a coded warning that is stored with a result.
 
     `max_frequency_offset` is the offset in spin frequency at the edge of the box, in Hz, and
     `passes` is the number of passes over the data. The box is `widening` times as wide as one of
@@ -360,16 +373,16 @@ def _irreducible_losses(
     ]
     fraction_in_gaps = float(spans.contains(spans.coalesce(gaps), times).mean())
     history = marks.glitch_history(pulsar)
-    probability = irregularities_of(pulsar, times.min(), times.max()).chance_of_an_unlisted_glitch(
-        history
-    )
+    irregularities = irregularities_of(pulsar, times.min(), times.max())
+    glitch_loss = _GLITCH_MISMATCH * irregularities.chance_of_an_unlisted_glitch(history)
+    # Gaussian phase noise of σ radians keeps a fraction exp(−σ²) of 2F.
+    residual_loss = -math.expm1(-((2 * math.pi * harmonic * residual) ** 2))
+    # Data in a gap of Jodrell Bank's ephemeris add noise, but no coherent signal.
+    gap_loss = 1 - (1 - fraction_in_gaps) ** 2
     return {
-        (CaveatCode.EPHEMERIS_RANGE, unlisted_glitches(history)): _GLITCH_MISMATCH * probability,
-        (CaveatCode.EPHEMERIS_PRECISION, "the residuals of the radio fit (TRES)"): -math.expm1(
-            -((2 * math.pi * harmonic * residual) ** 2)
-        ),
-        (CaveatCode.EPHEMERIS_RANGE, "gaps in the monthly ephemeris"): 1
-        - (1 - fraction_in_gaps) ** 2,
+        (CaveatCode.EPHEMERIS_RANGE, unlisted_glitches(history)): glitch_loss,
+        (CaveatCode.EPHEMERIS_PRECISION, "the residuals of the radio fit (TRES)"): residual_loss,
+        (CaveatCode.EPHEMERIS_RANGE, "gaps in the monthly ephemeris"): gap_loss,
     }
 
 
@@ -425,6 +438,7 @@ class _ParameterSpace:
 
     @cached_property
     def _counts(self) -> list[int]:
+        """Return the number of templates along each axis, from the widest to the narrowest."""
         return [int(count) for count in grid_steps(BOX_SIGMAS * self.singular_values)[1]]
 
     @property
@@ -436,6 +450,7 @@ class _ParameterSpace:
         return math.prod(self._counts[AXES_AT_ONCE:])
 
     def is_cheap(self, offset_limit: float) -> bool:
+        """Return whether the box is small, linear, and within `offset_limit` Hz of the spin."""
         is_small = self.templates <= _CHEAP_TEMPLATES and self.passes <= _CHEAP_PASSES
         return (
             is_small
@@ -452,7 +467,7 @@ def _widest_cheap_box(
     The box must fit in the band of data that are sampled every `spacing` seconds.
     """
     span = float(at.times.min()), float(at.times.max())
-    if irregularities_of(pulsar, *span).fitted.as_a_whole:
+    if irregularities_of(pulsar, *span).fitted.is_single_fit:
         return nominal, 1.0
     offset_limit = _MAX_CYCLES_PER_SAMPLE / (harmonic * spacing)
     for factor in _WIDENINGS:
@@ -489,6 +504,7 @@ def _term_losses(
 # Each pulsar is assessed three times: to select it, to choose its sample spacing, and for caveats.
 @lru_cache(maxsize=1024)
 def _assess(pulsar: Ephemeris, packed_times: bytes, harmonic: float, spacing: float) -> Assessment:
+    """Compute `assess`. The probe times are given as bytes so that the result can be cached."""
     times = np.frombuffer(packed_times)
     try:
         timing, omitted = read_timing(pulsar)
@@ -517,6 +533,7 @@ def _assess(pulsar: Ephemeris, packed_times: bytes, harmonic: float, spacing: fl
     recovered = float(np.exp(-np.log1p(2 * nominal.singular_values**2).sum() / 2))
     box, widening = _widest_cheap_box(pulsar, nominal, at, harmonic, spacing)
     templates = box.templates
+    # If the time scale is ambiguous, the two readings are equally likely, and both are searched.
     if alternative_time_scale(pulsar, times, harmonic):
         loss = _time_scale_mismatch(timing, times, harmonic)
         losses[CaveatCode.EPHEMERIS_PRECISION, "its time scale, which may be TCB or TDB"] = loss / 2
@@ -531,6 +548,7 @@ def _assess(pulsar: Ephemeris, packed_times: bytes, harmonic: float, spacing: fl
         phase = Phase(PhaseStatus.LOCKED, expected_loss, [], templates)
         return Assessment(phase, {}, box.max_offset, box.passes, widening, nominal.templates)
 
+    # The phase is open, unless one of these obstacles rules out a coherent search.
     too_many = templates > MAX_TEMPLATES or box.passes > _MAX_PASSES
     obstacles = {
         f"a coherent search would need {float(min(templates, 10**99)):.1g} templates": too_many,
@@ -542,7 +560,7 @@ def _assess(pulsar: Ephemeris, packed_times: bytes, harmonic: float, spacing: fl
     causes_by_code = _main_causes(losses, where if outside else "")
     causes = [cause for group in causes_by_code.values() for cause in group]
     reasons = [reason for reason, applies in obstacles.items() if applies][:1]
-    n_templates = templates if templates < 2**53 else None
+    n_templates = templates if templates < 2**53 else None  # JSON readers round larger integers
     phase = Phase(
         PhaseStatus.LOST if reasons else PhaseStatus.OPEN,
         expected_loss,

@@ -1,7 +1,8 @@
 """Read the timing model of a .par file, and list the terms that the model leaves out.
 
 `Entries` holds the lines of a .par file, indexed by key. A `TimeScale` reads their values and
-epochs, converted from the file's time scale to TDB.
+epochs, converted from the file's time scale to TDB. In `scale.value(key, power)`, `power` is the
+power of time in the key's unit, such as −1 for a frequency.
 """
 
 import cmath
@@ -16,7 +17,7 @@ from cwduo.pulsars import omissions, parameters
 from cwduo.pulsars.entries import Entries
 from cwduo.pulsars.read_orbit import read_orbit
 from cwduo.pulsars.timing import Glitch, Interpolated, Omission, SpinPiece, Timing, Waves
-from cwduo.pulsars.units import DAY, MILLIARCSECOND, YEAR, TimeScale, gps_of_mjd
+from cwduo.pulsars.units import DAY, MILLIARCSECOND, TDB_MINUS_GPS, YEAR, TimeScale, gps_of_mjd
 
 # The uncertainty of the Roemer delay, in seconds, for a B1950 position. The B1950 frames are tied
 # to today's frame only to about 0.3″.
@@ -24,7 +25,7 @@ _B1950_SECONDS = 7e-4
 
 
 class ParFile(Protocol):
-    """What this module needs of an Ephemeris, whose own module depends on this one."""
+    """The attributes of `Ephemeris` that are used here. Importing that class would be circular."""
 
     @property
     def text(self) -> str: ...
@@ -104,7 +105,10 @@ def _waves(entries: Entries, scale: TimeScale) -> Waves:
 def _free_waves(
     entries: Entries, scale: TimeScale
 ) -> tuple[tuple[float, float, float, float], ...]:
-    """Read PINT's WaveX terms, whose frequencies are in cycles per day."""
+    """Read PINT's WaveX terms, whose frequencies are in cycles per day.
+
+    Each is returned as its epoch, angular frequency (rad/s), and sine and cosine amplitudes (s).
+    """
     waves = []
     for key in [key for key in entries.by_key if key.startswith("WXFREQ_")]:
         epoch = float(scale.epoch("WXEPOCH" if "WXEPOCH" in entries else "PEPOCH"))
@@ -122,7 +126,8 @@ def _interpolated(entries: Entries, scale: TimeScale) -> Interpolated | None:
         raise entries.error("SIFUNC", "must be 0 (steps), 1 (sinc) or 2 (linear)")
     # Neither TEMPO2 nor PINT converts these dates between time scales. The difference of some
     # seconds is negligible for so slow a function.
-    nodes = {gps_of_mjd(entries.number(key)) - 51.184: scale.value(key, 1, 1) for key in keys}
+    offset = float(TDB_MINUS_GPS)
+    nodes = {gps_of_mjd(entries.number(key)) - offset: scale.value(key, 1, 1) for key in keys}
     times = sorted(nodes)
     return Interpolated(int(method), tuple(times), tuple(nodes[time] for time in times))
 
@@ -131,7 +136,7 @@ def _dips(entries: Entries, scale: TimeScale) -> tuple[tuple[float, float, float
     """Read the achromatic exponential dips, which have a chromatic index of 0.
 
     Any other dip depends on the radio frequency, so it arose in propagation and does not affect a
-    gravitational wave.
+    gravitational wave. Each dip is returned as its epoch, amplitude and decay time, in seconds.
     """
     dips = []
     for n in entries.numbered("EXPEP_"):

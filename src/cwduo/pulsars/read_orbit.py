@@ -1,8 +1,11 @@
 """Read the binary orbit of a .par file, and reduce it to a model that LALPulsar evaluates.
 
 `Entries` holds the lines of a .par file, indexed by key. A `TimeScale` reads their values,
-converted from the file's time scale to TDB. A model's "family" is the LALPulsar model that
-evaluates it.
+converted from the file's time scale to TDB; in `scale.value(key, power)`, `power` is the power of
+time in the key's unit.
+
+A model's "family" is the LALPulsar model that evaluates it: BT (Blandford and Teukolsky), DD
+(Damour and Deruelle), MSS (for a main-sequence companion) or ELL1 (for a nearly circular orbit).
 """
 
 import cmath
@@ -72,7 +75,7 @@ def _shapiro(
     # TEMPO2 writes `SINI KIN` to tie the two together.
     uses_kin = "KIN" in entries or (entries.word("SINI") or "").upper() == "KIN"
     sin_i = math.sin(math.radians(entries.number("KIN"))) if uses_kin else entries.number("SINI")
-    entries.asked.add("SINI")
+    entries.keys_read.add("SINI")
     if "SHAPMAX" in entries:
         sin_i = -math.expm1(-abs(entries.number("SHAPMAX")))
     if h3 and family == "ELL1":
@@ -89,7 +92,8 @@ def _shapiro(
 def _relativistic(entries: Entries, scale: TimeScale, orbit: Orbit) -> Orbit:
     """Derive the post-Keplerian parameters from the masses, as in DDGR (Taylor and Weisberg 1989).
 
-    Masses and the semi-major axis are in seconds (G = c = 1).
+    Masses and the semi-major axis are in seconds (G = c = 1). `mass` is the total mass, m1 the
+    pulsar's and m2 the companion's, and e2 is the square of the eccentricity.
     """
     mass, m2 = (scale.value(key, 1) * _SOLAR_MASS_SECONDS for key in ("MTOT", "M2"))
     if not 0 < m2 < mass:
@@ -100,8 +104,9 @@ def _relativistic(entries: Entries, scale: TimeScale, orbit: Orbit) -> Orbit:
     axis = kepler_axis = (mass / angular_frequency**2) ** (1 / 3)
     if mass / axis > 1e-3:
         raise entries.error("MTOT", "is too large for the orbital period")
-    for _ in range(4):
+    for _ in range(4):  # solve the post-Newtonian form of Kepler's third law by iteration
         axis = kepler_axis * (1 + (m1 * m2 / mass**2 - 9) * mass / (2 * axis)) ** (2 / 3)
+    # The decay of the orbit by gravitational radiation.
     pbdot = -192 * math.pi / 5 * angular_frequency ** (5 / 3) * m1 * m2 / mass ** (1 / 3)
     pbdot *= (1 + 73 / 24 * e2 + 37 / 96 * e2**2) / (1 - e2) ** 3.5
     pbdot += scale.rate("XPBDOT", 0)
@@ -136,7 +141,11 @@ def _orbital_waves(entries: Entries, scale: TimeScale) -> Waves:
 def _add_proper_motion(
     entries: Entries, elements: dict[str, float], is_t2: bool, motion: complex
 ) -> float:
-    """Add Kopeikin's secular drifts of A1 and ω to `elements`, and return sin i."""
+    """Add Kopeikin's secular drifts of A1 and ω to `elements`, and return sin i.
+
+    The proper `motion` (east + i·north, in rad/s) changes our view of an orbit with inclination
+    i = KIN and ascending node KOM. The key K96 can switch these drifts off.
+    """
     inclination, node = (math.radians(entries.number(key)) for key in ("KIN", "KOM"))
     if is_t2:  # TEMPO2 measures both angles in the opposite sense
         inclination = math.pi - inclination
@@ -220,11 +229,11 @@ def read_orbit(
     """Return the orbit, if there is one, and its unmodelled terms.
 
     `motion` is the proper motion in rad/s and `parallax` is in radians. Keys that are not read here
-    are left out of `entries.asked`, so that they are reported later.
+    are left out of `entries.keys_read`, so that they are reported later.
     """
     _drop_spin_down_power(entries)
     if (name := (entries.word("BINARY") or "").upper()) == "":
-        entries.asked.add("EDOT")
+        entries.keys_read.add("EDOT")
         return None, []
     family = _family(entries, name)
     omitted = []
@@ -236,13 +245,14 @@ def read_orbit(
     frequencies = _frequencies(entries, scale)
     epoch = _epoch(entries, scale, family, frequencies[0])
     elements = {"A1": scale.value("A1", 1), "XDOT": scale.rate("XDOT", 0), "OMDOT": 0.0}
-    if not 0 <= elements["A1"] * frequencies[0] < 0.01:
+    if not 0 <= elements["A1"] * frequencies[0] < 0.01:  # the orbital speed must be below 0.06 c
         raise entries.error("A1", "is negative, or too large for the orbital period")
     elements |= (_laplace_elements if family == "ELL1" else _kepler_elements)(entries, scale)
     harmonics: list[float] = []
     if family != "BT":
         shapiro, harmonics = _shapiro(entries, scale, family)
         elements |= shapiro | {key: scale.micro(key, 1) for key in ("A0", "B0")}
+        # H3 alone does not fix M2 and SINI. Its harmonic of the delay has the amplitude 4·H3/3.
         if entries.number("H3") and not harmonics and not shapiro["M2"]:
             omitted.append(omit(entries, "H3", 4 / 3 * min(entries.number("H3"), 1e-3), f0))
     if family in ("DD", "MSS"):
@@ -260,5 +270,5 @@ def read_orbit(
         orbit = replace(orbit, precession=(advance, scale.value("LNEDOT", -1) / YEAR))
     if name == "DDGR" or (name == "T2" and family == "DD" and {"MTOT", "M2"} <= {*entries.by_key}):
         orbit = _relativistic(entries, scale, orbit)
-    entries.asked |= _REDUNDANT_KEYS
+    entries.keys_read |= _REDUNDANT_KEYS
     return orbit, omitted

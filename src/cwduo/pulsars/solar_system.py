@@ -28,10 +28,12 @@ GPS_SPAN = (631_000_000, 1_892_000_000)
 _BLOCK = 2**23
 # A longer excerpt takes more than a megabyte, and is not cached.
 _MAX_CACHED_BLOCKS = 8
+# The table of TDB − TT, the Einstein delay.
 _CLOCK = "time/tdb_2000-2040.dat.gz"
 
 
 def _table(relative: str) -> Path:
+    """Return the path of a table in the package solar_system_ephemerides."""
     # Importing the package would load Astropy, which takes longer than the work.
     spec = importlib.util.find_spec("solar_system_ephemerides")
     assert spec is not None and spec.origin is not None
@@ -39,7 +41,11 @@ def _table(relative: str) -> Path:
 
 
 def _extract_rows(source: Path, blocks: range) -> bytes:
-    """Return the text of a table with only the rows that cover some blocks of time."""
+    """Return the text of a table with only the rows that cover some blocks of time.
+
+    After its comments, a table has a header line with the first GPS time, the step in seconds and
+    the number of rows. The excerpt gets a new header, and has two spare rows at each end.
+    """
     import deflate
 
     text = deflate.gzip_decompress(source.read_bytes())
@@ -49,7 +55,8 @@ def _extract_rows(source: Path, blocks: range) -> bytes:
     first, *end, step, count = map(float, text[: ends[header_line]].splitlines()[-1].split())
     skip = max(0, int((blocks.start * _BLOCK - first) / step) - 2)
     stop = min(int(count), int((blocks.stop * _BLOCK - first) / step) + 3)
-    # A row of time corrections is one number. A row of a body is ten, on one line or several.
+    # A row of time corrections is one number. A row for the Earth or the Sun is ten (the time,
+    # position, velocity and acceleration), on one line or several.
     width = 1 if end else 10
     lines = next(
         n

@@ -86,9 +86,9 @@ class SpinBand:
     `df1` are the half-widths about it. `noise` is the rms change of the frequency derivative in a
     MONTH, and `curvature` bounds the second derivative.
 
-    Glitches occur at `glitch_rate` per second, with steps of up to about `step` in frequency and
-    `slope_step` in its derivative. `listed` are the known glitches within `span` that the ephemeris
-    does not model.
+    Glitches occur at `glitch_rate` per second, with steps of up to about `step` in frequency, and
+    typically `slope_step` in its derivative. `listed` are the known glitches that the ephemeris
+    does not model, within the GPS `span` of the data.
     """
 
     centre: Polynomial
@@ -137,7 +137,12 @@ def _extreme_evolutions(
 ) -> FloatArray:
     """Return the offsets from the ephemeris for each extreme evolution of the spin.
 
-    The shape is (evolutions, 2, times), for the frequency and its derivative.
+    The shape is (evolutions, 2, times), for the frequency and its derivative. Each evolution starts
+    at the edge of the span over which the ephemeris is valid. There are three cases:
+
+    - F2 is secular: it is varied by its uncertainty.
+    - A catalogue entry lacks F1: F1 takes its largest plausible values.
+    - Otherwise: the braking index and the spin-up by glitches each take their extreme values.
     """
     timing = irregularities.timing
     edges = np.clip(times, *irregularities.valid_span)
@@ -155,7 +160,7 @@ def _extreme_evolutions(
         )
 
     f0, f1 = float(at_edge[0, 0]), float(at_edge[1, 0])
-    if not f1 and irregularities.is_entry:
+    if not f1 and irregularities.from_catalogue:
         max_f1 = f0**2 * _MAX_PERIOD_DERIVATIVES[f0 > _MAX_YOUNG_SPIN]
         with_f1 = max_f1 * np.array([since, np.ones(since.size)])
         return np.array([0.1 * with_f1, -with_f1])  # acceleration in a cluster can mimic spin-up
@@ -172,7 +177,10 @@ def _extreme_evolutions(
 
 
 def _spin_sigmas(terms: list[PhaseError], timing: Timing, times: FloatArray) -> FloatArray:
-    """Return the largest 1σ errors in the spin frequency and its first two derivatives."""
+    """Return the largest 1σ errors in the spin frequency and its first two derivatives.
+
+    They are finite differences of the phase errors `terms`, over steps of ten days.
+    """
     lag = 10.0 * DAY
     around = [Partials(timing, times + k * lag) for k in (-1.5, -0.5, 0.5, 1.5)]
     cycles = np.reshape([[term.cycles(at) for at in around] for term in terms], (-1, 4, times.size))
@@ -191,7 +199,7 @@ def _require_known_orbit(
     ]
     at = Partials(timing, probe_times(spans.between(*span)))
     variance = sum(term.cycles(at).var() for term in errors.orbit() + variations)
-    if 2 * 3 * math.sqrt(variance) > _MAX_MODULATION_ERROR:
+    if 2 * 3 * math.sqrt(variance) > _MAX_MODULATION_ERROR:  # 3σ at twice the spin frequency
         raise InputError(f"{pulsar.source}: its orbit is not known well enough to track its spin")
 
 
@@ -220,6 +228,7 @@ def spin_band(pulsar: Ephemeris, first: float, last: float) -> SpinBand:
     if timing.orbit:
         _require_known_orbit(pulsar, errors, irregularities)
 
+    # The centre of the band is the quadratic that runs midway between the extreme evolutions.
     times = np.linspace(first, last, _N_TIMES)
     history = marks.glitch_history(pulsar)
     f0, f1 = spin_at(timing, (first + last) / 2)
@@ -230,7 +239,8 @@ def spin_band(pulsar: Ephemeris, first: float, last: float) -> SpinBand:
     centre += (offsets.min() + offsets.max()) / 2
     f1_offsets = evolutions[:, 1] - centre.deriv()(times)
 
-    # The extreme evolutions already cover the higher derivatives.
+    # Add the uncertainties of F0, F1 and the position. The extreme evolutions already cover those
+    # of the higher derivatives.
     lowest = [term for term in errors.spin() if term.shifts.keys() & {"F0", "F1"}]
     stated = BOX_SIGMAS * _spin_sigmas(lowest, timing, times)
     from_position = 3 * _spin_sigmas([*errors.sky()], timing, times)
@@ -239,6 +249,7 @@ def spin_band(pulsar: Ephemeris, first: float, last: float) -> SpinBand:
             f"{pulsar.source}: its position is not known well enough to track its spin"
         )
 
+    # Estimate the sizes of glitches and timing noise, from the pulsar's history where possible.
     unmodelled = [glitch for glitch in history.listed if not irregularities.has_glitch(glitch)]
     between = min(first, float(timing.epoch)), max(last, float(timing.epoch))
     intervening = [
@@ -252,6 +263,8 @@ def spin_band(pulsar: Ephemeris, first: float, last: float) -> SpinBand:
     if not _has_plausible_braking(timing):
         curvature = max(curvature, _YEARLY_RECOVERY * abs(f1) / YEAR)
 
+    # The half-widths add all of these linearly, with room for a few glitches. The band also allows
+    # for an ephemeris in the wrong one of TCB and TDB.
     df1 = float(np.abs(f1_offsets).max()) + stated[1] + from_position[1] + 4 * f1_step + 5 * noise
     evolved = max(
         float(np.ptp(offsets)) / 2, f0 * sum(glitch.df_over_f for glitch in intervening) / 2

@@ -1,7 +1,9 @@
 """Convert the values of a .par file to SI units and TDB.
 
-The conversion follows the conventions (the "dialect") of the program that wrote the file. `Entries`
-holds the lines of a .par file, indexed by key.
+A .par file is in TCB (Barycentric Coordinate Time) or TDB (Barycentric Dynamical Time), whose rates
+differ by 1.55e-8. Which one, and the units of some small terms, depend on the conventions (the
+"dialect") of the program that wrote the file: TEMPO, TEMPO2 or PINT. `Entries` holds the lines of a
+.par file, indexed by key.
 """
 
 import math
@@ -11,6 +13,7 @@ from fractions import Fraction
 from cwduo.pulsars.entries import Entries
 from cwduo.text import quoted
 
+# A day and a Julian year in seconds, and a milliarcsecond in radians.
 DAY = 86400
 YEAR = 365.25 * DAY
 MILLIARCSECOND = math.radians(1 / 3.6e6)
@@ -20,8 +23,12 @@ TCB_PER_TDB = 1 / (1 - Fraction("1.550519768e-8"))
 # At this MJD, TDB = TCB + _TDB_0, in seconds (IAU 2006 Resolution B3).
 _COMMON_EPOCH = Fraction("43144.0003725")
 _TDB_0 = Fraction("-6.55e-5")
-# TDB − GPS in seconds, without periodic terms: 19 s from GPS to TAI, and 32.184 s from TAI to TT.
-_TDB_MINUS_GPS = Fraction("51.184")
+#: TDB − GPS in seconds, without periodic terms: 19 s from GPS to TAI, and 32.184 s from TAI to TT.
+TDB_MINUS_GPS = Fraction("51.184")
+#: The MJD of GPS time 0, on 6 January 1980.
+GPS_ORIGIN_MJD = 44244
+#: The GPS time, in 1977, at which TCB and TDB agreed. They have drifted apart since.
+TCB_ORIGIN_GPS = (int(_COMMON_EPOCH) - GPS_ORIGIN_MJD) * DAY
 # Keys that TEMPO writes in every fitted ephemeris.
 _TEMPO_KEYS = ("TZRMJD", "NTOA", "NITS")
 # Settings that identify a file as written by TEMPO2.
@@ -32,14 +39,15 @@ _TEMPO2_SETTINGS = {"TIMEEPH": "IF99", "DILATEFREQ": "Y", "T2CMETHOD": "IAU2000B
 class Dialect:
     """The conventions of the timing program that wrote a .par file.
 
-    `units` is TCB or TDB, and `in_doubt` is true if that is only a guess. `is_tempo` means that the
-    file follows TEMPO's conventions, and `emulated` that it asks TEMPO2 to emulate TEMPO.
+    `units` is TCB or TDB. `units_are_ambiguous` is true if the file has no UNITS line and nothing
+    that identifies its program. `is_tempo` means that the file follows TEMPO's conventions, and
+    `emulates_tempo` that it asks TEMPO2 to emulate TEMPO.
     """
 
     units: str
     is_tempo: bool = False
-    emulated: bool = False
-    in_doubt: bool = False
+    emulates_tempo: bool = False
+    units_are_ambiguous: bool = False
 
 
 def dialect_of(entries: Entries) -> Dialect:
@@ -52,7 +60,7 @@ def dialect_of(entries: Entries) -> Dialect:
         version != "TEMPO2" and entries.number("EPHVER", 5) < 5
     )
     if is_old_version or "TEMPO1" in entries:
-        return Dialect("TDB", is_tempo=True, emulated=True)
+        return Dialect("TDB", is_tempo=True, emulates_tempo=True)
     is_tempo2 = bool(version) or any(entries.upper(k) == v for k, v in _TEMPO2_SETTINGS.items())
     if units is not None:
         is_tdb = units.upper() == "TDB"
@@ -63,7 +71,7 @@ def dialect_of(entries: Entries) -> Dialect:
         )
     if not is_tempo2 and any(key in entries for key in _TEMPO_KEYS):
         return Dialect("TDB", is_tempo=True)
-    return Dialect("TCB", in_doubt=not version)
+    return Dialect("TCB", units_are_ambiguous=not version)
 
 
 class TimeScale:
@@ -75,13 +83,20 @@ class TimeScale:
         self._is_tcb = self._dialect.units == "TCB"
 
     def value(self, key: str, power: int, index: int = 0) -> float:
-        """Return a quantity whose unit contains seconds to this power, or 0 if it is absent."""
+        """Return a key's value in TDB, or 0 if the key is absent.
+
+        `power` is the power of time in the value's unit, such as −1 for a frequency. `index`
+        selects a later word of the line.
+        """
         if not (value := self._entries.exact(key, index)):
             return 0.0
         return float(value / TCB_PER_TDB**power if self._is_tcb else value)
 
     def rate(self, key: str, power: int) -> float:
-        """Return a small time derivative, which TEMPO may write in units of 1e-12."""
+        """Return a small time derivative, such as PBDOT or XDOT.
+
+        As in TEMPO, a value above 1e-7 is taken to be in units of 1e-12.
+        """
         self._entries.merge_scaled(key)
         value = self.value(key, power)
         return value * 1e-12 if abs(value) > 1e-7 else value
@@ -106,14 +121,14 @@ class TimeScale:
 
 def tdb_of_mjd(mjd: Fraction) -> Fraction:
     """Convert an MJD in TDB to seconds from the GPS origin."""
-    return (mjd - 44244) * DAY - _TDB_MINUS_GPS
+    return (mjd - GPS_ORIGIN_MJD) * DAY - TDB_MINUS_GPS
 
 
 def gps_of_mjd(mjd: float) -> float:
     """Convert an MJD to GPS seconds, to within about a minute in any time scale."""
-    return (mjd - 44244) * DAY
+    return (mjd - GPS_ORIGIN_MJD) * DAY
 
 
 def mjd_of_gps(gps: float) -> float:
     """Convert GPS seconds to an MJD, ignoring leap seconds."""
-    return 44244 + gps / DAY
+    return GPS_ORIGIN_MJD + gps / DAY

@@ -76,9 +76,10 @@ def require_modelled(pulsar: Ephemeris, start: float, end: float) -> None:
 def _reading_caveats(pulsar: Ephemeris, start: float, end: float) -> Iterator[Caveat]:
     """Yield the caveats on how the file was read: assumed units and unmodelled terms."""
     entries = Entries(pulsar.text, pulsar.source)
-    (timing, _) = read_timing(pulsar)
-    if dialect_of(entries).in_doubt and marks.papers(pulsar) is None:
+    timing = read_timing(pulsar)[0]
+    if dialect_of(entries).units_are_ambiguous and marks.papers(pulsar) is None:
         cycles = 2 * float(timing.spin[0] * (TCB_PER_TDB - 1)) * (end - start)
+        # A constant frequency offset keeps a fraction sinc²(cycles) of 2F.
         mismatch = 1 - (math.sin(math.pi * cycles) / (math.pi * cycles)) ** 2 if cycles else 0.0
         yield Caveat(
             CaveatCode.ASSUMED_UNITS,
@@ -134,16 +135,14 @@ def assess_with_caveats(
             assessment = Assessment(Phase(PhaseStatus.LOST, 1.0, [cause.partition(": ")[2]], None))
             return assessment, [*caveats, Caveat(CaveatCode.EPHEMERIS_RANGE, cause)]
     arguments = arguments or f"--par {shlex.quote(pulsar.source)} --data STREAMS"
-    return assessment, [
-        *caveats,
-        *_phase_caveats(pulsar, assessment, arguments),
-    ]
+    return assessment, [*caveats, *_phase_caveats(pulsar, assessment, arguments)]
 
 
 def best_ephemeris(ephemerides: Sequence[Ephemeris], times: FloatArray) -> Ephemeris:
     """Return the ephemeris of one pulsar whose phase is best known at some probe times (GPS).
 
-    The choice is logged as a warning.
+    The ephemerides are ranked by status, then by expected mismatch, and then by the size of the
+    template bank. The choice is logged as a warning.
     """
 
     def uncertainty(pulsar: Ephemeris) -> tuple[float, ...]:
