@@ -1,8 +1,12 @@
 """The expected SNRs and parameter errors of a biaxial star that radiates at its spin-down limit.
 
-For a wobble angle θ the amplitudes are |Z_1| = h0 sin θ cos θ and |Z_2| = h0 sin²θ (Bejger and
-Królak). The gravitational-wave luminosity is proportional to |Z_2|² + |Z_1|²/16, and equating it to
-the spin-down power fixes h0.
+A biaxial star is symmetric about an axis that is tilted by the wobble angle θ from its spin axis.
+It radiates at once and twice the spin frequency (harmonics 1 and 2), with the amplitudes
+
+    |Z_1| = h0 sin θ cos θ,    |Z_2| = h0 sin²θ
+
+(Bejger and Królak). The gravitational-wave luminosity is proportional to |Z_2|² + |Z_1|²/16, and
+equating it to the spin-down power fixes h0. The errors come from the Fisher matrix.
 """
 
 import math
@@ -34,7 +38,10 @@ from cwduo.sky.noise_curves import ADVANCED_LIGO, ADVANCED_VIRGO, NoiseCurve
 from cwduo.text import AnyPath
 
 FORMAT_VERSION = 1
+#: The default network: each detector with its design sensitivity.
 DESIGN_NETWORK = {"H1": ADVANCED_LIGO, "L1": ADVANCED_LIGO, "V1": ADVANCED_VIRGO}
+#: A signal counts as detectable if, with this probability of detection, its 2F exceeds the
+#: threshold for this false-alarm probability.
 FALSE_ALARM = 0.01
 DETECTION_PROBABILITY = 0.9
 # The wobble angles of the rows, in rad.
@@ -70,7 +77,13 @@ def detectable_snr(dof: int) -> float:
 def network_precision(
     network: Sequence[tuple[str, NoiseCurve]], dec: float, f0: float, seconds: float
 ) -> FloatArray:
-    """Return the precision matrices Γ, of shape (2, 2, 2), for a run of many sidereal days."""
+    """Return the antenna-pattern matrix Γ of each harmonic, for a run of many sidereal days.
+
+    Γ = Σ T·[[⟨a²⟩, ⟨ab⟩], [⟨ab⟩, ⟨b²⟩]]/S, summed over the detectors, for the antenna patterns a
+    and b, the observing time T = `seconds` and the noise PSD S at the harmonic. It is the precision
+    (inverse covariance) of the amplitude estimates. The shape is (harmonics, 2, 2). `dec` is in
+    radians and `f0` in Hz.
+    """
     precisions = [
         daily_mean_products(detector, dec) * seconds / curve.asd([f0, 2 * f0])[:, None, None] ** 2
         for detector, curve in network
@@ -79,10 +92,16 @@ def network_precision(
 
 
 def predict(precision: FloatArray, spin_down_h0: float) -> list[dict[str, float]]:
-    """Return a row for each θ, with rms SNRs and median Fisher errors over ι and ψ."""
+    """Return a row for each θ, with rms SNRs and median Fisher errors over the orientations ι, ψ.
+
+    `precision` is from `network_precision`, and `spin_down_h0` is the usual spin-down limit, which
+    is that of a triaxial star. The detectable amplitudes are for both harmonics together (2F with 8
+    degrees of freedom), and for harmonic 2 alone (4 degrees of freedom).
+    """
     model = MODELS["biaxial"]
     sensitivity = mean_sensitivity(precision)
     rows = []
+    # By symmetry, 0 < cos ι < 1 and 0 < ψ < π/2 cover all orientations.
     cos_iota, psi = np.meshgrid((np.arange(20) + 0.5) / 20, (np.arange(8) + 0.5) * np.pi / 16)
     for theta in THETAS:
         amplitudes = math.sin(theta) * np.array([math.cos(theta), math.sin(theta)])

@@ -1,8 +1,12 @@
 """`targets`: the expected cost and upper limit of a search of each pulsar, without any data.
 
 The limit of a targeted search follows from the noise curves, the observing time and the antenna
-patterns averaged over a sidereal day. If the ephemeris is not phase-connected, the search that
-covers it predicts its own cost, and the factor by which its limit is higher.
+patterns averaged over a sidereal day. That search needs an ephemeris whose status is "locked",
+which means phase-connected over the data. Otherwise the pulsar needs a template bank ("open") or a
+semi-coherent search ("lost"). Each of those searches predicts its cost, and the factor by which its
+limit exceeds the targeted one.
+
+Harmonics 1 and 2 are the signals at once and twice the spin frequency.
 """
 
 import math
@@ -40,7 +44,7 @@ from cwduo.text import AnyPath
 FORMAT_VERSION = 1
 # The duty factor of a detector without a segment list. It was 0.68 to 0.79 in O3 and O4a.
 _DEFAULT_DUTY_FACTOR = 0.7
-# The disk space of one heterodyned sample, in the store and in its stream file together.
+# The disk space of one heterodyned sample, in the cache of heterodyned data and in its output file.
 _BYTES_PER_SAMPLE = 48
 # The measured time to heterodyne one more band, in seconds on one core per second of strain.
 _HETERODYNE_COST = 3e-7
@@ -125,21 +129,25 @@ def _run_times(choice: Choice) -> dict[str, FloatArray]:
 
 
 def _observing(choice: Choice, network: Mapping[str, AnyPath]) -> list[_Observing]:
-    """List the observing periods. A curve in `network` replaces those of its detector's runs."""
+    """List the observing periods within the user's `choice` of times and detectors.
+
+    A noise curve in `network` replaces the curves of all that detector's runs.
+    """
     given = {detector_name(name): curve for name, curve in network.items()}
     if unused := given.keys() - set(choice.detectors or given):
         raise InputError(
             f"there is a noise curve for {unused.pop()}, which is not a chosen detector"
         )
-    options = [(name, "", spans.ALWAYS) for name in given]
+    # Each candidate period is a detector, the run that gives its noise curve (if any), and a time.
+    candidates = [(name, "", spans.ALWAYS) for name in given]
     for run, when in _run_times(choice).items():
         names = set(detectors_of(run))
-        options += [
-            (k, run, when) for k in names & set(choice.detectors or given or names) - given.keys()
-        ]
+        chosen = names & set(choice.detectors or given or names)
+        candidates += [(name, run, when) for name in chosen - given.keys()]
     periods = []
-    for name, run, when in sorted(options, key=lambda option: option[0]):
-        # Where only segments say what the data are, a detector without any has no data.
+    for name, run, when in sorted(candidates, key=lambda candidate: candidate[0]):
+        # If the data are given only as segment lists, the time of a detector without a list is
+        # unbounded. Such a detector has no data.
         time = spans.intersection(choice.time(name), when)
         if len(time) and math.isfinite(choice.time(name)[-1, 1]):
             duty = _DEFAULT_DUTY_FACTOR if choice.segments_of(name) is None else 1
@@ -156,7 +164,10 @@ def _observing(choice: Choice, network: Mapping[str, AnyPath]) -> list[_Observin
 def _forecast(
     pulsar: Ephemeris, status: str, probes: FloatArray, seconds: float
 ) -> tuple[str, Forecast]:
-    """Name and forecast the search that would give the limit. An InputError says why none can."""
+    """Return the name and the forecast of the search that suits the `status` of the ephemeris.
+
+    `seconds` is the amount of data. Raise an InputError with the reason if that search cannot run.
+    """
     for search in all_searches():
         if status in search.covers:
             return search.name, search.forecast(pulsar, probes, seconds)
@@ -175,6 +186,15 @@ def _noise_used(parts: Sequence[_Observing]) -> list[NoiseUsed]:
     ]
 
 
+def _precision(parts: Sequence[_Observing], dec: float, frequency: float) -> FloatArray:
+    """Return the antenna-pattern matrix (2, 2) of some periods, weighted by time over noise PSD."""
+    terms = (
+        daily_mean_products(part.detector, dec) * part.seconds / part.curve.asd(frequency) ** 2
+        for part in parts
+    )
+    return sum(terms, np.zeros((2, 2)))
+
+
 def _row(pulsar: Ephemeris, parts: Sequence[_Observing], probes: FloatArray) -> Target:
     """Forecast one pulsar. `probes` are GPS times that sample the observing periods."""
     phase = validity.assess_with_caveats(pulsar, probes)[0].phase
@@ -183,10 +203,9 @@ def _row(pulsar: Ephemeris, parts: Sequence[_Observing], probes: FloatArray) -> 
     seconds = 0.0
     for harmonic in (1, 2):
         frequency = harmonic * (current.f0 or 0)
-        for part in (part for part in parts if part.is_in_band(frequency)):
-            pattern = daily_mean_products(part.detector, current.dec)
-            precision[harmonic - 1] += pattern * part.seconds / part.curve.asd(frequency) ** 2
-            seconds += part.seconds
+        in_band = [part for part in parts if part.is_in_band(frequency)]
+        precision[harmonic - 1] = _precision(in_band, current.dec, frequency)
+        seconds += sum(part.seconds for part in in_band)
 
     causes = [*phase.causes]
     search, expected, cost = None, None, None
@@ -194,12 +213,10 @@ def _row(pulsar: Ephemeris, parts: Sequence[_Observing], probes: FloatArray) -> 
     try:
         if precision[1].any():
             search, forecast = _forecast(pulsar, phase.status, probes, seconds)
+            # The limit on h0 uses harmonic 2 alone.
             targeted_limit = expected_limits(precision * [[[0]], [[1]]], Priors())["h0"]
-            expected, cost, spacing = (
-                targeted_limit * forecast.over_locked,
-                forecast.seconds,
-                forecast.spacing,
-            )
+            expected = targeted_limit * forecast.over_locked
+            cost, spacing = forecast.seconds, forecast.spacing
             templates = forecast.templates if phase.status == "lost" else templates
     except InputError as error:
         cause = error.as_finding().partition(": ")[2]
@@ -245,10 +262,8 @@ def _add_rmode(
     except InputError as error:
         row["rmode_causes"] = error.as_finding().partition(": ")[2]
         return
-    precision = np.zeros((2, 2, 2))
-    for part in in_band:
-        pattern = daily_mean_products(part.detector, pulsar.dec)
-        precision[1] += pattern * part.seconds / part.curve.asd(frequency) ** 2
+    # An r-mode signal has the same form as harmonic 2, so it takes that harmonic's place.
+    precision = np.array([np.zeros((2, 2)), _precision(in_band, pulsar.dec, frequency)])
     count = len(harmonics_to_heterodyne(pulsar.f0, RModeRange(), pulsar.source))
     row["rmode_subbands"] = count
     row["rmode_templates"] = forecast.templates

@@ -1,4 +1,8 @@
-"""Write outputs atomically, so that a file is either complete or absent."""
+"""Write outputs atomically, so that a file is either complete or absent.
+
+Each file is written under a temporary name and then renamed. This module also has the other helpers
+for outputs: strict JSON, checksums and safe file names.
+"""
 
 import hashlib
 import json

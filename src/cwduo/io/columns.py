@@ -1,4 +1,9 @@
-"""Read columns of numbers from text files: heterodyned data, noise curves and segment lists."""
+"""Read columns of numbers from text files: heterodyned data, noise curves and segment lists.
+
+Files may come from programs, spreadsheets or editors. `read_columns` therefore accepts comments
+after # or %, titles and headings above the numbers, any common separator, and decimal commas. It
+refuses an ambiguous or damaged file, and names the line at fault.
+"""
 
 import logging
 import re
@@ -16,6 +21,7 @@ from cwduo.limits import LARGE_TEXT_BYTES, STREAM_SAMPLES
 from cwduo.sky.noise_curves import NoiseCurve, lal_curve
 from cwduo.text import FAILED_CELL, AnyPath, parse_number, quoted, read_text
 
+# Matches a comment, but not a spreadsheet's error value such as #N/A, which must be reported.
 _COMMENT = re.compile(rf"(?!{FAILED_CELL})[#%].*")
 _NOT_FINITE = {"nan", "inf", "infinity"}
 # The most lines of uncommented text that are skipped above the numbers.
@@ -24,10 +30,13 @@ _MAX_TITLE_LINES = 20
 _EARLIEST_GPS = 5e8
 # An ASD in 1/√Hz far above any detector's noise. A larger number is not a spectral density.
 _LARGEST_DENSITY = 1e-10
+# A noise curve whose median is below this is a PSD (about 1e-46/Hz), not an ASD (1e-23/√Hz).
+_LARGEST_PSD = 1e-32
 # A row of headings with at most this many characters each is probably a row of units.
 _MAX_UNIT_LENGTH = 3
+# Matches the heading of a column of segment durations.
 _DURATION_HEADING = r"dur|length"
-# Characters that are parsed together. This many stay in the processor's cache.
+# The number of characters that are parsed together. So few stay in the processor's cache.
 _BLOCK_LENGTH = 2**16
 
 
@@ -136,9 +145,8 @@ def _headings(lines: Sequence[str], count: int) -> list[str]:
     for line in lines:
         stripped = re.sub(r'[(\[].*?[)\]]|"', "", line.lower()).strip("#%,; \t")
         splits = (re.split(separator, stripped) for separator in (r"[\t,;]", r"\s{2,}", r"\s+"))
-        candidates += [[name.strip() for name in names] for names in splits if len(names) == count][
-            :1
-        ]
+        if names := next((names for names in splits if len(names) == count), None):
+            candidates.append([name.strip() for name in names])
     not_units = [names for names in candidates if max(map(len, names)) > _MAX_UNIT_LENGTH]
     return (not_units or candidates or [[]])[-1]
 
@@ -206,6 +214,7 @@ def read_columns(
     if width not in (widths or range(2, 64)):
         raise InputError(f"{path}, line {first_row[0]}: {width} columns; expected {meaning}")
     try:
+        # Fortran writes its exponents with D.
         blocks = map(str.strip, _blocks(body.replace("D", "e").replace("d", "e")))
         values = np.concatenate([_parse_block(block, width) for block in blocks if block])
     except ValueError:
@@ -246,6 +255,7 @@ def _segment_columns(columns: Columns) -> tuple[int, int | None]:
         return times[0], times[1]
     if columns.values.shape[1] > 4:
         raise columns.error(0, "no two columns hold GPS times; are there thousands separators?")
+    # Four columns are the segwizard format: index, start, end and duration.
     return (1, 2) if columns.values.shape[1] == 4 else (0, 1)
 
 
@@ -265,9 +275,9 @@ def read_segments(path: AnyPath) -> FloatArray:
     ends = starts + columns.values[:, duration] if end is None else columns.values[:, end]
     if (ends < starts).any():
         raise columns.error(int(np.argmax(ends < starts)), "the segment ends before it starts")
-    if (
-        too_long := (starts < _EARLIEST_GPS) & (ends - starts > _EARLIEST_GPS) & (starts > 0)
-    ).any():
+    # A row number or a duration that is taken for the start gives a segment that lasts decades.
+    too_long = (starts > 0) & (starts < _EARLIEST_GPS) & (ends - starts > _EARLIEST_GPS)
+    if too_long.any():
         raise columns.error(int(np.argmax(too_long)), "the columns are not start and end")
     return np.stack([starts, ends], axis=-1)
 
@@ -291,6 +301,7 @@ def _frequency_and_density(columns: Columns, source: str) -> FloatArray:
     total = columns.named(r"^(?:asd|psd|total|strain|sqrt)")
     density = total if total in densities else densities[0]
     assert density is not None
+    # A curve of a similar level may be another detector's. A much lower one is a noise component.
     if total is None and any(1 / 3 < medians[k] / medians[density] < 3 for k in densities[1:]):
         logging.getLogger("cwduo").warning(
             f"{source}: it has several curves; that in column {density + 1} of its numbers is used"
@@ -310,17 +321,17 @@ def read_noise_curve(name_or_path: AnyPath) -> NoiseCurve:
     defined = (density != 0) & np.isfinite(density) & (frequency != 0)
     # Rows of 0 or inf at the ends are padding, and lie outside the curve.
     inside = np.logical_or.accumulate(defined) & np.logical_or.accumulate(defined[::-1])[::-1]
-    if (
-        invalid := inside & ~(defined & (density > 0) & (frequency > 0) & (frequency < np.inf))
-    ).any():
+    invalid = inside & ~(defined & (density > 0) & (frequency > 0) & (frequency < np.inf))
+    if invalid.any():
         raise columns.error(
             int(np.argmax(invalid)), "frequency and density must be positive and finite"
         )
+    # The frequencies may rise or fall, but not both.
     steps = np.diff(frequency)
     if (out_of_order := steps * np.sum(np.sign(steps)) < 0).any():
         raise columns.error(int(np.argmax(out_of_order)) + 1, "the frequencies are out of order")
     frequencies, values = np.unique(points[inside], axis=0).T
     if frequencies.size < 2:
         raise InputError(f"{name}: a noise curve needs two frequencies or more")
-    is_psd = np.median(values) < 1e-32
+    is_psd = np.median(values) < _LARGEST_PSD
     return NoiseCurve(name, frequencies, np.sqrt(values) if is_psd else values)

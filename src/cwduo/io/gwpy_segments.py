@@ -35,6 +35,7 @@ class Flag(NamedTuple):
 
 
 def _require_good_time(path: AnyPath, is_good: object) -> None:
+    """Refuse a veto flag, whose active segments are the time to leave out."""
     if not is_good:
         raise InputError(
             f"{path}: it is a veto flag, which is active in bad time; write the segments to "

@@ -19,6 +19,7 @@ def starts_with(path: AnyPath, signature: bytes) -> bool:
 
 
 def is_hdf5(path: AnyPath) -> bool:
+    """Return whether a file begins with the signature of HDF5."""
     return starts_with(path, b"\x89HDF")
 
 

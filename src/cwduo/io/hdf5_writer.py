@@ -34,12 +34,17 @@ class _TextSlot(NamedTuple):
     size: int
 
 
+# Hashable descriptions, which key the cache of templates. An attribute is its name, type and value.
+# A dataset of a layout is its name, data type, shape and attributes.
 _Attributes = tuple[tuple[str, type, Any], ...]
 _Layout = tuple[tuple[str, np.dtype[Any], tuple[int, ...], _Attributes], ...]
 
 
 def _template(attributes: _Attributes, layout: _Layout) -> tuple[bytes, list[int], list[int]]:
-    """Build an empty file, and return it with the byte offsets of its arrays and of its texts."""
+    """Build an empty file, and return it with the byte offsets of its arrays and of its texts.
+
+    HDF5 does not say where an attribute is stored, so each text is a unique marker to search for.
+    """
     import h5py
 
     markers: list[bytes] = []
@@ -77,6 +82,7 @@ def as_bytes(
     texts: list[bytes] = []
 
     def reserve(values: Mapping[str, Any]) -> _Attributes:
+        """Describe attributes for the template, moving each text to `texts`."""
         entries = []
         for name, value in values.items():
             if isinstance(value, str):

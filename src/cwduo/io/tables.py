@@ -44,6 +44,7 @@ class Row:
         if (word := self.cells.get(column)) is None:
             return None
         whole, comma, rest = word.partition(",")
+        # "1,234" is ambiguous, whereas "0,234" and "1,23" can only have a decimal comma.
         if comma and len(rest) == 3 and rest.isdigit() and whole.lstrip("+-") != "0":
             raise self.error(f"{column} is {word}: a decimal comma or thousands? Write a point")
         if (value := parse_number(word.replace(",", "."))) is None:
@@ -148,7 +149,7 @@ def read_results(path: AnyPath) -> Any:
     table = pd.read_csv(
         path, sep="\t", dtype={"name": str, "catalogue": str}, keep_default_na=False, na_values=[""]
     )
-    if "name" in table:
+    if "name" in table:  # remove the apostrophe that `_format_cell` put before a formula sign
         table["name"] = table["name"].str.replace(r"^'(?='*[=+\-@])", "", regex=True)
     # Copying consolidates pandas' internal blocks. With more than 100 of them, adding a column
     # would give a PerformanceWarning.

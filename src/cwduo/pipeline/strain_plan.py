@@ -93,7 +93,7 @@ class ChunkPlan:
         remote = [
             file for file in (ArchiveFile(*values) for values in self.listed) if file.is_remote
         ]
-        if any(file.fast or file.is_16_khz for file in remote):
+        if any(file.location_16_khz or file.is_16_khz for file in remote):
             return min(RATE_16KHZ // RATE_4KHZ, download_slots(gigabytes))
         return int(bool(remote))
 

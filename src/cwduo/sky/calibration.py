@@ -1,11 +1,16 @@
-"""The frequency bands in which public strain is calibrated, and the loss from its decimation."""
+"""The frequency bands in which public strain is calibrated, and the loss from its decimation.
+
+GWOSC (the Gravitational Wave Open Science Center) publishes strain at 16384 Hz, and decimated to
+4096 Hz. The anti-aliasing filter of the decimation weakens signals, strongly so above 1.6 kHz. A
+signal outside the calibrated band gets a caveat: a coded warning that is stored with the result.
+"""
 
 import math
 
 from cwduo.caveats import Caveat, CaveatCode
 from cwduo.harmonics import harmonic_label
 
-# The limits of the calibrated band, in Hz. The default lower limit is that of LIGO.
+# The limits of the calibrated band, in Hz, for Virgo, KAGRA and GEO. The default is that of LIGO.
 _LOWEST_HZ = {"V1": 20.0, "K1": 30.0, "G1": 40.0}
 _DEFAULT_LOWEST_HZ = 10.0
 _HIGHEST_HZ = 5000.0
@@ -74,7 +79,8 @@ def calibration_caveats(
 ) -> list[Caveat]:
     """Return a caveat if the signal `frequency` (Hz) is outside the detector's calibrated band.
 
-    `start` is the GPS start of the data, and `rate` is the strain's sample rate in Hz, if known.
+    `harmonic` is the ratio of that frequency to the spin frequency, and labels the caveat. `start`
+    is the GPS start of the data, and `rate` is the strain's sample rate in Hz, if known.
     """
     if (violation := _band_violation(detector, frequency, rate, start)) is None:
         return []

@@ -21,6 +21,7 @@ SIDEREAL_DAY: float = lal.DAYSID_SI
 #: a relative time.
 GPS_RANGE = (1e8, 2**31 - 1.0)
 
+# LAL's description of each detector, by its two-character name.
 _SITES = {site.frDetector.prefix: site for site in lal.CachedDetectors}
 
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from cwduo.arrays import FloatArray
 from cwduo.errors import InputError
 
+#: LALSuite's names for the design sensitivities of 2013 (LIGO-P1200087).
 ADVANCED_LIGO = "aLIGODesignSensitivityP1200087"
 ADVANCED_VIRGO = "AdVDesignSensitivityP1200087"
 
@@ -31,7 +32,7 @@ class NoiseCurve:
     def asd(self, frequency: ArrayLike) -> FloatArray:
         """Interpolate the ASD log-log at frequencies in Hz. Extrapolation is refused."""
         frequency = np.asarray(frequency, float)
-        (low, high) = self.frequencies[[0, -1]]
+        low, high = self.frequencies[[0, -1]]
         outside = frequency[(frequency < low) | (frequency > high)]
         if outside.size:
             raise InputError(
@@ -64,6 +65,7 @@ def lal_curve(name: str) -> NoiseCurve | None:
         return None
     frequencies = np.arange(0, _LAL_BAND[1] + 2 * _LAL_STEP, _LAL_STEP)
     series = lal.CreateREAL8FrequencySeries("", 0, 0, _LAL_STEP, lal.Unit(), frequencies.size)
+    # LALSuite has two signatures: a tabulated curve fills a series from a low-frequency cutoff on.
     try:
         function(series, _LAL_BAND[0])
         psd = np.array(series.data.data)

@@ -9,6 +9,7 @@ import numpy as np
 
 from cwduo.sky.noise_curves import NoiseCurve, lal_curve
 
+#: The measured curves. Each line has a run, a detector, a frequency in Hz and the ASD in 1/√Hz.
 TABLE = Path(__file__).with_name("measured_noise.txt.gz")
 _LIGO_IN_O4 = dict.fromkeys(("H1", "L1"), "aLIGO175MpcT1800545")
 # LALSuite's closest curves for the runs without a measured one. They contain no lines, and are too
@@ -41,7 +42,7 @@ def _measured_curves() -> dict[str, dict[str, NoiseCurve]]:
 
 
 def measured_runs(detectors: Iterable[str]) -> list[str]:
-    """Return the runs that have a measured noise curve for each of some detectors."""
+    """Return the runs in which every one of the given detectors has a measured noise curve."""
     needed = set(detectors)
     return [run for run, curves in _measured_curves().items() if needed <= curves.keys()]
 
@@ -52,7 +53,7 @@ def detectors_of(run: str) -> list[str]:
 
 
 def run_curve(run: str, detector: str) -> NoiseCurve:
-    """Return a detector's noise curve in a run, named MEASURED or after a LALSuite model."""
+    """Return a detector's noise curve in a run. Its `name` is MEASURED, or a LALSuite model's."""
     curve = (
         lal_curve(_MODELS[run][detector]) if run in _MODELS else _measured_curves()[run][detector]
     )

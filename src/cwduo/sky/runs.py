@@ -1,4 +1,7 @@
-"""The names and GPS times of the observing runs."""
+"""The names and GPS times of the observing runs of LIGO, Virgo, KAGRA and GEO.
+
+They are those of GWOSC, the Gravitational Wave Open Science Center.
+"""
 
 import math
 import os
@@ -26,6 +29,7 @@ RUNS = {
 #: The name and the GPS interval that stand for all time after the last run in RUNS.
 LATER = f"post-{[*RUNS][-1]}"
 LATER_TIME = ([*RUNS.values()][-1][1], math.inf)
+# The names that stand for several runs.
 _SUB_RUNS = {"O3": ("O3a", "O3b")}
 
 
@@ -68,12 +72,13 @@ def fetch_run_record(run: str) -> RunRecord:
     """Fetch GWOSC's description of a run. Exceptions of the GWOSC client are not caught."""
     from gwosc.api import v2
 
-    v2.JSON_CACHE.clear()
+    v2.JSON_CACHE.clear()  # the client would otherwise repeat an earlier answer
     with warnings.catch_warnings(action="ignore"):
         return cast(RunRecord, v2.fetch_json(f"{service_address()}/api/v2/runs/{run}"))
 
 
 def _start_and_end(run: str) -> tuple[float, float]:
+    """Return a run's GPS start and end, from RUNS or else from GWOSC."""
     if run in RUNS:
         return RUNS[run]
     try:

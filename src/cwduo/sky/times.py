@@ -11,6 +11,7 @@ from cwduo.options import as_number
 from cwduo.sky.detectors import GPS_RANGE
 from cwduo.text import decode, parse_number, quoted
 
+#: Any form in which a user may give a time.
 Time = float | str | date
 
 _MJD_ZERO = datetime(1858, 11, 17, tzinfo=UTC)
@@ -20,7 +21,10 @@ _MJD_RANGE = (44_244, 80_000)
 
 
 def gps_of_utc(moment: datetime) -> float:
-    """Convert a datetime to GPS seconds, including leap seconds. A naive datetime is in UTC."""
+    """Convert a datetime to GPS seconds, including leap seconds. A naive datetime is in UTC.
+
+    Times only bound a selection of data, so a date outside the range of LAL's clock is clipped.
+    """
     moment = moment.astimezone(UTC) if moment.tzinfo else moment
     if moment.year >= 2048:  # the end of LAL's clock, and later than any data
         return GPS_RANGE[1]
@@ -35,7 +39,10 @@ def utc_of_gps(gps: float) -> str:
 
 
 def _gps_from_number(value: float, scale: str) -> float | None:
-    """Convert a number on the `scale` "GPS", "MJD" or "" (either). Return None if out of range."""
+    """Convert a number on the `scale` "GPS", "MJD" or "" (either). Return None if out of range.
+
+    A GPS time of zero or less is accepted, as a bound that lies before all data.
+    """
     if scale != "GPS" and _MJD_RANGE[0] <= value <= _MJD_RANGE[1]:
         return gps_of_utc(_MJD_ZERO + timedelta(days=value))
     if scale != "MJD" and (value <= 0 or value >= GPS_RANGE[0]):

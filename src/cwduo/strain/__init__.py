@@ -2,7 +2,7 @@
 
 The data pass through these modules in order:
 
-1. `files`, `memory` and `archive` locate strain and read its headers.
+1. `discovery`, `files`, `memory` and `archive` locate strain and read its headers.
 2. `plan` makes jobs for the requested data that have not been heterodyned before.
 3. `scheduler` and `worker` run the jobs. `bands` does the signal processing.
 4. `store` caches the heterodyned data on disk, and assembles streams from them.

@@ -103,9 +103,8 @@ def time_account(
     requested = spans.intersection(interval, choice.time(detector))
     seconds = Counter[str]({"used": 0})
     for part in selection.parts:
-        fraction = spans.length(spans.intersection(part.spans, requested)) / spans.length(
-            part.unit.spans
-        )
+        supplied = spans.length(spans.intersection(part.spans, requested))
+        fraction = supplied / spans.length(part.unit.spans)
         seconds.update({cause: value * fraction for cause, value in part.unit.seconds.items()})  # type: ignore[misc]
     # Data imported from older files (not `exact`) have no record of their segments, which are
     # inferred from the sample times. Allow an error of one sample spacing, at most 600 s.

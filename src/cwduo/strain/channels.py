@@ -70,6 +70,7 @@ def infer_detector(
 
 
 def _one_channel_per_detector(series: Sequence[Series]) -> bool:
+    """Test whether no two different channels have the same detector prefix."""
     channels = {item.channel.upper() for item in series}
     return len(channels) == len(set(map(detector_prefix, channels)))
 
@@ -87,6 +88,7 @@ def select_strain(
     """Return all the series of the `requested` channels, in the order of the request.
 
     Without a request, a channel is selected only if it is a detector's sole candidate for strain.
+    The candidates have STRAIN in their names or, if none does, are all channels but the bitmasks.
     """
     data = [series for series in available if "MASK" not in series.label.upper()]
     candidates = [series for series in data if "STRAIN" in series.label.upper()]

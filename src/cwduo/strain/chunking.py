@@ -1,6 +1,7 @@
-"""Grouping of strain files into chunks, which are heterodyned independently, and their reading.
+"""Grouping of strain files into chunks, and reading of a chunk's strain for the heterodyne.
 
-A chunk is read in overlapping *blocks* of BLOCK_SECONDS, each of which is Fourier transformed once.
+A *chunk* is a few hours of one detector's files, and is heterodyned independently of the others. It
+is read in overlapping *blocks* of BLOCK_SECONDS, each of which is Fourier transformed once.
 Sample n of a file is nominally at GPS time n/rate, and the file's *lag* is the offset of the true
 sample times from that grid, in seconds. *Spans* are arrays (n, 2) of GPS start and end times.
 
@@ -132,6 +133,7 @@ class ChunkReader(ExitStack):
 
     def _index_ranges(self, time: FloatArray, first: int, size: int) -> IntArray:
         """Convert GPS spans to index ranges (n, 2) in `size` samples that start at `first`."""
+        # The 1e-3 keeps a rounding error in a time from moving its edge to the next sample.
         edges = np.ceil(np.clip(time * self._rate - first, 0, size) - 1e-3).astype(int)
         return edges[edges[:, 1] > edges[:, 0]]
 
@@ -142,9 +144,8 @@ class ChunkReader(ExitStack):
                 stack = self.enter_context(ExitStack())
                 self._open_files[file] = stack, stack.enter_context(open_samples(file))
             self._lag = self._open_files[file][1](samples, first)
-        for low, high in self._index_ranges(
-            true_intervals(~self._good_seconds[file]) + file.start, first, samples.size
-        ):
+        flagged = true_intervals(~self._good_seconds[file]) + file.start
+        for low, high in self._index_ranges(flagged, first, samples.size):
             samples[low:high] = np.nan
         if first + samples.size == file.stop:
             self._open_files.pop(file)[0].close()
@@ -169,6 +170,7 @@ class ChunkReader(ExitStack):
             if low >= high or not is_valid[low:high].any():
                 continue
             strain[n_filled:low] = np.nan
+            # Where this file overlaps an earlier one, keep the earlier file's valid samples.
             earlier = strain[low : min(n_filled, high)].copy()
             self._read_file(file, strain[low:high], first + low)
             np.copyto(

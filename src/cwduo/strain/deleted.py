@@ -37,6 +37,7 @@ def _is_deleted_match(source: Source, pattern: str) -> bool:
         # A store of an earlier release records only the base names of its files.
         folder = pattern if is_folder else os.path.dirname(pattern)
         exists = os.path.exists(os.path.join(folder, source.name))
+        # A file from GWOSC's archive has a span and no digest.
         is_local = source.digest is not None or source.span is None
         matches = is_local and (is_folder or _matches_glob(source.name, os.path.basename(pattern)))
         return (matches or source.name == os.path.basename(pattern)) and not exists

@@ -1,4 +1,8 @@
-"""Discovery of strain: from a user's files, folders and frame lists to the files' headers."""
+"""Discovery of strain: from a user's files, folders and frame lists to the files' headers.
+
+A header (`StrainFile`) gives the detector, channel, sample rate and GPS span of one series in a
+file, without its samples.
+"""
 
 import logging
 import os
@@ -57,6 +61,7 @@ def frames_listed_in(path: str) -> Iterator[str]:
             frame = unquote(urlsplit(frame).path)
         elif "://" in frame:
             raise InputError(f"{path}, line {number}: {frame} is not a local file; fetch it first")
+        # A relative path is looked for beside the list first, and then in the working directory.
         beside_list = os.path.join(os.path.dirname(path), frame)
         frame = frame if os.path.exists(frame) and not os.path.exists(beside_list) else beside_list
         if frame.lower().endswith(".ffl") and os.path.abspath(frame) != os.path.abspath(path):
@@ -78,7 +83,11 @@ def _expand_path(path: str) -> list[str]:
 
 
 def _is_frame_without_data(path: str, headers: Sequence[StrainFile]) -> bool:
-    """Test whether a frame file that lacks the channel is just a gap among the other `headers`."""
+    """Test whether a frame file that lacks the channel is just a gap among the other `headers`.
+
+    Virgo's frames lack the strain channel while the detector is not observing. Such a frame has no
+    other strain channel, and only channels of the detectors that were found.
+    """
     if hdf5.is_hdf5(path):
         return False
     detectors = {file.detector for file in headers}

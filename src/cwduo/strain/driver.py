@@ -33,7 +33,7 @@ from cwduo.text import counted
 class Request:
     """The pulsars and harmonics to heterodyne, with the settings and the folder of the store.
 
-    With `only_asked`, streams hold only the strain that is requested, and no other stored time.
+    With `only_requested`, streams hold only the strain that is given, and no other stored time.
     `subbands` gives further harmonics for some pulsars, by their index in `targets`. These cover an
     r-mode band, and have the sample spacing of its sub-bands.
     """
@@ -43,7 +43,7 @@ class Request:
     harmonics: Sequence[float]
     settings: Settings
     channels: Sequence[str] = ()
-    only_asked: bool = False
+    only_requested: bool = False
     subbands: Mapping[int, Sequence[float]] = field(default_factory=dict)
 
     @property
@@ -93,13 +93,16 @@ def open_store(
 
 
 def _planner(request: Request, store: Store, choice: Choice) -> Planner:
-    return Planner(store, choice, request.channels, request.all_harmonics, request.only_asked)
+    return Planner(store, choice, request.channels, request.all_harmonics, request.only_requested)
 
 
 def plan(
     request: Request, store: Store, strains: Sequence[StrainInput], choice: Choice
 ) -> list[Job]:
-    """Return the jobs for one detector's strain, with tasks for whatever the store lacks."""
+    """Return the jobs for one detector's strain, with tasks for whatever the store lacks.
+
+    `choice` holds the times and segments that the user asked for.
+    """
     return _planner(request, store, choice).jobs(strains, request.bands)
 
 
@@ -142,5 +145,5 @@ def write_from_store(
     request: Request, store: Store, requested: Sequence[RequestedStrain], out: Path, suffix: str
 ) -> tuple[dict[str, Outcome], UnitSelector]:
     """Update one detector's streams in `out`. Return each pulsar's outcome, and the selector."""
-    selector = UnitSelector(store, requested, request.only_asked)
+    selector = UnitSelector(store, requested, request.only_requested)
     return write_streams(selector, out, request.bands, suffix), selector

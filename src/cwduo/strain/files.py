@@ -34,6 +34,7 @@ from cwduo.strain.hdf5_series import (
 )
 from cwduo.text import AnyPath
 
+#: The suffixes by which strain files are recognised in a folder.
 SUFFIXES = (".hdf5", ".h5", ".hdf", ".gwf")
 SFT_ADVICE = (
     "SFTs are short Fourier transforms of strain, which cannot be heterodyned; give the frames or "
@@ -106,8 +107,8 @@ def validated_header(
     label: str | None,
 ) -> StrainFile:
     """Check and build the header of `size` samples, `step` seconds apart, from GPS `start`."""
-    # Strain is Fourier transformed in blocks whose length and overlap are multiples of 32 s, so 32
-    # s must hold a whole number of samples.
+    # Strain is Fourier transformed in blocks whose length and overlap are multiples of 32 s, so
+    # 32 s must hold a whole number of samples.
     if not (1 / SAMPLE_RATE <= step <= 1 and math.isclose(32 / step, round(32 / step))):
         raise InputError(
             f"{path}: samples are {step} s apart; the rate must be a multiple of 1/32 Hz "
@@ -134,7 +135,7 @@ def validated_header(
 def is_strain(path: AnyPath) -> bool:
     """Test whether a file is a GWF frame file, or an HDF5 file with a real time series."""
     if not hdf5.is_hdf5(path):
-        return hdf5.starts_with(path, b"IGWD")
+        return hdf5.starts_with(path, b"IGWD")  # the signature of a GWF file
     with hdf5.reading(path) as file:
         return GWOSC_DATASET in file or bool(time_series_in(file))
 
@@ -158,6 +159,7 @@ def _require_strain(path: AnyPath) -> None:
 def _frame_headers(
     path: str, channels: Sequence[str], sampling: FrameSampling, detectors: Sequence[str]
 ) -> Iterator[StrainFile]:
+    """Yield the header of each detector's strain in a GWF file."""
     available = [Series(name, name, name) for name in frames.channel_names(path)]
     # Every channel covers the whole file, so only the first of each detector is needed.
     selected = select_strain(path, available, channels)
@@ -170,6 +172,7 @@ def _frame_headers(
 
 
 def _gwosc_header(path: str, file: Any, channels: Sequence[str]) -> StrainFile:
+    """Return the header of an open HDF5 file in GWOSC's layout."""
     strain = file[GWOSC_DATASET]
     detector = hdf5.as_text(file["meta/Detector"][()])
     label = hdf5.as_text(file["meta/StrainChannel"][()]) if "meta/StrainChannel" in file else None
@@ -248,6 +251,7 @@ def _warn_of_unused_detectors(
 
 
 def _hdf5_headers(path: str, channels: Sequence[str], detectors: Sequence[str]) -> list[StrainFile]:
+    """Return the header of each span of the selected channels in an HDF5 file."""
     by_channel: dict[tuple[str, str], list[StrainFile]] = {}
     with hdf5.reading(path) as file:
         if GWOSC_DATASET in file:
@@ -313,9 +317,9 @@ def flags(header: StrainFile) -> dict[str, BoolArray]:
             raise InputError(
                 f"{header.path}: {mask} is shorter than the strain; copy or download the file again"
             )
-        values = np.pad(values, (0, 1), "edge" if values.size else "constant")[
-            : math.ceil(duration)
-        ]
+        # A final fraction of a second takes the state of the second before it.
+        padded = np.pad(values, (0, 1), "edge" if values.size else "constant")
+        values = padded[: math.ceil(duration)]
         states |= {name: (values >> bit) & 1 == 1 for name, bit in bits.items()}
     return states
 

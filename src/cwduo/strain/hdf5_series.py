@@ -123,7 +123,10 @@ def require_all_spans(path: str, file: Any, selected: Sequence[Series]) -> None:
 
 
 class DatasetReader:
-    """Reads slices of a one-dimensional dataset. Unusual or damaged chunks are left to HDF5."""
+    """Reads slices of a one-dimensional dataset, by decompressing its HDF5 chunks directly.
+
+    A chunk that has other filters, or is damaged, is read through the HDF5 library instead.
+    """
 
     def __init__(self, dataset: Any) -> None:
         self._dataset = dataset

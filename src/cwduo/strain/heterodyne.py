@@ -48,13 +48,15 @@ from cwduo.text import AnyPath
 
 #: The default limit on downloaded strain on disk at one time: fifteen GWOSC files.
 DEFAULT_SCRATCH_BYTES = 2e9
-# In seconds. Only the default is shortened for pulsars that need a wider band.
+# The time between output samples, in seconds. It is shortened for a pulsar that needs a wider band,
+# but only if the user has not given a spacing; `Default` marks the value so that this can be told.
 _DEFAULT_SPACING = Default(60)
 # The time that was used is reported for the most complete of this many pulsars, in case the first
 # one has failed.
 _N_ACCOUNTED_PULSARS = 3
 # The name of a stream file, whose harmonic is spelled like 2, 4over3 or 1p37.
 _STREAM_FILE = re.compile(r".*_(?P<detector>[A-Z][0-9])_[0-9]+(?:(?:over|p)[0-9]+)?\..*")
+# Error messages.
 _NO_DATA = "no usable data: the segments leave out all of the strain"
 _NOWHERE_TO_STORE = (
     "give a folder to write to as `out`, or a `store`; both can be left out only for strain in "
@@ -79,7 +81,7 @@ class Heterodyned:
     failed
         A message for each strain file or pulsar that could not be used.
     caveats
-        The caveats of the streams.
+        The caveats (coded warnings) of the streams.
     detectors
         A printable summary of each detector's files, and of the time used and lost.
     """
@@ -142,6 +144,7 @@ class _Inputs:
 
 
 def _inputs_from_runs(runs: Sequence[str], query: Query, choice: Choice) -> _Inputs:
+    """List the strain files of some observing runs, at GWOSC or in a mirror."""
     inputs = _Inputs()
     for run in runs:
         files = list_run(run, query)
@@ -157,6 +160,7 @@ def _inputs_from_runs(runs: Sequence[str], query: Query, choice: Choice) -> _Inp
 def _local_inputs(
     files: Sequence[str], series: Sequence[InMemory], channels: Sequence[str], choice: Choice
 ) -> _Inputs:
+    """Read the headers of a user's files and series in memory, and group them into chunks."""
     local = find_strain(files, channels, choice.detectors)
     local.files += memory_headers(series, choice.detectors)
     inputs = _Inputs(missing=local.missing, problems=local.problems)
@@ -228,6 +232,7 @@ def _execute(
     for name, strains in inputs.strains.items():
         stores[name] = driver.open_store(request, name, [out], dry_run=resources is None)
         jobs[name] = driver.plan(request, stores[name], strains, choice)
+    # A missing file is no error if it was heterodyned before it was deleted.
     deleted: dict[str, list[RequestedStrain]] = {name: [] for name in stores}
     for path in inputs.missing:
         matches = {
@@ -450,6 +455,7 @@ def heterodyne(
             usable = [
                 targets.with_search_bandwidth(t, time, spacing, harmonics[-1]) for t in usable
             ]
+        # A pulsar that is already stored under another name keeps that name.
         keys = stored_keys((Store(store_folder, detector) for detector in inputs.strains), usable)
         usable = [replace(target, key=keys.get(target.key, target.key)) for target in usable]
         request = Request(store_folder, usable, harmonics, settings, channels)

@@ -78,6 +78,7 @@ def _portable_path(path: str) -> str:
 
 
 def _file_key(file: StrainFile) -> str:
+    """Return the key under which the store remembers a file's digest, until the file changes."""
     if isinstance(file, MemoryHeader):
         return f"{file.digest} {file.label}"
     return f"{stamp(file.path)} {file.channel}"
@@ -85,6 +86,7 @@ def _file_key(file: StrainFile) -> str:
 
 @lru_cache(maxsize=4)  # all the spans in a file need the same digest
 def _content_digest(path: str, stamp: str) -> str:
+    """Return a file's digest. `stamp` only keys the cache, so that a changed file is read again."""
     return content_digest(path)
 
 
@@ -116,7 +118,10 @@ def _needs_16_khz(target: Target, harmonic: float, detector: str, time: float) -
 
 @dataclass(frozen=True)
 class _BandGroup:
-    """The stored data and the requirements that some bands share. They are planned together."""
+    """What some bands have in common: their stored data and their needs. They get the same tasks.
+
+    `is_injection` marks hardware injections, which need to know when the injections were off.
+    """
 
     selection: Selection
     spacing: float
@@ -213,7 +218,7 @@ class Planner:
             return False
         if isinstance(strain, ArchiveFile):
             is_4_khz = (part.unit.rate or RATE_4KHZ) <= RATE_4KHZ
-            return not (group.needs_16_khz and is_4_khz and strain.fast)
+            return not (group.needs_16_khz and is_4_khz and strain.location_16_khz)
         # If only some of a unit's time is requested, the samples at the cut still mix in unwanted
         # strain. Local strain needs no download, so it is heterodyned again to avoid that.
         return not part.is_truncated
@@ -233,6 +238,7 @@ class Planner:
                     overlap = spans.length(spans.intersection(part.spans, file_span))
                     self._superseded[file.start] = overlap or self._superseded.get(file.start, 0)
                 elif self._is_reusable(part, strain, group):
+                    # A unit without `exact` spans is taken to cover the whole of its files.
                     time = (
                         part.spans if part.unit.exact else spans.difference(file_span, part.dropped)
                     )
@@ -253,6 +259,7 @@ class Planner:
     def _group_bands(
         self, strains: Sequence[StrainInput], bands: Sequence[tuple[Target, float]]
     ) -> dict[_BandGroup, list[tuple[Target, float]]]:
+        """Group the (pulsar, harmonic) pairs that have the same stored data and needs."""
         store = self._store
         groups = dict[_BandGroup, list[tuple[Target, float]]]()
         selector = UnitSelector(

@@ -63,10 +63,14 @@ def _remote_file(job: Job) -> ArchiveFile | None:
 
 
 def _store_result(store: Store, job: Job, result: JobResult) -> None:
+    """Add the output of each of a job's tasks to the store, and the digests of its files."""
     for task, output in zip(job.tasks, result.units, strict=False):
-        if output is not None and output[1]:
-            bands = ((*task.bands[row], sums) for row, sums in output[1].items())
-            store.add(output[0], ((t.key, t.made_with, harmonic, s) for t, harmonic, s in bands))
+        if output is None:
+            continue
+        unit, sums_by_row = output
+        if sums_by_row:
+            bands = ((*task.bands[row], sums) for row, sums in sums_by_row.items())
+            store.add(unit, ((t.key, t.made_with, harmonic, s) for t, harmonic, s in bands))
     store.add_known_files(
         {key: source for key, source in result.known_files.items() if key not in store.known_files}
     )
@@ -130,8 +134,7 @@ class Scheduler:
 
     def run(self, jobs: Sequence[Job], cores: int, advance: Callable[[int], None]) -> None:
         """Run jobs on `cores` processes, calling `advance` with each finished job's file count."""
-        # Files that an interrupted command left in the scratch folder go first, to free their
-        # space.
+        # Files that an interrupted command left in the scratch folder go first, to free space.
         self._queue.extend(sorted(jobs, key=lambda job: not self._downloader.has(job.strain.name)))
         cores = min(cores, len(jobs))
         # A job has two futures in turn. The first gives its local path, and the second its result.
@@ -152,13 +155,9 @@ class Scheduler:
                 job, path = running.pop(future := next(f for f in running if f in finished))
                 try:
                     result = future.result()
-                    if not isinstance(result, JobResult):
-                        arguments = (
-                            job,
-                            path := result,
-                            self._stores[job.detector].settings,
-                            self._channels,
-                        )
+                    if not isinstance(result, JobResult):  # the download has finished
+                        path = result
+                        arguments = job, path, self._stores[job.detector].settings, self._channels
                         if workers:
                             running[workers.submit(run_job, *arguments)] = job, path
                             continue

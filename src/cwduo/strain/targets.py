@@ -2,7 +2,8 @@
 
 A `Target` is a pulsar with the timing model to heterodyne it with. An ephemeris's phase is LOCKED
 if one template covers its uncertainty over the data, and LOST if no feasible coherent template bank
-does.
+does. A *stream* is the heterodyned time series of one *band*, which is one harmonic (multiple of
+the spin frequency) of one pulsar. atnf:all stands for every pulsar of the ATNF catalogue.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -39,7 +40,8 @@ def may_need_16_khz(pars: Iterable[Par], harmonics: Sequence[float]) -> bool:
     for par in pars:
         with suppress(InputError):
             frequency = max(harmonics) * (as_ephemeris(par).f0 or 0)
-            if frequency > 0.95 * max_frequency_at_4khz("G1"):  # GEO's limit is the lowest
+            # GEO's limit is the lowest. The 5 % allows for the change of spin since the epoch.
+            if frequency > 0.95 * max_frequency_at_4khz("G1"):
                 return True
     return False
 
@@ -49,7 +51,7 @@ def as_target(
 ) -> Target:
     """Build a Target, checking that its phase model is valid over a GPS `span` if one is given."""
     pulsar = as_ephemeris(par)
-    model = made_with_ephemeris(pulsar, "meyer")
+    model = made_with_ephemeris(pulsar, "meyer")  # the name of cwduo's low-pass filter
     if span is not None:
         require_no_divergence(model.timing, *span)
         if not allow_unmodelled:
@@ -80,10 +82,10 @@ def with_search_bandwidth(
     not phase-connected, the frequency range of the semi-coherent search. Spacings are in seconds.
     """
     assessment = assess(target.pulsar, probe_times(time), harmonic, default_spacing)
-    if assessment.phase.status is PhaseStatus.LOST and not isinstance(
-        band := band_or_reason(target.pulsar, time), str
-    ):
-        return replace(target, spacing=band.spacing(default_spacing, harmonic))
+    if assessment.phase.status is PhaseStatus.LOST:
+        band = band_or_reason(target.pulsar, time)
+        if not isinstance(band, str):
+            return replace(target, spacing=band.spacing(default_spacing, harmonic))
     return replace(target, spacing=assessment.spacing(default_spacing, harmonic))
 
 

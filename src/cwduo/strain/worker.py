@@ -92,11 +92,8 @@ def _run_task(
 def _archive_header(expected: ArchiveFile, path: str, channels: Sequence[str]) -> StrainFile:
     """Read the header of an archive file, and check it against the file's name."""
     for file in read_headers(path, channels, {}):
-        if (
-            file.detector == expected.detector
-            and file.start < expected.end
-            and file.end > expected.start
-        ):
+        overlaps = file.start < expected.end and file.end > expected.start
+        if file.detector == expected.detector and overlaps:
             require_channel_applied([file], channels)
             return file
     raise InputError(

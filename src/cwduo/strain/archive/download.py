@@ -1,4 +1,8 @@
-"""Downloading of strain files, with retries, into a scratch folder of limited size."""
+"""Downloading of strain files from GWOSC's archive into a scratch folder of limited size.
+
+A failed download is retried with increasing pauses. If other URLs of the archive fail too, the
+cause is an outage, which is waited out. Otherwise only that file is reported as failed.
+"""
 
 import os
 import threading
@@ -19,6 +23,7 @@ from cwduo.strain.archive.outage import Outage
 _MAX_ATTEMPTS = 6
 _FIRST_PAUSE_SECONDS = 0.25
 _MAX_PAUSE_SECONDS = 600.0
+# The time to wait for the server to connect, or to send more data.
 _TIMEOUT_SECONDS = 60.0
 # HTTP statuses of temporary failures: timeout, too early, too many requests, and server errors.
 _TRANSIENT_STATUSES = {408, 425, 429, *range(500, 600)}
@@ -227,5 +232,6 @@ def total_bytes(files: Sequence[ArchiveFile]) -> tuple[float | None, bool]:
     subset = files[:: 1 + len(files) // (_MAX_SIZE_REQUESTS + 1)]
     with ThreadPoolExecutor(4) as pool:
         sizes = [size for size in pool.map(_file_size, subset) if size is not None]
-    total = sum(sizes) / len(sizes) * len(files) if sizes else None if files else 0.0
-    return total, len(sizes) < len(files)
+    if not sizes:
+        return (None, True) if files else (0.0, False)
+    return sum(sizes) / len(sizes) * len(files), len(sizes) < len(files)

@@ -29,8 +29,8 @@ _MAX_ATTEMPTS = 5
 class ArchiveFile:
     """A strain file of an observing run, with the detector and GPS span that its name gives.
 
-    `location` is a URL, or a path in a mirror. `fast` is the location of the same data at 16 kHz,
-    if this is a 4 kHz file and the archive has both.
+    `location` is a URL, or a path in a mirror (a local copy of the archive). `location_16_khz` is
+    that of the same data at 16 kHz, if this is a 4 kHz file and the archive has both.
     """
 
     location: str
@@ -38,7 +38,7 @@ class ArchiveFile:
     detector: str
     start: float
     end: float
-    fast: str | None = None
+    location_16_khz: str | None = None
 
     @property
     def is_remote(self) -> bool:
@@ -50,9 +50,9 @@ class ArchiveFile:
 
     def at_16_khz(self) -> "ArchiveFile":
         """Return the 16 kHz version of this file, or the file itself if it has no other version."""
-        if self.fast is None:
+        if (location := self.location_16_khz) is None:
             return self
-        return ArchiveFile(self.fast, _base_name(self.fast), self.detector, self.start, self.end)
+        return ArchiveFile(location, _base_name(location), self.detector, self.start, self.end)
 
 
 def _base_name(location: str) -> str:
@@ -88,13 +88,8 @@ def _list_mirror(run: str, mirror: Path) -> Iterator[ArchiveFile]:
     if not mirror.is_dir():
         raise InputError(f"{mirror}: the mirror is not a folder; give the folder of the archive")
     # A complete archive has a folder for each run, and walking the others would be slow.
-    roots = [mirror / run] if (mirror / run).is_dir() else [mirror]
-    files = [
-        file
-        for root in roots
-        for path in strain_files_in(root)
-        if (file := _parse_name(str(path), path.name))
-    ]
+    root = mirror / run if (mirror / run).is_dir() else mirror
+    files = [file for path in strain_files_in(root) if (file := _parse_name(str(path), path.name))]
     run_name = re.compile(rf"(?<![A-Za-z0-9]){run}(?![A-Za-z0-9])", re.IGNORECASE)
     if named := [file for file in files if run_name.search(os.path.relpath(file.location, mirror))]:
         yield from named
@@ -131,7 +126,11 @@ def _http_status(error: Exception) -> int | None:
 
 
 def _list_gwosc(run: str, query: Query) -> list[str]:
-    """List a run's URLs from GWOSC. An outage is waited out only after a first response."""
+    """List a run's URLs from GWOSC.
+
+    An outage is waited out only after a first response. Before that, the machine may simply have no
+    network, which the user should be told at once.
+    """
     host = service_address()
     run_info = None
     outage = Outage(host)
@@ -172,9 +171,8 @@ def _all_versions(run: str, query: Query) -> Iterator[ArchiveFile]:
 def list_run(run: str, query: Query) -> list[ArchiveFile]:
     """List the preferred version of each file that matches a query, by detector and time."""
     versions: dict[tuple[str, float, float], list[ArchiveFile]] = {}
-    for file in (
-        file for sub_run in expand_run_name(run) for file in _all_versions(sub_run, query)
-    ):
+    listings = (_all_versions(sub_run, query) for sub_run in expand_run_name(run))
+    for file in itertools.chain.from_iterable(listings):
         is_requested = file.detector in (query.detectors or [file.detector])
         if is_requested and file.end > query.span[0] and file.start < query.span[1]:
             versions.setdefault((file.detector, file.start, file.end), []).append(file)
@@ -187,5 +185,5 @@ def list_run(run: str, query: Query) -> list[ArchiveFile]:
     for key in sorted(versions):
         best, *others = sorted(versions[key], key=preference)
         at_16_khz = [file.location for file in others if file.is_16_khz and not best.is_16_khz]
-        files.append(replace(best, fast=at_16_khz[0] if at_16_khz else None))
+        files.append(replace(best, location_16_khz=at_16_khz[0] if at_16_khz else None))
     return files

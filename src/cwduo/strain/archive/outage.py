@@ -6,6 +6,7 @@ import time
 
 #: How long to wait before giving up: enough for a night, or for a day of maintenance.
 MAX_WAIT_SECONDS = 24 * 3600.0
+# The longest pause between attempts, and the time between log messages.
 _MAX_PAUSE_SECONDS = 15.0
 _LOG_INTERVAL_SECONDS = 60.0
 

@@ -42,7 +42,9 @@ class ChunkSums:
     """The total of the BlockSums of a chunk, from output sample `first` on.
 
     `signal`, `coverage` and `variance` are (bands, samples); `gated_seconds` and `out_of_band` are
-    (bands,). `errors` maps the row of each band whose phase could not be computed to the reason.
+    (bands,). They give the time that was removed as loud transients, and whether the frequency came
+    too close to zero or to the Nyquist frequency. `errors` maps the row of each band whose phase
+    could not be computed to the reason.
     """
 
     first: int
@@ -62,16 +64,14 @@ def _carriers_per_block(
     The keys are positions in `bands`. Bands whose phase cannot be computed are added to `errors`.
     """
     for start in blocks[::_BLOCKS_PER_INTERPOLANT]:
-        block_starts = (
-            np.arange(start, min(start + _BLOCKS_PER_INTERPOLANT, blocks.stop)) * CORE_SECONDS
-            - PAD_SECONDS
-        )
+        stop = min(start + _BLOCKS_PER_INTERPOLANT, blocks.stop)
+        block_starts = np.arange(start, stop) * CORE_SECONDS - PAD_SECONDS
         origin = int(block_starts[0]) // _INTERPOLANT_GRID_SECONDS * _INTERPOLANT_GRID_SECONDS
         duration = int(block_starts[-1]) + BLOCK_SECONDS - origin
         # Frequency ranges are computed in cells of PAD_SECONDS. These are the cells of each block.
-        cells = (block_starts[:, None] - origin) // PAD_SECONDS + np.arange(
-            BLOCK_SECONDS // PAD_SECONDS
-        )
+        first_cells = (block_starts[:, None] - origin) // PAD_SECONDS
+        cells = first_cells + np.arange(BLOCK_SECONDS // PAD_SECONDS)
+        # The harmonics of one pulsar use the same interpolant, which is kept by id(timing).
         phases: dict[int, tuple[PhaseTrack, FloatArray]] = {}
         per_block: list[dict[int, Carrier]] = [{} for _ in block_starts]
         for row, (timing, harmonic) in enumerate(bands):
@@ -109,11 +109,11 @@ def heterodyne_chunk(
     Blocks lie on a fixed grid of GPS time, so the result does not depend on where files end.
     """
     blocks = range(int(span[0] // CORE_SECONDS), math.ceil(span[1] / CORE_SECONDS))
+    # The low-pass filter spreads each block over FILTER_HALF_WIDTH output samples to each side.
     first = math.floor(blocks.start * CORE_SECONDS / spacing) - FILTER_HALF_WIDTH - 1
-    shape = (
-        len(bands),
-        math.ceil(blocks.stop * CORE_SECONDS / spacing) + FILTER_HALF_WIDTH + 2 - first,
-    )
+    stop = math.ceil(blocks.stop * CORE_SECONDS / spacing) + FILTER_HALF_WIDTH + 2
+    shape = len(bands), stop - first
+    core = slice(round(PAD_SECONDS * rate), round((PAD_SECONDS + CORE_SECONDS) * rate))
     zeros = np.zeros(shape, dtype=complex), np.zeros(shape), np.zeros(shape)
     total = ChunkSums(first, *zeros, np.zeros(len(bands)), np.zeros(len(bands), bool), {})
     for index, carriers in zip(
@@ -121,9 +121,7 @@ def heterodyne_chunk(
     ):
         origin = index * CORE_SECONDS - PAD_SECONDS
         strain, is_valid, lag = read(origin)
-        if not is_valid[
-            round(PAD_SECONDS * rate) : round((PAD_SECONDS + CORE_SECONDS) * rate)
-        ].any():
+        if not is_valid[core].any():
             continue
         in_band = {
             row: carrier
@@ -132,9 +130,8 @@ def heterodyne_chunk(
         }
         total.out_of_band[list(carriers.keys() - in_band.keys())] = True
         rows = np.array(list(in_band), dtype=int)
-        for sums in Block(strain, is_valid, origin, rate, spacing, lag).heterodyne(
-            list(in_band.values())
-        ):
+        usable = list(in_band.values())
+        for sums in Block(strain, is_valid, origin, rate, spacing, lag).heterodyne(usable):
             samples = slice(sums.first - first, sums.first - first + sums.signal.shape[1])
             total.signal[rows[sums.rows], samples] += sums.signal
             total.coverage[rows[sums.rows], samples] += sums.coverage
@@ -149,9 +146,8 @@ def samples_from_sums(indices: Array, sums: Array, spacing: float) -> tuple[Arra
     Each row of `sums` (n, 4) holds Re signal, Im signal, coverage and variance of the output sample
     in `indices` (n,). Samples with too little coverage are dropped.
     """
-    if (
-        indices[1:] <= indices[:-1]
-    ).any():  # adjacent chunks both contribute to samples near a join
+    # Adjacent chunks both contribute to the samples near their join, so add those rows.
+    if (indices[1:] <= indices[:-1]).any():
         indices, inverse = np.unique(indices, return_inverse=True)
         sums = np.stack([np.bincount(inverse, column) for column in sums.T], axis=-1)
     is_covered = sums[:, 2] >= MIN_COVERAGE

@@ -105,6 +105,8 @@ class _Decimator:
         self._n_outputs = cells[-1] + shifts.size
         self._decimation = rate * spacing
         taps = output_filter(lag - (shifts[:, None] + 1.0 - FILTER_HALF_WIDTH)).T / self._decimation
+        # The filter is a banded matrix (points, outputs). Each tile is a dense block of that band,
+        # with the slices of the points and of the output samples that it connects.
         self._tiles = []
         for first in range(0, cells[-1] + 1, _TILE_SAMPLES):
             points = slice(*np.searchsorted(cells, [first, first + _TILE_SAMPLES]))
@@ -179,7 +181,7 @@ class Block:
         self._scale = 2.0 ** (math.frexp(_magnitude(strain))[1] - _NORM_EXPONENT)
         self._spectrum = rfft_complex64(strain, self._scale)
         self._spectrum[0] = 0
-        if lag:
+        if lag:  # shift the samples onto their nominal times
             frequencies = np.arange(self._spectrum.size) / BLOCK_SECONDS
             self._spectrum *= np.exp(-2j * np.pi * frequencies * lag)
         self._segments = segments / rate
@@ -244,6 +246,7 @@ class Block:
         window = decimator.window[decimator.core]
         coverage, variance = (np.tile(sums, (len(carriers), 1)) for sums in decimator.ungated_sums)
         gated_seconds = np.zeros(len(carriers))
+        # Gating tapers out loud transients, separately in each band.
         for row, quiet in ungated_segments(np.abs(series), decimator.window > 0.5, decimator.rate):
             gate = taper(quiet, decimator.times[decimator.core])
             core[row] *= gate
@@ -251,6 +254,7 @@ class Block:
             gated_seconds[row] = window @ (1 - gate) / decimator.rate
         self._remove_phase(core, carriers, decimator.rate)
         quadratures = np.array([core.real, core.imag])
+        # Undo the rescaling of the strain, and the inverse FFT's division by its length.
         real, imaginary = decimator.decimate(quadratures) * (self._scale * series.shape[1])
         return BlockSums(
             rows, decimator.first_output, real + 1j * imaginary, coverage, variance, gated_seconds

@@ -70,6 +70,7 @@ def rfft_complex64(samples: FloatArray, scale: float) -> ComplexArray:
     spectrum[:, : len(rows)] = rows[:, :half].T
     # The rows j > R/2 are the complex conjugates of the computed rows at negative frequencies.
     spectrum[:, len(rows) :] = rows[-2:0:-1, : half - 1 : -1].T
+    # Conjugate them in place, by changing the sign of every imaginary part.
     signs = np.ones((n_rows, 2), np.float32)
     signs[len(rows) :, 1] = -1
     spectrum.view(np.float32)[:] *= signs.ravel()

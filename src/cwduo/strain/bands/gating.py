@@ -6,7 +6,8 @@ signal z(t) is gated where
     |z| > median + max(12·MAD, median/10),
 
 with the median and the median absolute deviation (MAD) of |z| taken over one block, the 512 s of
-strain that are Fourier transformed together.
+strain that are Fourier transformed together. The floor of median/10 keeps the small variations of
+a very strong line or signal from being gated.
 """
 
 from collections.abc import Iterator

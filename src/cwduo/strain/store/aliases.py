@@ -16,6 +16,7 @@ from cwduo.strain.store.store import Store
 
 def stored_keys(stores: Iterable[Store], targets: Sequence[Target]) -> dict[str, str]:
     """Map the key of each target that is stored only under a different key to that stored key."""
+    # Units (batches of stored data) with the same `catalogue` have the same pulsars; one will do.
     units = {unit.catalogue: unit for store in stores for unit in store.units}
     pars = {key: model.par for u in units.values() for (key, _), model in u.models().items()}
     new_targets = [t for t in targets if t.key not in pars and not is_injection(t.pulsar)]

@@ -73,6 +73,7 @@ def _dropped_spans(part: SelectedUnit, target: Target) -> FloatArray:
     """Return the GPS spans to discard, including those in which a hardware injection was off."""
     if not target.is_injection:
         return part.dropped
+    # Padding by just under half a spacing drops every sample whose interval overlaps a span.
     off = part.unit.injections_off
     without_injections = spans.union([[0, _FIRST_INJECTION_GPS], [] if off is None else off])
     return spans.union([part.dropped, spans.padded(without_injections, 0.49 * part.unit.spacing)])
@@ -97,7 +98,10 @@ def _rephase(
 ) -> list[Caveat]:
     """Rephase `sums` in place to the target's ephemeris, at the sample times of `stored`."""
     new = target.made_with.timing
-    factor, cycles, offset_hz = phase_correction(new, old.timing, old.filter, stored, spacing, 0.5)
+    # The selection has already excluded large frequency offsets, so refuse only aliased ones.
+    factor, cycles, offset_hz = phase_correction(
+        new, old.timing, old.filter, stored, spacing, limit=0.5
+    )
     _scale_signal(sums, factor)
     return rephasing_caveats(
         f"{stored.label}: stored data were brought to", new, factor, cycles, offset_hz
@@ -108,8 +112,7 @@ def _noise_level_caveats(label: str, data: ComplexArray, spacing: float) -> list
     """Return a caveat if the noise level is impossible for calibrated strain."""
     modulus = np.abs(data)
     modulus.partition(modulus.size // 2)
-    # In Gaussian noise of one-sided spectral density S, the median of |data|² is S·ln
-    # 2/(2·spacing).
+    # In Gaussian noise of one-sided PSD S, the median of |data|² is S·ln(2)/(2·spacing).
     asd = float(modulus[modulus.size // 2]) * math.sqrt(2 * spacing / math.log(2))
     if _MIN_ASD < asd < _MAX_ASD:
         return []
@@ -151,6 +154,7 @@ def assemble_band(
     """Assemble a band's stream. `partials` has the sums of each selected unit, by its name."""
     timing = target.made_with.timing
     spacing = selection.parts[0].unit.spacing
+    # Collect the sample indices and sums by the timing model that they were heterodyned with.
     by_model: dict[int, tuple[MadeWith, list[FloatArray], list[FloatArray]]] = {}
     for part in selection.parts:
         partial = partials[part.stored.name]
@@ -164,6 +168,7 @@ def assemble_band(
         model_indices.append(indices)
         model_sums.append(sums)
 
+    # Rephase those of any other model to the target's ephemeris.
     caveats = []
     all_indices = []
     all_sums = []

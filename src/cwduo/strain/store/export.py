@@ -65,6 +65,7 @@ def _input_hash(target: Target, selection: Selection) -> str:
 
 
 def _unrecoverable_message(export: _Export, name: str, spacing: float) -> str:
+    """Explain that some stored time cannot be corrected to the current ephemeris."""
     effect = "That time is left out" if export.selection.parts else "The stream is left as it was"
     return (
         f"{name}: {export.target.pulsar.source} differs by up to {export.selection.offset_hz:.3g} "
@@ -134,6 +135,7 @@ def _cached_caveats(pulsar: Ephemeris, start: float, end: float) -> list[Caveat]
 
 
 def _batches(exports: Sequence[_Export]) -> Iterator[list[_Export]]:
+    """Divide the files to write into batches of about _BATCH_SAMPLES samples."""
     batch: list[_Export] = []
     n_samples = 0.0
     for export in exports:
@@ -178,7 +180,10 @@ def _apply_step(
 
 
 def _write_batch(store: Store, batch: Sequence[_Export], manifest: Manifest) -> None:
-    """Write a batch of files. Each step runs on the whole batch, so its code stays in the cache."""
+    """Write a batch of stream files, and record them in the folder's manifest.
+
+    Each step runs on the whole batch, which is faster as its code stays in the processor's cache.
+    """
     caveats = _apply_step(_ephemeris_caveats, {export: export.selection.bounds for export in batch})
     bands = _apply_step(partial(_assemble, store, caveats), _read_sums(list(caveats)))
     contents = _apply_step(partial(_serialise, to_plain(store.settings)), bands)
@@ -202,9 +207,8 @@ def write_streams(
     for target, harmonic in bands:
         selection = selector.select(target, harmonic)
         path = out / target.stream_file(selector.store.detector, harmonic, suffix)
-        exports.append(
-            export := _Export(target, harmonic, selection, path, _input_hash(target, selection))
-        )
+        export = _Export(target, harmonic, selection, path, _input_hash(target, selection))
+        exports.append(export)
         if cached := manifest.cached_outcome(path, export.input_hash):
             export.outcome = cached
         else:

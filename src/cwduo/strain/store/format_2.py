@@ -100,7 +100,7 @@ def _source(name: str, digest: str | None, exact: bool) -> Source:
 
 
 class DatabaseUnit:
-    """A StoredUnit in an SQLite file."""
+    """A unit in an SQLite file. `records.StoredUnit` describes its attributes and methods."""
 
     def __init__(self, database: _Database, row: Any, settings: dict[str, Any]) -> None:
         self._database = database
@@ -108,6 +108,7 @@ class DatabaseUnit:
         self.name = f"{database.path.name}@{self._id}"
         self.serial: int = _FIRST_SERIAL + self._id
         self.settings = from_plain(Settings, settings)
+        # Format 2 marked its settings as "binding" once any unit had samples.
         self.has_samples = bool(settings.get("binding"))
         self.catalogue = f"{database.path.name}:{self._catalogue_id}"
         record = json.loads(text)

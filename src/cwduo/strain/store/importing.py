@@ -79,6 +79,7 @@ def _recorded_unit(indices: Array, spacing: float, provenance: Mapping[str, Any]
     sources = tuple(Source(os.path.basename(path)) for path in provenance.get("strain", ()))
     covered = spans.coalesce(np.stack([indices, indices + 1], axis=-1))
     if not len(interior := spans.coalesce(covered + np.array([1, -1]))):
+        # Every segment has at most two samples. Keep a sliver that contains their centres.
         interior = covered + np.array([0.49, -0.49])
     time = spans.coalesce(provenance.get("spans", interior * spacing))
     is_undone = provenance.get("is_decimation_undone", False)
@@ -112,7 +113,7 @@ def _examine_stream(
         store.adopt_settings(_recorded_settings(contents.provenance), path)
     stream = read_stream(path, store.detector, harmonic, made_with=target.pulsar)
     model = contents.made_with or stream.made_with
-    if model is None or model.filter != "meyer":
+    if model is None or model.filter != "meyer":  # the name of cwduo's low-pass filter
         raise SettingError(
             f"{path}: `heterodyne` did not make it, and would replace it; move it away"
         )
@@ -121,12 +122,13 @@ def _examine_stream(
         spacing = target.spacing
     spacing = contents.provenance.get("spacing") or spacing or store.settings.spacing
     indices = stream.times / spacing - 0.5
-    if not _has_spacing(stream.times, spacing):
+    if not _has_spacing(stream.times, spacing):  # refuse it, naming the spacing that it has
         min_step = float(np.diff(stream.times).min(initial=spacing if indices.size < 2 else np.inf))
         store.settings.require_same(replace(store.settings, spacing=min(min_step, 600)), path)
     indices, subset = np.rint(indices), slice(None, None, 1 + indices.size // _N_MATCHING_SAMPLES)
     samples = dict(zip(indices[subset].astype(int).tolist(), stream.data[subset], strict=True))
     unit = _recorded_unit(indices, spacing, contents.provenance)
+    # A `binding` model may be used to rephase the data, which that of a text file is otherwise not.
     return _StreamFile(path, (target.key, harmonic), replace(model, binding=True), unit, samples)
 
 
@@ -192,6 +194,7 @@ def _rows_by_hash(
     with suppress(InputError):
         timings = tuple(as_format_1_read_it(target.pulsar) for target in targets)
         values = (f"{k}={tuple(v) if isinstance(v, list) else v!r}" for k, v in settings.items())
+        # This is the repr that release 1.0.0 hashed: its version, timing models and settings.
         text = f"('1.0.0', {timings!r}, Settings({', '.join(values)}))"
         if hashlib.sha256(text.encode()).hexdigest().startswith(catalogue_hash):
             return {

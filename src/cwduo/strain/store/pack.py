@@ -104,7 +104,7 @@ def _headers(path: Path) -> Iterator[dict[str, Any]]:
 
 
 class PackedUnit:
-    """A StoredUnit in a pack file."""
+    """A unit in a pack file. `records.StoredUnit` describes its attributes and methods."""
 
     def __init__(self, path: Path, header: dict[str, Any]) -> None:
         self._path = path
@@ -119,6 +119,7 @@ class PackedUnit:
         self.catalogue: str = header["catalogue"]
 
     def _read_catalogue(self) -> tuple[dict[Band, MadeWith], dict[Band, int]]:
+        """Return each band's timing model, and its row in the index."""
         if self.catalogue not in _catalogue_cache:
             with _open_pack(self._path) as file:
                 stored = json.loads(

@@ -124,7 +124,11 @@ class UnitSelector:
         return spans.intersection(unit.spans, spans.union(times))
 
     def _rank(self, units: Sequence[StoredUnit], harmonic: float) -> list[SelectedUnit]:
-        """Return each unit with all of its eligible time, in order of precedence."""
+        """Return each unit with all of its eligible time, in order of precedence.
+
+        With `only_requested`, precedence goes to a unit that is wholly requested, then to the
+        higher sample rate, then to the longer time, and then to the newest.
+        """
         ranked: list[tuple[tuple[float, ...], SelectedUnit]] = []
         for stored in units:
             whole = stored.unit.spans
@@ -159,16 +163,12 @@ class UnitSelector:
             if spans.length(remaining) == spans.length(part.spans):
                 parts.append(part)
             elif len(remaining):
-                parts.append(
-                    replace(
-                        part,
-                        spans=remaining,
-                        dropped=spans.union([part.dropped, covered_with_margin]),
-                    )
-                )
+                dropped = spans.union([part.dropped, covered_with_margin])
+                parts.append(replace(part, spans=remaining, dropped=dropped))
             else:
                 continue
             covered = spans.union([covered, part.spans])
+            # The spans of a unit that is not `exact` may be short by one sample at each end.
             margin = 0 if part.unit.exact else part.unit.spacing
             covered_with_margin = spans.union(
                 [covered_with_margin, spans.padded(part.spans, margin)]

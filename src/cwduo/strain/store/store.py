@@ -32,6 +32,7 @@ from cwduo.strain.store.records import (
 )
 from cwduo.streams.stream import MadeWith
 
+#: The GPS span that opens the whole of a store.
 ALL_TIME = (0.0, math.inf)
 # The GPS time that stands for infinity in the name of a pack.
 _LAST_GPS = 2.0**31
@@ -92,8 +93,9 @@ class Store:
     def use_settings(self, requested: Settings, location: object) -> None:
         """Use the requested settings, or raise an error if the stored data have different ones.
 
-        Only units with samples count, so a first attempt with a wrong flag can be corrected. A
-        store that was begun without applying the data-quality flag CW_CAT1 by default continues so.
+        Only units with samples count, so a first attempt with a wrong flag can be corrected. Early
+        releases did not require the data-quality flag CW_CAT1 by default, and a store that they
+        began keeps that setting. `location` names the store in the error.
         """
         in_use = {stored.settings for stored in self.units if stored.has_samples}
         in_use = in_use or {settings for settings in [self._settings_in_any_pack()] if settings}
@@ -171,8 +173,9 @@ def lock_store(folder: Path) -> Iterator[str]:
     """Lock a store, and yield a name for a scratch folder that no other running process uses.
 
     The store is safe without the lock, which only keeps two commands from downloading the same
-    files. A lock is reliable at least within one machine, so the name is then the host name, and a
-    command can reuse the downloads of a killed one. Without locks, the process id is added.
+    files. A lock is reliable at least within one machine, so the scratch folder is named after the
+    host, and a command can reuse the downloads of a killed one. If the file system has no locks,
+    the process id is added to the name.
     """
     path = folder.resolve() / "lock"
     with _thread_locks.setdefault(path, threading.Lock()):
