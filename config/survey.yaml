@@ -33,6 +33,7 @@ search:
   run: []                   # observing runs, such as [O3a, O3b]
   detectors: []
   segments: []              # segment lists as [DET:]FILE
+  harmonics: []             # such as [4/3], if the data have it; default: 1 and 2
   # Options for every search whose own section does not set them.
   distance: null            # kpc
   iota: null                # Gaussian prior on the inclination: [mean, standard deviation]

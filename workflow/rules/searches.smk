@@ -3,8 +3,12 @@
 # Every pulsar gets the targeted search. If its ephemeris is not phase-connected over the data,
 # `cover_phase` then runs a narrowband or a semi-coherent search. Further searches run where the
 # pulsar table asks for them. Each folder of src/cwduo/searches names its rules, so that a new search
-# needs no edit here: conclude_box (with size_box and scan_box), track_pulsar, search_transient and
-# conclude_rmode (with size_rmode and scan_rmode).
+# needs no edit here. Their names are:
+#
+#   narrowband     size_box (count templates), scan_box (search a part), conclude_box (join them)
+#   r-mode         size_rmode, scan_rmode and conclude_rmode, likewise
+#   semi-coherent  track_pulsar
+#   transient      search_transient
 
 
 rule search_pulsar:

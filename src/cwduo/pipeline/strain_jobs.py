@@ -44,9 +44,10 @@ FORMAT_VERSION = 1
 class HeterodyneSetup:
     """The path of each pulsar's ephemeris by its key, and the config's section `heterodyne`.
 
-    `sources` are the paths of the catalogue and of the glitch list. A glitch that either lists can
-    widen the frequency range that a pulsar's heterodyned data must cover. `rmode` has the ranges of
-    A and B, by the key of each pulsar that gets one.
+    A key is the name of a pulsar's folder. `sources` are the paths of the catalogue and of the
+    glitch list. A listed glitch can widen the frequency range that a pulsar's heterodyned data must
+    cover. For each pulsar with an r-mode search, `rmode` has the ranges of the coefficients A and B
+    that set the mode's frequency.
     """
 
     pars: Mapping[str, str]
@@ -75,9 +76,7 @@ class HeterodyneSetup:
         subbands = {}
         for index, target in enumerate(usable):
             if (bounds := self.rmode.get(target.key)) is not None:
-                with suppress(
-                    InputError
-                ):  # The r-mode search meets this error too, and reports it.
+                with suppress(InputError):  # the r-mode search meets it too, and reports it
                     pulsar, ranges = target.pulsar, RModeRange(**bounds)
                     subbands[index] = harmonics_to_heterodyne(pulsar.f0, ranges, pulsar.source)
         request = Request(self.store, usable, harmonics, settings, (), True, subbands)
@@ -138,8 +137,8 @@ def heterodyne_job(values: Mapping[str, Any], setup: HeterodyneSetup, receipt: P
     store = driver.open_store(request, plan.detector, [], span)
     jobs = driver.plan(request, store, plan.strains, choice)
     scratch_bytes = 1e9 * scratch * max(plan.n_download_slots(scratch), 1) / download_slots(scratch)
-    means = Resources(request.store / "scratch" / receipt.stem, scratch_bytes)
-    problems = driver.add_strain(request, {plan.detector: store}, jobs, means)
+    resources = Resources(request.store / "scratch" / receipt.stem, scratch_bytes)
+    problems = driver.add_strain(request, {plan.detector: store}, jobs, resources)
     asked = driver.requested_strain(request, store, plan.strains, choice)
     asked = [replace(item, harmonics=tuple(plan.harmonics)) for item in asked]
     record = {"format_version": FORMAT_VERSION, "asked": to_plain(asked), "problems": problems}

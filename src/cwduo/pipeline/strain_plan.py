@@ -68,7 +68,8 @@ class ChunkPlan:
 
     The job reads either local `files` from the GPS time `start`, or the `listed` archive files of
     an observing run. `window` has only this job's selected GPS spans, so that changing the
-    selection elsewhere does not rerun it.
+    selection elsewhere does not rerun it. Each item of `files` holds the fields of a `StrainFile`,
+    and each item of `listed` those of an `ArchiveFile`.
     """
 
     detector: str
@@ -77,16 +78,13 @@ class ChunkPlan:
     listed: list[list[Any]] = field(default_factory=list)
     window: list[list[float]] = field(default_factory=list)
     channels: list[str] = field(default_factory=list)
-    harmonics: list[int] = field(default_factory=list)
+    harmonics: list[float] = field(default_factory=list)
 
     @property
     def strains(self) -> Sequence[Chunk | ArchiveFile]:
-        local = tuple(StrainFile(*values) for values in self.files)
-        return (
-            [Chunk(local, self.start)]
-            if local
-            else [ArchiveFile(*values) for values in self.listed]
-        )
+        if self.files:
+            return [Chunk(tuple(StrainFile(*values) for values in self.files), self.start)]
+        return [ArchiveFile(*values) for values in self.listed]
 
     def n_download_slots(self, gigabytes: float) -> int:
         """Return how many download slots the job occupies. A 16 kHz file needs four."""
@@ -104,11 +102,13 @@ class ChunkPlan:
     @property
     def megabytes(self) -> int:
         """Estimate the job's memory, rounded up to 100 MB."""
-        sizes = [(f.path, f.rate, f.stop - f.first) for f in (StrainFile(*v) for v in self.files)]
-        sizes += [
-            (v[1], rate := RATE_16KHZ if "_16" in v[1] or v[5] else RATE_4KHZ, rate * (v[4] - v[3]))
-            for v in self.listed
-        ]
+        # The name, sample rate (Hz) and number of samples of each file.
+        local = (StrainFile(*values) for values in self.files)
+        sizes = [(file.path, file.rate, float(file.stop - file.first)) for file in local]
+        for listed in (ArchiveFile(*values) for values in self.listed):
+            rate = RATE_16KHZ if listed.fast or listed.is_16_khz else RATE_4KHZ
+            sizes.append((listed.name, rate, rate * (listed.end - listed.start)))
+        # A frame file is read whole, at 8 bytes per sample.
         frame = max((8e-6 * size for name, _, size in sizes if name.endswith(".gwf")), default=0)
         blocks = _MEGABYTES_PER_HZ * max(rate for _, rate, _ in sizes)
         return 100 * math.ceil((_BASE_MEGABYTES + blocks + _FRAME_COPIES * frame) / 100)
@@ -178,7 +178,7 @@ class _Selection:
 
     choice: Choice
     channels: tuple[str, ...]
-    harmonics: tuple[int, ...]
+    harmonics: tuple[float, ...]
 
 
 def _row_selection(row: Row, options: Mapping[str, Any]) -> _Selection:

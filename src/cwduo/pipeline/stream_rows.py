@@ -23,8 +23,10 @@ _in_folder = cache(find_streams)
 
 def streams_for_all(row: Row) -> list[StreamHeader]:
     """Return the streams of a row for the pulsar *. Any other file of that row is strain."""
+    if cells.run_named(row):
+        return []
     headers: list[StreamHeader] = []
-    for path in [] if cells.run_named(row) else cells.paths(row, "file"):
+    for path in cells.paths(row, "file"):
         if os.path.isdir(path):
             headers += _in_folder(path)
         elif os.path.isfile(path) and not STRAIN_NAME.fullmatch(os.path.basename(path)):

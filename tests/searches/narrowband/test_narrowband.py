@@ -131,7 +131,7 @@ def test_p_values_are_uniform_and_limits_cover(rng):
     result = [small_search(simulated(no_signal, seed)) for seed in range(60)]
     assert stats.kstest([result.best.p_value for result in result], "uniform").pvalue > 1e-3
     assert sum(result.verdict != "none" for result in result) <= 1
-    # At the limit, 95 % of signals anywhere in the box are louder than the loudest template was.
+    # At the limit, 95 % of signals in the search range are louder than the loudest template was.
     limit, loudest, louder = result[0].upper_limits["h0"], result[0].best.two_f_on_grid, 0
     for seed in range(400):
         angles = {k: v[0] for k, v in isotropic_sources(rng, 1).items() if k in no_signal}

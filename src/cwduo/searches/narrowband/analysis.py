@@ -8,6 +8,10 @@ frequency.
 `box.bands` holds the weighted data of each harmonic of the spin frequency, whereas an excluded band
 and a band of limits are frequency ranges. An alias is a secondary maximum of 2F that gaps in the
 data cause.
+
+The loudest peaks are refined and tested against the vetoes, and the band around a vetoed peak is
+excluded. The upper limits are loudest-event limits: the amplitude at which a given fraction of
+signals would exceed the largest 2F outside those bands (see `cwduo.scan.upper_limits`).
 """
 
 import itertools
@@ -143,8 +147,9 @@ def _limit(
     """Return the upper limit on a harmonic's amplitude in some cells, from their loudest 2F."""
     max_offset = max(abs(box.frequency(cell)) for cell in (cells.start, cells.stop))
     precision = box.filtered_precision(harmonic, max_offset)
+    dof = 4  # of 2F at one harmonic
     return loudest_event_limit(
-        harmonic, precision, mismatch, loudest, options.level, 4, options.priors, VETO_SURVIVAL
+        harmonic, precision, mismatch, loudest, options.level, dof, options.priors, VETO_SURVIVAL
     )
 
 
@@ -311,7 +316,10 @@ def analyse(
     passed = checks.passed_checks(len(checks.by_detector(best.reduced)))
     verdict, reasons = checks.verdict(best.p_value, CANDIDATE_P, caveats, passed)
     limits, limits_by_band = _upper_limits(scans, options)
-    method = f"anywhere in the box, from its loudest template; {describe_orientation_prior(priors)}"
+    method = (
+        "anywhere in the search range, from its loudest template; "
+        f"{describe_orientation_prior(priors)}"
+    )
     astrophysics = None
     if stream_harmonics(box.streams)[1] == 2:  # Only there does h0 measure an ellipticity.
         astrophysics = derived_limits(

@@ -1,8 +1,9 @@
 """The injection campaign (the "audit") that tests the coverage of a narrowband upper limit.
 
-Each signal is added to frequency-shifted data, and only the templates around it are evaluated. One
-at the amplitude of the limit is covered if it passes the vetoes, and exceeds the loudest 2F of the
-real data. Beside a candidate, whose power would be taken for noise, the noise is Gaussian instead.
+Each signal is added to frequency-shifted data, and only the templates around it are evaluated. A
+signal with the amplitude of the limit counts as covered if it passes the vetoes, and its 2F exceeds
+the loudest 2F of the real data. If the search found a candidate, the signals are added to Gaussian
+noise instead, because the shifted data would contain the candidate's power.
 
 The "box" is the searched parameter space: offsets of the spin, or, for an ephemeris box, the timing
 uncertainties. An end-to-end injection is added to the heterodyned data (the streams) themselves,
@@ -47,7 +48,8 @@ from cwduo.simulation.draws import generator
 from cwduo.streams.loading import Inputs
 from cwduo.streams.phases import time_range
 
-# The templates on both sides of a signal are tried along this many axes, and the nearest on others.
+# Along this many axes, the templates on both sides of a signal are evaluated. Along any others,
+# only the nearest is, which bounds the cost at 2⁴ templates per injection.
 _N_BRACKETED_AXES = 4
 # The number of frequencies across the search range from which noise is taken.
 _N_NOISE_BANDS = 4
@@ -94,7 +96,11 @@ def _inject_at_harmonic(
     amplitude: str,
     count: int,
 ) -> Injections:
-    """Inject and recover `count` signals at one harmonic, at each point of the amplitude grid."""
+    """Inject and recover `count` signals at one harmonic, at each point of the amplitude grid.
+
+    `amplitude` names the limit, "h0" or "c21". In the subscripts below, t is a template, b a time
+    bin, h a harmonic, and i and j are antenna patterns.
+    """
     limit = findings.upper_limits[amplitude]
     rng = generator(0, "audit")
     data, basis = _bin_data(box, findings.verdict == Verdict.CANDIDATE, rng)
@@ -175,7 +181,8 @@ def simulate(
         return Signal(inputs, options, frequency_tolerance=box.df0)
     first, last = time_range(inputs.streams)
     span = last - first
-    # A default range fills the bandwidth of the streams exactly, and a given one must be inside it.
+    # A default range fills the bandwidth of the streams exactly, and a given one must be inside it,
+    # hence the factor 0.9. A large ephemeris box is cut to 100 frequency bins, to save time.
     df0 = 0.9 * box.df0 if box.kind == "spin" else min(0.9 * box.df0, 100 / span)
     df1 = min(0.9 * box.df1, _END_TO_END_DF1 / span**2)
     f0_offset, f1_offset = draw_offset(df0, rng), draw_offset(df1, rng)

@@ -47,7 +47,8 @@ def two_f_figure(findings: NarrowbandFindings, drawn: NarrowbandDrawn) -> Figure
     x, y = np.array(drawn.best_template[:2]) / [10.0**x_power, 10.0**y_power]
     axes.plot(x, y, "o", mfc="none", mec=RED, ms=12, mew=1.5)
     top.plot(x, findings.best.two_f, "o", color=RED, label="best peak, refined")
-    for k, band in enumerate(findings.excluded_bands if is_spin else ()):
+    excluded_bands = findings.excluded_bands if is_spin else []  # otherwise x is not a frequency
+    for k, band in enumerate(excluded_bands):
         low = band.low / 10.0**x_power
         high = band.high / 10.0**x_power
         top.axvspan(low, high, color=GREY, alpha=0.3, lw=0, label=None if k else "excluded")

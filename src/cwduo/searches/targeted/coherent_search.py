@@ -93,6 +93,7 @@ def _summarise_stream(
         end=float(stream.times[-1]),
         samples_used=stream.times.size - n_outliers,
         set_aside={"outliers": n_outliers, **stream.set_aside},
+        # A sample's real and imaginary parts each have the variance S/(4·spacing), for a PSD S.
         noise_asd=float(np.sqrt(4 * stream.spacing * effective_variance)),
         noise_window=noise.window,
         background=background,

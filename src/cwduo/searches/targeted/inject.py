@@ -176,8 +176,8 @@ def _inject_amplitude(
             binned_noise[k] + scale * data.signal(harmonic, amplitudes[k], cycles[k]), dof
         )
 
-    # Beside a loud candidate every injection is detected. That must not excuse a limit which lies
-    # below the candidate's own amplitude.
+    # A detected injection counts as covered. Near the amplitude of a loud candidate all injections
+    # are detected, so the limit must also exceed the posterior median, or any limit would pass.
     is_covered = is_detected & (limit > median)
     for scale, row in zip(AMPLITUDE_GRID, is_covered, strict=True):
         missed = (noise + scale * signal)[~row]

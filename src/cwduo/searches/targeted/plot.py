@@ -58,7 +58,7 @@ def _subtitle(findings: TargetedFindings) -> str:
     """Describe the upper limits and the data."""
     limits = ", ".join(f"{name} < {limit:.2e}" for name, limit in findings.upper_limits.items())
     if findings.phase and findings.phase.status != PhaseStatus.LOCKED:
-        limits += f" (valid only if the ephemeris is exact: the phase is {findings.phase.status})"
+        limits += " (valid only if the ephemeris is exact, but it is not phase-connected)"
     heading = f"{percent(findings.level)} % upper limits: {limits}"
     return "\n".join([heading, *_data_lines(findings)])
 

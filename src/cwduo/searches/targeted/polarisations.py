@@ -1,7 +1,9 @@
 """Model selection between tensor, vector and scalar polarisations, and limits on their amplitudes.
 
 The hypotheses follow Isi, Pitkin and Weinstein (2017). In their names, "gr" is the signal of a star
-in general relativity, and "tensor", "vector" and "scalar" have free amplitudes.
+in general relativity, and "tensor", "vector" and "scalar" have free amplitudes. h_t, h_v
+and h_s are the root sums of squares of the amplitudes of each type. `fa_fb` are the matched-filter
+outputs of the five antenna patterns, and `precision` is their noise-weighted inner-product matrix.
 """
 
 import itertools
@@ -67,9 +69,10 @@ def compare_polarisations(
     lowest = per_harmonic[harmonic_label(harmonics[0])]
     highest = per_harmonic[harmonic_label(harmonics[-1])]
     ln_odds = dict(highest.ln_odds)
-    for name in ln_odds if len(harmonics) == 2 else ():
-        pair = lowest.ln_odds[name], highest.ln_odds[name]
-        ln_odds[name] = float(ln_mean_odds(np.array([*pair, sum(pair)])))
+    if len(harmonics) == 2:
+        for name in ln_odds:
+            pair = lowest.ln_odds[name], highest.ln_odds[name]
+            ln_odds[name] = float(ln_mean_odds(np.array([*pair, sum(pair)])))
     return Polarisations(
         ln_odds,
         *_select(ln_odds),
