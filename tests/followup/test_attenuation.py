@@ -111,7 +111,7 @@ def amplitude_ratio(pulsar, streams, offset, demodulate=lambda stream: 1):
     inputs = load(pulsar, streams)
     at_signal = [replace(s, data=s.data * demodulate(s)) for s in gather(pulsar, inputs.streams)]
     reduced = reduce_streams(pulsar, [*map(downsample_for_search, at_signal)])
-    corrected = joint_projection(without_attenuation(reduced, inputs, offset))
+    corrected = joint_projection(without_attenuation(reduced, offset))
     exact = [with_filter(s, "none", averaged_signal(s, np.zeros_like)) for s in quiet_noise()]
     return np.linalg.norm(corrected.z) / np.linalg.norm(cwduo.project(PULSAR, exact).z)
 
@@ -145,5 +145,5 @@ def test_the_correction_allows_for_that_of_rephasing(ephemeris_offset):
 def test_a_simulated_stream_is_left_as_it_is():
     streams = quiet_noise(1, spacing=20)
     reduced = reduce_streams(PULSAR, [*map(downsample_for_search, streams)])
-    corrected = without_attenuation(reduced, load(PULSAR, streams), lambda t: 0.01 + 0 * t)
+    corrected = without_attenuation(reduced, lambda t: 0.01 + 0 * t)
     assert all(new is old for new, old in zip(corrected, reduced, strict=True))

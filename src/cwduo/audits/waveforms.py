@@ -18,8 +18,7 @@ from cwduo.followup.injections import Signal
 from cwduo.pulsars import phase
 from cwduo.pulsars.timing import Timing
 from cwduo.streams.phases import common_model, ephemeris_model
-from cwduo.streams.stream import Stream
-from cwduo.streams.windows import filter_gain
+from cwduo.streams.stream import Stream, passband_of
 
 # The largest time between the samples at which LALPulsar's phase is evaluated, in s, and the fewest
 # such samples per binary orbit. Only the delay and the small difference of phases are interpolated.
@@ -101,8 +100,7 @@ class Waveforms:
             offsets = harmonic * signal.phase_offset(emission_times)
             cycles += offsets
             frequency += harmonic * signal.phase_offset(emission_times + 1) - offsets
-        filter_name = stream.made_with.filter if stream.made_with else "average"
-        gain = filter_gain(filter_name, np.clip(frequency * stream.spacing, -1, 1))
+        gain = passband_of(stream).gain(times, frequency)
         response = lal_signals.heterodyned_signal(
             stream.detector, self._position, harmonic, source, times
         )

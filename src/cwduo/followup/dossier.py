@@ -224,7 +224,7 @@ def _with_candidate_tests(
     on_line_masks: Sequence[BoolArray],
 ) -> FindingsT:
     """Add a candidate's amplitudes, model comparison, energy check and any requested dossier."""
-    streams = without_attenuation(candidate.streams, inputs, candidate.frequency_offset)
+    streams = without_attenuation(candidate.streams, candidate.frequency_offset)
     candidate = replace(candidate, streams=streams)
     comparison, dossier = findings.model_comparison, None
     if comparison is None:

@@ -107,6 +107,12 @@ class SpinBand:
         return float(np.abs(self.centre.deriv(order)(np.linspace(*self.span, _N_TIMES))).max())
 
     @property
+    def edges(self) -> tuple[float, float]:
+        """Return the lowest and the highest offset from the ephemeris in the band, in Hz."""
+        centres = self.centre(np.linspace(*self.span, _N_TIMES))
+        return float(centres.min() - self.df0), float(centres.max() + self.df0)
+
+    @property
     def max_offset(self) -> float:
         """Return the offset from the ephemeris to the far edge of the band, in Hz."""
         return self.furthest_centre() + self.df0

@@ -2,27 +2,30 @@
 
 At harmonic l (l times the spin frequency) and sample spacing Δt, an offset δf of the spin frequency
 advances the signal's phase by l·δf·Δt cycles per sample. That must stay below the Nyquist limit of
-1/2, and the heterodyne's low-pass filter, of gain H, keeps a fraction |H(l·δf·Δt)|² of a signal's
-2F. All offsets here are in Hz of spin frequency.
+1/2, and the heterodyne's low-pass filter keeps a fraction g² of a signal's 2F, where g is the gain
+that `streams/passband.py` defines. All offsets here are in Hz of spin frequency.
 """
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from cwduo.arrays import FloatArray
 from cwduo.errors import InputError
 from cwduo.harmonics import harmonic_label
 from cwduo.limits import STREAM_SAMPLES
 from cwduo.streams.rephase import MAX_CYCLES_PER_SAMPLE
-from cwduo.streams.stream import Stream
-from cwduo.streams.windows import filter_gain
+from cwduo.streams.stream import Stream, passband_of
 
 #: Frequency, in cycles per sample, up to which cwduo's heterodyne filter keeps 99 % of 2F.
 FLAT_BAND_CYCLES = 0.15
 # The most samples per stream for which a finer spacing is recommended. A scan of four such streams
 # needs 10 GB.
 _MAX_SAMPLES = STREAM_SAMPLES // 4
+# The number of samples at which a gain that varies in time is evaluated.
+_N_GAIN_TIMES = 256
 
 
 def spacing_advice(streams: Sequence[Stream], max_offset: float) -> str:
@@ -63,9 +66,36 @@ def require_bandwidth(
         )
 
 
-def filter_power_gain(streams: Sequence[Stream], harmonic: float, offset: float) -> float:
-    """Return the fraction of a harmonic's 2F that the streams' worst filter keeps at `offset`."""
-    at_harmonic = [stream for stream in streams if stream.harmonic == harmonic]
-    cycles = np.array(min(harmonic * offset * max(stream.spacing for stream in at_harmonic), 0.5))
-    names = {stream.made_with.filter if stream.made_with else "average" for stream in at_harmonic}
-    return min(float(filter_gain(name, cycles)) for name in names) ** 2
+def stream_power_gain(
+    stream: Stream, low: ArrayLike, high: ArrayLike, *, at_worst_time: bool = False
+) -> FloatArray:
+    """Return the least fraction of 2F that a stream's filter keeps at offsets `low` to `high`.
+
+    The offsets have their signs, and may be arrays of one shape. The gain of a rephased stream
+    varies in time, and is averaged with the samples' weights unless `at_worst_time` is set.
+    """
+    passband = passband_of(stream)
+    count = 1 if len(passband.starts) == 1 else min(stream.times.size, _N_GAIN_TIMES)
+    rows = np.linspace(0, stream.times.size - 1, count).astype(int)
+    frequencies = stream.harmonic * np.array([low, high])[..., None]
+    # The gain has one maximum, so its least value is at an end of the range.
+    gains = passband.gain(stream.times[rows], frequencies).min(axis=0)
+    if at_worst_time or count == 1:
+        return gains.min(axis=-1) ** 2
+    return np.average(gains, axis=-1, weights=stream.sigma[rows] ** -2.0) ** 2
+
+
+def filter_power_gain(
+    streams: Sequence[Stream],
+    harmonic: float,
+    low: float,
+    high: float | None = None,
+    *,
+    at_worst_time: bool = False,
+) -> float:
+    """Return the least `stream_power_gain` of a harmonic's streams. `high` defaults to `low`."""
+    return min(
+        float(stream_power_gain(s, low, low if high is None else high, at_worst_time=at_worst_time))
+        for s in streams
+        if s.harmonic == harmonic
+    )

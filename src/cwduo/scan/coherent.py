@@ -19,6 +19,7 @@ from cwduo.arrays import Array, FloatArray
 from cwduo.inference.background import WeightedSamples, band_noise_ratio
 from cwduo.inference.local_noise import NoiseFit
 from cwduo.pulsars.ephemeris import Ephemeris
+from cwduo.scan.bandwidth import stream_power_gain
 from cwduo.scan.phase_jumps import PhaseJumps
 from cwduo.scan.spin_scan import ScanMaxima, SubbandLayout, scan_spin_bank
 from cwduo.scan.template_bank import HarmonicData, TemplateBank
@@ -26,7 +27,6 @@ from cwduo.scan.timing_scan import TimingScanLayout, scan_timing_bank
 from cwduo.scan.upper_limits import N_SOURCES, mismatches
 from cwduo.simulation.draws import generator
 from cwduo.streams.stream import Stream
-from cwduo.streams.windows import filter_gain
 
 #: The fraction of true signals that pass all vetoes, which an upper limit must allow for.
 VETO_SURVIVAL = 0.996
@@ -115,17 +115,19 @@ class CoherentScan:
         column = min(cell * self.layout.cell_width, self.grid.shape[0])
         return float((column - 0.5 - self.grid.max_indices[0]) * self.grid.steps[0])
 
-    def filtered_precision(self, harmonic: float, offset: float) -> FloatArray:
+    def filtered_precision(self, harmonic: float, low: float, high: float) -> FloatArray:
         """Return Γ times the power gain of the streams' low-pass filters, in the worst case.
 
-        The signal's spin frequency is `offset` Hz from the ephemeris, plus at most `max_drift`.
+        The signal's spin frequency is `low` to `high` Hz from the ephemeris, give or take
+        `max_drift`.
         """
+        if not self.is_spin_bank:  # The sign of an axis of timing uncertainty is arbitrary.
+            low, high = min(low, -high), max(high, -low)
+        low, high = low - self.max_drift, high + self.max_drift
         total = np.zeros((2, 2))
         for stream, precision in zip(self.streams, self.precisions, strict=True):
             if stream.harmonic == harmonic:
-                name = stream.made_with.filter if stream.made_with else "average"
-                cycles = harmonic * (abs(offset) + self.max_drift) * stream.spacing
-                total += filter_gain(name, np.array(min(cycles, 0.5))) ** 2 * precision
+                total += stream_power_gain(stream, low, high) * precision
         return total
 
     def mismatches(self) -> dict[float, FloatArray]:

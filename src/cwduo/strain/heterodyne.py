@@ -25,6 +25,7 @@ from cwduo.io.atomic import remove_leftovers
 from cwduo.limits import STREAM_SAMPLES
 from cwduo.options import Default
 from cwduo.parallel import core_count
+from cwduo.pulsars.ephemeris import parse_ephemeris
 from cwduo.pulsars.lookup import Par, many_pulsars
 from cwduo.sky.runs import looks_like_a_run
 from cwduo.sky.times import Time
@@ -262,8 +263,13 @@ def _read_back(result: Heterodyned) -> list[Stream]:
         raise InputError("\n".join(result.failed + result.skipped))
     for message in result.skipped:
         logging.getLogger("cwduo").warning(message)
-    streams = map(read_stream, result.files)
-    return [replace(stream, source=f"{stream.pulsar} {stream.label}") for stream in streams]
+    streams = []
+    for path in result.files:
+        stream = read_stream(path)
+        assert stream.made_with is not None
+        name = parse_ephemeris(stream.made_with.par, stream.source).name
+        streams.append(replace(stream, source=f"{name} {stream.label}", pulsar=name))
+    return streams
 
 
 @overload

@@ -7,7 +7,8 @@ from typing import Any
 from cwduo.arrays import ComplexArray, FloatArray
 from cwduo.caveats import Caveat
 from cwduo.errors import InputError
-from cwduo.records import as_json, from_plain
+from cwduo.records import Record, as_json, from_plain
+from cwduo.streams.passband import Passband
 from cwduo.streams.stream import MadeWith
 from cwduo.text import AnyPath
 
@@ -36,6 +37,8 @@ class Contents:
     lacks
         The terms of the timing model that the heterodyne did not remove, by CWInPy's names: "ssb"
         and "bsb" (solar-system and binary delays), "glitch" and "fitwaves".
+    passband
+        The position of the low-pass filter, if the data were rephased before they were written.
     provenance
         The free-form JSON that was given to `write_stream`.
     """
@@ -54,6 +57,7 @@ class Contents:
     filter: str = "average"
     stage: str = "fine"
     lacks: tuple[str, ...] = ()
+    passband: Passband | None = None
     provenance: dict[str, Any] = field(default_factory=dict)
 
 
@@ -73,7 +77,16 @@ class History:
     @classmethod
     def parse(cls, text: str, path: AnyPath) -> "History":
         """Parse the JSON that is stored in the file `path`."""
-        try:
-            return from_plain(cls, json.loads(text))
-        except (ValueError, TypeError, AttributeError, ZeroDivisionError) as error:
-            raise InputError(f"{path}: its stored timing model is damaged ({error})") from None
+        return _parse(cls, text, f"{path}: its stored timing model")
+
+
+def parse_passband(text: str, path: AnyPath) -> Passband:
+    """Parse the JSON of a passband that is stored in the file `path`."""
+    return _parse(Passband, text, f"{path}: its stored passband")
+
+
+def _parse(record_type: type[Record], text: str, subject: str) -> Record:
+    try:
+        return from_plain(record_type, json.loads(text))
+    except (ValueError, TypeError, AttributeError, ZeroDivisionError) as error:
+        raise InputError(f"{subject} is damaged ({error})") from None

@@ -197,6 +197,7 @@ def read_stream(
         pulsar=contents.pulsar,
         made_with=model,
         caveats=contents.caveats + caveats,
+        passband=contents.passband,
     )
 
 

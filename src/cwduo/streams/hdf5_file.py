@@ -14,7 +14,8 @@ from cwduo.errors import EmptyError, InputError
 from cwduo.io import hdf5, hdf5_writer
 from cwduo.io.versions import check_version
 from cwduo.limits import STREAM_SAMPLES
-from cwduo.streams.contents import FORMAT_VERSION, Contents, History
+from cwduo.records import as_json
+from cwduo.streams.contents import FORMAT_VERSION, Contents, History, parse_passband
 from cwduo.streams.stream import Stream
 from cwduo.text import AnyPath
 
@@ -64,10 +65,13 @@ def _with_cwinpy_metadata(file: Any, contents: Contents) -> Contents:
 
 
 def _with_cwduo_metadata(path: AnyPath, file: Any, contents: Contents) -> Contents:
-    """Add the provenance, timing model and caveats that cwduo stores."""
+    """Add the provenance, passband, timing model and caveats that cwduo stores."""
     with suppress(ValueError):
         record = json.loads(hdf5.as_text(file.attrs.get("provenance", "{}")))
         contents = replace(contents, provenance=record if isinstance(record, dict) else {})
+    if "passband" in file.attrs:
+        passband = parse_passband(hdf5.as_text(file.attrs["passband"]), path)
+        contents = replace(contents, passband=passband)
     if "history" in file.attrs:
         history = History.parse(hdf5.as_text(file.attrs["history"]), path)
         return replace(contents, made_with=history.made_with, caveats=history.caveats)
@@ -138,4 +142,6 @@ def as_bytes(stream: Stream, pulsar_name: str, par: str, step: float, provenance
         "provenance": provenance,
         "history": History(stream.made_with, stream.caveats).as_json(),
     }
+    if stream.passband:
+        cwduo_attributes["passband"] = as_json(stream.passband)
     return hdf5_writer.as_bytes(datasets, cwduo_attributes)

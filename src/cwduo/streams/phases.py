@@ -88,8 +88,8 @@ def rephase_to(stream: Stream, target: MadeWith | None) -> Stream:
     require_no_divergence(target.timing, *time_range([stream]))
     if not model.binding:
         return _with_mismatch_caveat(stream, model, target)
-    factor, max_cycles, max_frequency = phase_correction(
-        target.timing, model.timing, model.filter, stream, stream.spacing
+    factor, passband, max_cycles, max_frequency = phase_correction(
+        target.timing, model.timing, stream
     )
     caveats = stream.caveats
     action = "rephased to" if model.timing.barycentred else "a coarse heterodyne, completed with"
@@ -102,4 +102,5 @@ def rephase_to(stream: Stream, target: MadeWith | None) -> Stream:
         relative_sigma=stream.sigma * np.abs(factor),
         made_with=replace(target, filter=model.filter),
         caveats=caveats,
+        passband=None if passband.is_uniform else passband,
     )

@@ -2,10 +2,10 @@
 
 At harmonic k (k times the spin frequency), each sample is multiplied by
 
-    exp(−ik(φ_new − φ_old)) / G(Δf·Δt),
+    exp(−ik(φ_new − φ_old)) / g,
 
-where φ is the rotational phase, Δf the difference between the signal frequencies of the two models,
-Δt the sample spacing, and G the gain of the low-pass filter that made the samples.
+where φ is the rotational phase, and g is the gain of the heterodyne's low-pass filter for a signal
+that follows the new model (see `passband.py`).
 """
 
 from dataclasses import replace
@@ -17,8 +17,9 @@ from cwduo.caveats import Caveat, CaveatCode
 from cwduo.errors import InputError
 from cwduo.pulsars.phase import phase_difference
 from cwduo.pulsars.timing import Timing
-from cwduo.streams.stream import Stream
-from cwduo.streams.windows import FILTER_HALF_WIDTH, MIN_COVERAGE, filter_gain, output_filter
+from cwduo.streams.passband import Passband
+from cwduo.streams.stream import Stream, passband_of
+from cwduo.streams.windows import FILTER_HALF_WIDTH, MIN_COVERAGE, output_filter
 
 #: The largest frequency offset that a stream can represent, in cycles per sample. At 0.5, the
 #: Nyquist frequency, a signal would meet its alias from the other edge of the band.
@@ -32,36 +33,34 @@ _MIN_REPORTED_LOSS = 0.01
 
 
 def phase_correction(
-    new: Timing,
-    old: Timing,
-    filter: str,
-    stream: Stream,
-    spacing: float,
-    limit: float = MAX_CYCLES_PER_SAMPLE,
-) -> tuple[ComplexArray, float, float]:
-    """Compute the factor (n,) that rephases each sample and undoes the attenuation of `filter`.
+    new: Timing, old: Timing, stream: Stream, limit: float = MAX_CYCLES_PER_SAMPLE
+) -> tuple[ComplexArray, Passband, float, float]:
+    """Compute the factor (n,) that rephases each sample and undoes the filter's attenuation.
 
-    Also return the largest phase difference, in cycles, and the largest frequency difference, in
-    Hz. A frequency difference above `limit` cycles per sample of `spacing` seconds is an error.
+    Also return the new passband, the largest phase difference in cycles, and the largest frequency
+    difference in Hz. It is an error if the new model is more than `limit` cycles per sample from
+    the filter's centre.
     """
     cycles, frequency_offsets = phase_difference(
         new, old, stream.detector, stream.times, stream.harmonic
     )
     max_offset = float(np.abs(frequency_offsets).max())
-    if max_offset * spacing > limit:
+    passband = passband_of(stream)
+    if (shift := float(np.abs(passband.cycles(stream.times, frequency_offsets)).max())) > limit:
+        spacing = max(passband.spacings)
         raise InputError(
             f"{stream.source}: the phase of {new.source} differs from the one that it was made "
-            f"with by up to {max_offset:.3g} Hz, or "
-            f"{max_offset * spacing:.2g} cycles per sample; "
+            f"with by up to {shift / spacing:.3g} Hz, or {shift:.2g} cycles per sample; "
             f"at {spacing:g} s a stream holds offsets up to "
             f"{MAX_CYCLES_PER_SAMPLE / spacing:.3g} Hz. "
             "Heterodyne the strain again"
         )
-    factor = np.exp(-2j * np.pi * cycles) / filter_gain(filter, frequency_offsets * spacing)
+    factor = np.exp(-2j * np.pi * cycles) / passband.gain(stream.times, frequency_offsets)
     steps = np.diff(stream.times, prepend=stream.times[0])
     # The phase difference is wrapped, so the total drift is integrated from the frequency.
     drift = np.ptp(np.cumsum(frequency_offsets * steps)) if np.all(steps >= 0) else 0.0
-    return factor, max(float(np.abs(cycles - np.rint(cycles)).max()), float(drift)), max_offset
+    max_cycles = max(float(np.abs(cycles - np.rint(cycles)).max()), float(drift))
+    return factor, passband.shifted(stream.times, frequency_offsets), max_cycles, max_offset
 
 
 def rephasing_caveats(
@@ -81,7 +80,9 @@ def downsample(stream: Stream, spacing: float) -> Stream:
     """Low-pass filter a time-ordered stream, and resample it every `spacing` seconds.
 
     Samples are weighted by their inverse variance. The filter is that of the
-    heterodyne (a Meyer scaling function), or a plain average if the data have frequent gaps.
+    heterodyne (a Meyer scaling function), or a plain average if the data have frequent gaps. The
+    result's `passband` remains that of the heterodyne: a signal is first brought to zero frequency,
+    where this second filter does not attenuate it.
     """
     step = stream.spacing
     weight = stream.sigma**-2.0
@@ -114,4 +115,5 @@ def downsample(stream: Stream, spacing: float) -> Stream:
         data=(real + 1j * imaginary) / total,
         relative_sigma=sigma / np.median(sigma),
         made_with=made_with,
+        passband=passband_of(stream),
     )

@@ -12,12 +12,15 @@ from cwduo.errors import EmptyError, InputError
 from cwduo.harmonics import as_harmonic, harmonic_label
 from cwduo.pulsars.timing import Timing
 from cwduo.sky.detectors import GPS_RANGE, detector_name
+from cwduo.streams.passband import Passband
 
 # Real-valued data are taken for raw strain if they are sampled at this rate in Hz or faster, and
 # oscillate at this frequency in Hz or more. Strain has a higher rate and its power is at several Hz
 # or above, while a noise-free heterodyned signal, which can be real, varies over hours.
 _LOWEST_STRAIN_RATE = 16.0
 _LOWEST_STRAIN_FREQUENCY = 0.1
+# The fewest samples whose median step is trusted to be the sample spacing, and not a gap.
+_FEWEST_FOR_SPACING = 16
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,9 @@ class Stream:
     made_with, caveats
         The timing model of the heterodyne, if known, and warnings to report with any result from
         these data.
+    passband
+        Where the low-pass filter is centred, if rephasing (a change of the timing model) has moved
+        it from zero frequency. cwduo sets this itself.
 
     Examples
     --------
@@ -88,6 +94,7 @@ class Stream:
     set_aside: dict[str, int] = field(default_factory=dict, kw_only=True)
     made_with: MadeWith | None = field(default=None, kw_only=True, repr=False)
     caveats: tuple[Caveat, ...] = field(default=(), kw_only=True)
+    passband: Passband | None = field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         try:
@@ -152,6 +159,22 @@ class Stream:
         return float(median(steps)) if steps.size else 0.0
 
 
+def passband_of(stream: Stream) -> Passband:
+    """Return the passband of a stream's heterodyne. An unknown filter is taken as an average."""
+    name = stream.made_with.filter if stream.made_with else "average"
+    return stream.passband or Passband.centred(name, stream.spacing)
+
+
+def _joined_passband(streams: Sequence[Stream]) -> Passband | None:
+    """Merge the passbands of some streams, or return None if they have the same centred filter."""
+    if len(streams) == 1:
+        return streams[0].passband
+    parts = [s for s in streams if s.passband or s.times.size >= _FEWEST_FOR_SPACING]
+    if not any(s.passband for s in parts) and len(set(map(passband_of, parts))) <= 1:
+        return None
+    return Passband.joined([(passband_of(s), s.times) for s in parts])
+
+
 def join(streams: Sequence[Stream]) -> Stream:
     """Join streams of one detector, harmonic and timing model into one stream in time order.
 
@@ -204,4 +227,5 @@ def join(streams: Sequence[Stream]) -> Stream:
         source=source,
         set_aside=counts,
         caveats=distinct(caveat for stream in streams for caveat in stream.caveats),
+        passband=_joined_passband(streams),
     )

@@ -12,7 +12,9 @@ from cwduo.errors import InputError
 from cwduo.io.columns import read_columns
 from cwduo.io.versions import check_version
 from cwduo.limits import LARGE_TEXT_BYTES
-from cwduo.streams.contents import FORMAT_VERSION, Contents, History
+from cwduo.records import as_json
+from cwduo.streams.contents import FORMAT_VERSION, Contents, History, parse_passband
+from cwduo.streams.passband import Passband
 from cwduo.streams.stream import Stream
 from cwduo.text import AnyPath, read_bytes
 
@@ -23,6 +25,7 @@ _NUMBER = r"[-+]?[0-9]+(?:\.[0-9]*)?"
 # The short forms of lalpulsar_heterodyne's flags, whose command line is copied into the header.
 _SHORT_FLAGS = {"ifo": "i", "pulsar": "p", "heterodyne-flag": "z", "freq-factor": "m"}
 _HISTORY = re.compile(r"^%% cwduo-history (.*)$", re.MULTILINE)
+_PASSBAND = re.compile(r"^%% cwduo-passband (.*)$", re.MULTILINE)
 _LAL_HEADER = re.compile(rb"%% File created on.{0,8192}?\n%% GPS time\tReal\tImag\n", re.DOTALL)
 
 
@@ -62,13 +65,15 @@ def read(path: AnyPath) -> Contents:
         columns = read_columns(path, (3, 4), "GPS time, real, imaginary and optionally σ")
         table = columns.values, columns.comments
     (times, real, imaginary, *sigma) = table[0].T
-    comments = _HISTORY.sub("", table[1])
+    comments = _PASSBAND.sub("", _HISTORY.sub("", table[1]))
     harmonic, version, ra, dec, stage = (
         _header_value(path, comments, flag, _NUMBER)
         for flag in ("freq-factor", "cwduo-format", "cwduo-ra", "cwduo-dec", "heterodyne-flag")
     )
     check_version(path, float(version or 1), FORMAT_VERSION)
     histories = [History.parse(text, path) for text in dict.fromkeys(_HISTORY.findall(table[1]))]
+    parsed = [parse_passband(text, path) for text in _PASSBAND.findall(table[1])]
+    passbands = [(passband, np.array(passband.starts)) for passband in parsed]
     written_by_lal = stage is not None or "%% LAL" in comments
     made_with = histories[0].made_with if histories else None
     return Contents(
@@ -81,6 +86,7 @@ def read(path: AnyPath) -> Contents:
         _header_value(path, comments, "pulsar", r"\S+"),
         made_with=made_with and replace(made_with, binding=False),
         caveats=tuple(caveat for history in histories for caveat in history.caveats),
+        passband=Passband.joined(passbands) if passbands else None,
         writer="format 1" if version == "1" else "lal" if written_by_lal else "today",
         filter=made_with.filter if made_with else "meyer" if version else "average",
         stage="coarse" if stage == "0" else "fine",
@@ -94,11 +100,13 @@ def as_bytes(stream: Stream, position: tuple[float, float], is_simulated: bool) 
     rows = np.stack([stream.times, stream.data.real, stream.data.imag], axis=-1)
     coarse = " --heterodyne-flag 0" if made_with and not made_with.timing.barycentred else ""
     simulated = " --cwduo-simulated" if is_simulated else ""
+    passband = f"cwduo-passband {as_json(stream.passband)}\n" if stream.passband else ""
     header = (
         f"cwduo {__version__} --cwduo-format {FORMAT_VERSION} --ifo {stream.detector} "
         f"--freq-factor {float(stream.harmonic)!r} --cwduo-ra {position[0]:.12f} "
         f"--cwduo-dec {position[1]:.12f}{coarse}{simulated}\n"
-        f"cwduo-history {History(made_with, stream.caveats).as_json()}\nGPS time\tReal\tImag"
+        f"cwduo-history {History(made_with, stream.caveats).as_json()}\n"
+        f"{passband}GPS time\tReal\tImag"
     )
     buffer = io.BytesIO()
     kept = rows[sigma <= _MAX_RELATIVE_SIGMA * np.median(sigma)]

@@ -145,8 +145,7 @@ def _limit(
     options: NarrowbandOptions,
 ) -> float:
     """Return the upper limit on a harmonic's amplitude in some cells, from their loudest 2F."""
-    max_offset = max(abs(box.frequency(cell)) for cell in (cells.start, cells.stop))
-    precision = box.filtered_precision(harmonic, max_offset)
+    precision = box.filtered_precision(harmonic, *map(box.frequency, (cells.start, cells.stop)))
     dof = 4  # of 2F at one harmonic
     return loudest_event_limit(
         harmonic, precision, mismatch, loudest, options.level, dof, options.priors, VETO_SURVIVAL

@@ -130,7 +130,7 @@ def _inject_at_harmonic(
     is_covered = np.zeros((1, count), bool)
     noise_two_f = np.zeros(count)
     for k, z in enumerate(limit * draw_unit_amplitudes(harmonic, options.priors, count, rng)):
-        gain = filter_power_gain(box.streams, harmonic, abs(float(box.to_spin[0] @ positions[k])))
+        gain = filter_power_gain(box.streams, harmonic, float(box.to_spin[0] @ positions[k]))
         errors = cycles[k] - _neighbouring_templates(positions[k], grid) @ basis
         phasors = np.exp(2j * np.pi * errors[..., None] * harmonics)
         # The noise is a new realisation, so it may be taken at the phase of the signal.

@@ -27,7 +27,7 @@ from cwduo.pulsars.phase import spin_at
 from cwduo.pulsars.phase_uncertainty import PhaseStatus
 from cwduo.pulsars.read import read_timing
 from cwduo.pulsars.timing import Timing
-from cwduo.scan.bandwidth import require_bandwidth
+from cwduo.scan.bandwidth import require_bandwidth, stream_power_gain
 from cwduo.scan.coherent import VETO_SURVIVAL, CoherentScan, whiten
 from cwduo.scan.phase_jumps import PhaseJumps
 from cwduo.scan.spin_scan import SubbandLayout
@@ -40,7 +40,6 @@ from cwduo.streams.deferred import DeferredInputs
 from cwduo.streams.loading import FEWEST_SAMPLES, Inputs, gather
 from cwduo.streams.phases import ephemeris_model
 from cwduo.streams.stream import Stream
-from cwduo.streams.windows import filter_gain
 
 # The number of times at which the spin frequency is evaluated for the follow-up of a peak.
 _N_SPIN_NODES = 32
@@ -104,13 +103,9 @@ class SubbandScan(CoherentScan):
 
     def filter_gains(self, ratios: FloatArray) -> FloatArray:
         """Return the fraction of 2F that the streams' worst filter keeps at each ratio r."""
-        harmonic = self.subband.harmonic
-        offsets = np.abs(ratios - harmonic) * self.f0 + harmonic * self.max_drift
-        gains = [
-            filter_gain(s.made_with.filter if s.made_with else "average", offsets * s.spacing)
-            for s in self.streams
-        ]
-        return np.min(gains, axis=0) ** 2
+        offsets = (ratios / self.subband.harmonic - 1) * self.f0
+        low, high = offsets - self.max_drift, offsets + self.max_drift
+        return np.min([stream_power_gain(s, low, high) for s in self.streams], axis=0)
 
     def source_mismatches(self) -> FloatArray:
         """Draw −ln(fraction of 2F kept) for sources that are uniform over the sub-band."""

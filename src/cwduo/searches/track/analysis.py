@@ -192,7 +192,7 @@ def analyse(
     limits = {}
     if excluded_fraction < 1:
         threshold = limit_threshold(ln_bayes, background)
-        gains = [filter_power_gain(streams, m.harmonic, grid.band.max_offset) for m in maps]
+        gains = [filter_power_gain(streams, m.harmonic, *grid.band.edges) for m in maps]
         limits = upper_limits(maps, grid, tracker.f0, threshold, gains, options, cores)
     method = f"frequentist, for any track in the band; {describe_orientation_prior(priors)}"
     astrophysics = derived_limits(

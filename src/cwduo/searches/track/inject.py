@@ -132,7 +132,7 @@ def _inject_at_harmonic(
             grid, evolution, harmonic, fstat_map.cumulative_weight, snr_fractions, rng, noise
         )
         hmm = HiddenMarkovModel(grid, tracker.f0, evolution.shape)
-        gain = filter_power_gain(streams, harmonic, abs(df0 + band.centre(mid_time)))
+        gain = filter_power_gain(streams, harmonic, df0 + band.centre(mid_time))
         snr = float(np.sqrt(gain * snr_squared(z, fstat_map.mean_precision.sum(axis=0))))
         noise_alone = local_ln_bayes(grid, hmm, [injection.two_f(0)], [snr_fractions], hypotheses)
         target = np.logaddexp(threshold, noise_alone)

@@ -85,12 +85,10 @@ def _p_value_and_trials(peak: Peak, scans: Sequence[EpochScan]) -> tuple[float, 
     return max(p_value, detection.MIN_P_VALUE), trials
 
 
-def _fit_models(
-    inputs: Inputs, peak: Peak, epoch: float, priors: Priors
-) -> dict[str, ModelSummary]:
+def _fit_models(peak: Peak, epoch: float, priors: Priors) -> dict[str, ModelSummary]:
     """Estimate each model's amplitudes at the start time, at the best-fit window and spin."""
     frequency_offset = frequency_offset_polynomial(peak.fit.offsets, epoch)
-    streams = without_attenuation(peak.streams, inputs, frequency_offset)
+    streams = without_attenuation(peak.streams, frequency_offset)
     projection = joint_projection(streams)
     likelihood = likelihood_with_calibration(streams, np.empty(0), priors)
     posteriors = posteriors_of(likelihood, with_default_bounds(priors, projection))
@@ -144,7 +142,7 @@ def _describe_peak(
         f1=float(spin[1]),
         f1_error=errors[1],
         offsets=fit.offsets.tolist(),
-        models=_fit_models(inputs, peak, epoch, priors) if is_signal else {},
+        models=_fit_models(peak, epoch, priors) if is_signal else {},
     )
 
 

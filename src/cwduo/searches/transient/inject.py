@@ -117,7 +117,8 @@ class _EpochInjector:
         phase = f0_error * elapsed + np.interp(taus, np.linspace(*self.span, cycles.size), cycles)
         envelope = Window(windows.shape, start_error, windows.duration).at(elapsed)
         waveform = envelope * np.exp(2j * np.pi * self._harmonic * phase)
-        gain = filter_power_gain(self._streams, self._harmonic, plan.max_offset * rng.random())
+        offset = plan.max_offset * rng.uniform(-1, 1)
+        gain = filter_power_gain(self._streams, self._harmonic, offset)
         waveform *= math.sqrt(gain * math.exp(-windows.mismatches[1:3] @ rng.random(2) ** 2))
 
         per_bin = self._precision[..., in_window]

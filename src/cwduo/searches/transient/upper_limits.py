@@ -72,7 +72,8 @@ def upper_limits(
     h0_harmonic = axis_harmonics(harmonics)[1]
     duty_cycle = scanner.bins.duty_cycle()
     streams = [weighted.stream for weighted in scan.plan.streams]
-    gains = [filter_power_gain(streams, harmonic, scan.plan.max_offset) for harmonic in harmonics]
+    edge = scan.plan.max_offset
+    gains = [filter_power_gain(streams, k, -edge, edge, at_worst_time=True) for k in harmonics]
     for set_index, windows in enumerate(scanner.grid.window_sets):
         amplitudes = {}
         valid_fractions = []

@@ -27,6 +27,7 @@ from cwduo.sky.calibration import calibration_caveats, decimation_gain, max_freq
 from cwduo.strain.bands.accumulate import samples_from_sums
 from cwduo.strain.store.records import MAX_LISTED_SOURCES, PartialSums, Target
 from cwduo.strain.store.selection import SelectedUnit, Selection
+from cwduo.streams.passband import Passband
 from cwduo.streams.rephase import phase_correction, rephasing_caveats
 from cwduo.streams.stream import MadeWith, Stream
 
@@ -94,16 +95,14 @@ def _undo_decimation(sums: FloatArray, part: SelectedUnit, frequency: float, det
 
 
 def _rephase(
-    sums: FloatArray, stored: Stream, old: MadeWith, target: Target, spacing: float
-) -> list[Caveat]:
+    sums: FloatArray, stored: Stream, old: MadeWith, target: Target
+) -> tuple[Passband, list[Caveat]]:
     """Rephase `sums` in place to the target's ephemeris, at the sample times of `stored`."""
     new = target.made_with.timing
     # The selection has already excluded large frequency offsets, so refuse only aliased ones.
-    factor, cycles, offset_hz = phase_correction(
-        new, old.timing, old.filter, stored, spacing, limit=0.5
-    )
+    factor, passband, cycles, offset_hz = phase_correction(new, old.timing, stored, limit=0.5)
     _scale_signal(sums, factor)
-    return rephasing_caveats(
+    return passband, rephasing_caveats(
         f"{stored.label}: stored data were brought to", new, factor, cycles, offset_hz
     )
 
@@ -172,13 +171,17 @@ def assemble_band(
     caveats = []
     all_indices = []
     all_sums = []
+    passbands = []
     for model, model_indices, model_sums in by_model.values():
         all_indices.append(_concatenate(model_indices))
         all_sums.append(_concatenate(model_sums))
-        if model is not target.made_with and model.timing != timing and all_indices[-1].size:
-            times = (all_indices[-1] + 0.5) * spacing
-            stored = Stream(detector, harmonic, times, np.ones(times.size, complex))
-            caveats += _rephase(all_sums[-1], stored, model, target, spacing)
+        times, passband = (all_indices[-1] + 0.5) * spacing, Passband.centred(model.filter, spacing)
+        if model is not target.made_with and model.timing != timing and times.size:
+            ones = np.ones(times.size, complex)
+            stored = Stream(detector, harmonic, times, ones, passband=passband)
+            passband, rephasing = _rephase(all_sums[-1], stored, model, target)
+            caveats += rephasing
+        passbands.append((passband, times))
     times, data, sigma = samples_from_sums(
         _concatenate(all_indices), _concatenate(all_sums), spacing
     )
@@ -204,5 +207,6 @@ def assemble_band(
         source=f"{target.pulsar.name} {label}",
         made_with=target.made_with,
         caveats=(*caveats, *ephemeris_caveats),
+        passband=None if all(p.is_uniform for p, _ in passbands) else Passband.joined(passbands),
     )
     return AssembledBand(stream, provenance, skipped)
