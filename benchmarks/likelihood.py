@@ -2,7 +2,7 @@
 
 Both sides evaluate the same points near the best fit to the hardware injection PULSAR08, in two
 detectors. The times are CPU times, without the preparation of the data. The ratio is for one call
-with all points, and `one_at_a_time_ratio` for one call per point, as bilby makes them.
+per point with NumPy's scalars, as bilby makes them, and `vectorised_ratio` for one call with all.
 """
 
 import json
@@ -49,9 +49,9 @@ def _measure(folder: Path, timing: list[str]) -> dict[str, Any]:
     centres = {"h0": 1.1e-24, "cos_iota": 0.09, "psi": 0.18, "phi0": 2.88} | ours.timing
     scatters = {"h0": 2e-25, "cos_iota": 0.1, "psi": 0.1, "phi0": 0.1, "F0": _F0_SCATTER}
     values = {name: rng.normal(x, scatters[name], _N_POINTS) for name, x in centres.items()}
-    points = [{name: float(x[k]) for name, x in values.items()} for k in range(_N_POINTS)]
-    seconds = _cpu_seconds(lambda: ours.log_likelihood_ratio(values))
-    one_at_a_time = _cpu_seconds(lambda: [ours.log_likelihood_ratio(point) for point in points])
+    points = [{name: x[k] for name, x in values.items()} for k in range(_N_POINTS)]
+    vectorised = _cpu_seconds(lambda: ours.log_likelihood_ratio(values))
+    seconds = _cpu_seconds(lambda: [ours.log_likelihood_ratio(point) for point in points])
 
     peer_values = {name.replace("_", "").lower(): x for name, x in values.items()}
     if timing:  # CWInPy refers the initial phase to PEPOCH, and cwduo to the middle of the data
@@ -69,9 +69,9 @@ def _measure(folder: Path, timing: list[str]) -> dict[str, Any]:
         "peer_seconds": theirs["seconds"],
         "agree": correlation > 0.99 and abs(highest_over_peer - 1) < 0.15,
         "evaluations_per_second": _N_POINTS / seconds,
-        "one_at_a_time_per_second": _N_POINTS / one_at_a_time,
+        "vectorised_per_second": _N_POINTS / vectorised,
         "peer_evaluations_per_second": _N_POINTS / theirs["seconds"],
-        "one_at_a_time_ratio": theirs["seconds"] / one_at_a_time,
+        "vectorised_ratio": theirs["seconds"] / vectorised,
         "correlation": correlation,
         "highest_over_peer": highest_over_peer,
     }

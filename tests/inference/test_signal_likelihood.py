@@ -1,16 +1,19 @@
 """The likelihood for users' samplers, with fixed and free timing parameters, and in bilby."""
 
+import pickle
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
+from support import user_models
 from support.lal_peer import heterodyned_signal
 from support.pulsars import STEADY
 from support.simulated import PULSAR, noise
 
 import cwduo
 from cwduo import InputError
+from cwduo.model import Triaxial
 from cwduo.pulsars.editing import with_changes
 from cwduo.pulsars.ephemeris import parse_ephemeris
 
@@ -41,6 +44,59 @@ def test_the_likelihood_is_that_of_the_search_for_any_form_of_values(model, rng)
     one = table.iloc[0].to_dict()
     assert likelihood.log_likelihood_ratio(one) == pytest.approx(expected[0, 0])
     assert likelihood.log_likelihood_ratio(one | {"cos_iota": 1.1}) == -np.inf
+
+
+class Doubled(Triaxial):
+    def harmonic_amplitudes(self, parameters):
+        return 2 * super().harmonic_amplitudes(parameters)
+
+
+class Swapped(Triaxial):
+    def amplitudes(self, parameters):
+        return super().amplitudes(parameters)[..., ::-1]
+
+
+USER_MODELS = [FirstHarmonic, Doubled, Swapped, user_models.InPhase, user_models.PlusAndCross]
+ALL_MODELS = [*cwduo.MODELS.values(), *(cls() for cls in USER_MODELS)]
+
+
+@pytest.mark.parametrize("timing", [(), ("F0", "F1", "A1")], ids=["fixed", "free"])
+@pytest.mark.parametrize(
+    "model",
+    ALL_MODELS,
+    ids=lambda m: type(m).__name__,
+)
+def test_one_point_at_a_time_equals_the_vectorised_call(model, timing, rng, monkeypatch):
+    pulsar = parse_ephemeris(BINARY, "p.par")
+    streams = cwduo.simulate(pulsar, "biaxial", SOURCE, spacing=3600, duration=3e5)
+    # A sampler with a pool of processes pickles the likelihood.
+    likelihood = pickle.loads(pickle.dumps(cwduo.likelihood(pulsar, streams, model, timing=timing)))
+    scales = [1e-24 if name in model.strain_parameters else 1.2 for name in model.parameters]
+    scales += [1e-6, 1e-16, 1e-3][: len(timing)]
+    points = rng.uniform(-1, 1, (8, len(scales))) * scales
+    points[:, len(model.parameters) :] += list(likelihood.timing.values())
+    rows = [dict(zip(likelihood.parameters, point, strict=True), fixed=1) for point in points]
+    expected = likelihood.log_likelihood_ratio(pd.DataFrame(rows))
+    monkeypatch.delattr(type(likelihood), "_at_points")
+    for form in rows, points:
+        values = [likelihood.log_likelihood_ratio(point) for point in form]
+        assert values == pytest.approx(expected, rel=1e-9)
+
+
+def test_the_range_of_frequencies_is_narrower_on_the_slope_of_the_filter():
+    streams = [
+        replace(s, made_with=replace(s.made_with, filter="average")) for s in noise(1, spacing=1800)
+    ]
+    rephased = with_changes(PULSAR, {"F0": 0.4 / 3600}, None)
+
+    def at_offset(pulsar, cycles):
+        likelihood = cwduo.likelihood(pulsar, streams, timing="F0")
+        values = {"h0": 1e-25, **ANGLES, "F0": likelihood.timing["F0"] + cycles / 3600}
+        return likelihood.log_likelihood_ratio(values)
+
+    assert np.isfinite([at_offset(PULSAR, 0.079), at_offset(rephased, 0.006)]).all()
+    with pytest.raises(InputError, match="narrow their priors"):
+        at_offset(rephased, 0.01)  # sinc(0.41)/sinc(0.4) = 0.985
 
 
 @pytest.mark.parametrize("units", ["TDB", "TCB"])

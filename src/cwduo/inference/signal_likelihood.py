@@ -31,27 +31,59 @@ from cwduo.inference.reduction import (
     stream_harmonics,
 )
 from cwduo.model import Model, ModelLike, as_model
+from cwduo.model.one_point import PointModel
 from cwduo.pulsars.entries import Entries
 from cwduo.pulsars.ephemeris import Ephemeris
 from cwduo.pulsars.free_timing import FreeTiming
 from cwduo.sky.times import Time
 from cwduo.streams.choice import Choice, Harmonics, Names, Paths
 from cwduo.streams.loading import AllData, Par, gather, load
-from cwduo.streams.stream import Stream
+from cwduo.streams.stream import Stream, passband_of
 
 # The largest offset of the signal's frequency, in cycles per sample. Up to it, the low-pass filter
-# of the heterodyne attenuates a signal by less than 1 %, which is neglected.
+# of the heterodyne attenuates a signal by about 1 % at most, which is neglected.
 _MAX_CYCLES_PER_SAMPLE = 0.08
+# The largest neglected change of that filter's gain. It sets a narrower limit on the offset in a
+# stream that was rephased to another ephemeris, and so lies on the slope of the filter.
+_MAX_GAIN_ERROR = 0.011
+# The types of the values of a single point that need no conversion by NumPy.
+_NUMBER_TYPES = frozenset({float, int, np.float64})
 # The number of phase factors that are computed together. They stay in the processor's cache.
 _CHUNK_SIZE = 2**16
 
 
 @dataclass(frozen=True)
 class _WeightedStream:
-    """One stream, and its terms w_i·(a_i, b_i)·B_i/2 with shape (samples, 2)."""
+    """One stream, and its terms w_i·(a_i, b_i)·B_i/2 with shape (samples, 2).
+
+    `max_offset` is the largest offset of the signal's frequency that the stream allows, in Hz.
+    """
 
     stream: Stream
     terms: ComplexArray
+    max_offset: float
+
+
+def _max_offset(stream: Stream) -> float:
+    """Return the largest frequency offset, in Hz, at which the filter's gain can be neglected."""
+    offsets = np.geomspace(1e-2, 1) * _MAX_CYCLES_PER_SAMPLE / stream.spacing
+    passband = passband_of(stream)
+    times = np.clip(passband.starts, stream.times[0], stream.times[-1])[:, None]
+    gains = passband.gain(times, np.array([-offsets, offsets])[:, None])
+    is_flat = np.abs(gains - 1).max(axis=(0, 1)) <= _MAX_GAIN_ERROR
+    return float(offsets[is_flat].max(initial=offsets[0]))
+
+
+def _ln_ratio(z: Any, fa_fb: Any, half_precision: Any) -> Any:
+    """Return one harmonic's term of ln Λ, given the pairs z and F, and Γ_aa/2, Γ_ab/2 and Γ_bb/2.
+
+    The members of z and F are numbers or arrays.
+    """
+    (z_a, z_b), (f_a, f_b), (aa, ab, bb) = z, fa_fb, half_precision
+    return (
+        z_a.conjugate() * (f_a - aa * z_a - ab * z_b)
+        + z_b.conjugate() * (f_b - ab * z_a - bb * z_b)
+    ).real
 
 
 class SignalLikelihood:
@@ -87,13 +119,37 @@ class SignalLikelihood:
             weighted = [(r.samples, r.level.ratio) for r in reduce_streams(pulsar, streams)]
         self._streams = []
         self._fa_fb = np.zeros((2, 2), complex)
-        self._precision = np.zeros((2, 2, 2))
+        precision = np.zeros((2, 2, 2))
         for stream, (samples, noise_ratio) in zip(streams, weighted, strict=True):
             basis = samples.basis * samples.weights / noise_ratio
             terms = np.ascontiguousarray((basis * samples.data).T)
-            self._streams.append(_WeightedStream(stream, terms))
+            self._streams.append(_WeightedStream(stream, terms, _max_offset(stream)))
             self._fa_fb[polarisation_index(stream.harmonic)] += terms.sum(axis=0)
-            self._precision[polarisation_index(stream.harmonic)] += basis @ samples.basis.T
+            precision[polarisation_index(stream.harmonic)] += basis @ samples.basis.T
+        # Each harmonic that has data, with the arguments that `_ln_ratio` takes for its Γ.
+        self._half_precisions = [
+            (index, (matrix[[0, 0, 1], [0, 1, 1]] / 2).tolist())
+            for index, matrix in enumerate(precision)
+            if matrix.any()
+        ]
+        self._point_fa_fb = self._fa_fb.tolist()
+        self._point_model = PointModel(model)
+        has_iota = "cos_iota" in model.parameters
+        self._iota_index = model.parameters.index("cos_iota") if has_iota else None
+        self._accepted_keys = set(self.parameters)
+
+    def _as_one_point(self, values: Any) -> list[float] | None:
+        """Return `values` as a list if it is plainly one valid point, and otherwise None."""
+        if type(values) is dict and self._accepted_keys.issuperset(values):
+            point = [*map(values.get, self.parameters)]
+        elif type(values) is np.ndarray and values.shape == (len(self.parameters),):
+            point = values.tolist()
+        else:
+            return None
+        if not _NUMBER_TYPES.issuperset(map(type, point)):
+            return None
+        point = [*map(float, point)]
+        return point if math.isfinite(sum(point)) else None
 
     def _as_points(self, values: Any) -> FloatArray:
         """Convert the argument of `log_likelihood_ratio` to an array (..., parameters)."""
@@ -106,6 +162,7 @@ class SignalLikelihood:
                             f"{name} is not free in this likelihood; {advice}, or build the "
                             f"likelihood with timing=[{name!r}]"
                         )
+                    self._accepted_keys.add(name)
                 columns = [values[name] for name in self.parameters]
                 points = np.stack(np.broadcast_arrays(*columns), axis=-1, dtype=float)
             else:
@@ -130,8 +187,7 @@ class SignalLikelihood:
             chunk = slice(start, start + step)
             offsets = self._free.offsets(timing[chunk])
             for weighted, (cycles, frequency) in zip(self._streams, offsets, strict=True):
-                stream = weighted.stream
-                limit = _MAX_CYCLES_PER_SAMPLE / stream.spacing
+                stream, limit = weighted.stream, weighted.max_offset
                 if stream.harmonic * frequency > limit:
                     raise InputError(
                         f"{stream.source}: these values of {', '.join(self.timing)} move the "
@@ -163,12 +219,31 @@ class SignalLikelihood:
         float or ndarray
             One value for each point. It is −∞ where |cos ι| > 1.
         """
-        points = self._as_points(values)
+        point = self._as_one_point(values)
+        return self._at_points(self._as_points(values)) if point is None else self._at_point(point)
+
+    def _at_point(self, point: list[float]) -> float:
+        """Evaluate one point in Python's own numbers, which is many times faster than in arrays."""
+        fa_fb = self._point_fa_fb
+        if self.timing:
+            n_model = len(self._model.parameters)
+            fa_fb = self._rephased_fa_fb(np.array([point[n_model:]]))[0].tolist()
+            point = point[:n_model]
+        if self._iota_index is not None and abs(point[self._iota_index]) > 1:
+            return -math.inf
+        z = self._point_model.amplitudes(point)
+        ln_ratio = 0.0
+        for index, half_precision in self._half_precisions:
+            ln_ratio += _ln_ratio(z[index], fa_fb[index], half_precision)
+        return ln_ratio
+
+    def _at_points(self, points: FloatArray) -> Any:
+        """Evaluate an array of points (..., parameters)."""
         n_model = len(self._model.parameters)
         source = points[..., :n_model]
         is_allowed = np.array(True)
-        if "cos_iota" in self._model.parameters:
-            is_allowed = np.abs(self._model.column(source, "cos_iota")) <= 1
+        if self._iota_index is not None:
+            is_allowed = np.abs(source[..., self._iota_index]) <= 1
             source = np.where(is_allowed[..., None], source, 1.0)
         z = self._model.amplitudes(source)
         fa_fb: ComplexArray = self._fa_fb
@@ -178,9 +253,8 @@ class SignalLikelihood:
             is_new = np.ones(len(timing), bool)
             is_new[1:] = (timing[1:] != timing[:-1]).any(axis=1)
             fa_fb = self._rephased_fa_fb(timing[is_new])[is_new.cumsum() - 1].reshape(z.shape)
-        # For 2 × 2 matrices, a sum over the columns is much faster than a matrix product.
-        gamma_z = self._precision[..., 0] * z[..., :1] + self._precision[..., 1] * z[..., 1:]
-        ln_ratio = (z.conj() * (fa_fb - gamma_z / 2)).real.sum(axis=(-2, -1))
+        z, fa_fb = (np.moveaxis(x, (-2, -1), (0, 1)) for x in (z, fa_fb))
+        ln_ratio = sum(_ln_ratio(z[k], fa_fb[k], half) for k, half in self._half_precisions)
         ln_ratio = np.where(is_allowed, ln_ratio, -np.inf)
         return ln_ratio if ln_ratio.ndim else float(ln_ratio)
 

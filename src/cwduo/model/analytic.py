@@ -11,12 +11,12 @@ Each method here replaces a numerical one of `Model`, or gives a closed form tha
 """
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cwduo.arrays import Array, BoolArray, ComplexArray, FloatArray
+from cwduo.arrays import Array, BoolArray, ComplexArray, FloatArray, columns, stack
 from cwduo.model.base import Model
 from cwduo.model.polarisation import polarisation, polarisation_derivatives
 from cwduo.model.structure import wrap
@@ -27,6 +27,13 @@ class AnalyticModel(Model, ABC):
 
     #: The period of each angle in radians, with all other parameters fixed.
     periods: ClassVar[dict[str, float]]
+
+    @abstractmethod
+    def amplitude_formula(self, values: Any, maths: Any) -> tuple[Any, Any]:
+        """Return Z_1 and Z_2 for k numbers or arrays. `maths` supplies sin, cos and exp."""
+
+    def harmonic_amplitudes(self, parameters: ArrayLike) -> ComplexArray:
+        return stack(*self.amplitude_formula(columns(parameters), np))
 
     @abstractmethod
     def _amplitude_derivatives(self, parameters: ArrayLike) -> dict[str, ComplexArray]:

@@ -6,7 +6,7 @@ takes the estimated amplitudes `z` (..., harmonic, antenna pattern) and their pr
 `weight` (..., harmonic, pattern, pattern).
 """
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -45,10 +45,10 @@ class Biaxial(AnalyticModel):
     unbounded_parameters = ("h0",)
     periods: ClassVar = {"theta": np.pi, "psi": np.pi, "phi0": 2 * np.pi}
 
-    def harmonic_amplitudes(self, parameters: ArrayLike) -> ComplexArray:
-        h0, theta, _, _, phi0 = columns(parameters)
-        amplitude = h0 * np.sin(theta)
-        return stack(amplitude * np.cos(theta), amplitude * np.sin(theta)) * phase_factors(phi0)
+    def amplitude_formula(self, values: Any, maths: Any) -> tuple[Any, Any]:
+        h0, theta, _, _, phi0 = values
+        sin, rotation = maths.sin(theta), maths.exp(1j * phi0)
+        return h0 * sin * maths.cos(theta) * (-1j * rotation), h0 * sin * sin * rotation**2
 
     def canonical(self, parameters: ArrayLike, centre: ArrayLike | None = None) -> FloatArray:
         h0, theta, cos_iota, psi, phi0 = columns(parameters)

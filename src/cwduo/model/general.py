@@ -7,7 +7,7 @@ takes the estimated amplitudes `z` (..., harmonic, antenna pattern) and their pr
 """
 
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -58,9 +58,9 @@ class General(AnalyticModel):
         cos_iota, psi = (np.asarray(values[name], float) for name in ("cos_iota", "psi"))
         return self.from_amplitudes(cos_iota, psi, physical_amplitudes(values))
 
-    def harmonic_amplitudes(self, parameters: ArrayLike) -> ComplexArray:
-        values = np.asarray(parameters, dtype=float)
-        return values[..., 2::2] + 1j * values[..., 3::2]
+    def amplitude_formula(self, values: Any, maths: Any) -> tuple[Any, Any]:
+        _, _, g1, g2, h1, h2 = values
+        return g1 + 1j * g2, h1 + 1j * h2
 
     def canonical(self, parameters: ArrayLike, centre: ArrayLike | None = None) -> FloatArray:
         return self._fold_psi(parameters, centre)

@@ -9,6 +9,8 @@ estimate of z from the data, and Γ (`weight`, with shape (..., 2, 2, 2)) is its
 LS is the least-squares function Σ_l (ẑ_l − z_l)†Γ_l(ẑ_l − z_l).
 """
 
+from typing import Any
+
 import numpy as np
 
 from cwduo.arrays import Array, ComplexArray, FloatArray
@@ -19,19 +21,32 @@ MAX_COS_IOTA = 1 - 1e-10
 _MIN_POWER = 1e-200
 
 
+def plus_and_cross(harmonic: int, cos_iota: Any, maths: Any = np) -> tuple[Any, Any]:
+    """Return p_l and x_l, for an array or a number. `maths` supplies the square root."""
+    if harmonic == 2:
+        return (1 + cos_iota**2) / 2, cos_iota
+    sin_iota = maths.sqrt((1 - cos_iota) * (1 + cos_iota))
+    return sin_iota * cos_iota / 2, sin_iota / 2
+
+
+def rotated_parts(plus: Any, cross: Any, cos: Any, sin: Any) -> tuple[Any, Any, Any, Any]:
+    """Return Re u_a, Im u_a, Re u_b and Im u_b, given p, x, cos 2ψ and sin 2ψ."""
+    return plus * cos, cross * sin, plus * sin, -cross * cos
+
+
 def rotate_polarisation(plus: Array, cross: Array, psi: Array) -> ComplexArray:
     """Return u (..., 2, 2) for the plus and cross amplitudes p and x (..., 2), at angle ψ."""
     cos = np.cos(2 * psi)[..., None]
     sin = np.sin(2 * psi)[..., None]
-    parts = np.stack([plus * cos, cross * sin, plus * sin, -cross * cos], axis=-1)
+    parts = np.stack(rotated_parts(plus, cross, cos, sin), axis=-1)
     return np.ascontiguousarray(parts, dtype=float).view(complex)
 
 
 def polarisation(cos_iota: Array, psi: Array) -> ComplexArray:
     """Return the polarisation vectors u_l, with shape (..., 2, 2)."""
-    sin_iota = np.sqrt((1 - cos_iota) * (1 + cos_iota))
-    plus = np.stack([sin_iota * cos_iota, 1 + cos_iota**2], axis=-1) / 2
-    return rotate_polarisation(plus, np.stack([sin_iota / 2, cos_iota], axis=-1), psi)
+    pairs = zip(plus_and_cross(1, cos_iota), plus_and_cross(2, cos_iota), strict=True)
+    plus, cross = (np.stack(pair, axis=-1) for pair in pairs)
+    return rotate_polarisation(plus, cross, psi)
 
 
 def polarisation_derivatives(cos_iota: Array, psi: Array) -> tuple[ComplexArray, ComplexArray]:
@@ -71,16 +86,15 @@ def match(
     """
     cos = np.cos(2 * psi)
     sin = np.sin(2 * psi)
-    sin_iota = np.sqrt((1 - cos_iota) * (1 + cos_iota))
-    amplitudes = (sin_iota * cos_iota / 2, sin_iota / 2), ((1 + cos_iota**2) / 2, cos_iota)
     fa_fb = np.einsum("...ij,...j->...i", weight, z)
     shape = np.broadcast_shapes(fa_fb.shape[:-2], np.shape(cos_iota), np.shape(psi))
     # With the harmonic as their first axis, these keep each harmonic contiguous in memory.
     snrs = np.zeros((2, *shape), dtype=complex)
     sensitivities = np.full((2, *shape), np.sqrt(_MIN_POWER))
-    for k, (plus, cross) in enumerate(amplitudes):
+    for k in 0, 1:
         if not weight[..., k, :, :].any():
             continue
+        plus, cross = plus_and_cross(k + 1, cos_iota)
         a = fa_fb[..., k, 0]
         b = fa_fb[..., k, 1]
         aa = weight[..., k, 0, 0]

@@ -6,7 +6,7 @@ takes the estimated amplitudes `z` (..., harmonic, antenna pattern) and their pr
 `weight` (..., harmonic, pattern, pattern).
 """
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,9 +29,9 @@ class Triaxial(AnalyticModel):
     unbounded_parameters = ()
     periods: ClassVar = {"psi": np.pi, "phi0": np.pi}
 
-    def harmonic_amplitudes(self, parameters: ArrayLike) -> ComplexArray:
-        h0, _, _, phi0 = columns(parameters)
-        return stack(0, h0 * np.exp(2j * phi0))
+    def amplitude_formula(self, values: Any, maths: Any) -> tuple[Any, Any]:
+        h0, _, _, phi0 = values
+        return 0, h0 * maths.exp(2j * phi0)
 
     def canonical(self, parameters: ArrayLike, centre: ArrayLike | None = None) -> FloatArray:
         h0, cos_iota, psi, phi0 = columns(self._fold_psi(parameters, centre))
