@@ -11,7 +11,7 @@ from functools import partial
 
 from cwduo.errors import InputError
 from cwduo.pulsars.ephemeris import Ephemeris
-from cwduo.pulsars.lookup import Par, as_ephemeris, as_pars
+from cwduo.pulsars.lookup import Par
 from cwduo.streams.choice import Choice
 from cwduo.streams.folders import belonging_to, find_streams, read_header
 from cwduo.streams.loading import (
@@ -19,9 +19,9 @@ from cwduo.streams.loading import (
     Data,
     Inputs,
     as_stream,
-    check_made_with_count,
     data_items,
     load,
+    made_with_per_item,
     read_ephemerides,
 )
 from cwduo.streams.stream import Stream
@@ -119,16 +119,10 @@ def load_deferred(
     refuse_harmonics(choice.harmonics if choice else ())
     ephemerides = read_ephemerides(par, catalogue, glitches)
     items = data_items(data)
-    search_pars = as_pars(par) if len(ephemerides) == 1 else []
-    given = [
-        ephemerides[0] if item_par in search_pars else as_ephemeris(item_par)
-        for item_par in as_pars(made_with or [])
-    ]
-    check_made_with_count(len(given), len(items))
+    given = made_with_per_item(made_with, len(items), par, ephemerides)
     groups: dict[float, list[Data]] = {}
     models: dict[float, list[Ephemeris]] = {}
-    for index, item in enumerate(items):
-        model = given[index % len(given)] if given else None
+    for item, model in zip(items, given, strict=True):
         for harmonic, member in _by_harmonic(ephemerides[0], item, model, stage):
             groups.setdefault(harmonic, []).append(member)
             models.setdefault(harmonic, []).extend([model] if model else [])

@@ -95,23 +95,28 @@ def data_items(data: Any) -> list[Data]:
     return items
 
 
-def _made_with_per_item(
-    made_with: Par | Sequence[Par] | None, count: int
+def made_with_per_item(
+    made_with: Par | Sequence[Par] | None,
+    count: int,
+    par: Par | Sequence[Par],
+    ephemerides: Sequence[Ephemeris],
 ) -> list[Ephemeris | None]:
-    """Return the ephemeris of the heterodyne, or None, for each of `count` items of data."""
-    given = [] if made_with is None else as_pars(made_with)
-    models: list[Ephemeris | None] = [as_ephemeris(par) for par in given] or [None]
-    check_made_with_count(len(models), count)
-    return models * (count // len(models))
+    """Return the ephemeris of the heterodyne, or None, for each of `count` items of data.
 
-
-def check_made_with_count(given: int, streams: int) -> None:
-    """Refuse `given` uses of `--made-with` unless there are none, one, or one for each stream."""
-    if given not in (0, 1, streams):
+    `ephemerides` are those of the search, which were read from `par`. If `made_with` names the
+    search's only ephemeris, that is not read a second time.
+    """
+    search_pars = as_pars(par) if len(ephemerides) == 1 else []
+    models: list[Ephemeris | None] = [
+        ephemerides[0] if item in search_pars else as_ephemeris(item)
+        for item in as_pars(made_with or [])
+    ]
+    if len(models) not in (0, 1, count):
         raise InputError(
-            f"--made-with is given {given} times for {streams} streams; give it once, or "
+            f"--made-with is given {len(models)} times for {count} streams; give it once, or "
             "once for each"
         )
+    return models if len(models) == count else (models or [None]) * count
 
 
 def _is_consistent_with(stream: Stream, given: Ephemeris) -> bool:
@@ -286,12 +291,7 @@ def load(
         "STREAMS" if isinstance(item, Stream) else os.fspath(item) for item in items
     )
     words += choice.as_arguments()
-    # If --made-with names the ephemeris of the search, it is not read a second time.
-    search_pars = as_pars(par) if len(ephemerides) == 1 else []
-    given = [
-        pulsar if item_par in search_pars else item_par for item_par in as_pars(made_with or [])
-    ]
-    models = _made_with_per_item(given, len(items))
+    models = made_with_per_item(made_with, len(items), par, ephemerides)
     sources = [model.source for model in models if model]
     for source in sources if len(set(sources)) > 1 else sources[:1]:
         words += ["--made-with", source]
