@@ -34,6 +34,9 @@ _MIN_SNR = 0.01
 _GEOMETRIC_RATIO = 1.2
 _LINEAR_STEP = 0.2
 _MAX_SNR = 3000.0
+# The 2F at which the proposal for the orientation uses half of the ln likelihood. Noise rarely
+# reaches it.
+_HALF_TEMPERED_TWO_F = 30
 
 
 @dataclass(frozen=True)
@@ -72,7 +75,8 @@ def amplitude_likelihood(
     def ln_proposal(iota: FloatArray, psi: FloatArray) -> FloatArray:
         snr = np.abs(match(best.z, best.weight, np.cos(iota), psi)[0][..., index])
         # In noise every orientation contributes, so the likelihood is tempered unless 2F is large.
-        return snr**2 / 2 * two_f / (two_f + 30) + ln_angle_prior(priors, iota, psi)
+        tempered = snr**2 / 2 * two_f / (two_f + _HALF_TEMPERED_TWO_F)
+        return tempered + ln_angle_prior(priors, iota, psi)
 
     curvature = (two_f + 1) * condition_number(best.weight)[index] + (
         smallest_angle_sigma(priors) ** -2
@@ -89,6 +93,7 @@ def amplitude_likelihood(
     data = likelihood.at(jumps)
     snr, sensitivity = (x[:, index] for x in match(data.z, data.weight, np.cos(iota[0]), psi[0]))
 
+    # An edge-on star needs about 3 times the typical amplitude, and noise adds up to 5 in SNR.
     linear_end = 3 * (np.sqrt(two_f) + 5)
     step = max(_LINEAR_STEP, linear_end / 1000)
     linear_edges = np.arange(1 + step, linear_end, step)

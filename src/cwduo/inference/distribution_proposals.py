@@ -64,13 +64,17 @@ class _Cells:
     gradient: FloatArray
 
     def ln_evidence(self, m: Array, sensitivity: Array, is_phase_free: bool) -> FloatArray:
-        """Approximate the integral of prior × Λ over each cell, with shape (cells, ...)."""
+        """Approximate the integral of prior × Λ over each cell, with shape (cells, ...).
+
+        With `is_phase_free`, it includes the Occam factor of the integral over the phase.
+        """
         terms = np.empty((self.low.size, *np.shape(m)))
         cells = zip(self.low, self.high, self.ln_density, self.gradient, strict=True)
         for k, (low, high, ln_density, gradient) in enumerate(cells):
             peak = m + gradient / sensitivity
             r = np.clip(peak, low * sensitivity, high * sensitivity)
-            # The inverse squares of the cell's width, the Gaussian's and that of its tail add.
+            # The peak's effective width is the least of three, combined as inverse squares: that of
+            # the cell, that of the Gaussian (0.16 ≈ 1/2π), and the decay length of its tail.
             occam_squared = (high - low) ** -2 + sensitivity**2 * (0.16 + (peak - r) ** 2)
             if is_phase_free:
                 occam_squared *= 1 + _PHASE_INTERPOLATION * r * m
@@ -117,7 +121,7 @@ def _cells(prior: Distribution) -> _Cells:
     first, second = prior.ln_density(low + np.array([[0.25], [0.75]]) * width)
     with np.errstate(invalid="ignore"):
         gradient = (second - first) / (width / 2)
-        # A line is not trusted if it changes the density by more than a float can hold.
+        # The linear fit is not used if the density would change by e^700, and so overflow.
         is_linear = np.abs(gradient * width) < 700
         ln_density = np.where(is_linear, (first + second) / 2, np.log(mass) - np.log(width))
     return _Cells(prior, low, high, mass / mass.sum(), ln_density, np.where(is_linear, gradient, 0))

@@ -5,8 +5,11 @@ polarisation vector and Z_l a complex amplitude, with |Z_1| = C21 and |Z_2| = 2�
 a triaxial star). ẑ_l is the estimate of those complex amplitudes in the two antenna patterns, and
 Γ_l is its 2×2 precision (inverse covariance) matrix. A `Projection` holds both.
 
-Following Bejger and Królak ("the paper"), a fit minimises the least-squares function LS = Σ_l (ẑ_l
-− z_l)†Γ_l(ẑ_l − z_l) over the parameters on which z_l depends.
+Following Bejger and Królak ("the paper"), a fit minimises the least-squares function
+
+    LS = Σ_l (ẑ_l − z_l)†Γ_l(ẑ_l − z_l)
+
+over the parameters on which z_l depends. LS is −2 ln L, up to a constant.
 """
 
 from dataclasses import dataclass
@@ -125,6 +128,7 @@ def diverged(model: Model, projection: Projection, parameters: FloatArray) -> Bo
         z = (amplitudes * factors)[..., None] * polarisation(new_cos_iota, psi)
         return projection.least_squares(z) <= ceiling
 
+    # The cos ι at which sin ι is half as large.
     half_sin_iota = np.copysign(np.sqrt(1 - (1 - cos_iota**2) / 4), cos_iota)
     runaway = (np.abs(cos_iota) > np.cos(EDGE_ANGLE)) & is_no_worse(half_sin_iota, (2, 1))
     if model.phase_locked:

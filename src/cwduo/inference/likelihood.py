@@ -153,6 +153,7 @@ class Calibration:
         each detector and harmonic.
         """
         errors = errors.reshape(len(errors), -1, 2, 2) * self.sigmas[:, None]
+        # The floor keeps a gain positive far out in the tail of its Gaussian prior.
         gains = np.maximum(1 + errors[..., 0], 0.1)
         per_detector = _remove_jumps(self.fa_fb, jumps[:, None], self.harmonics).sum(axis=-3)
         fa_fb = ((gains * np.exp(-1j * errors[..., 1]))[..., None] * per_detector).sum(axis=1)
@@ -198,6 +199,7 @@ class Likelihood:
         )
 
     def _whitened(self, precision: FloatArray) -> ComplexArray:
+        """Return each segment's Γ·ẑ in the basis in which `precision` is the identity."""
         return np.einsum("lij,klj->kli", whitening_matrix(precision), self.fa_fb)
 
     def _n_angles(self) -> int:
@@ -224,7 +226,8 @@ class Likelihood:
         angles = period * (np.arange(n_angles) + 0.5) / n_angles
         jumps = np.zeros(u.shape)
         ln_weights = np.zeros(len(u))
-        # The more of 2F that noise explains, the wider the posterior is than the likelihood.
+        # The more of 2F that noise explains, the wider the posterior is than the likelihood. Noise
+        # gives a mean 2F of 4 per harmonic, and about 1.5 more for each maximised jump.
         max_two_f = float(self.at(self.best_jumps()).two_f().sum())
         noise_two_f = 4 * len(measured_harmonics(self.projection)) + 1.5 * (len(order) - 1)
         tempering = float(

@@ -42,6 +42,7 @@ def _starting_points(model: Model, projection: Projection) -> FloatArray:
     factor = np.ones_like(power)
     if structure.is_strain.any():
         np.divide(np.abs(overlap), power, out=factor, where=power > 0)
+    # The decrease of LS from that of no signal, for each template times its `factor`.
     gain = factor * (2 * overlap - factor * power)
     best = np.argpartition(-gain, _N_STARTS, axis=-1)[:, :_N_STARTS]
     factors = np.where(structure.is_strain, np.take_along_axis(factor, best, -1)[..., None], 1)

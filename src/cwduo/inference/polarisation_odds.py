@@ -32,11 +32,14 @@ from cwduo.model import MODELS
 # As for h0, the prior ends at this mean SNR, or at this multiple of a loud signal's SNR.
 _BOUND_SNR = 100.0
 _HEADROOM = 10.0
+# The five-pattern 2F above which a signal can raise that bound. Noise exceeds it with probability
+# 2e-5.
+_LOUD_TWO_F = 40
 # The grid of σ starts at this mean SNR and grows by this ratio, which gives ln odds to 0.02.
 _MIN_SNR = 0.2
 _GRID_RATIO = 1.35
-# Grid points per σ for log-uniform priors, where five dimensions allow only a few. Steps of a
-# factor 2 ripple the prior by less than 1 %.
+# Grid points per σ for log-uniform priors, where five dimensions allow only a few. With steps of a
+# factor 2, the prior is log-uniform to within 1 %.
 _LOG_UNIFORM_STEPS = 10
 # Integration points for a general-relativity signal, and posterior samples for an upper limit.
 _N_POINTS = 2**12
@@ -59,7 +62,9 @@ class PolarisationLikelihood:
     @property
     def _max_snr(self) -> float:
         """Return the mean SNR at which the priors end."""
-        signal_snr = np.sqrt(max(float(two_f_from_sums(self.fa_fb, self.precision)) - 40, 0))
+        signal_snr = np.sqrt(
+            max(float(two_f_from_sums(self.fa_fb, self.precision)) - _LOUD_TWO_F, 0)
+        )
         return float(max(_BOUND_SNR, _HEADROOM * signal_snr))
 
     def _unit_sigma(self, patterns: list[int]) -> float:
@@ -181,6 +186,7 @@ class PolarisationLikelihood:
 
         sensitivity = np.sqrt(self.precision[4, 4])
         observed = abs(self.fa_fb[4]) / sensitivity
+        # 400 cells that span ±6σ of the observed SNR, or 0 to 12 for a weak signal.
         snr_edges = max(observed - 6, 0) + 0.03 * np.arange(401)[:, None]
         snr = (snr_edges[1:] + snr_edges[:-1]) / 2
         low, high = angle_ranges(priors)[0]

@@ -6,9 +6,9 @@ stored as `weight`. The F-statistic is 2F = ẑ†Γẑ. At harmonic l (l times 
 signal has z = Z_l·u_l(ι, ψ), where u_l is the polarisation vector and Z_l a complex amplitude, with
 |Z_1| = C21 and |Z_2| = 2·C22 (which is h0 for a triaxial star).
 
-For parameters θ that give the amplitudes z_l(θ), the Bayes factor against noise is
+For parameters x that give the amplitudes z_l(x), the Bayes factor against noise is
 
-    B = ∫ p(θ)·exp(Σ_l Re(z_l†Γ_l·ẑ_l) − z_l†Γ_l·z_l/2) dθ.
+    B = ∫ p(x)·exp(Σ_l Re(z_l†Γ_l·ẑ_l) − z_l†Γ_l·z_l/2) dx.
 
 The integral runs over Halton points in a six-dimensional unit cube. Two coordinates are mapped to
 the orientation (ι, ψ) by `sample_orientations`, and the others to the amplitudes at that
@@ -171,6 +171,7 @@ def integrate_posterior(
         matched = match(z[:, None], precision[:, None], np.cos(iota), psi)
         return proposal.ln_approximate_evidence(*matched) + ln_angle_prior(priors, iota, psi)
 
+    # A bound on the second derivative of ln L in the angles, which sets the grid's resolution.
     curvature = (data.two_f().sum(axis=-1) + 1) * condition_number(data.weight).max(axis=-1)
     cells = int(np.clip(np.sqrt(points / _POINTS_PER_CELL), _MIN_CELLS, _MAX_CELLS))
     iota, psi, density = sample_orientations(

@@ -302,6 +302,7 @@ def angle_ranges(priors: Priors) -> tuple[tuple[float, float], tuple[float, floa
 def smallest_angle_sigma(priors: Priors) -> float:
     """Return the smallest standard deviation of the priors on ι and ψ, up to 1 radian."""
     sigmas = [prior[1] for prior in (priors.iota, priors.psi) if isinstance(prior, tuple)]
+    # For a general distribution, use half of its central 68 % interval.
     intervals = (_angle_interval(priors, name, 0.16) for name in ("iota", "psi"))
     return min([1.0, *sigmas, *((high - low) / 2 for low, high in filter(None, intervals))])
 
@@ -335,12 +336,13 @@ def ln_angle_prior(priors: Priors, iota: FloatArray, psi: FloatArray) -> FloatAr
 
 
 def _ln_gaussian_sum(x: FloatArray, means: list[float], sigma: float) -> FloatArray:
+    """Return the logarithm of a sum of normalised Gaussian densities at `x`."""
     exponents = np.array([-(((x - mean) / sigma) ** 2) / 2 for mean in means])
     return np.logaddexp.reduce(exponents) - math.log(sigma * math.sqrt(2 * math.pi))
 
 
 def prior_orientations(priors: Priors, quantiles: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Map `quantiles` (2, n) to cos ι and ψ through the inverse distributions of their priors."""
+    """Map uniform `quantiles` (2, n) to cos ι and ψ, through the inverse CDFs of their priors."""
     cos_iota = 2 * quantiles[0] - 1
     psi = quantiles[1] * np.pi / 2
     if priors.cos_iota:

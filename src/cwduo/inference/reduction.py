@@ -39,7 +39,7 @@ from cwduo.text import AnyPath
 _SEARCH_SPACING = 60.0
 # Downsampling leaves at least this many samples, which measure the noise to 6 %.
 _MIN_DOWNSAMPLED = 256
-# Largest off-source offset, as a fraction of the sample rate. Any filter is still flat there.
+# Largest off-source offset, as a fraction of the sample rate. The noise is still white there.
 _FLAT_BAND = 0.25
 # Duty cycle below which offsets are spaced more widely than 1/span, where they would be too
 # strongly correlated.
@@ -151,7 +151,7 @@ def joint_projection(streams: Sequence[ReducedStream]) -> Projection:
 
 
 def segmented_likelihood(streams: Sequence[ReducedStream], cuts: FloatArray) -> Likelihood:
-    """Build the Likelihood of the data, divided into segments at the GPS times `cuts`."""
+    """Build the Likelihood of the data, with a free phase jump at each of the GPS times `cuts`."""
     fa_fb = np.zeros((cuts.size + 1, 2, 2), complex)
     precision = np.zeros((cuts.size + 1, 2, 2, 2))
     for reduced in streams:

@@ -1,4 +1,4 @@
-"""The base of the paper's three models, whose derivatives, symmetries and best fits are analytic.
+"""The base of the three built-in models, whose derivatives, symmetries and best fits are analytic.
 
 ẑ_l is the estimate of the signal's complex amplitudes at harmonic l in the two antenna patterns
 (a, b), and Γ_l, called `weight`, is its 2 × 2 precision (inverse covariance) matrix. Arrays of ẑ
@@ -8,6 +8,7 @@ depends on the inclination ι and the polarisation angle ψ. A fit minimises the
 function LS = Σ_l (ẑ_l − z_l)†Γ_l(ẑ_l − z_l).
 
 Each method here replaces a numerical one of `Model`, or gives a closed form that a fit starts from.
+"The paper" is Bejger and Królak's, from which the models come.
 """
 
 from abc import ABC, abstractmethod

@@ -22,8 +22,8 @@ from cwduo.errors import InputError
 from cwduo.model.polarisation import polarisation
 from cwduo.model.structure import MAX_PARAMETERS, Structure, infer_structure
 
-# A fit counts as on an edge within this many radians of ι = 0 or π, or of θ = 0. There the fitted
-# amplitude is inflated tenfold or more.
+# A fit counts as on an edge within this many radians of ι = 0 or π, or of a wobble angle θ = 0.
+# There the fitted amplitude is inflated tenfold or more.
 EDGE_ANGLE = 0.1
 # The step of a central difference, relative to a parameter's scale. Truncation and rounding errors
 # are then both near 1e-10.

@@ -97,7 +97,7 @@ class Biaxial(AnalyticModel):
         cos_iota, psi, _ = invert_harmonic_2(z[..., 1, :])
         amplitudes = best_amplitudes(z, weight, cos_iota, psi)
         h0, theta = _h0_and_theta(*columns(np.abs(amplitudes)))
-        # The paper's one-argument arctangent, which loses the branch.
+        # Bejger and Królak print a one-argument arctangent, which gives 2φ0 only modulo π.
         phi0 = np.arctan(np.tan(np.angle(amplitudes[..., 1]))) / 2
         return stack(h0, theta, cos_iota, psi, phi0)
 

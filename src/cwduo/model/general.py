@@ -1,9 +1,10 @@
 """The six-parameter model: Jones's triaxial star with a pinned superfluid core.
 
 Z_l is the complex amplitude, in strain, of the signal at l times the spin frequency. ι is the
-inclination of the spin axis, ψ the polarisation angle and φ0 the initial rotational phase. A fit
-takes the estimated amplitudes `z` (..., harmonic, antenna pattern) and their precision matrices
-`weight` (..., harmonic, pattern, pattern).
+inclination of the spin axis, and ψ the polarisation angle. Both Z_l are free, and in LALPulsar's
+parameters they are Z_1 = −C21·exp(iΦ21) and Z_2 = −2·C22·exp(iΦ22). A fit takes the estimated
+amplitudes `z` (..., harmonic, antenna pattern) and their precision matrices `weight`
+(..., harmonic, pattern, pattern).
 """
 
 from collections.abc import Mapping
@@ -26,7 +27,7 @@ def physical_amplitudes(values: Mapping[str, ArrayLike]) -> ComplexArray:
     """Compute Z (..., 2) from h0, h1, theta, lambda and phi0.
 
     h0 and h1 are the strains from the asymmetries I3 − I1 and I2 − I1, and θ and λ give the
-    direction of the spin axis in the star.
+    direction of the spin axis in the star. φ0 is the initial rotational phase.
     """
     h0, h1, theta, pinning_angle, phi0 = (
         np.asarray(values[name], float) for name in PHYSICAL_PARAMETERS[:5]

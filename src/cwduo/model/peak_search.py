@@ -61,7 +61,10 @@ def _circle_maximum(a: float, p: float, q: float, steps: int) -> tuple[float, fl
 def _overlap(
     data: Array, row: int, plus: float, cross: float, cos: float, sin: float
 ) -> tuple[float, float, float]:
-    """Return the real and imaginary parts of u†Γẑ, and 1/(u†Γu), for one harmonic."""
+    """Return the real and imaginary parts of u†Γẑ, and 1/(u†Γu), for harmonic `row` + 1.
+
+    `plus` and `cross` are the amplitudes of the two polarisations, up to a common factor.
+    """
     a_re = data[row, 0]
     a_im = data[row, 1]
     b_re = data[row, 2]
@@ -92,7 +95,8 @@ def _terms(data: Array, c: float, cos: float, sin: float) -> tuple[float, float,
 def _locked_gain(data: Array, c: float, cos: float, sin: float, branch: float, steps: int) -> float:
     """Return the gain of a phase-locked model, in which Z_1²/Z_2 is real.
 
-    A `branch` of ±1 fixes the sign of that ratio, and 0 leaves it free.
+    A `branch` of ±1 fixes the sign of that ratio, and 0 leaves it free. `steps` counts the Newton
+    iterations of the maximisation over φ0.
     """
     power1, power2, p, q = _terms(data, c, cos, sin)
     x, y = _circle_maximum(power2, p, q, steps)
@@ -136,7 +140,11 @@ def _fill_stencil(points: Array, iota: float, psi: float, cos_h: float, sin_h: f
 def _climb(
     data: Array, iota: float, psi: float, locked: bool, branch: float, cell: float, work: Array
 ) -> tuple[float, float, float]:
-    """Return the gain, ι and ψ of the peak above a start, by trust-region Newton steps."""
+    """Return the gain, ι and ψ of the peak above a start, by trust-region Newton steps.
+
+    `cell` is the grid's spacing in radians, which sets the scale of the finite-difference step h,
+    of the first trust radius and of the tolerance. `work` (4, 8) is scratch space.
+    """
     points = work[:3]
     f = work[3]
     h = 5e-4 * cell
@@ -190,6 +198,7 @@ def _climb_both_branches(
     if locked:
         _, iota, psi = peak
         power1, power2, p, q = _terms(data, np.cos(iota), np.cos(2 * psi), np.sin(2 * psi))
+        # The other sign can give a separate, competitive peak only where p and q are small.
         if abs(q) < 2 * power2 and abs(p) < 0.4 * power1:
             other_peak = _climb(data, iota, psi, locked, -1.0 if p > 0 else 1.0, cell, work)
             if other_peak[0] > peak[0]:
@@ -213,7 +222,7 @@ def _is_peak(gains: Array, index: int, size: int) -> bool:
 
 
 def _single_harmonic_peak(z: Array, row: int) -> tuple[float, float]:
-    """Return the (ι, ψ) at which the model fits one harmonic exactly."""
+    """Return the (ι, ψ) at which the model fits harmonic `row` + 1 of ẑ (2, 2) exactly."""
     right = z[row, 0] + 1j * z[row, 1]
     left = z[row, 0] - 1j * z[row, 1]
     ratio = np.sqrt(abs(left) / (abs(right) + 1e-300))
@@ -224,7 +233,10 @@ def _single_harmonic_peak(z: Array, row: int) -> tuple[float, float]:
 
 
 def search(z: Array, data: Array, grid: Array, size: int, locked: bool, out: Array) -> None:
-    """Write to `out` (2, n) the cos ι and ψ of the highest gain in each of n realisations."""
+    """Write to `out` (2, n) the cos ι and ψ of the highest gain in each of n realisations.
+
+    `z` (n, 2, 2) is ẑ, and `data` is (n, 2, 7). `grid` (3, size²) holds cos ι, cos 2ψ and sin 2ψ.
+    """
     gains = np.empty(size * size)
     work = np.empty((4, 8))
     cell = np.pi / size

@@ -103,7 +103,7 @@ def mean_snr_squared_biaxial(h0: ArrayLike, theta: ArrayLike) -> FloatArray:
 
 
 def mean_snr_ratio(h0_over_h1: ArrayLike) -> FloatArray:
-    """Return the paper's 𝓡 = √(⟨ρ_1²⟩/⟨ρ_2²⟩) in equal noise, as a function of R = h0/h1."""
+    """Return Bejger and Królak's 𝓡 = √(⟨ρ_1²⟩/⟨ρ_2²⟩) in equal noise, as a function of h0/h1."""
     power = mean_snr_squared(h0_over_h1, 1.0)
     return np.sqrt(power[..., 0] / power[..., 1])
 

@@ -1,8 +1,9 @@
 """Simulated amplitude estimates, drawn from their exact distribution without a time series.
 
-In Gaussian noise, the real and imaginary parts of ẑ each have covariance Γ⁻¹, and the estimated
-noise variance is σ²·χ²/dof. An argument named `weight` is the true precision matrix Γ (..., 2, 2,
-2).
+z (..., harmonic, pattern) are a signal's complex amplitudes in the two antenna patterns, and ẑ is
+their maximum-likelihood estimate. In Gaussian noise, the real and imaginary parts of ẑ each have
+covariance Γ⁻¹, and the estimated noise variance is σ²·χ²/dof for `dof` degrees of freedom. The
+argument `weight` (..., 2, 2, 2) is the true Γ, and a `Projection` holds ẑ and the estimated Γ.
 """
 
 import zlib
@@ -63,7 +64,10 @@ def scaled_to_snr(
 
 
 def isotropic_sources(rng: np.random.Generator, count: int) -> Mapping[str, FloatArray]:
-    """Draw sources with h0 = 1, an isotropic spin axis, and uniform θ, λ, φ0 and h1/h0."""
+    """Draw sources with h0 = 1, an isotropic spin axis, and uniform θ, λ, φ0 and h1/h0.
+
+    These are the physical parameters of the general model (see `model/general.py`).
+    """
     upper_bounds = {"h1": 1, "theta": np.pi / 2, "lambda": np.pi, "phi0": 2 * np.pi, "psi": np.pi}
     values = {name: rng.uniform(0, bound, count) for name, bound in upper_bounds.items()}
     return values | {"h0": np.ones(count), "cos_iota": rng.uniform(-1, 1, count)}

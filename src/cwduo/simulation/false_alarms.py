@@ -21,7 +21,12 @@ def weighted_noise(
     count: int,
     rng: np.random.Generator,
 ) -> tuple[Projection, FloatArray]:
-    """Draw noise at both harmonics with a total 2F in `span`, and return it with its weights."""
+    """Draw noise at both harmonics with a total 2F in `span`, and return it with its weights.
+
+    `weight` (2, 2, 2) is the noise-weighted antenna-pattern matrix, and `dof` the degrees of
+    freedom of the noise estimate. Each draw's weight is the probability that it stands for, from
+    the χ² density with 8 degrees of freedom. `tail` and `threshold` take it as `probability`.
+    """
     noise = unit_noise(rng, (count,))
     power = span[0] + (span[1] - span[0]) * (np.arange(count) + rng.random(count)) / count
     noise *= np.sqrt(power / (np.abs(noise) ** 2).sum(axis=(1, 2)))[:, None, None]

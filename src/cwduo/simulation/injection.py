@@ -1,4 +1,9 @@
-"""Software injections into heterodyned data, with Gaussian noise or real data beneath."""
+"""Software injections into heterodyned data, in Gaussian noise or real detector noise.
+
+A *stream* is the heterodyned time series of one detector at one *harmonic*, a multiple of the spin
+frequency. A signal adds w(t)·Σ_p z_p·F_p(t)/2 to it, where F_p are the antenna patterns, z_p their
+complex amplitudes, and w is a transient's window, or 1 for a continuous signal.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -29,8 +34,9 @@ from cwduo.streams.phases import ephemeris_model
 from cwduo.streams.stream import Stream
 from cwduo.text import AnyPath
 
-# The default GPS start, duration (ten days, in seconds), network and ASD (1/√Hz). They are
-# recognised by identity, since they give way to a run, to segments and to real data.
+# The default GPS start, duration (ten days, in seconds), network and ASD (1/√Hz). A run,
+# segments or real data override a default but not an equal value that the user gave, so these
+# objects are compared by identity.
 _DEFAULT_START = Default(1_400_000_000)
 _DEFAULT_DURATION = Default(864_000)
 _DEFAULT_DETECTORS = ("H1", "L1")

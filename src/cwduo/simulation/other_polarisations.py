@@ -1,4 +1,10 @@
-"""Signals with the six polarisations of a general metric theory, in LALPulsar's parameters."""
+"""Signals with the six polarisations of a general metric theory, in LALPulsar's parameters.
+
+Each type (tensor, vector or scalar) has two modes with strain amplitudes, such as hplus and hcross.
+The first mode has the phase phi0<type>, and the second leads it by psi<type>, both in radians. The
+antenna patterns are + and × (tensor), x and y (vector), and b (the scalar breathing mode). Harmonic
+l is at l times the spin frequency.
+"""
 
 import cmath
 import math

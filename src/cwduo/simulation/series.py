@@ -1,4 +1,9 @@
-"""Simulated real time series of a signal in white noise, reduced to sufficient statistics."""
+"""Simulated real time series of a signal in white noise, reduced to sufficient statistics.
+
+This is the Monte Carlo of Bejger and Królak. Each harmonic l = 1, 2 of the spin frequency has one
+series, whose noise has the standard deviation σ_l. z (harmonic, pattern) are the signal's complex
+amplitudes in the two antenna patterns, and Γ is the precision matrix of their estimates.
+"""
 
 from dataclasses import dataclass
 

@@ -38,7 +38,7 @@ _ANY_CASE = ("q22", "c21", "c22", "phi21", "phi22")
 
 @dataclass(frozen=True)
 class Star:
-    """What converts an ellipticity to a strain.
+    """The properties of a pulsar that convert an ellipticity to a strain.
 
     `pulsar` has the spin frequency during the data, `distance` in kpc replaces that of the
     ephemeris, and `harmonics` are those that are simulated.

@@ -1,4 +1,9 @@
-"""Biases and standard deviations of Monte Carlo estimates, compared with the Fisher errors."""
+"""Biases and standard deviations of Monte Carlo estimates, compared with the Fisher errors.
+
+Estimates have shape (n, k), for n noise realisations and k parameters. A fit is *on an edge* if it
+ends where its parameters are degenerate, such as |cos ι| = 1, and it has *diverged* if an amplitude
+grows without bound there. `weight` is the precision matrix Γ of the signal's amplitudes.
+"""
 
 import math
 from collections.abc import Mapping
@@ -13,8 +18,8 @@ from cwduo.inference.real_series import Sums, to_real
 from cwduo.model import Model
 from cwduo.model.analytic import AnalyticModel
 
-#: Our test of the paper's "unbiased, with variances close to Fisher". The terms in n allow for
-#: three Monte Carlo standard errors.
+#: The test of Bejger and Królak's claim that the estimates are unbiased, with variances close to
+#: the Fisher values. The terms in n allow for three Monte Carlo standard errors.
 CRITERION = (
     "for every parameter, |bias|/σ_Fisher ≤ 0.2 + 3/√n and |std/σ_Fisher − 1| ≤ 0.1 + 3/√(2n), "
     "for n realisations"

@@ -30,7 +30,10 @@ from cwduo.text import AnyPath
 
 @dataclass(frozen=True)
 class HarmonicSource:
-    """The streams or files at one harmonic, and a function that loads them, given ephemerides."""
+    """The streams or files (`items`) at one harmonic, and a function that loads them.
+
+    `load` takes the pulsar's ephemerides, and uses the one that is most precise for the data.
+    """
 
     items: Sequence[Data]
     load: Callable[[Sequence[Ephemeris]], Inputs]
@@ -101,7 +104,8 @@ def _by_harmonic(
         return [(header.harmonic, header.path) for header in headers if header.harmonic]
     if os.path.isfile(item) and (known := read_header(item)) and known.harmonic:
         return [(known.harmonic, item)]
-    # The harmonic is in a label or in the body of the file, or else this says why not.
+    # The header does not give the harmonic, so read the whole item. That raises a clear error if it
+    # is missing or unlabelled.
     stream = as_stream(item, made_with, stage)
     return [(stream.harmonic, stream)]
 

@@ -33,21 +33,22 @@ _MIN_SAMPLES = 32
 _AMPLITUDE_TERMS = 4
 
 
-def fit_strong_lines(times: FloatArray, whitened: ComplexArray, spacing: float) -> ComplexArray:
-    """Return the sum (n,) of the strong lines that are fitted to whitened residuals.
+def fit_strong_lines(times: FloatArray, data: ComplexArray, spacing: float) -> ComplexArray:
+    """Return the sum (n,) of the strong lines that are fitted to a stream's residuals.
 
-    `whitened` (n,) holds the residuals at GPS `times` (n,), with outliers set to zero. `spacing` is
-    the time between samples, in seconds.
+    `data` (n,) are the samples at GPS `times` (n,), minus the best-fit signal and with outliers set
+    to zero. `spacing` is the time between samples, in seconds.
     """
     position = (times - times[0]) / spacing
     chunks, row = np.unique(position // _CHUNK_SAMPLES, return_inverse=True)
     chunk_position = position - chunks[row] * _CHUNK_SAMPLES
     column = np.minimum(np.rint(chunk_position).astype(int), _CHUNK_SAMPLES - 1)
+    # Chunks that are nearly empty on average would give few fits, and waste memory.
     if chunks.size * _MIN_SAMPLES > 4 * times.size:
-        return np.zeros_like(whitened)
+        return np.zeros_like(data)
     residual = np.zeros((chunks.size, _CHUNK_SAMPLES), complex)
     sample_times = np.zeros((chunks.size, _CHUNK_SAMPLES))
-    residual[row, column] = whitened
+    residual[row, column] = data
     sample_times[row, column] = chunk_position
     present = residual != 0
     lines = np.zeros_like(residual)

@@ -1,7 +1,8 @@
-"""Reconstruct the timing model of a heterodyne as the program that wrote the file evaluated it.
+"""Reconstruct the timing model that made a file of heterodyned data, as its program evaluated it.
 
 LAL (and so CWInPy), cwduo's first file format ("format 1") and this release can derive different
 phases from the same .par file. Rephasing heterodyned data needs the phase that was really removed.
+A *stream* is one such heterodyned time series.
 """
 
 from dataclasses import replace
@@ -28,7 +29,11 @@ _MAX_COARSE_SPACING = 10.0
 
 
 def made_with_ephemeris(pulsar: Ephemeris, filter: str) -> MadeWith:
-    """Return the timing model of an ephemeris as this release interprets it."""
+    """Return the timing model of an ephemeris as this release interprets it.
+
+    `filter` names the low-pass filter, as in `MadeWith`. Any terms that the model omits are
+    described by their effect over the ten years after its epoch.
+    """
     timing, omitted = read_timing(pulsar)
     decade = float(timing.epoch), float(timing.epoch) + 10 * YEAR
     return MadeWith(timing, pulsar.text, filter, tuple(t.described(*decade) for t in omitted))

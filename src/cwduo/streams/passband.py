@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike
 from cwduo.arrays import Array, FloatArray, IntArray
 from cwduo.streams.windows import filter_gain
 
-# Δf·Δt is stored to this many decimals. The rounding changes a gain by less than 0.1 %.
+# Δf·Δt is stored to this many decimals. The rounding changes a gain of 0.8 by about 0.1 %.
 _SHIFT_DECIMALS = 3
 # The largest frequency at which G is evaluated, in cycles per sample. Rephasing and a search can
 # each reach half of it. Every filter's gain is still positive there.

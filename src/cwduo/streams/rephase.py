@@ -66,7 +66,10 @@ def phase_correction(
 def rephasing_caveats(
     subject: str, new: Timing, factor: ComplexArray, cycles: float, frequency_offset: float
 ) -> list[Caveat]:
-    """Return a caveat that reports the output of `phase_correction`, unless it is negligible."""
+    """Return a caveat that reports the output of `phase_correction`, unless it is negligible.
+
+    `subject` starts the sentence, as in "FILE: it was rephased to".
+    """
     message = (
         f"{subject} the phase of {new.source}, which moved it by up to {cycles:.3g} cycles and "
         f"{frequency_offset:.2g} Hz"
@@ -95,6 +98,8 @@ def downsample(stream: Stream, spacing: float) -> Stream:
     shifts = range(1 - FILTER_HALF_WIDTH, FILTER_HALF_WIDTH + 1) if use_meyer else range(2)
     cells, index = np.unique(output_index, return_inverse=True)
     output_numbers, output_rows = np.unique(cells + np.array(shifts)[:, None], return_inverse=True)
+    # For a filter window h and inverse variances w, the rows are Σh (the coverage), Σhw, Σh²w, and
+    # the real and imaginary parts of Σhw·data.
     sums = np.zeros((5, output_numbers.size))
     for shift, targets in zip(shifts, output_rows.reshape(len(shifts), -1), strict=True):
         window = output_filter(lag - shift) if use_meyer else 1.0 * (np.floor(lag + 0.5) == shift)
