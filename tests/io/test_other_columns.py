@@ -36,6 +36,12 @@ def test_without_a_heading_a_duration_is_never_taken_for_a_start(write):
             read_segments(write("list.txt", text))
 
 
+def test_a_damaged_first_row_is_not_taken_for_a_column_of_text(write):
+    text = "n/a,1238170549,4531\n1238170954,1238172929,1975\n"
+    with pytest.raises(InputError, match="line 1: 'n/a' is not a number"):
+        read_segments(write("list.txt", text))
+
+
 def test_segment_lists_named_after_different_detectors_are_not_merged(write):
     lists = [
         write(f"o3a_{name}_times.dat", f"{start} {end}\n")

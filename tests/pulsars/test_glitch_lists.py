@@ -2,8 +2,9 @@
 
 import pytest
 
-from cwduo import InputError
+from cwduo import InputError, read_ephemeris
 from cwduo.pulsars.glitch_lists import parse_glitch_list, read_glitch_list
+from cwduo.pulsars.marks import known_glitches
 
 
 def glitches(heading, *rows):
@@ -20,6 +21,8 @@ def glitches(heading, *rows):
         ("dF/F,dF1/F1", "8.0e-01,2.0e-01", (8e-10, 2e-4)),
         ("dF/F (10^-6),dF1/F1 (10^-2)", "1.4312,7.34", (1.4312e-6, 0.0734)),
         ("Δν/ν (10⁻⁶),Δν̇/ν̇ (10⁻³)", "1.4312,73.4", (1.4312e-6, 0.0734)),
+        ("dF/F (ppm),dF1/F1 (%)", "1.4312,7.34", (1.4312e-6, 0.0734)),
+        ("df_over_f_ppb,dF1/F1 [%]", "1431.2,7.34", (1.4312e-6, 0.0734)),
         ("dF/F x 1e6,dF1/F1 x 1e3", "1.4312,73.4", (1.4312e-6, 0.0734)),
         ("dF/F,dF1/F1\n,(d),(E-6),(E-3)", "1.4312,73.4", (1.4312e-6, 0.0734)),
     ],
@@ -50,6 +53,26 @@ def test_a_glitch_of_an_unrecognised_pulsar_is_reported(caplog):
     assert list(parse_glitch_list(text, "list.csv").by_name) == ["0534+2200"]
     (message,) = caplog.messages
     assert "list.csv, line 2" in message and "J0835_4510" in message
+
+
+@pytest.mark.parametrize(
+    ("b_name", "j_name", "ra", "dec"),
+    [
+        ("B0833-45", "J0835-4510", "08:35:20.6", "-45:10:35"),
+        ("B0531+21", "J0534+2200", "05:34:32.0", "22:00:52"),
+        ("B0540-69", "J0540-6919", "05:40:11.2", "-69:19:54"),
+    ],
+)
+def test_a_glitch_under_a_b_name_that_the_ephemeris_lacks_is_reported(
+    b_name, j_name, ra, dec, write, caplog
+):
+    listed = write("list.csv", f"pulsar,mjd,dF/F\n{b_name},58515.6,2471\n")
+    par = f"PSRJ {j_name}\nRAJ {ra}\nDECJ {dec}\nF0 11\n"
+    named = read_ephemeris(write("both.par", f"{par}PSRB {b_name}\n"), glitches=listed)
+    assert len(known_glitches(named)) == 1 and not caplog.messages
+    assert not known_glitches(read_ephemeris(write("j.par", par), glitches=listed))
+    (message,) = caplog.messages
+    assert f"PSRB {b_name}" in message
 
 
 @pytest.mark.parametrize(

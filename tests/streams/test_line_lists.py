@@ -102,6 +102,8 @@ def test_a_version_in_a_name_is_not_taken_for_virgo(name, detector):
         (f"{HEADING}\nsixty,line\n{ROWS[0]}\n", "line 2: the frequency is 'sixty'"),
         ("Frequency,Comments\nn/a,weak\n10.5,weak\n", "line 2: the frequency is 'n/a'"),
         (f"10.5,weak\n11.5,weak\n{ROWS[0]}\n", "line 3: .* separate files"),
+        ("10.5,weak\n11.5,weak\n1 083.6,\n", "line 3: the frequency is '1 083.6'"),
+        ("10,5;weak\n11,5;weak\n1.083,6;\n", "line 3: the frequency is '1.083,6'"),
         ("10 1e-23\n20 1e-23\n", "line 1: the type is 1e-23"),
         ("60,4,0,1,1,0.1,0.2\n", "line 1: the type is 4"),
     ],

@@ -10,7 +10,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, islice
 
 import msgspec
 import numpy as np
@@ -154,9 +154,13 @@ def _headings(lines: Sequence[str], count: int) -> list[str]:
 def _without_text_columns(body: str, first_row: list[str]) -> tuple[str, list[int]]:
     """Remove the columns that are text in `first_row`; return the text and the columns kept.
 
-    A note at the end of a row may have any number of words.
+    A note at the end of a row may have any number of words. Any other column is kept if the second
+    row has a number in it, so that a damaged value in the first row is reported.
     """
     kept = [k for k, word in enumerate(first_row) if _is_numeric(word)]
+    _, second_row = next(islice(_rows(body), 1, None), (0, []))
+    before_notes = second_row[: max(kept, default=0)]
+    kept = sorted({*kept, *(k for k, word in enumerate(before_notes) if _is_numeric(word))})
     if len(kept) == len(first_row) or len(kept) < 2:
         return body, list(range(len(first_row)))
     rows = (line.split() for line in body.split("\n"))

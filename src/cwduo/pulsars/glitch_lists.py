@@ -32,6 +32,8 @@ _POWER_OF_TEN = re.compile(
     r"(?:1e|(?<![a-z0-9.])e(?=-)|(?<![0-9.-])10(?:\^|\*\*|(?=-|[369]\b)))[{(]?[-+]?0?(1[0-2]|[1-9])"
     r"(?![0-9-])"
 )
+# Patterns of the units that a heading may give by name, with their values.
+_NAMED_UNITS = {"(?<![a-z])ppb": "1e-9", "(?<![a-z])ppm": "1e-6", r"[(\[]%[)\]]": "1e-2"}
 # Measured values of Δν/ν lie between 1e-12 and 1e-4. A column of plain fractions therefore stays
 # below the first of these, and a column in units of 1e-9 stays above the second.
 _MAX_PLAIN_SIZE = 1e-4
@@ -147,8 +149,11 @@ def _glitch(cells: Sequence[str], columns: _Columns | None) -> KnownGlitch | Non
 
 
 def _normalised(text: str) -> str:
-    """Return a heading in lower case, with superscripts and minus signs as plain characters."""
-    return unicodedata.normalize("NFKD", text).replace("\u2212", "-").lower()
+    """Return a heading in lower case and plain characters, with named units as powers of ten."""
+    text = unicodedata.normalize("NFKD", text).replace("\u2212", "-").lower()
+    for pattern, unit in _NAMED_UNITS.items():
+        text = re.sub(pattern, f" {unit} ", text)
+    return text
 
 
 def _stated_units(text: str) -> set[float]:

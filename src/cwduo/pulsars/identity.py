@@ -60,6 +60,20 @@ def name_key(name: str) -> str:
     return bare_name(NICKNAMES.get(name.strip().upper(), name))
 
 
+def likely_b_name(pulsar: Ephemeris) -> str:
+    """Return the B name, such as B0833-45, that a pulsar's position implies.
+
+    A B name is the B1950 position, truncated to minutes of right ascension and degrees. The J2000
+    position is precessed back by 50 years at the annual rates 3.075 s + 1.336 s·sin α·tan δ in
+    right ascension, and 20.04″·cos α in declination.
+    """
+    seconds = 50 * (3.075 + 1.336 * math.sin(pulsar.ra) * math.tan(pulsar.dec))
+    minutes = int((math.degrees(pulsar.ra) * 4 - seconds / 60) % 1440)
+    degrees = math.degrees(pulsar.dec) - 50 * 20.04 * math.cos(pulsar.ra) / 3600
+    sign = "-" if degrees < 0 else "+"
+    return f"B{minutes // 60:02}{minutes % 60:02}{sign}{int(abs(degrees)):02}"
+
+
 def identity_of(pulsar: Ephemeris) -> PulsarIdentity:
     """Return the identity of a pulsar at the epoch of its ephemeris."""
     mjd = parse_number(Entries(pulsar.text, pulsar.source).upper("PEPOCH"))

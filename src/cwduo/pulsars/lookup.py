@@ -7,6 +7,7 @@ The readers of catalogues and glitch lists are imported on first use, as a .par 
 """
 
 import hashlib
+import logging
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -21,7 +22,7 @@ from cwduo.limits import EPHEMERIS_BYTES
 from cwduo.options import as_number
 from cwduo.pulsars import jodrell
 from cwduo.pulsars.ephemeris import Ephemeris, names_of, parse_ephemeris, with_lines
-from cwduo.pulsars.identity import by_pulsar, is_pulsar_name
+from cwduo.pulsars.identity import by_pulsar, is_pulsar_name, likely_b_name
 from cwduo.pulsars.marks import catalogue_version, marked
 from cwduo.pulsars.validity import best_ephemeris
 from cwduo.text import AnyPath, as_path, decode, read_bytes
@@ -147,6 +148,12 @@ def _with_glitches(pulsar: Ephemeris, glitch_list: "GlitchList") -> Ephemeris:
     """Add a list's glitches of this pulsar to the text of its ephemeris, as comment lines."""
     in_catalogue = [name for line in marked(pulsar, "names") for name in line.split()]
     lines = glitch_list.marks([pulsar.name, *names_of(pulsar), *in_catalogue])
+    # The catalogue knows every B name. Without it, a neighbouring pulsar could have that name.
+    if not (lines or in_catalogue) and glitch_list.marks([b_name := likely_b_name(pulsar)]):
+        logging.getLogger("cwduo").warning(
+            f"{pulsar.source}: the listed glitches of {b_name} are not used. If that is this "
+            f"pulsar, add the line `PSRB {b_name}` to the ephemeris, or give --catalogue"
+        )
     new = [line for line in lines if f"{line}\n" not in pulsar.text]
     return with_lines(pulsar, new) if new else pulsar
 

@@ -1,4 +1,7 @@
-"""Read the LIGO-Virgo-KAGRA lists of instrumental lines, of which each detector has its own.
+"""Read the LIGO-Virgo-KAGRA lists of instrumental lines, of which there is one per detector.
+
+A line is a narrow, persistent artefact in the spectrum, and a comb is an evenly spaced series of
+lines (its "teeth"). A candidate whose frequency crosses one is probably not astrophysical.
 
 The conventions are those of LALSuite's `lalpulsar.lineFileParser`. A list of identified lines has
 seven numbers and a comment in each row. A list of unidentified lines has only a frequency and a
@@ -112,10 +115,18 @@ def _identified_cells(line: str) -> tuple[list[str], str]:
     return max(splits, key=lambda split: _count_numbers(split[0]))
 
 
-def _unidentified_cells(line: str) -> tuple[list[str], str]:
-    """Split a row at the first separator that leaves a number in front, and return both."""
-    splits = [(_split(line, separator), separator) for separator in ";\t, "]
-    return next((split for split in splits if _is_number(split[0][0])), splits[2])
+def _separator_after_frequency(lines: Sequence[str]) -> str:
+    """Return the separator that most rows have between their frequency and their comment.
+
+    One is chosen for the whole list, so that a thousands separator, as in "1 083.6", does not split
+    a frequency. In each row, a comma counts as decimal if another separator leaves a number.
+    """
+    separators = [
+        next((s for s in ";\t, " if _is_number(_split(line, s)[0])), ",")
+        for line in lines
+        if not _is_number(line)
+    ]
+    return max(";\t, ", key=separators.count)
 
 
 def _comment(cells: Sequence[str], separator: str) -> str:
@@ -250,9 +261,9 @@ def _identified_lines(path: str, header: list[str], lines: list[_NumberedLine]) 
     return combs
 
 
-def _unidentified_line(path: str, number: int, line: str) -> Comb:
+def _unidentified_line(path: str, number: int, line: str, separator: str) -> Comb:
     """Parse a row of a list of unidentified lines, which have no width."""
-    (frequency, *rest), separator = _unidentified_cells(line)
+    frequency, *rest = _split(line, separator)
     row = Row(path, number, {_COLUMNS[0]: frequency.strip()} if frequency.strip() else {})
     if _count_numbers(_identified_cells(line)[0]) == len(_COLUMNS):
         raise row.error(
@@ -264,7 +275,7 @@ def _unidentified_line(path: str, number: int, line: str) -> Comb:
 
 def _looks_identified(line: str) -> bool:
     """Return whether a row has more numbers than a frequency."""
-    cells = [cell for cell in _unidentified_cells(line)[0] if cell.strip()]
+    cells = [cell for cell in _split(line, _separator_after_frequency([line])) if cell.strip()]
     has_second_number = len(cells) > 1 and _is_number(cells[1])
     return has_second_number or _count_numbers(_identified_cells(line)[0]) > 3
 
@@ -278,7 +289,8 @@ def _read_lines(path: str, _file_state: tuple[int, ...]) -> tuple[Comb, ...]:
             raise InputError(f"{path}: it lists no line; a row has {', '.join(_COLUMNS)}")
         if 2 * sum(_looks_identified(line) for _, line in lines) >= len(lines):
             return tuple(_identified_lines(path, header, lines))
-        return tuple(_unidentified_line(path, number, line) for number, line in lines)
+        separator = _separator_after_frequency([line for _, line in lines])
+        return tuple(_unidentified_line(path, *numbered, separator) for numbered in lines)
     except csv.Error as error:
         raise InputError(f"{path}: it cannot be read as a table ({error})") from None
 
