@@ -26,7 +26,7 @@ from cwduo.pipeline.strain_plan import StrainPlan, plan_strain
 from cwduo.pipeline.tasks import StreamEntry, Task
 from cwduo.pulsar_options import line_files
 from cwduo.pulsars.ephemeris import Ephemeris
-from cwduo.pulsars.identity import by_pulsar, first_name
+from cwduo.pulsars.identity import by_pulsar, without_row_suffix
 from cwduo.pulsars.lookup import (
     as_ephemeris,
     files_of,
@@ -365,7 +365,9 @@ def _add_data(pulsars: dict[str, Pulsar], row: Row) -> None:
         return
     streams = stream_rows.streams_for_all(row)
     for pulsar in pulsars.values():
-        headers = stream_rows.streams_of_pulsar(streams, first_name(pulsar.name), pulsar.par)
+        headers = stream_rows.streams_of_pulsar(
+            streams, without_row_suffix(pulsar.name), pulsar.par
+        )
         pulsar.data += stream_rows.entries(row, headers, labels=False)
 
 

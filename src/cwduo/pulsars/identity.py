@@ -50,7 +50,7 @@ def is_pulsar_name(text: str) -> bool:
     return bool(_NAME.fullmatch(text.strip())) or text.strip().upper() in NICKNAMES
 
 
-def first_name(name: str) -> str:
+def without_row_suffix(name: str) -> str:
     """Remove a suffix such as " (2)", which labels a pulsar's further rows in a table."""
     return re.sub(r" \([0-9]+\)$", "", name)
 

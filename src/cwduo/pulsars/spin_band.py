@@ -87,7 +87,7 @@ class SpinBand:
     MONTH, and `curvature` bounds the second derivative.
 
     Glitches occur at `glitch_rate` per second, with steps of up to about `step` in frequency, and
-    typically `slope_step` in its derivative. `listed` are the known glitches that the ephemeris
+    typically `glitch_f1_step` in its derivative. `listed` are the known glitches that the ephemeris
     does not model, within the GPS `span` of the data.
     """
 
@@ -98,7 +98,7 @@ class SpinBand:
     curvature: float
     glitch_rate: float
     step: float
-    slope_step: float
+    glitch_f1_step: float
     listed: list[KnownGlitch]
     span: tuple[float, float]
 
@@ -284,7 +284,7 @@ def spin_band(pulsar: Ephemeris, first: float, last: float) -> SpinBand:
         curvature=curvature,
         glitch_rate=_glitch_rate(history, f1),
         step=step,
-        slope_step=f1_step,
+        glitch_f1_step=f1_step,
         listed=[glitch for glitch in unmodelled if first < gps_of_mjd(glitch.mjd) < last],
         span=(first, last),
     )

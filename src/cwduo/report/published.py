@@ -8,7 +8,7 @@ from cwduo.errors import InputError
 from cwduo.io.tables import read_table
 from cwduo.levels import percent
 from cwduo.limits import TABLE_BYTES
-from cwduo.pulsars.identity import first_name, name_key
+from cwduo.pulsars.identity import name_key, without_row_suffix
 from cwduo.quantities import Quantity
 from cwduo.text import AnyPath, quoted, read_text
 
@@ -71,7 +71,7 @@ def read_published_limits(
     table = _read_limits(path, level)
     limits = {}
     for name, other_names in pulsars:
-        matches = (table.get(name_key(alias)) for alias in (first_name(name), *other_names))
+        matches = (table.get(name_key(alias)) for alias in (without_row_suffix(name), *other_names))
         if match := next(filter(None, matches), None):
             limits[name] = match
     if not limits:

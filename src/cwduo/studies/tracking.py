@@ -40,7 +40,7 @@ _BAND = SpinBand(
     curvature=3e-21,
     glitch_rate=0.8 / YEAR,
     step=3e-6,
-    slope_step=1e-13,
+    glitch_f1_step=1e-13,
     listed=[],
     span=(0.0, 180.0 * DAY),
 )

@@ -143,7 +143,7 @@ class HiddenMarkovModel:
         block = kernel.BLOCK * self._grid.f0_step
         # Increased spin-down undoes part of the jump by the middle of the segment, so the net jump
         # can be negative.
-        lowest = -math.ceil(band.slope_step * self._grid.segment_length / block)
+        lowest = -math.ceil(band.glitch_f1_step * self._grid.segment_length / block)
         components = [(1.0, lowest, size * band.step / block - lowest) for size in GLITCH_SIZES]
         if listed and (size := listed.df_over_f * self._f0 / block):
             components.append((9.0, math.floor(0.85 * size) + lowest, 0.15 * size - lowest))
@@ -169,7 +169,7 @@ class HiddenMarkovModel:
             diffusion=_gaussian_kernel(math.hypot(_MIN_F1_DIFFUSION, diffusion)),
             glitch_probability=glitch_probability,
             jumps=self._jump_distribution(listed),
-            f1_decay=_geometric_ratio(grid.band.slope_step / grid.f1_step + 0.5),
+            f1_decay=_geometric_ratio(grid.band.glitch_f1_step / grid.f1_step + 0.5),
         )
 
     def _uniform_prior(self) -> tuple[Array, Array]:

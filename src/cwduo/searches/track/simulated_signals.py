@@ -77,7 +77,7 @@ def draw_phase_evolution(
     jumps = np.zeros(times.size)
     for epoch, size in _draw_glitches(grid, f0, extra_glitch_above, rng):
         sign = -1 if rng.random() < DOWN_FRACTION else 1
-        df1 += sign * rng.exponential(band.slope_step) * (times > epoch)
+        df1 += sign * rng.exponential(band.glitch_f1_step) * (times > epoch)
         jumps += size * (times > epoch)
 
     # The HMM is the same throughout the band, so the path is moved to the centre. A random offset
