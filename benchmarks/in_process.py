@@ -1,4 +1,8 @@
-"""The benchmarks `fit` and `simulate`, which time the Monte Carlo steps inside this process."""
+"""The benchmarks `fit` and `simulate`, which time the Monte Carlo steps inside this process.
+
+Both use the default simulation of Bejger and Królak's paper. docs/explanation/signal-model.md
+defines its biaxial and general models, which radiate at harmonics 1 and 2 of the spin frequency.
+"""
 
 import cmath
 import math
@@ -36,6 +40,7 @@ def _signal_and_derivatives(point: Array, is_biaxial: bool) -> list[list[complex
         amplitudes = complex(*parts[:2]), complex(*parts[2:])
     cos_iota = max(-1 + 1e-10, min(1 - 1e-10, cos_iota))
     sin_iota, cos, sin = math.sqrt(1 - cos_iota * cos_iota), math.cos(2 * psi), math.sin(2 * psi)
+    # For harmonic k + 1: the plus and cross amplitudes, and their derivatives by cos ι.
     rows = []
     for k, (plus, cross, d_plus, d_cross) in enumerate(
         (
@@ -149,6 +154,7 @@ def simulate() -> dict[str, Any]:
     def simulate_and_reduce() -> cwduo.Sums:
         return simulate_sums(basis, z, sigma, count, np.random.default_rng(0))
 
+    # Rebuild the first time series from the same random numbers, and fit it by least squares.
     first_series = (
         np.random.default_rng(0).standard_normal(buffer.size)
         + np.r_[z[0].real, -z[0].imag] @ basis[0]

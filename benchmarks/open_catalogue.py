@@ -3,8 +3,11 @@
 ./run python benchmarks/open_catalogue.py CATALOGUE [--every 20]
 
 A pulsar is `open` if its timing uncertainties require a template bank. A regular sample of those
-pulsars is searched in Gaussian noise. All of them are heterodyned from one and from three files,
-and the time per file is scaled to the whole run.
+pulsars is searched in Gaussian noise of H1 and L1. Every open pulsar is heterodyned from one and
+from three files, and the time per file is scaled to the run.
+
+The noise has as many samples as the run, but no gaps, so it spans only 70 % of the run. Template
+banks grow with the span, so the estimate for the searches is a lower bound.
 """
 
 import argparse
@@ -26,7 +29,7 @@ _DUTY_FACTOR, _DETECTORS = 0.7, ("H1", "L1")
 
 
 def main() -> None:
-    """Measure the samples, and print the core hours for the whole catalogue."""
+    """Measure the samples, and print the core hours for all open pulsars."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("catalogue", help="the ATNF catalogue, as psrcat.db")
     parser.add_argument("--every", type=int, default=20, help="search one pulsar in this many")
@@ -35,7 +38,8 @@ def main() -> None:
         "atnf:all", run="O3a", detectors=_DETECTORS, catalogue=arguments.catalogue
     )
     open_rows = sorted(
-        (r for r in targets["pulsars"] if r["scan_seconds"]), key=lambda r: r["scan_seconds"]
+        (row for row in targets["pulsars"] if row["search"] == "narrowband"),
+        key=lambda row: row["scan_seconds"],
     )
     pulsars = [
         cwduo.read_ephemeris(f"atnf:{r['name']}", catalogue=arguments.catalogue) for r in open_rows
@@ -56,7 +60,8 @@ def main() -> None:
         )
 
     with tempfile.TemporaryDirectory() as name:
-        folder, inputs.START = Path(name), start
+        folder = Path(name)
+        inputs.START = start  # the GPS time at which `write_strain` starts its files of noise
         files = [inputs.write_strain(folder, number, []) for number in range(3)]
         one_file, three_files = (
             best_time(
@@ -67,16 +72,13 @@ def main() -> None:
             )
             for n in (1, 3)
         )
+    seconds_per_file = (three_files - one_file) / 2  # the difference removes the start-up
+    n_files = len(_DETECTORS) * seconds / inputs.FILE_SECONDS
     estimates = {
         "counts": targets["counts"],
         "scanned": len(search_seconds),
         "core_hours_to_scan": sum(search_seconds) / len(search_seconds) * len(pulsars) / 3600,
-        "core_hours_to_heterodyne": (three_files - one_file)
-        / 2
-        * len(_DETECTORS)
-        * seconds
-        / inputs.FILE_SECONDS
-        / 3600,
+        "core_hours_to_heterodyne": seconds_per_file * n_files / 3600,
     }
     print(json.dumps(estimates, indent=2))
 

@@ -22,6 +22,7 @@ from cwduo.pulsars.ephemeris import parse_ephemeris
 from cwduo.pulsars.phase_uncertainty import probe_times
 from cwduo.pulsars.read import read_timing
 from cwduo.pulsars.units import gps_of_mjd
+from cwduo.searches.narrowband.box import Widths, prepare
 from cwduo.sky.runs import RUNS
 from cwduo.studies import catalogue as study
 
@@ -188,6 +189,13 @@ def test_the_ephemeris_box_recovers_a_signal_and_so_does_its_best_par(wrong, tmp
     assert cwduo.search(tmp_path / "best.par", streams).two_f == pytest.approx(
         scan.best.two_f, rel=0.03
     )
+
+
+def test_the_other_time_scale_rephases_all_data_that_the_vetoes_read():
+    entry = parse_ephemeris(STEADY.replace("31.1", "311.").replace("UNITS  TDB\n", ""), "p.par")
+    stated, other = prepare(entry, noise(1, pulsar=entry), Widths(of_ephemeris=True)).time_scales
+    assert not np.allclose(stated.streams[0].data, other.streams[0].data, atol=0)
+    assert np.array_equal(other.samples[0].data, other.streams[0].data)
 
 
 def test_the_study_of_entries_against_nanogravs_truth(shared, atnf):

@@ -1,11 +1,14 @@
-"""The heterodyning jobs: one for each chunk of strain, and a merge for each detector.
+"""The heterodyning jobs of the workflow.
 
-The jobs add to the permanent store. The only output that Snakemake knows is a small JSON receipt,
-so no stored data are lost when Snakemake deletes an output or reruns a job.
+For each detector, one job opens the store, which is the permanent on-disk collection of heterodyned
+data. One job for each chunk of strain then adds to it. Finally a merge job writes each pulsar's
+streams (the data of one detector at one harmonic) from the store, with an index of those files.
 
-The store is the permanent on-disk collection of heterodyned data, from which the files for each
-pulsar are written. Each such file is a stream: the data of one detector at one harmonic. Format 1
-is the store's first layout.
+The only output of a chunk's job that Snakemake knows is a small JSON receipt, so no stored data are
+lost when Snakemake deletes an output or reruns a job.
+
+Each row of the project's data table names strain files. Users may delete those files once they are
+heterodyned, and the stored data of such "deleted strain" are used for as long as a row names it.
 """
 
 import json
@@ -100,7 +103,9 @@ def _with_store_keys(request: Request, keys: Mapping[str, str]) -> Request:
 def open_store_job(setup: HeterodyneSetup, receipt: Path) -> None:
     """Import any heterodyned files that the store lacks, and choose each pulsar's sample spacing.
 
-    This runs before the heterodyning jobs, which each see only one chunk of time.
+    This runs before the heterodyning jobs, which each see only one chunk of time. With the setting
+    `hold_boxes`, a spacing is shortened until the band contains the range that the pulsar's timing
+    uncertainties need. The `receipt` is results/stretches/DETECTOR-opened.txt, and holds JSON.
     """
     out = receipt.parents[1] / "heterodyned" / receipt.stem.partition("-")[0]
     move_earlier_stores(out.parent, setup.store)
@@ -148,7 +153,7 @@ def heterodyne_job(values: Mapping[str, Any], setup: HeterodyneSetup, receipt: P
 def _requests_in_format_1(
     setup: HeterodyneSetup, out: Path, unresolved: Sequence[Any]
 ) -> list[RequestedStrain]:
-    """Look up the deleted strain that rows name, among the data imported from format 1."""
+    """Look up the deleted strain that rows name, among data in the store's earliest layout."""
     store = Store(setup.store, out.name)
     requests = list[RequestedStrain]()
     segments = Choice.of(segments=cells.segment_lists(setup.options["segments"])).time(out.name)
@@ -169,7 +174,9 @@ def merge_job(
 ) -> None:
     """Write one detector's heterodyned files from the store, and an index of them by pulsar.
 
-    The files contain only the strain that the data table selects.
+    The files contain only the strain that the data table selects: that in the jobs' `receipts`, the
+    `deleted` strain that the store knows, and the `unresolved` (path, selection) pairs of rows that
+    may name deleted strain of an earlier release.
     """
     out = index.parent
     records = list(map(_read_json, receipts))

@@ -216,12 +216,10 @@ def _spin_box(pulsar: Ephemeris, timing: Timing, data: _WeightedData, requested:
         data.streams, data.samples, data.taus, phase_bases, widths[0] + max_drift
     )
     grid = build_template_bank(bands, widths)
-    if (
-        grid.n_templates * len(data.jumps.points) > TEMPLATES
-        or grid.max_drift(max_tau) > DRIFT_BINS * grid.steps[0]
-    ):
+    n_templates = grid.n_templates * len(data.jumps.points)
+    if n_templates > TEMPLATES or grid.max_drift(max_tau) > DRIFT_BINS * grid.steps[0]:
         raise InputError(
-            f"{pulsar.source}: the search range needs {grid.n_templates:.2g} templates, with "
+            f"{pulsar.source}: the search range needs {n_templates:.2g} templates, with "
             f"{grid.n_rows:.2g} values of the spin-down; the limits are {TEMPLATES:.0g} templates, "
             f"and a spin-down that sweeps {DRIFT_BINS} frequency bins. Narrow --df0 or --df1"
         )
@@ -251,9 +249,8 @@ def _in_other_time_scale(box: Box, other: Ephemeris, max_offset: float) -> Box:
         streams.append(replace(stream, data=rephased))
         samples.append(replace(weighted, data=rephased))
     bands, precisions = whiten(streams, samples, box.taus, box.phase_bases, max_offset)
-    return replace(
-        box, pulsar=other, timing=timing, streams=streams, bands=bands, precisions=precisions
-    )
+    rephased_box = replace(box, pulsar=other, timing=timing, streams=streams, samples=samples)
+    return replace(rephased_box, bands=bands, precisions=precisions)
 
 
 def _ephemeris_box(
@@ -267,7 +264,8 @@ def _ephemeris_box(
     if assessment.phase.status == PhaseStatus.LOST:
         causes = "; ".join(assessment.phase.causes)
         raise InputError(f"{pulsar.source}: the phase is lost: {causes}")
-    # The templates that would widen the box into the tails go to the user's half-widths instead.
+    # Stated uncertainties are often too small, so a box that is cheap to search is widened beyond
+    # 5σ. One to which the user adds half-widths is not, since those already raise its cost.
     widening = 1.0 if widths.any() else assessment.widening
     at_pulsar = probes + emission_offset(timing, data.streams[0].detector, probes)
     partials = Partials(timing, at_pulsar, probes)
@@ -293,7 +291,9 @@ def _ephemeris_box(
     notes = [f"{count} templates along {name}" for name, count in counts if count > 1]
     if notes:
         notes.append(f"the search range extends to {BOX_SIGMAS * widening:g}σ")
-    along_first_axis = axes.grid.half_widths[0] * axes.to_spin[0, 0] * axes.is_frequency
+    # The part of the frequency range that the first axis resolves, if it is nearly a pure frequency
+    # offset. The rest is `max_drift`, the spread of frequencies within one cell.
+    along_first_axis = axes.grid.half_widths[0] * axes.to_spin[0, 0] if axes.is_frequency else 0.0
     box = Box(
         **vars(data),
         pulsar=pulsar,

@@ -75,7 +75,7 @@ class SearchedBox:
     df0: float
     df1: float
     df2: float
-    #: The middle of the data at the pulsar, in TDB seconds counted as GPS times are.
+    #: The middle of the data at the pulsar, in TDB seconds since the GPS epoch.
     centre: float
     #: The spacing of the templates along each axis: in the units above for a spin box, and in
     #: cycles rms of rotation for an ephemeris box.
@@ -124,7 +124,8 @@ class NarrowbandFindings(Findings):
     best: Candidate
     candidates: list[Candidate]
     excluded_bands: list[ExcludedBand]
-    #: Frequentist upper limits on strain amplitudes, for a signal anywhere in the search range.
+    #: Frequentist upper limits on "h0", "c21" and "c22" in strain, at the confidence `level`, for a
+    #: signal anywhere in the search range; and the model and method of each.
     upper_limits: dict[str, float]
     upper_limit_labels: dict[str, LimitLabel]
     #: The off-source distribution of 2F around the best peak, and the growth of its 2F with time.
@@ -136,7 +137,7 @@ class NarrowbandFindings(Findings):
     loudest_two_f: dict[str, float] = field(default_factory=dict)
     upper_limits_by_band: list[BandLimits] = field(default_factory=list)
     astrophysics: Astrophysics | None = None
-    #: The strain amplitudes of a candidate, at its best template.
+    #: The strain amplitudes at the best peak. They are given only if the verdict is "candidate".
     amplitudes: dict[str, Amplitude] = field(default_factory=dict)
 
 
@@ -144,7 +145,8 @@ class NarrowbandFindings(Findings):
 class NarrowbandDrawn:
     """The data behind the figure and the best-fit ephemeris."""
 
-    #: The largest 2F in each pixel, with the bank's second axis first.
+    #: An image of the bank, indexed by [second axis, first axis]. Each pixel has the largest 2F of
+    #: its templates, over any further axes too.
     picture: list[list[float]]
     #: The text of best.par, and the position of the best peak along the axes of the bank.
     best_par: str
