@@ -12,14 +12,15 @@ from typing import Any
 __version__ = "1.4.0"
 
 _STUB = Path(__file__).with_suffix(".pyi").read_text(encoding="utf-8")
-_HOME = {name: module for module, name in re.findall(r"from (\S+) import \(?\s*(\w+)", _STUB)}
-__all__ = sorted(_HOME)
+# The module that defines each public name.
+_MODULE_OF = {name: module for module, name in re.findall(r"from (\S+) import \(?\s*(\w+)", _STUB)}
+__all__ = sorted(_MODULE_OF)
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOME:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module 'cwduo' has no attribute {name!r}")
-    return getattr(import_module(_HOME[name]), name)
+    return getattr(import_module(_MODULE_OF[name]), name)
 
 
 def __dir__() -> list[str]:

@@ -1,4 +1,8 @@
-"""Caveats: conditions of the data or the analysis that the reader of a result must know about."""
+"""Caveats: conditions of the data or the analysis that the reader of a result must know about.
+
+A search stores its caveats with its result. Some only inform, and others make upper limits invalid.
+docs/reference/caveats.md gives the remedy for each.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -47,7 +51,7 @@ class CaveatCode(TextEnum):
 
 #: The codes which say that the ephemeris may not be phase-connected over the data.
 NOT_PHASE_CONNECTED = (CaveatCode.EPHEMERIS_RANGE, CaveatCode.EPHEMERIS_PRECISION)
-# The upper limits that a caveat invalidates when it names none itself. Other codes only inform.
+# The upper limits that each code invalidates by default. The codes not listed only inform.
 _AFFECTED_BY_DEFAULT = {
     CaveatCode.DISTANCE: DISTANCE_DEPENDENT,
     **dict.fromkeys(

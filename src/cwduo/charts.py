@@ -58,6 +58,7 @@ class Chart:
 
     def __post_init__(self) -> None:
         self.y = (math.log10(self.y[0]), math.log10(self.y[1])) if self.is_log else self.y
+        # An empty range is widened, so that the axis can be drawn.
         self.x, self.y = ((low, high if high > low else low + 1) for low, high in (self.x, self.y))
         self._left = _LEFT if self.has_y_ticks else _RIGHT
 

@@ -1,8 +1,8 @@
 """Plain-text formats of p-values and durations, for messages and templates."""
 
-#: P-values underflow below this, so it is stored in their place as an upper bound.
+#: The smallest p-value that is stored. Smaller ones would underflow, so this bound replaces them.
 SMALLEST_P = 1e-300
-#: A p-value up to this may be that bound multiplied by a trials factor, so it is a bound too.
+#: A p-value up to this may be SMALLEST_P times a trials factor, so it is shown as a bound too.
 LARGEST_BOUND_P = 1e6 * SMALLEST_P
 
 
@@ -19,5 +19,5 @@ def p_value_relation(p_value: float) -> str:
 
 
 def duration_text(seconds: float) -> str:
-    """Format a duration in hours, or in days if it is longer than one."""
+    """Format a duration in hours, or in days if it is a day or longer."""
     return f"{seconds / 3600:.3g} h" if seconds < 86400 else f"{seconds / 86400:.3g} d"

@@ -18,7 +18,10 @@ _LARGEST_DENOMINATOR = 12
 
 
 class HarmonicRange(float):
-    """The harmonics from `low` to `high`, for a limit on a band. Its value is their middle."""
+    """The harmonics from `low` to `high`, for an upper limit that covers a band of frequencies.
+
+    As a float, it is the midpoint of the range.
+    """
 
     low: float
     high: float
@@ -62,8 +65,9 @@ def harmonic_label(harmonic: float) -> str:
 
 
 def polarisation_index(harmonic: float) -> int:
-    """Return the position of a harmonic along the harmonic axis of a Projection.
+    """Return the position of a harmonic in arrays that have one entry per type of emission.
 
+    The amplitudes of a `Projection` (the sufficient statistics of the data) are such an array.
     Position 0 has the polarisation of emission at the spin frequency (l = 2, m = 1). Position 1 has
     that of a triaxial star (l = m = 2), which is assumed for every other harmonic.
     """

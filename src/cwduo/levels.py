@@ -11,7 +11,7 @@ DEFAULT_LEVEL = 0.95
 def require_valid_level(level: float, highest: float = 0.99) -> None:
     """Refuse a level that is not a probability from 0.5 to `highest`."""
     if not 0.5 <= level <= highest:
-        raise InputError(f"the level is {level:g}; give 0.5 to {highest:g}, as 0.9 for 90 %")
+        raise InputError(f"the level is {level:g}; give 0.5 to {highest:g}, such as 0.9 for 90 %")
 
 
 def percent(level: float) -> str:

@@ -1,6 +1,6 @@
 """Declare an option once, for use as a flag, a config key, a table column and a Python argument.
 
-This module imports nothing heavy, so that `--help` appears at once.
+This module makes no slow imports, so that `--help` appears at once.
 """
 
 import math
@@ -21,7 +21,7 @@ Form = Literal["number", "integer", "switch", "word", "words", "texts", "path", 
 
 
 class Default(float):
-    """A default value that can be told, with `is`, from the same number given explicitly."""
+    """A default argument that `is` can distinguish from the same number passed explicitly."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,10 @@ class Option:
 
     Attributes
     ----------
+    help
+        The text that `--help` and the manual show.
+    form
+        The type of the value.
     unit
         The unit of the Python argument, as Astropy spells it.
     in_days
@@ -38,7 +42,8 @@ class Option:
         Whether the option means the same in every search that has it, so that a project can set it
         once for all searches.
     has_column
-        Whether the table of pulsars also has a column with the option's unprefixed name.
+        Whether the workflow's pulsars.tsv also accepts the option as a column without the prefix of
+        its search, such as `df0` for `narrowband_df0`.
     """
 
     help: str

@@ -1,4 +1,8 @@
-"""The options that several searches have in common. Nothing heavy is imported at module level."""
+"""The options that several searches have in common, such as the distance and the priors.
+
+Each becomes a flag, a config key and a Python argument; see `cwduo.options`. Slow imports are made
+inside functions, so that `--help` appears at once.
+"""
 
 import os
 import re
@@ -20,8 +24,8 @@ _PRIOR_OPTIONS = (
     "h0_max", "c21_max", "c22_max", "iota", "psi", "mirror_iota", "calibration_error",
     "amplitude_prior", "amplitude_min",
 )  # fmt: skip
-# The parameters on which any search takes a distribution, and those that only a search with the
-# option `prior_file` has.
+# The parameters whose prior may be a SciPy distribution. Every search accepts one for the
+# orientation, but only a search with the option `prior_file` accepts one for the amplitudes.
 _ORIENTATION_PARAMETERS = ("iota", "cos_iota", "psi")
 _AMPLITUDE_PARAMETERS = ("h0", "c21", "c22", "theta")
 
@@ -139,9 +143,10 @@ class PulsarOptions(Options):
         }
 
     def for_detectors(self, detectors: Collection[str], keep: Collection[str] = ()) -> Self:
-        """Drop the calibration errors and line lists of other detectors than those given.
+        """Return a copy with only the calibration errors and line lists of `detectors`.
 
-        The options named in `keep` stay whole, so that the search refuses them if none applies.
+        The options named in `keep` are not filtered, so that the search reports an error if they
+        apply to none of its detectors.
         """
         from cwduo.inference.priors import calibration_sigmas
         from cwduo.streams.line_lists import line_lists
@@ -160,9 +165,10 @@ class PulsarOptions(Options):
         return replace(self, dossier=self.dossier or bool(self.lines), **changes)
 
     def with_run_wide_priors(self, row_options: Collection[str]) -> Self:
-        """Mark the priors that a workflow sets for all pulsars, which need not all apply to each.
+        """Return the options with the priors that a workflow sets for all pulsars marked as such.
 
-        `row_options` names the options that are set for this pulsar alone.
+        Such a prior is not an error for a pulsar to which it does not apply. `row_options` names
+        the options that are set for this pulsar alone. Only subclasses have priors to mark.
         """
         return self
 

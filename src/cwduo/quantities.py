@@ -6,7 +6,9 @@ from cwduo.enums import TextEnum
 class Quantity(TextEnum):
     """A measured or bounded quantity. Its value is its key in results and tables."""
 
+    #: The strain amplitude of a triaxial star.
     H0 = "h0"
+    #: LALSuite's amplitudes at once and twice the spin frequency. A triaxial star has C22 = h0/2.
     C21 = "c21"
     C22 = "c22"
     #: Tensor, vector and scalar amplitudes (Isi, Pitkin and Weinstein 2017).
@@ -17,7 +19,9 @@ class Quantity(TextEnum):
     H0_DIPOLE = "h0_dipole"
     ELLIPTICITY = "ellipticity"
     ELLIPTICITY_WITH_DISTANCE_ERROR = "ellipticity_with_distance_error"
+    #: The l = m = 2 mass quadrupole moment, in kg m².
     Q22 = "q22"
+    #: h0 divided by the spin-down limit.
     SPIN_DOWN_RATIO = "spin_down_ratio"
 
 

@@ -1,4 +1,4 @@
-"""Convert typed records to and from the plain values that JSON can hold, using msgspec."""
+"""Convert dataclasses ("records") to and from the plain values of JSON, using msgspec."""
 
 import functools
 import json
@@ -25,9 +25,8 @@ def _encode(value: Any) -> Any:
 def _decode(target_type: Any, value: Any) -> Any:
     if target_type is Fraction:
         return Fraction(value)
-    if (
-        get_origin(target_type) or target_type
-    ) is np.ndarray:  # the only stored arrays are segment lists
+    if (get_origin(target_type) or target_type) is np.ndarray:
+        # The only stored arrays are segment lists, of shape (n, 2).
         return np.array(value, dtype=float).reshape(-1, 2)
     raise NotImplementedError(target_type)
 

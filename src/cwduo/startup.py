@@ -1,4 +1,7 @@
-"""Speed up the start and exit of the command and of workflow jobs. The library never does this."""
+"""Process-wide settings that speed up the command line and the workflow's jobs.
+
+Importing cwduo as a library does not apply them.
+"""
 
 import atexit
 import ctypes
@@ -16,7 +19,7 @@ def tune_process() -> None:
     # Importing Numba creates about 10⁵ long-lived objects. With the default threshold, scanning
     # them for garbage takes a third of a typical job.
     gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
+    atexit.register(gc.freeze)  # skips the final garbage collection at exit
     # Our matrices are tiny: starting BLAS threads costs more than they save.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # If each block of strain is returned to the system, the next one incurs page faults again.

@@ -107,6 +107,11 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
+def printable(text: str) -> str:
+    """Replace control characters with "?", so that a user's text cannot disturb the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
+
+
 def aligned(rows: list[list[str]]) -> list[str]:
     """Format rows of cells as the lines of an indented table with aligned columns."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

@@ -74,7 +74,7 @@ def test_simulate_then_search(file_format, run, par, tmp_path):
     summary = run(
         "search", "--par", par, "--data", *files, "--distance", 1, "--out", tmp_path / "r.json"
     ).out
-    assert "once the spin frequency: EVIDENCE" in summary
+    assert "at the spin frequency: EVIDENCE" in summary
     result = json.loads(run("search", "--par", par, *(f"--data={f}" for f in files), "--json").out)
     assert result["two_f"] == json.loads((tmp_path / "r.json").read_text())["two_f"]
     biaxial = result["models"]["biaxial"]

@@ -1,4 +1,7 @@
-"""The parser of all commands. Each has a function `add`, which declares it, and `run`."""
+"""The argument parser of the `cwduo` program.
+
+Each command has a function `add`, which declares its arguments, and a function `run`.
+"""
 
 import argparse
 from importlib import import_module

@@ -1,4 +1,7 @@
-"""`cwduo audit`: an injection campaign, which takes the arguments of the search that it tests."""
+"""`cwduo audit`: an injection campaign that tests the upper limit of a search.
+
+It takes the same arguments as that search.
+"""
 
 import argparse
 from typing import Any
@@ -20,7 +23,9 @@ def add(commands: Any) -> argparse.ArgumentParser:
         SearchCommand(search).add_inputs(subparser)
         meaning = "the number of injected signals; default: 400"
         subparser.add_argument("--injections", type=int, metavar="N", help=meaning)
-        meaning = "test this upper limit on h0, such as a published one; default: the search's own"
+        meaning = (
+            "test this upper limit on h0, such as a published one; default: the search's limit"
+        )
         subparser.add_argument("--limit", type=float, metavar="STRAIN", help=meaning)
         options.add_result_outputs(subparser, allow_tables=False)
     return parser
@@ -37,6 +42,6 @@ def run(arguments: argparse.Namespace) -> None:
     outputs = options.result_outputs(arguments, AuditResult, allow_tables=False)
     inputs = SearchCommand(search).load(arguments, outputs)
     count = USUAL_INJECTIONS if arguments.injections is None else arguments.injections
-    effort = Effort(core_count(arguments.cores), True)
+    effort = Effort(core_count(arguments.cores), progress=True)
     result = run_audit(search, inputs, search_options, count, effort, arguments.limit)
     options.write_and_show(arguments, result)

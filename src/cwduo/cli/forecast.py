@@ -1,4 +1,8 @@
-"""`cwduo forecast`: the expected SNRs of a biaxial star at its spin-down limit."""
+"""`cwduo forecast`: the expected SNRs of a biaxial star at its spin-down limit.
+
+A biaxial star has a symmetry axis that is tilted from its spin axis, so it radiates at once and
+twice the spin frequency.
+"""
 
 import argparse
 from typing import Any
@@ -19,9 +23,10 @@ def add(commands: Any) -> argparse.ArgumentParser:
         parser,
         "--noise",
         "DET:CURVE",
-        "the name of a LALSuite noise curve, or a file; default: H1, L1 and V1 at design",
+        "the name of a LALSuite noise curve, or a file; default: H1, L1 and V1 at design "
+        "sensitivity",
     )
-    parser.add_argument("--days", type=float, help="observing time; default: 365.25")
+    parser.add_argument("--days", type=float, help="observing time in days; default: 365.25")
     options.add_json(parser)
     return parser
 

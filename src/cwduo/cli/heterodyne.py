@@ -1,13 +1,18 @@
-"""The command `cwduo heterodyne`, which wraps the function of the same name."""
+"""The command `cwduo heterodyne`, which wraps the function of the same name.
+
+It writes "streams": one heterodyned time series for each pulsar, detector and harmonic. The "store"
+is a cache of everything heterodyned so far, so that no strain has to be read twice.
+"""
 
 import argparse
 import sys
 from typing import Any
 
 import cwduo
-from cwduo.cli import options, printing
+from cwduo.cli import options
 from cwduo.errors import InputError
 from cwduo.pulsars.rmodes import RModeRange
+from cwduo.text import printable
 
 # The options that are passed on to `cwduo.heterodyne` under the same names.
 _OPTIONS = (
@@ -21,7 +26,7 @@ def add(commands: Any) -> argparse.ArgumentParser:
     parser = options.command(
         commands,
         "heterodyne",
-        "heterodyne strain with each pulsar's phase",
+        "heterodyne strain with each pulsar's phase, and write the time series (streams)",
         "--par pulsars/ --out streams strain/*.hdf5\n"
         "  cwduo heterodyne --run O3a --detector H1 L1 --par atnf:all --out streams",
     )
@@ -29,11 +34,14 @@ def add(commands: Any) -> argparse.ArgumentParser:
         "files",
         nargs="*",
         metavar="FILE",
-        help="HDF5 or GWF strain, folders or frame lists; with none, write streams from the store",
+        help="strain as HDF5 or GWF files, folders or frame lists; with neither files nor --run, "
+        "write the data that are already in --store",
     )
     options.add_pulsars(parser)
     options.add_choice(parser)
-    run = parser.add_argument_group("with --run", "the run's files are downloaded, then deleted")
+    run = parser.add_argument_group(
+        "with --run", "the run's strain is downloaded from GWOSC, and deleted after use"
+    )
     run.add_argument(
         "--mirror", metavar="DIR", help="read the files from a local copy of the archive"
     )
@@ -44,7 +52,7 @@ def add(commands: Any) -> argparse.ArgumentParser:
         help="disk space for downloads (default: 2GB)",
     )
     parser.add_argument(
-        "--dry-run", action="store_true", help="only report what remains to be read"
+        "--dry-run", action="store_true", help="only report how much strain remains to be read"
     )
     options.add_cores(parser)
     options.add_output(parser)
@@ -55,13 +63,20 @@ def add(commands: Any) -> argparse.ArgumentParser:
     )
     options.many(parser, "--channel", "NAME", "the strain channel", dest="channels")
     options.many(
-        parser, "--require", "FLAG", "use only seconds with this flag set; default: CW_CAT1, if any"
+        parser,
+        "--require",
+        "FLAG",
+        "use only times with this data-quality flag set; default: CW_CAT1, if present",
     )
-    options.many(parser, "--veto", "FLAG", "use only seconds with this flag unset")
+    options.many(parser, "--veto", "FLAG", "exclude times with this data-quality flag set")
     parser.add_argument(
-        "--allow-unmodelled", action="store_true", help="proceed despite unmodelled timing terms"
+        "--allow-unmodelled",
+        action="store_true",
+        help="proceed even if an ephemeris has timing terms that cwduo does not model",
     )
-    rmode = parser.add_argument_group("r-modes")
+    rmode = parser.add_argument_group(
+        "r-modes", "a star with spin frequency ν has its r-mode at A·ν − B·ν³/(506 Hz)²"
+    )
     rmode.add_argument(
         "--rmode",
         action="store_true",
@@ -98,6 +113,9 @@ def run(arguments: argparse.Namespace) -> None:
         print(line)
     notes = result.skipped + [f"warning: {c.message} [{c.kind}]" for c in result.caveats]
     for note in notes + ([] if arguments.dry_run else result.detectors):
-        print(printing.printable(f"cwduo: {note}"), file=sys.stderr)
+        print(printable(f"cwduo: {note}"), file=sys.stderr)
     if result.failed or not (result.files or arguments.dry_run):
-        raise InputError("\n".join(result.failed) or "every band was skipped")
+        raise InputError(
+            "\n".join(result.failed)
+            or "nothing was written, because every pulsar and harmonic was skipped"
+        )

@@ -1,4 +1,4 @@
-"""`cwduo init`: create a project folder."""
+"""`cwduo init`: create a project, which is a folder with the config of the Snakemake workflow."""
 
 import argparse
 from pathlib import Path

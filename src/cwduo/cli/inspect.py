@@ -14,7 +14,7 @@ from cwduo.errors import InputError
 from cwduo.limits import LARGE_TEXT_BYTES
 from cwduo.text import AnyPath, read_bytes, read_text
 
-# The required columns of each type of table: pulsars, data, and sky positions.
+# The required columns of the workflow's tables of pulsars, of data, and of pulsars to forecast.
 _TABLE_COLUMNS = (("name", "par"), ("pulsar", "file"), ("name", "ra", "dec"))
 # A row of a glitch list: a pulsar's name followed by an MJD, or a cell of an HTML table.
 _GLITCH_ROW = r"(?:[0-9]{4}[+-][0-9]{2,4}|(?i:crab|vela)).*\b[3-7][0-9]{4}\b|<[tT][dDrR]"

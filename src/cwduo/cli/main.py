@@ -6,16 +6,18 @@ import sys
 from collections.abc import Sequence
 
 from cwduo.cli.arguments import build_parser
-from cwduo.cli.options import one_value_a_flag
+from cwduo.cli.options import expand_repeated_flags
 from cwduo.errors import InputError
 from cwduo.startup import tune_process
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command in `argv`, by default the process's arguments, and return the exit status."""
     tune_process()
-    words = one_value_a_flag(sys.argv[1:] if argv is None else argv)
+    words = expand_repeated_flags(sys.argv[1:] if argv is None else argv)
     parser = build_parser(words[0] if words else None)
     arguments, rest = parser.parse_known_args(words)
+    # `run` and `report` pass the arguments that they do not know on to Snakemake.
     if rest and arguments.command not in ("run", "report"):
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     arguments.rest = rest
@@ -30,8 +32,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(error.printed(), file=sys.stderr)
     except MemoryError:
         print("cwduo: error: there is not enough memory for this input", file=sys.stderr)
-    except BrokenPipeError:
+    except BrokenPipeError:  # as in `cwduo ... | head`; the final flush must not fail too
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except KeyboardInterrupt:
-        return 130
+        return 130  # the shell's status for SIGINT
     return 1

@@ -1,6 +1,6 @@
 """Arguments and output handling that several commands share.
 
-Nothing heavy is imported at module level, so that --help appears at once.
+Slow imports are made inside functions, so that --help appears at once.
 """
 
 import argparse
@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import cwduo
-from cwduo.cli import printing
 from cwduo.errors import InputError
 from cwduo.options import Options
 from cwduo.results.files import FIGURE_FORMATS
 from cwduo.searches.base import all_searches
+from cwduo.text import printable
 
 if TYPE_CHECKING:
     from cwduo.results.stored import Result
@@ -39,7 +39,7 @@ _VALUE_PATTERNS = {
 
 
 _TABLE_FORMATS = (".tsv", ".ecsv", ".tex", ".html")
-# Endings that show that --out was mistaken for another option.
+# File extensions that --out refuses, because the user probably meant --plot or --samples.
 _NEITHER_RESULT_NOR_TABLE = (
     *FIGURE_FORMATS,
     ".csv",
@@ -50,6 +50,7 @@ _NEITHER_RESULT_NOR_TABLE = (
     ".xlsx",
     ".npz",
 )
+# The argparse settings for each type of value (`Option.form`) that a search's option can have.
 _PARSING: dict[str, dict[str, Any]] = {
     "number": {"type": float},
     "integer": {"type": int},
@@ -61,7 +62,7 @@ _PARSING: dict[str, dict[str, Any]] = {
 }
 
 
-def one_value_a_flag(words: Sequence[str]) -> list[str]:
+def expand_repeated_flags(words: Sequence[str]) -> list[str]:
     """Expand `--detector H1 L1` to `--detector H1 --detector L1`, and likewise for other flags."""
     expanded: list[str] = []
     flag = None
@@ -100,7 +101,7 @@ def size_in_bytes(text: str) -> float:
     match = re.fullmatch(r"\s*([0-9.]+(?:e\+?[0-9]+)?)\s*(?:([kmgt])(i?))?(b?)\s*", text.lower())
     try:
         size, prefix, binary, unit = (match or re.match("", "")).groups()  # type: ignore[union-attr]
-        if not (prefix or unit):  # nobody means under 10 kB, or over 10 TB
+        if not (prefix or unit):  # a size under 10 kB or over 10 TB is implausible
             return float(size) * (1e9 if float(size) < 1e4 else 1)
         return float(size) * (1024 if binary else 1000) ** " kmgt".index(prefix or " ")
     except ValueError:
@@ -152,8 +153,10 @@ def _add_glitches(parser: argparse.ArgumentParser) -> None:
 
 
 def add_pulsar_to_search(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments that give a search one or more ephemerides of its pulsar."""
     meaning = (
-        "the pulsar's .par file or name; of several, that with the smallest phase error is used"
+        "the pulsar's .par file or catalogue name; if you give several, the one with the smallest "
+        "phase uncertainty is used"
     )
     many(parser, "--par", "FILE", meaning, required=True)
     add_catalogue(parser)
@@ -161,8 +164,9 @@ def add_pulsar_to_search(parser: argparse.ArgumentParser) -> None:
 
 
 def add_pulsar(parser: argparse.ArgumentParser, *, distance: bool) -> None:
+    """Add the arguments of a command that takes exactly one ephemeris."""
     parser.add_argument(
-        "--par", required=True, metavar="FILE", help="the pulsar's ephemeris, or its name"
+        "--par", required=True, metavar="FILE", help="the pulsar's .par file or catalogue name"
     )
     add_catalogue(parser)
     if distance:
@@ -176,14 +180,17 @@ def add_pulsar(parser: argparse.ArgumentParser, *, distance: bool) -> None:
 
 def add_pulsars(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of a command that takes a list of pulsars."""
-    meaning = "an ephemeris, a folder of them, a name, a file of names, atnf:all or injections:O3"
+    meaning = (
+        "a .par file, a folder of them, a pulsar's name, a file of names, atnf:all for the whole "
+        "catalogue, or injections:O3 for a run's hardware injections"
+    )
     many(parser, "--par", "PATH", meaning, required=True)
     add_catalogue(parser)
     _add_glitches(parser)
 
 
 def add_results(parser: argparse.ArgumentParser) -> None:
-    meaning = "the JSON of a search, or a folder of them, such as a project's results"
+    meaning = "a search's result as JSON, or a folder of them, such as a project's results"
     parser.add_argument("results", nargs="+", metavar="RESULT", help=meaning)
 
 
@@ -202,7 +209,7 @@ def add_output(parser: argparse.ArgumentParser) -> None:
         type=_spacing_from_rate,
         dest="spacing",
         metavar="HZ",
-        help="sample rate, in place of --spacing",
+        help="sample rate in Hz, such as 1/60, in place of --spacing",
     )
 
 
@@ -211,9 +218,10 @@ CHOICE = ("start", "end", "run", "detectors", "segments")
 
 
 def add_choice(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments that select data by time and detector."""
     group = parser.add_argument_group("choosing data", "a TIME is GPS, an MJD or a UTC date")
-    group.add_argument("--start", metavar="TIME", help="use no earlier data")
-    group.add_argument("--end", metavar="TIME", help="use no later data")
+    group.add_argument("--start", metavar="TIME", help="use only data from this time on")
+    group.add_argument("--end", metavar="TIME", help="use only data before this time")
     many(group, "--run", "NAME", "observing runs, such as O3a")
     many(
         group,
@@ -245,7 +253,8 @@ def add_data(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--stage",
         choices=("coarse", "fine"),
-        help="heterodyne stage of a file that does not state whether it is barycentred",
+        help="heterodyne stage of files that do not state it: fine data are barycentred, and "
+        "coarse data are not",
     )
     add_choice(parser)
     meaning = "search these multiples of the spin frequency, such as 2 or 4/3; default: 1 and 2"
@@ -272,7 +281,7 @@ def add_result_outputs(parser: argparse.ArgumentParser, *, allow_tables: bool) -
     """Add --json, --out and --plot, and return their group."""
     outputs = parser.add_argument_group("outputs")
     add_json(outputs)
-    meaning = "a folder/ for the result and its figure, or a .json file"
+    meaning = "a folder for the result and its figure, or a .json file"
     if allow_tables:
         meaning += f"; or a table: {', '.join(_TABLE_FORMATS)}"
     outputs.add_argument("--out", metavar="PATH", help=meaning)
@@ -338,7 +347,7 @@ def show(arguments: argparse.Namespace, result: Any, as_text: Callable[[Any], st
     from cwduo.templating import render
 
     text = render(as_text, **result) if isinstance(as_text, str) else as_text(result)
-    print(printing.printable(text), end="")
+    print(printable(text), end="")
 
 
 def noise_curves(arguments: argparse.Namespace) -> dict[str, str]:
@@ -349,5 +358,5 @@ def noise_curves(arguments: argparse.Namespace) -> dict[str, str]:
         if not colon:
             raise InputError(f"--noise {item}: write DETECTOR:CURVE")
         if curves.setdefault(detector.strip().upper(), curve) != curve:
-            raise InputError(f"--noise {item}: {detector} has a curve already")
+            raise InputError(f"--noise {item}: {detector} is given two noise curves; give one")
     return curves

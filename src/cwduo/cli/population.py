@@ -1,4 +1,4 @@
-"""`cwduo population`: hierarchical inference from the results of many pulsars."""
+"""`cwduo population`: hierarchical inference of the ellipticity distribution of many pulsars."""
 
 import argparse
 from typing import Any

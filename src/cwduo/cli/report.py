@@ -19,7 +19,7 @@ def add(commands: Any) -> argparse.ArgumentParser:
         help="the file to write; default: report.html",
     )
     parser.add_argument(
-        "--verbose", action="store_true", help="show Snakemake's log, not a progress bar"
+        "--verbose", action="store_true", help="show Snakemake's log instead of a progress bar"
     )
     return parser
 

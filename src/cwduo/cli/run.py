@@ -10,12 +10,13 @@ def add(commands: Any) -> argparse.ArgumentParser:
     parser = options.command(
         commands,
         "run",
-        "run the workflow in this folder; the default target reproduces the paper",
+        "run the Snakemake workflow in this folder; the default target reproduces "
+        "Bejger and Królak's paper",
         "--cores 2 paper studies pulsars",
     )
     parser.usage = "cwduo run [--cores N] [--verbose] [TARGET ...] [any option of Snakemake]"
     parser.add_argument(
-        "--verbose", action="store_true", help="show Snakemake's log, not a progress bar"
+        "--verbose", action="store_true", help="show Snakemake's log instead of a progress bar"
     )
     return parser
 

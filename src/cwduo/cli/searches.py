@@ -1,4 +1,7 @@
-"""The command of each search, which is derived from the search's declaration."""
+"""The commands that run a search, such as `cwduo search` and `cwduo narrowband`.
+
+Each is built from a `Search` object, which declares the search's name, help text and options.
+"""
 
 import argparse
 from collections.abc import Sequence
@@ -29,6 +32,7 @@ class SearchCommand:
         parser.set_defaults(cores=None)
 
     def add(self, commands: Any) -> argparse.ArgumentParser:
+        """Add the command and its arguments to the main parser."""
         search = self.search
         parser = options.command(commands, search.command, search.help, search.example)
         self.add_inputs(parser)
@@ -53,15 +57,17 @@ class SearchCommand:
         return inputs
 
     def run(self, arguments: argparse.Namespace) -> None:
+        """Load the inputs, run the search, and write and print the result."""
         from cwduo.io import samples
         from cwduo.parallel import core_count
 
-        chosen = self.search.options.as_written(vars(arguments))
+        search_options = self.search.options.as_written(vars(arguments))
         if arguments.samples:
             samples.check_name(arguments.samples)
         outputs = options.result_outputs(arguments, self.search.result_type, allow_tables=True)
         inputs = self.load(arguments, [*outputs, arguments.samples])
-        result: Any = self.search.result(inputs, chosen, Effort(core_count(arguments.cores), True))
+        effort = Effort(core_count(arguments.cores), progress=True)
+        result: Any = self.search.result(inputs, search_options, effort)
         if arguments.samples:
             samples.write_samples(arguments.samples, result.all_samples())
         options.write_and_show(arguments, result)

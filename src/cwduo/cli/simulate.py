@@ -10,6 +10,7 @@ from cwduo.cli import options
 from cwduo.errors import InputError
 from cwduo.text import parse_number
 
+# The options that are passed on to `cwduo.simulate` under the same names.
 _OPTIONS = (
     "add_to",
     "detectors",
@@ -66,8 +67,8 @@ def add(commands: Any) -> argparse.ArgumentParser:
     parser.add_argument(
         "--model",
         default="triaxial",
-        help="triaxial (default), biaxial, general, free for any polarisations, or none for "
-        "noise alone",
+        help="triaxial (default) radiates at twice the spin frequency; biaxial and general also at "
+        "the spin frequency; free allows vector and scalar polarisations; none is noise alone",
     )
     for flag, metavar, meaning in (
         (
@@ -110,8 +111,12 @@ def add(commands: Any) -> argparse.ArgumentParser:
         "--days", type=float, help="duration; default: 10, or all of --run or --segments"
     )
     parser.add_argument("--seed", type=int, help="seed of the noise; default: 0")
-    window = parser.add_argument_group("a transient", "by default, the ephemeris's TRANSIENT keys")
-    window.add_argument("--window", choices=("rect", "exp", "none"), help="shape of the window")
+    window = parser.add_argument_group(
+        "transient signals", "the defaults are the ephemeris's TRANSIENT keys, if any"
+    )
+    window.add_argument(
+        "--window", choices=("rect", "exp", "none"), help="time dependence of the amplitude"
+    )
     window.add_argument("--window-start", metavar="TIME", help="GPS, an MJD or a UTC date")
     window.add_argument(
         "--window-days", type=float, metavar="DAYS", help="duration τ of the window"

@@ -12,7 +12,7 @@ def add(commands: Any) -> argparse.ArgumentParser:
     parser = options.command(
         commands,
         "table",
-        "write finished searches as a table",
+        "write the results of finished searches as a table",
         "results/pulsars --out limits.tex --columns f0,h0_95,spin_down_ratio --sort h0_95",
     )
     options.add_results(parser)

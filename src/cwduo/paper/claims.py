@@ -120,9 +120,9 @@ def _snr_ratios() -> Iterator[Claim]:
     minimum = optimize.minimize_scalar(lambda ratio: float(mean_snr_ratio(ratio)), (0, 1))
     maximum = mean_snr_ratio(np.tan(np.linspace(-np.pi / 2, np.pi / 2, 2001))).max()
     for label, paper, ours in (
-        ("the greatest SNR ratio ℛ", 0.28, maximum),
-        ("the least ℛ", 0.19, minimum.fun),
-        ("R = h0/h1 at the least ℛ", 0.5, minimum.x),
+        ("the maximum of the SNR ratio ℛ", 0.28, maximum),
+        ("the minimum of ℛ", 0.19, minimum.fun),
+        ("R = h0/h1 at the minimum of ℛ", 0.5, minimum.x),
         ("ℛ at R = 0", 0.21, mean_snr_ratio(0)),
     ):
         yield claim(label, f"≈ {paper}", f"{ours:.3f}", "within 0.01", abs(ours - paper) < 0.01)

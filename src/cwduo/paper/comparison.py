@@ -13,17 +13,18 @@ from cwduo.paper.figures import label_snr_axis, model_title, parameter_symbol
 from cwduo.paper.verdicts import PAPER_SNR
 from cwduo.plotting import COLOURS, GREY, PAGE, Figure, panels
 
-# The frame of std/σ_Fisher, on a logarithmic scale. Beyond it the Fisher matrix is no guide.
+# The limits of the logarithmic axis of std/σ_Fisher. Beyond them the Fisher errors are useless.
 _RATIO_LIMITS = (0.25, 6.0)
 _RATIO_TICKS = (0.5, 1, 2, 4)
-# One marker per experiment. Triangles and stars are reserved for points outside the frame.
+# One marker per experiment. Triangles and stars are reserved for points that are off the scale.
 _MARKERS = "osDPXh"
 
 
 def _plot_ratio(axes: Any, rows: Any, index: int) -> Any:
-    """Draw std/σ_Fisher against SNR, and return the line. Points outside sit by the frame.
+    """Draw std/σ_Fisher against SNR, and return the line.
 
-    `index` counts the experiments. It sets the style, and staggers the markers by the frame.
+    Points that are off the scale are marked just inside the axis limits. `index` is the number of
+    the experiment, which sets the style and staggers those markers.
     """
     colour, marker = COLOURS[index % len(COLOURS)], _MARKERS[index % len(_MARKERS)]
     snr = rows.snr.to_numpy()
@@ -92,7 +93,7 @@ def compare_experiments(summaries: Mapping[str, Any]) -> Figure:
         lines.keys(),
         loc="outside lower center",
         ncols=4,
-        title="By the frame, a triangle is off the scale and a star is divergent.",
+        title="Triangles: off the scale. Stars: infinite, because some fits diverge.",
         title_fontsize=9,
     )
     for text in legend.get_texts():

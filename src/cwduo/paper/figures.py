@@ -1,4 +1,9 @@
-"""Figures 2 to 11 of Bejger and Królak's paper. Tables are pandas DataFrames."""
+"""Figures 2 to 11 of Bejger and Królak's paper. Tables are pandas DataFrames.
+
+Most show the bias and standard deviation of the estimated parameters against the SNR ρ. At low SNR,
+a few "runaway" fits reach very large amplitudes, and can dominate both moments. A "divergent" fit
+has its optimum at an infinite amplitude, and an "edge" fit lies on a bound of a parameter.
+"""
 
 import re
 from collections.abc import Sequence
@@ -29,7 +34,8 @@ from cwduo.plotting import (
 # Runaway fits dominate the moments of an unbounded parameter if its standard deviation exceeds half
 # the central 68 % interval by this factor. For a Gaussian the two are equal.
 _RUNAWAY_RATIO = 2.0
-# A user's parameter gets a power of ten as its unit if its errors are further than this from 1.
+# A custom model's parameter is plotted in units of a power of ten if its errors are more than this
+# many decades from 1.
 _PLAIN_DECADES = 3
 _CIRCLES = {"fmt": "o", "mfc": "none", "elinewidth": 0.7, "ms": 4.5, "zorder": 3}
 
@@ -104,11 +110,11 @@ def _dominated_by_runaways(rows: Any) -> BoolArray:
 def _plot_statistic(
     axes: Any, snr: FloatArray, statistic: _Statistic, runaway: BoolArray, *, expected: float
 ) -> None:
-    """Draw circles with Monte Carlo errors, in a frame that ignores the `runaway` points.
+    """Draw circles with Monte Carlo errors, with axis limits that ignore the `runaway` points.
 
-    Such a point gets a cross at its robust value. If its moment lies outside the frame, a triangle
-    on the frame marks it, or a star if the moment is infinite. The frame includes zero, and the
-    value `expected` at the highest SNR.
+    Such a point gets a cross at its robust value. If its moment is off the scale, a triangle at the
+    axis limit marks it, or a star if the moment is infinite. The limits include zero, and the value
+    `expected` at the highest SNR.
     """
     values, errors = statistic.values, statistic.errors
     regular = values[~runaway], errors[~runaway]

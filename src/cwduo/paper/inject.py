@@ -1,4 +1,4 @@
-"""Step 1 of the Monte Carlo: simulate a batch of time series and store their sufficient sums.
+"""Step 1 of the Monte Carlo: simulate a batch of time series and store sufficient statistics.
 
 The Monte Carlo reproduces that of Bejger and Królak. σ_1 and σ_2 are the noise standard deviations
 at once and twice the spin frequency (harmonics 1 and 2).
@@ -49,6 +49,8 @@ def inject(
             f"injection: these parameters give the {model.name} model no signal; "
             "set non-zero amplitudes and angles, such as h0 and theta"
         )
+    # z holds the complex amplitudes of the two antenna patterns at each harmonic. `weight` is their
+    # inverse covariance, the antenna-pattern matrix.
     sigma = experiment.noise_for(z, snr, noise_ratio)
     sums = simulate_sums(basis, z, sigma, count, generator(seed, model.name, snr))
     weight = experiment.weight(sigma)

@@ -7,7 +7,8 @@ import numpy as np
 from cwduo.arrays import FloatArray
 from cwduo.plotting import BLACK, BLUE, COLUMN, GREY, RED, Figure, panels
 
-# The star's semi-axes and the core's radius, in arbitrary units, and the direction of its spin.
+# The star's semi-axes and the core's radius, in arbitrary units, and the polar angle and
+# azimuth of the spin axis.
 _SEMI_AXES = np.array([1.35, 1.1, 0.9])
 _CORE_RADIUS = 0.5
 _THETA = np.radians(38)

@@ -9,7 +9,11 @@ PAPER_SNR = 8
 
 
 class Claim(TypedDict):
-    """One row of claims.tsv. `figure` is the number of the one figure that shows it, if any."""
+    """One row of claims.tsv.
+
+    `paper` and `ours` are the two results, and `criterion` is the test that gives the `verdict`.
+    `figure` is the number of the figure that shows the claim, if exactly one does.
+    """
 
     claim: str
     paper: str
@@ -38,10 +42,14 @@ def fisher_claim(label: str, rows: Any, *, robust: bool = False) -> Claim:
     failing = [r["snr"] for r in rows.to_dict("records") if not meets_fisher(r, robust=robust)]
     highest_failing = max(failing, default=0)
     passing = rows.snr[rows.snr > highest_failing]
-    statement = "median and 68 % width meet" if robust else "estimators are unbiased and meet"
+    statement = (
+        "median is unbiased and 68 % width reaches"
+        if robust
+        else "estimators are unbiased and reach"
+    )
     criterion = "the same, with the median and half the 68 % width" if robust else CRITERION
     return claim(
-        f"{label}: {statement} Fisher",
+        f"{label}: {statement} the Fisher errors",
         f"above SNR ≈ {PAPER_SNR}",
         f"from SNR {passing.min():g}" if len(passing) else f"not by SNR {rows.snr.max():g}",
         f"at every SNR above {PAPER_SNR}: {criterion}",

@@ -42,6 +42,7 @@ _VELA_SPIN = 11.183
 _VELA_STEP = 2.7e-5
 _VELA_DISTANCE = 0.287
 _VELA_DEC = -0.7885
+# The fraction of the time for which each detector observes.
 _DUTY_CYCLE = 0.7
 
 
@@ -135,6 +136,7 @@ def _vela_forecast() -> Iterator[dict[str, Any]]:
     for theta in np.radians(
         [0.1, 0.2, 0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30, 45, 60, 75, 85]
     ).tolist():
+        # A biaxial star's amplitudes at harmonics 1 and 2 go as sin θ cos θ and sin² θ.
         moduli = math.sin(theta) * np.array([math.cos(theta), math.sin(theta)])
         # The luminosity goes as h0² + C21²/16, where h0 here is the amplitude at harmonic 2.
         c21, h0 = bound * moduli / math.hypot(moduli[0] / 4, moduli[1])

@@ -28,6 +28,7 @@ PULSAR = parse_ephemeris(
     "UNITS TDB\nEPHEM DE440\n",
     "the study's pulsar",
 )
+#: The types of line: one of constant frequency, and one whose frequency is a random walk.
 KINDS = ("steady", "wandering")
 #: For each case, the detectors in the network and those that contain the line.
 NETWORKS = {
@@ -63,6 +64,7 @@ def heterodyned_line(
     index = int(crossing * (cycles.size - 2))
     rates = np.full(cycles.size, cycles[index + 1] - cycles[index])
     if wandering:
+        # A random walk in frequency, converted to cycles per sample.
         walk = (
             np.cumsum(rng.standard_normal(cycles.size))
             * _WANDER_PER_DAY

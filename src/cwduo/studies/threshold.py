@@ -1,8 +1,9 @@
 """For which sources is an SNR of about 8 enough, as Bejger and Królak find for their estimators?
 
-The study finds the SNR from which the estimates are unbiased and reach the Fisher errors ("meet
-Fisher"), on a grid of cos ι, wobble angle θ and noise ratio ASD(f)/ASD(2f), where f is the spin
-frequency. For an isotropic population it also measures the fraction of sources for which a given
+The study finds the SNR from which the estimates are unbiased and reach the Fisher errors, on a
+grid of cos ι, wobble angle θ and noise ratio ASD(f)/ASD(2f), where f is the spin frequency.
+
+For an isotropic population it also measures the fraction of sources for which a given
 SNR is sufficient, with each estimator: the global least-squares fit, and two local searches from
 Bejger and Królak's closed-form estimates. "paper" takes the branch of φ0 and ψ that the data
 favour, and "local" takes the formulae as printed.
@@ -128,7 +129,11 @@ def _mean_and_error(values: list[Any]) -> dict[str, Any]:
 def _population_fractions(
     model: Model, experiment: Experiment, settings: Mapping[str, Any]
 ) -> Iterator[dict[str, Any]]:
-    """Yield the fractions of sources that meet Fisher, and of fits that miss the minimum."""
+    """Yield the fraction of sources that meet the criterion, and of fits that miss the minimum.
+
+    A source counts at an SNR only if it also meets the criterion at every higher one. A local fit
+    misses the global minimum if its χ² is larger by more than 0.001.
+    """
     monte_carlo = _MonteCarlo(
         model, experiment.weight((1, 1)), experiment.dof, settings["realisations"]
     )

@@ -28,10 +28,12 @@ from cwduo.searches.track.simulated_signals import (
 from cwduo.simulation.draws import generator
 
 FALSE_ALARM = 0.01
+# Noise-only simulations, which set the thresholds, for each simulated signal.
 _NOISE_DRAWS_PER_TRIAL = 5
 # A pulsar like the Crab over half a year, but with only small glitches. Frequencies are in Hz.
 _SPIN_FREQUENCY = 29.6
-# The half-widths in f0 and f1, the timing noise, and the rate and sizes of glitches.
+# The half-widths in f0 (Hz) and f1 (Hz/s), the timing noise (rms change of f1 in 30 days), the size
+# of f2 (Hz/s²), and the rate of glitches with their steps in f0 and f1.
 _BAND = SpinBand(
     centre=Polynomial([0.0]),
     df0=3e-5,

@@ -12,6 +12,7 @@ from cwduo.plotting import BLUE, GREY, PAGE, RED, Figure, panels, shared_legend
 
 # The recovered fraction of 2F at which a dotted reference line is drawn.
 _MIN_RECOVERED = 0.8
+_STATUS_LABELS = {"locked": "judged phase-connected", "open": "judged to need a template bank"}
 
 
 def catalogue(table: Any) -> Figure:
@@ -19,7 +20,7 @@ def catalogue(table: Any) -> Figure:
     figure, ((left, right),) = panels(1, 2, (PAGE, 3.3), sharey=True)
     for status, colour, marker in (("locked", BLUE, "o"), ("open", RED, "s")):
         rows = table[table.status == status]
-        style = {"color": colour, "mfc": "none", "label": f"{status} ({len(rows)})"}
+        style = {"color": colour, "mfc": "none", "label": f"{_STATUS_LABELS[status]} ({len(rows)})"}
         left.semilogx(rows.expected_loss.clip(lower=1e-4), rows.get("kept", []), marker, **style)
     rows = table[table.status == "open"]
     if len(rows):
@@ -32,9 +33,12 @@ def catalogue(table: Any) -> Figure:
         axes.axhline(_MIN_RECOVERED, color=GREY, ls=":", lw=0.8)
     lost = int((table.status == "lost").sum())
     left.set(
-        xlabel=r"expected loss of $2\mathcal{F}$", ylabel=r"fraction of $2\mathcal{F}$ recovered"
+        xlabel=r"predicted fractional loss of $2\mathcal{F}$",
+        ylabel=r"fraction of $2\mathcal{F}$ recovered",
     )
-    left.set_title(f"single template ({lost} of {len(table)} are lost)")
-    right.set(xlabel="templates", title="template bank, for each open pulsar")
+    left.set_title(
+        "single template" + (f" ({lost} with no coherent search omitted)" if lost else "")
+    )
+    right.set(xlabel="number of templates", title="narrowband search")
     shared_legend(figure, 3)
     return figure

@@ -1,7 +1,8 @@
 """The figures that compare detection statistics for signals at once and twice the spin frequency.
 
 F_σ is Bejger and Królak's statistic: the F-statistic normalised by the raw variance of the data,
-and summed over both harmonics. "Odds" are Bayes factors against noise.
+and summed over both harmonics. The statistics named `odds_*` are Bayes factors against noise.
+FAP is the false-alarm probability.
 """
 
 from typing import Any
@@ -15,8 +16,8 @@ def _competitors(population: str) -> dict[str, str]:
         "harmonic 2 alone": "harmonic_2",
         r"the paper's $\mathcal{F}_\sigma$": "f_sigma",
         "likelihood ratio, true model": f"lr_{population}".replace("lr_triaxial", "harmonic_2"),
-        "odds, true model": f"odds_{population}",
-        "odds, any model": "odds_any",
+        "Bayes factor, true model": f"odds_{population}",
+        "mean Bayes factor of the models": "odds_any",
     }
 
 
@@ -39,7 +40,7 @@ def _grid(table: Any, value: str, error: str, label: str) -> Figure:
                     "lw": 0.9,
                 }
                 axes.errorbar(line.snr, line[value], line[error], label=name, **style)
-            axes.set_title(f"{population}, false alarms {100 * rate:g} %")
+            axes.set_title(f"{population}, FAP {100 * rate:g} %")
         row[0].set_ylabel(label)
     for axes in grid[-1]:
         axes.set_xlabel(r"total SNR $\rho$")

@@ -30,6 +30,6 @@ def glitch(table: Any) -> Figure:
     right.loglog(np.degrees(rows.theta), rows.snr_2, color=RED, label="harmonic 2, 22 Hz")
     right.axhline(_DETECTABLE, color=GREY, ls=":", label="approximate detection threshold")
     right.set(xlabel=r"wobble angle $\theta$ [degrees]", ylabel="mean SNR")
-    right.set_title("all the energy of Vela's glitch, in O4's noise")
+    right.set_title("Vela radiating all its glitch energy, in O4")
     right.legend()
     return figure

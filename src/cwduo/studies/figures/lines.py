@@ -9,10 +9,15 @@ from typing import Any
 from cwduo.plotting import BLUE, GREY, PAGE, RED, Figure, panels, shared_legend
 
 _CURVES = (
-    ("disturbed", GREY, "flagged as disturbed"),
+    ("disturbed", GREY, "vetoed"),
     ("unguarded", RED, "$p < 10^{-4}$ without the vetoes"),
-    ("false_alarms", BLUE, "$p < 10^{-4}$ and not disturbed"),
+    ("false_alarms", BLUE, "$p < 10^{-4}$ and not vetoed"),
 )
+_TITLES = {
+    "H1 alone": "H1 only, with a line",
+    "H1 of two": "H1 and L1, line in H1",
+    "H1 and L1": "H1 and L1, lines in both",
+}
 
 
 def lines(table: Any) -> Figure:
@@ -30,15 +35,15 @@ def lines(table: Any) -> Figure:
                     style,
                     color=colour,
                     mfc="none",
-                    label=f"{label}, {kind}",
+                    label=f"{label}, {kind} line",
                 )
         axes.axhline(1, color="black", lw=0.5, ls=":")
         axes.set_xticks(
             range(len(power_fractions)), [f"{100 * fraction:g}" for fraction in power_fractions]
         )
-        axes.set(title=f"line in {network}", xlabel="line's power [% of the noise]")
+        axes.set(title=_TITLES[network], xlabel="line power [% of noise power]")
     row[0].set_yscale("symlog", linthresh=2)
     row[0].set_yticks([0, 1, 2, 10, 100], ["0", "1", "2", "10", "100"])
-    row[0].set(ylabel="fraction of draws [%]", ylim=(-0.25, 130))
+    row[0].set(ylabel="fraction of simulations [%]", ylim=(-0.25, 130))
     shared_legend(figure, 2)
     return figure

@@ -1,6 +1,6 @@
 """Figures of the SNR from which parameter estimates are unbiased and reach the Fisher errors.
 
-Such estimates are said to "meet Fisher". θ is the star's wobble angle, and N = ASD(f)/ASD(2f) at
+θ is the star's wobble angle, and N = ASD(f)/ASD(2f) at
 the spin frequency f. The "paper" and "local" fits are local searches from Bejger and Królak's
 closed-form estimates, with and without choosing the branch that the data favour.
 """
@@ -56,12 +56,14 @@ def threshold(table: Any) -> Figure:
             axes.tick_params(length=0)
             axes.set(xlabel=r"$\cos\iota$", ylabel=r"$\theta$ [rad]")
             axes.set_title(f"{model}, $N = {ratio:g}$" if len(values) > 1 else f"{model}, any $N$")
-    figure.suptitle("Lowest SNR from which estimates are unbiased and meet Fisher", size=11)
+    figure.suptitle(
+        "Lowest SNR from which estimates are unbiased and reach the Fisher errors", size=11
+    )
     return figure
 
 
 def threshold_population(table: Any) -> Figure:
-    """Plot the fractions of sources that meet Fisher, and of local fits that miss the minimum."""
+    """Plot the fractions of sources that meet the criterion, and of fits that miss the minimum."""
     figure, (row,) = panels(1, 3, (PAGE, 3.0), sharex=True, sharey=True)
     for k, (model, rows) in enumerate(
         table[table.kind != "threshold"].groupby("model", sort=False)
@@ -83,8 +85,8 @@ def threshold_population(table: Any) -> Figure:
                     **style,
                 )
     titles = (
-        "sources that meet Fisher:\nmean and standard deviation",
-        "sources that meet Fisher:\nmedian and 68 % width",
+        "sources at the Fisher errors,\nby mean and standard deviation",
+        "sources at the Fisher errors,\nby median and 68 % width",
         "local fits that miss\nthe global minimum",
     )
     for axes, title in zip(row, titles, strict=True):
