@@ -14,7 +14,7 @@ SAMPLES = "1200000030 3e-25 4e-25\n1200000090 -3e-25 4e-25\n1200000150 0 0\n"
         ("a.par", ISOLATED, ["Ephemeris of J0412-3422", "f0 31.25317 Hz", "none (isolated)"]),
         ("b.par", TIGHT_BINARY, ["binary model DD"]),
         ("c.par", ISOLATED + "BINARY DD\n", ["timing model cannot be used", "needs A1"]),
-        ("d.txt", SAMPLES, ["detector not stated", "|B| 5e-25", "spacing 60.0 s", "zero 1"]),
+        ("d.txt", SAMPLES, ["detector not stated", "|sample| 5e-25", "spacing 60.0 s", "1 zero,"]),
         ("e.txt", "1200000000 1200000100\n", ["Segment list", "duration 100.0 s"]),
         ("f.txt", "10 2e-23\n99 1e-23\n", ["10.0 to 99.0 Hz", "lowest ASD 1e-23"]),
         ("g.csv", "name,par\nJ1,x.par\n", ["Table with 1 row", "name J1, par x.par"]),
