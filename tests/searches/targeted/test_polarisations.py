@@ -18,9 +18,11 @@ from support.simulated import (
 )
 
 import cwduo
+from cwduo.followup.input_caveats import FITTED_MARK
 from cwduo.inference.five_patterns import POLARISATION_PATTERNS
 from cwduo.inference.polarisation_odds import PolarisationLikelihood
 from cwduo.model.polarisation import polarisation
+from cwduo.pulsars.ephemeris import parse_ephemeris
 from cwduo.sky.detectors import tensor_vector_scalar_patterns
 
 WAVES = {
@@ -147,6 +149,14 @@ def test_each_polarisation_is_identified_and_not_vetoed(name, snr):
         plain = cwduo.search(PULSAR, streams)
         assert "disturbed" not in caveat_kinds(plain)
         assert "--polarisations" in plain.verdict_reasons[0]
+
+
+def test_a_scalar_signal_at_a_fitted_phase_pays_the_trials_of_that_fit():
+    """At SNR 20 the p-value is near 1e-80, which 1e99 trials make insignificant."""
+    fitted = parse_ephemeris(f"{STEADY}{FITTED_MARK.format('narrowband')} 1e99\n", "best.par")
+    streams = with_signal(noise(20), 20, WAVES["scalar"], "free")
+    result = cwduo.search(fitted, streams, polarisations=True)
+    assert (result.polarisations.preferred, result.verdict) == ("scalar", "none")
 
 
 def test_a_dipole_at_harmonic_1_with_a_gr_signal_at_harmonic_2():

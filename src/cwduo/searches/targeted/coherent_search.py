@@ -153,7 +153,8 @@ def _veto_caveats(
     """Return the caveats of the vetoes that the data fail.
 
     A non-tensorial or non-stationary signal fails the same vetoes as an instrumental disturbance.
-    If the detectors agree on such a signal, its caveat replaces those of the vetoes.
+    If the detectors agree on such a signal, its caveat replaces those of the vetoes. That caveat
+    also makes the verdict "disturbed", but it names the search that suits the signal.
     `five_patterns` is given only if the user asked for the test of polarisations.
     """
     vetoes = list(checks.veto_caveats(streams, is_significant))
@@ -190,15 +191,24 @@ def _is_non_tensorial(caveats: Sequence[Caveat]) -> bool:
 
 
 def _verdict(
-    p_value: float, caveats: Sequence[Caveat], n_detectors: int, polarisations: Polarisations | None
+    p_value: float,
+    caveats: Sequence[Caveat],
+    n_detectors: int,
+    polarisations: Polarisations | None,
+    phase_trials: float,
 ) -> tuple[Verdict, list[str]]:
-    """Decide the verdict. A non-tensorial signal is judged by the 2F of all five polarisations."""
+    """Decide the verdict from the p-value after trials and the caveats.
+
+    If the user asked for the test of `polarisations`, a non-tensorial signal is judged by the 2F of
+    all five polarisations. Otherwise its caveat makes the verdict "disturbed", as a veto does.
+    """
     if polarisations and _is_non_tensorial(caveats):
         passed = [
             "the detectors agree on a signal with non-tensorial polarisation",
             f"{polarisations.preferred} is preferred",
         ]
-        return checks.verdict(polarisations.p_value, checks.CANDIDATE_P, [], passed)
+        after_trials = sidak_p_value(polarisations.p_value, phase_trials)
+        return checks.verdict(after_trials, checks.CANDIDATE_P, [], passed)
     return checks.verdict(p_value, checks.CANDIDATE_P, caveats, checks.passed_checks(n_detectors))
 
 
@@ -231,6 +241,7 @@ def run_search(inputs: Inputs, options: SearchOptions) -> tuple[TargetedFindings
 
     # Reduce the data to their sufficient statistics.
     full_rate = gather(pulsar, inputs.streams)
+    # True for data at harmonic 1, harmonic 2 or both, and false for any other, such as 4/3.
     is_spin_harmonic = stream_harmonics(full_rate) == HARMONIC_PAIR
     streams = [downsample_for_search(stream) for stream in full_rate]
     harmonics = sorted({stream.harmonic for stream in streams})
@@ -256,7 +267,7 @@ def run_search(inputs: Inputs, options: SearchOptions) -> tuple[TargetedFindings
     upper_limits, limit_errors = limits.upper_limits(posteriors, projection, options.level)
 
     # Significance, vetoes and the verdict.
-    ln_trials = likelihood.ln_trials(generator(0))
+    ln_trials = likelihood.ln_trials(generator(0))  # from fitting the phase jumps; 0 without any
     joint = checks.significance(reduced, ln_trials)
     per_harmonic = {
         harmonic_label(harmonic): checks.significance(group, ln_trials)
@@ -285,7 +296,7 @@ def run_search(inputs: Inputs, options: SearchOptions) -> tuple[TargetedFindings
         from cwduo.searches.targeted.polarisations import compare_polarisations
 
         polarisations = compare_polarisations(five_patterns, harmonics, priors, options.level)
-    verdict, reasons = _verdict(p_value, caveats, len(by_detector), polarisations)
+    verdict, reasons = _verdict(p_value, caveats, len(by_detector), polarisations, phase_trials)
     is_tensor_candidate = verdict == Verdict.CANDIDATE and not _is_non_tensorial(caveats)
 
     ln_odds_by_harmonic = harmonic_ln_odds(likelihood, posteriors, priors)
