@@ -44,7 +44,7 @@ def search_dual(folder: str, c21_max: str, c22_max: str, par: str, *files: str) 
         data_file_2f={"H1": files[1], "L1": files[3]},
         prior=PriorDict(priors | {"iota": Sine(name="iota")}),
         # By default CWInPy removes 0.1 % of Gaussian samples as outliers, which shifts the
-        # posterior of a weak signal.
+        # posterior of a weak signal. The other tasks keep that default, for their real data.
         data_kwargs={"remove_outliers": False},
         outdir=folder,
         label="run",

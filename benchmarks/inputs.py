@@ -19,7 +19,7 @@ from cwduo.sky.calibration import decimation_gain
 
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
-from support import lal_peer  # noqa: E402, F401
+from support import lal_peer  # noqa: E402, F401 (other benchmarks import it from here)
 from support.strain_files import with_gwosc_filters  # noqa: E402
 
 SETTINGS = load_settings({}, use_folder=False)
@@ -86,7 +86,7 @@ def write_strain(folder: Path, number: int, injected: list[Path], *, gwosc: bool
 
 
 def as_frame(hdf5_file: Path) -> Path:
-    """Copy a strain file to a GWF frame file, the format that CWInPy reads."""
+    """Copy the strain file that begins at START to a GWF frame file, which CWInPy reads."""
     epoch, path = (
         lal.LIGOTimeGPS(START),
         hdf5_file.with_name(f"H-H1_TEST-{START}-{FILE_SECONDS}.gwf"),

@@ -4,6 +4,7 @@
 """
 
 import argparse
+import glob
 import json
 import os
 import sys
@@ -63,9 +64,9 @@ def write_archive(folder: Path, pars: list[Path], files: int, rate: int) -> None
 def _strain_on_disk(folder: Path) -> int:
     """Return the bytes of downloaded strain that the store holds at this moment."""
     total = 0
-    with suppress(OSError):
-        for path in folder.glob("store/scratch/*/*"):
-            total += path.stat().st_size
+    for name in glob.glob("store/scratch/*/*", root_dir=folder):
+        with suppress(FileNotFoundError):  # a job has just deleted it
+            total += (folder / name).stat().st_size
     return total
 
 
@@ -133,16 +134,14 @@ def main() -> int:
             summary["heterodyne"] = list(heterodyne_at_two_lengths(folder, files))
     print(json.dumps(summary, indent=2))
     checks = {
-        "the candidates are not the injections": sorted(summary["candidates"])
-        == summary["injected"],
-        "a pulsar has no limit": summary["limits"] == _N_PULSARS,
-        "a file was fetched twice": summary["most_fetches_of_a_file"] == 1,
-        "the strain on disk was not within its limit": 0
-        < summary["most_strain_on_disk"]
-        <= scratch,
+        "the candidates are the injections": {*summary["candidates"]} == {*summary["injected"]},
+        "every pulsar has a limit": summary["limits"] == _N_PULSARS,
+        "each file is fetched once": summary["most_fetches_of_a_file"] == 1,
+        "the strain on disk is within its limit": 0 < summary["most_strain_on_disk"] <= scratch,
     }
-    for failure in (failure for failure, passed in checks.items() if not passed):
-        print(f"FAILED: {failure}", file=sys.stderr)
+    for requirement, is_met in checks.items():
+        if not is_met:
+            print(f"FAILED the check that {requirement}", file=sys.stderr)
     return int(not all(checks.values()))
 
 

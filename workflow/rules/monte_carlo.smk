@@ -1,9 +1,10 @@
-# The paper's Monte Carlo simulation: basis → inject → estimate → aggregate → claims.
+# The Monte Carlo simulation of Bejger and Królak's paper:
+# basis → inject → estimate → aggregate → claims.
 # Each rule's `code` is a hash of the library code that it runs, so editing that code reruns it.
 
 
 rule basis:
-    """Compute the basis functions of both harmonics, which all injections use."""
+    """Compute the four JKS basis waveforms of each harmonic, which all injections use."""
     input:
         lambda w: tracked(plan.pulsar_files(experiment(w))),
     output:
@@ -96,7 +97,7 @@ rule aggregate:
 
 
 rule join_models:
-    """Concatenate the tables of all models."""
+    """Concatenate the tables of all models, from the rule `aggregate` or the rule `study`."""
     localrule: True
     input:
         lambda w: plan.model_tables(experiment(w), w.table),

@@ -1,10 +1,10 @@
 # HTML pages of the tables and the provenance. `snakemake --report` includes them.
-# Snakemake copies a reported rule's params into its report unescaped, so the params of these rules
-# and of the figures must not contain users' text.
+# Snakemake copies a reported rule's params into its report unescaped, so the params of a rule
+# whose output is marked `report` must not contain users' text.
 
 
 rule claims_page:
-    """Set each figure beside the paper's statement about it and our verdict."""
+    """Set each figure beside Bejger and Królak's statement about it and our verdict."""
     localrule: True
     input:
         claims="<results>/tables/claims.tsv",

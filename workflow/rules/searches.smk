@@ -1,9 +1,10 @@
 # The searches of each pulsar. These jobs only compute; figures are drawn by jobs of their own.
 #
 # Every pulsar gets the targeted search. If its ephemeris is not phase-connected over the data,
-# `cover_phase` then runs a narrowband or a semi-coherent search. Further searches run where the
-# pulsar table asks for them. Each folder of src/cwduo/searches names its rules, so that a new search
-# needs no edit here. Their names are:
+# `cover_phase` then runs a narrowband or a semi-coherent search; otherwise its output only records
+# that none was needed. Further searches run where the pulsar table asks for them.
+#
+# Each folder of src/cwduo/searches names its rules, so that a new search needs no edit here:
 #
 #   narrowband     size_box (count templates), scan_box (search a part), conclude_box (join them)
 #   r-mode         size_rmode, scan_rmode and conclude_rmode, likewise
@@ -48,7 +49,8 @@ rule cover_phase:
     benchmark:
         "logs/benchmarks/cover_phase/{pulsar}.tsv"
     threads: survey.covering_threads
-    # Profiles from earlier releases put the jobs before and after this one in the group "search".
+    # Some cluster profiles put the jobs before and after this one in the group "search". Snakemake
+    # can submit them together only if this job, which links them, is in that group too.
     group:
         "search"
     resources:

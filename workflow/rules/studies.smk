@@ -1,4 +1,5 @@
-# Simulations of questions that the paper leaves open. Each study's name is a target.
+# Simulations of questions that Bejger and Królak's paper leaves open. Each study's name is a target,
+# and docs/explanation/studies.md says what it asks. The rule `join_models` merges per-model tables.
 
 
 rule study:

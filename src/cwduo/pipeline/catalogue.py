@@ -402,7 +402,8 @@ def read_catalogue(pulsar_table: str, data_table: str, settings_text: str) -> Ca
         pulsar.sources, pulsar.sources_digest = atnf.sources, digest
 
     heterodyned = [p for p in pulsars.values() if p.uses_strain and not p.error]
-    # Of the catalogue's pulsars, only the fastest matters for the sample rate of the strain.
+    # Of the catalogue's pulsars, only the fastest matters for the sample rate of the strain. It is
+    # the first, because `every_entry` lists them by decreasing spin frequency.
     deciding = [p for p in heterodyned if not p.is_optional] + [
         p for p in heterodyned if p.is_optional
     ][:1]

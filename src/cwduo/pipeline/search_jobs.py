@@ -72,7 +72,7 @@ class Job:
     def options(
         self, inputs: "Inputs", search: Search, written: Mapping[str, object]
     ) -> PulsarOptions:
-        """Build a search's options, without run-wide items for detectors that the data lack."""
+        """Build a search's options. The config's items for detectors without data are dropped."""
         options = search.options.as_written(written)
         detectors = {stream.detector for stream in inputs.streams}
         row_options = self.task["row_options"]
@@ -88,7 +88,9 @@ class Job:
     ) -> "Result":
         """Turn a search's output into its result, under the name of the pulsar's row.
 
-        Upper limits are tested by injections, unless that is turned off or they are not claimed.
+        Unless injections are turned off, they test the upper limits. Limits on a continuous signal
+        (`outcome.limits`) are tested only if the search covers the phase uncertainty, without which
+        they are not valid. A transient search has none of those, and its limits are always tested.
         """
         from cwduo.audits.result import audit_of
         from cwduo.records import to_plain
@@ -104,7 +106,8 @@ class Job:
     def is_fault(self, error: InputError) -> bool:
         """Return whether an error makes the workflow fail.
 
-        It does not for a pulsar of a whole catalogue, nor if a further search has nothing to do.
+        An error in the pulsar's row of the table always does. Any other does not for a pulsar of a
+        whole catalogue, nor if a further search has nothing to do.
         """
         if self.task["error"]:
             return True

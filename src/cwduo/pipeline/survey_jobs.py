@@ -43,6 +43,8 @@ def tables_job(
 ) -> None:
     """Write the table of all pulsars in each format, and the index of their results.
 
+    The results of pulsars and searches that the project no longer lists are deleted.
+
     Parameters
     ----------
     left_out

@@ -134,7 +134,7 @@ def indices(settings: Mapping[str, Any], key: str) -> list[str]:
 
 
 def rmode_ranges(settings: Mapping[str, Any]) -> dict[str, dict[str, float]]:
-    """Return the ranges of A and B for each pulsar whose r-mode band is to be heterodyned."""
+    """Return the ranges of the r-mode frequency coefficients A and B, for each pulsar with any."""
     plan = catalogue(settings)
     search = search_named("rmode")
     ranges = {}
@@ -183,7 +183,8 @@ def covering_threads(wildcards: Any, input: Any) -> int:
 def _sample_count(key: str, files: Iterable[str], indices: Iterable[str], subbands: bool) -> float:
     """Estimate the number of samples that a search holds at once, from the sizes of its files.
 
-    With `subbands`, that is only the largest file of each detector.
+    A search of `subbands` (the r-mode search) holds one file of each detector at a time, which is
+    bounded here by the few largest files.
     """
     sizes = [os.path.getsize(path) for path in files if os.path.isfile(path)]
     for path in indices:  # while an index is missing, Snakemake postpones this function

@@ -1,7 +1,9 @@
 """Loading the ephemeris and the streams that a task of the workflow names.
 
 A stream is the heterodyned data of one detector at one harmonic of the spin frequency. A task
-describes one search of one pulsar, and a `Choice` selects data by time, detector and harmonic.
+describes one search of one pulsar, and a `Choice` selects data by time, detector and harmonic. The
+last of a task's choices is that of its search. The r-mode search covers its wide band with many
+"sub-bands", each of which is a stream at a harmonic between about 1.39 and 1.57.
 """
 
 import itertools
@@ -122,7 +124,7 @@ def deferred_inputs_of(
     # Harmonics that are chosen for the whole run apply only to the other searches.
     choices = [choice | {"harmonics": ()} for choice in task["choices"]]
     entries = defaultdict[float, list[StreamEntry]](list)
-    for entry in task["data"]:
+    for entry in task["data"]:  # a file that states no harmonic is listed under 0
         entries[entry["harmonic"] or entry["stored_harmonic"] or 0].append(entry)
     heterodyned, notes = _from_strain(key, indices, subbands=True)
     paths = defaultdict[float, list[Path]](list)

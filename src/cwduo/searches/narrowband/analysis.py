@@ -5,6 +5,8 @@ the ephemeris may be in either TCB or TDB, there is one scan for each of these t
 keeps the largest 2F in each "cell", an interval along the bank's first axis, which is usually the
 frequency.
 
+A box covers offsets of the spin or, if it has `box.axes`, the timing uncertainties of the
+ephemeris. `box.frequency(cell)` is an offset from the ephemeris, in Hz of spin frequency.
 `box.bands` holds the weighted data of each harmonic of the spin frequency, whereas an excluded band
 and a band of limits are frequency ranges. An alias is a secondary maximum of 2F that gaps in the
 data cause.
@@ -88,6 +90,7 @@ def _candidate(box: Box, peak: Peak) -> Candidate:
     covariance = to_epoch @ refined.covariance @ to_epoch.T
     two_f = joint_projection(peak.reduced).two_f()
     # Along an axis that is narrower than the data can resolve, the error is that resolution.
+    # The errors of the other parameters then assume the ephemeris's value along that axis.
     band = box.bands[-1]
     weights = (band.whitened_basis**2).sum(axis=0)
     bounds = resolution(band.taus, weights, two_f.tolist(), stream_harmonics(box.streams))
@@ -306,7 +309,7 @@ def analyse(
     unmodelled = _unmodelled_signal(main)
     caveats = [
         *input_caveats.data_caveats(box.pulsar, [(r.stream, r.noise) for r in best.reduced]),
-        *([unmodelled] if unmodelled else best.vetoes),
+        *([unmodelled] if unmodelled else best.vetoes),  # either one rules out a candidate
         *phase_caveats,
         *distance_caveats(options.distance),
         *inputs.caveats,

@@ -1,9 +1,13 @@
 """The injection campaign (the "audit") that tests the coverage of a narrowband upper limit.
 
-Each signal is added to frequency-shifted data, and only the templates around it are evaluated. A
-signal with the amplitude of the limit counts as covered if it passes the vetoes, and its 2F exceeds
-the loudest 2F of the real data. If the search found a candidate, the signals are added to Gaussian
-noise instead, because the shifted data would contain the candidate's power.
+Each signal is added to frequency-shifted data, at each amplitude of a grid around the limit, and
+only the templates around it are evaluated. It counts as covered if, at the amplitude of the limit,
+its 2F exceeds the loudest 2F of the real data. The vetoes are applied once to each signal, at the
+lowest amplitude at which it is significant. A vetoed signal is neither detected nor covered at any
+amplitude.
+
+If the search found a candidate, the signals are added to Gaussian noise instead, because the
+shifted data would contain the candidate's power.
 
 The "box" is the searched parameter space: offsets of the spin, or, for an ephemeris box, the timing
 uncertainties. An end-to-end injection is added to the heterodyned data (the streams) themselves,
@@ -69,7 +73,8 @@ def _bin_data(
         noise_ratio = np.trace(samples.precision()) / np.trace(precision)
         samples = replace(samples, weights=samples.weights / noise_ratio)
         pairs.append((stream, with_gaussian_noise(samples, rng) if has_candidate else samples))
-    shifts = abs(box.frequency(0)) * np.linspace(-0.75, 0.75, _N_NOISE_BANDS)
+    half_width = abs(box.frequency(0))  # the offset of the first cell, in Hz
+    shifts = half_width * np.linspace(-0.75, 0.75, _N_NOISE_BANDS)
     data = BinnedData(pairs, rng, shifts.tolist())
     taus = data.times + offsets_and_rates(box.timing, box.streams[0].detector, data.times)[0]
     if box.axes:
@@ -150,8 +155,9 @@ def _inject_at_harmonic(
             refined = np.clip(positions[k], -grid.half_widths, grid.half_widths)
             residual = cycles[k] - refined @ basis - jumps[k, segments]
             weakest = AMPLITUDE_GRID[is_detected[:, k].argmax()]
-            peak = noise + weakest * data.signal(harmonic, z, residual)
-            if data.is_vetoed(peak, np.full(2, np.inf)):
+            peak = noise + weakest * data.signal(harmonic, gain**0.5 * z, residual)
+            noise_dof = np.full(2, np.inf)  # the noise level of each harmonic is taken as known
+            if data.is_vetoed(peak, noise_dof):
                 is_detected[:, k] = is_covered[0, k] = False
     return Injections(amplitude, limit, is_detected, is_covered, noise_two_f)
 

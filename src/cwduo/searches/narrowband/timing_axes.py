@@ -7,7 +7,8 @@ a unit along it is one cycle rms of rotation.
 
 φ is the rotational phase and σ_i the uncertainty of θ_i. A "term" is one source of phase error, at
 1σ, and it is "slow" if it has no annual or orbital modulation. The argument `at` holds the times
-and the phase's partial derivatives at them.
+and the phase's partial derivatives at them. `term_rows` gives the phase of each term, `mixing`
+their correlations, and `rows` the phases of the independent combinations of terms.
 """
 
 import math
@@ -53,7 +54,7 @@ class TimingAxes:
     Attributes
     ----------
     coefficients
-        The standard deviations of each term that a unit along each axis takes, as (terms, axes).
+        The change in each term, in units of its σ, for a unit step along each axis (terms, axes).
     means
         The mean phase of each axis over the data, in cycles, which is subtracted.
     significant_terms

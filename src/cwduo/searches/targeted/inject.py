@@ -131,6 +131,7 @@ def _inject_amplitude(
     """
     harmonic = harmonic_of(Quantity(key), findings)
     harmonics = (1, findings.h0_harmonic)
+    # `findings.priors` are as the user gave them; `settings.priors` have their default bounds too.
     priors = with_flat_amplitudes(findings.settings.priors)
     limit = findings.upper_limits[key]
     median, observed_limit = _observed_median_and_limit(
@@ -170,7 +171,8 @@ def _inject_amplitude(
         [_are_significant(noise + scale * signal, template, trials) for scale in AMPLITUDE_GRID]
     )
     for k in np.flatnonzero(is_detected.any(axis=0)):
-        # The vetoes test the residual of the fit, which hardly depends on the amplitude.
+        # The vetoes test the residual of the fit, which hardly depends on the amplitude. The search
+        # removes the fitted jumps first, so this signal has none.
         scale = AMPLITUDE_GRID[is_detected[:, k].argmax()]
         is_detected[:, k] &= not data.is_vetoed(
             binned_noise[k] + scale * data.signal(harmonic, amplitudes[k], cycles[k]), dof

@@ -1,8 +1,13 @@
 """The injection campaign that tests the upper limits on tensor, vector and scalar amplitudes.
 
 Each injection has only one type of polarisation. It counts as detected if the F-statistic of all
-five antenna patterns is significant and the detectors agree on its amplitudes. As for h0, the
-injections' limits are scaled by the ratio of the quoted limit to the one that is computed here.
+five antenna patterns is significant and the detectors agree on its amplitudes. It counts as covered
+if it is detected, or if its own upper limit exceeds its amplitude.
+
+Those limits are computed here, more coarsely than in the search. So that the *quoted* limit is
+tested, they are scaled by its ratio to the limit that this module computes for the real data. A
+limit from a log-uniform amplitude prior claims no frequentist coverage, so the limit from a flat
+prior is tested as its substitute. The user's priors on the orientation apply in either case.
 
 `fa_fb`, or Γ·ẑ, are the matched-filter outputs of the five patterns. h0_dipole is the amplitude of
 scalar dipole radiation, whose breathing mode has the amplitude |z_b|.
@@ -90,7 +95,7 @@ def _upper_limit_function(
 def inject_polarisations(
     pulsar: Ephemeris, streams: Sequence[ReducedStream], findings: TargetedFindings, count: int
 ) -> Iterator[Injections]:
-    """Run a campaign of `count` injections for each limit, always with flat priors, as for h0."""
+    """Run a campaign of `count` injections for each limit, with flat priors on the amplitudes."""
     assert findings.polarisations
     rng = generator(0, "audit", "polarisations")
     sums = FivePatternSums.of(pulsar, streams)
@@ -101,7 +106,7 @@ def inject_polarisations(
         pulsar, data.times, simulate_phase_offsets(pulsar, findings.phase, data.times, count, rng)
     )
     harmonics = [as_harmonic(label) for label in findings.polarisations.harmonics]
-    is_substitute = bool(findings.settings.priors.least)
+    is_substitute = findings.settings.priors.least > 0  # the lower bound of a log-uniform prior
     for key, quoted_limit in findings.polarisations.upper_limits.items():
         harmonic = 1 if key == Quantity.H0_DIPOLE else max(harmonics)
         index = polarisation_index(harmonic)
@@ -120,12 +125,13 @@ def inject_polarisations(
         two_f = two_f_from_sums(joint, detector_precision.sum(axis=0)[index])
         is_detected = ln_chi2_tail(two_f, 10) < np.log(CANDIDATE_P / len(harmonics))
         for k in np.flatnonzero(is_detected.any(axis=0)):
-            p_value = consistency_p_value(
-                fa_fb[is_detected[:, k].argmax(), k], detector_precision, np.full(2, np.inf)
-            )
+            weakest = fa_fb[is_detected[:, k].argmax(), k]
+            noise_dof = np.full(2, np.inf)  # the noise level of each harmonic is taken as known
+            p_value = consistency_p_value(weakest, detector_precision, noise_dof)
             is_detected[:, k] &= p_value is None or p_value >= DISAGREEMENT_P
         is_covered = is_detected.copy()
         missed_scales = AMPLITUDE_GRID[np.nonzero(~is_detected)[0]]
+        # The factor `limit` of the injected amplitude cancels against that of the scaling.
         is_covered[~is_detected] = (
             upper_limits(joint[~is_detected]) > observed_limit * missed_scales
         )

@@ -58,7 +58,11 @@ def _ln_bayes(likelihood: Likelihood, model: str, priors: Priors) -> float:
 
 
 def harmonic_1_evidence(ln_ratio: float, is_disturbed: bool) -> Harmonic1:
-    """Decide from its odds whether there is emission at the spin frequency."""
+    """Decide whether there is emission at the spin frequency.
+
+    `ln_ratio` is the ln odds for emission there against none, and `is_disturbed` says whether the
+    data at that harmonic fail a veto.
+    """
     return Harmonic1(ln_ratio > math.log(DETECTION_ODDS) and not is_disturbed, ln_ratio)
 
 
@@ -93,6 +97,8 @@ def any_signal(
     projection: Projection, priors: Priors, ln_bayes: list[float], *, has_phase_jumps: bool = False
 ) -> AnySignal:
     """Average the Bayes factors of all models, and estimate the false-alarm probability of that.
+
+    `ln_bayes` has one value for each built-in model, so the data must have both harmonics.
 
     The p-value comes from importance sampling of Gaussian noise with the precision matrices of the
     data. The Markov bound P(B > x) ≤ 1/x replaces it where the simulation does not resolve it, and

@@ -27,7 +27,8 @@ def _limits(findings: "TargetedFindings", is_locked: bool) -> tuple["UpperLimit"
 
     limits = upper_limits(findings, findings.upper_limits, Method.BAYESIAN, findings.astrophysics)
     if findings.polarisations and is_locked:
-        # The tensor, vector and scalar limits are those of the highest harmonic in the data.
+        # `upper_limits` assigns the tensor, vector and scalar limits to the harmonic of h0. If the
+        # data have only harmonic 1, they belong to that one.
         highest = max((limit.harmonic for limit in limits), default=findings.h0_harmonic)
         limits += tuple(
             replace(limit, model="five polarisations", harmonic=min(limit.harmonic, highest))
