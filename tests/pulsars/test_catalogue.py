@@ -109,7 +109,7 @@ def test_the_real_catalogue(atnf):
 
 def test_a_result_has_the_catalogue_its_distance_and_no_spin_down_in_a_cluster(book, write):
     user_file = write(
-        "own.par",
+        "user.par",
         "PSRJ J0512+1122\nRAJ 05:12:06\nDECJ 11:22:38\nF0 47.8113\nF1 -1e-15\nPEPOCH "
         "60450\nUNITS TDB\n",
     )
@@ -259,7 +259,7 @@ def test_heterodyne_skips_lost_phases_and_samples_fast_enough_for_each_box(
     book, archive, tmp_path, write
 ):
     user_file = write(
-        "own.par",
+        "user.par",
         "PSR B0410-34\nRAJ 04:12:06\nDECJ -34:22:39\nF0 31.2532\nPEPOCH 58570\nUNITS TDB\n",
     )
     result = cwduo.heterodyne(

@@ -28,7 +28,7 @@ def max_phase_difference(first, second):
     return np.abs((one - other + 0.5) % 1 - 0.5).max()
 
 
-def kinds(text, mjd=57000, days=100):
+def caveat_codes(text, mjd=57000, days=100):
     start = gps_of_mjd(mjd)
     return [
         caveat.kind for caveat in validity.caveats_between(parse(text), start, start + days * DAY)
@@ -49,7 +49,7 @@ def kinds(text, mjd=57000, days=100):
 )
 def test_units_follow_the_writing_program(marks, units, has_caveat):
     assert parse(BARE + marks).units == units
-    assert kinds(BARE + marks) == ["assumed-units", "ephemeris-precision"] * has_caveat
+    assert caveat_codes(BARE + marks) == ["assumed-units", "ephemeris-precision"] * has_caveat
 
 
 def test_a_real_file_of_tempo_is_in_tdb(shared):
@@ -99,7 +99,7 @@ def test_terms_that_change_the_phase_are_applied(line):
 def test_a_near_solar_system_ephemeris_is_substituted(name):
     text = ISOLATED.replace("DE405", name)
     validity.require_modelled(parse(text), 1.1e9, 1.2e9)
-    assert kinds(text) == []
+    assert caveat_codes(text) == []
 
 
 def test_a_refusal_gives_the_size_and_a_small_term_is_only_named():
@@ -107,15 +107,15 @@ def test_a_refusal_gives_the_size_and_a_small_term_is_only_named():
     with pytest.raises(InputError, match=r"X2DOT = 1e-16 \(line 15, up to 0.48 cycles"):
         validity.require_modelled(parse(TIGHT_BINARY + "X2DOT 1e-16"), *span)
     validity.require_modelled(parse(TIGHT_BINARY + "X2DOT 5e-18"), *span)
-    assert kinds(TIGHT_BINARY + "X2DOT 5e-18") == ["unmodelled-term"]
-    assert kinds(ISOLATED + "FUTURE_TERM 3") == ["unmodelled-term"]
+    assert caveat_codes(TIGHT_BINARY + "X2DOT 5e-18") == ["unmodelled-term"]
+    assert caveat_codes(ISOLATED + "FUTURE_TERM 3") == ["unmodelled-term"]
 
 
 def test_vela_is_not_known_past_its_range(shared):
     text = (shared / "par/vela_wave.par").read_text()
     finish = next(float(line.split()[1]) for line in text.splitlines() if line.startswith("FINISH"))
-    assert "ephemeris-range" in kinds(text, finish + 970)
-    assert kinds(text, finish - 200) == []
+    assert "ephemeris-range" in caveat_codes(text, finish + 970)
+    assert caveat_codes(text, finish - 200) == []
 
 
 @pytest.mark.parametrize(
@@ -124,12 +124,12 @@ def test_vela_is_not_known_past_its_range(shared):
 def test_a_millisecond_pulsar_is_phase_connected_a_year_past_its_range(shared, name):
     text = (shared / f"par/{name}.par").read_text()
     finish = next(float(line.split()[1]) for line in text.splitlines() if line.startswith("FINISH"))
-    assert kinds(text, finish + 300, 130) == []
+    assert caveat_codes(text, finish + 300, 130) == []
 
 
 def test_a_loose_frequency_lets_the_phase_slip():
-    assert kinds(ISOLATED.replace("31.25317", "31.25317 1 1e-6")) == ["ephemeris-precision"]
-    assert kinds(ISOLATED.replace("31.25317", "31.25317 1 1e-10")) == []
+    assert caveat_codes(ISOLATED.replace("31.25317", "31.25317 1 1e-6")) == ["ephemeris-precision"]
+    assert caveat_codes(ISOLATED.replace("31.25317", "31.25317 1 1e-10")) == []
 
 
 def test_a_long_polynomial_diverges(examples):

@@ -92,7 +92,7 @@ def test_the_store_knows_a_pulsar_under_another_name(write, archive, tmp_path):
 def test_a_file_and_an_entry_have_psrcats_distance(keys, distance, error, write):
     book = write("psrcat.db", entry("J0412-3422", 31.25317, PEPOCH="60450", **keys))
     lines = "".join(f"{key} {value}\n" for key, value in keys.items() if value)
-    user_file = write("own.par", STEADY.replace("DIST   0.3\n", lines))
+    user_file = write("user.par", STEADY.replace("DIST   0.3\n", lines))
     for pulsar in (
         cwduo.read_ephemeris("J0412-3422", catalogue=book),
         cwduo.read_ephemeris(user_file),

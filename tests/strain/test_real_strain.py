@@ -192,6 +192,12 @@ def test_lists_of_frames_and_pycbcs_files(par, write, tmp_path, rng):
     assert "2^69" in " ".join(cwduo.search(par, scaled).warnings)
 
 
+def test_lists_of_frames_that_name_each_other_are_refused(par, write, tmp_path):
+    write("b.ffl", "a.ffl\n")
+    with pytest.raises(cwduo.InputError, match=r"a\.ffl: this list of frames includes itself"):
+        cwduo.heterodyne(par, write("a.ffl", "b.ffl\n"), tmp_path / "out")
+
+
 def test_sfts_are_recognised_and_refused(par, write, tmp_path):
     sft = write("sfts/H-1_H1_1800SFT-1238200320-1800.sft", struct.pack("<d", 2) + bytes(40))
     for given in (sft, sft.parent):

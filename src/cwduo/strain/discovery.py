@@ -44,12 +44,14 @@ def strain_files_in(folder: Path) -> Iterator[Path]:
         yield from (path for path in visible if path.suffix.lower() in SUFFIXES)
 
 
-def frames_listed_in(path: str) -> Iterator[str]:
+def frames_listed_in(path: str, parents: Sequence[str] = ()) -> Iterator[str]:
     """Yield the frame files named in a frame file list or a LAL cache.
 
     A line is "path start duration ..." in the former, and "site type start duration URL" in the
-    latter. A frame file list may name other lists.
+    latter. A frame file list may name other lists; `parents` are those that led to this one.
     """
+    if os.path.realpath(path) in parents:
+        raise InputError(f"{path}: this list of frames includes itself; remove that line")
     for number, line in enumerate(read_text(path, TABLE_BYTES).split("\n"), 1):
         if not (line := line.strip()) or line.startswith("#"):
             continue
@@ -64,8 +66,8 @@ def frames_listed_in(path: str) -> Iterator[str]:
         # A relative path is looked for beside the list first, and then in the working directory.
         beside_list = os.path.join(os.path.dirname(path), frame)
         frame = frame if os.path.exists(frame) and not os.path.exists(beside_list) else beside_list
-        if frame.lower().endswith(".ffl") and os.path.abspath(frame) != os.path.abspath(path):
-            yield from frames_listed_in(frame)
+        if frame.lower().endswith(".ffl"):
+            yield from frames_listed_in(frame, [*parents, os.path.realpath(path)])
         else:
             yield frame
 
