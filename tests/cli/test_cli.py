@@ -128,14 +128,9 @@ def test_heterodyne_inspect_and_forecast(run, par, write, tmp_path, rng):
         2,
     )
     assert "DATA 64" in run("inspect", strain).out
-    assert (
-        len(
-            run(
-                "forecast", "--par", par, "--distance", 1, "--noise", f"H1:{paths[4]}"
-            ).out.splitlines()
-        )
-        == 22
-    )
+    forecast = run("forecast", "--par", par, "--distance", 1, "--noise", f"H1:{paths[4]}").out
+    rows = [line.split() for line in forecast.splitlines() if line.startswith(" ")][1:]
+    assert [int(row[0]) for row in rows] == list(range(5, 91, 5))
 
 
 def test_inspect_reports_a_timing_model_that_cannot_be_evaluated(run, par, write):
