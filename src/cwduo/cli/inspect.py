@@ -5,8 +5,10 @@ used.
 """
 
 import argparse
+import os
 import re
 from collections import Counter
+from contextlib import suppress
 from typing import Any
 
 from cwduo.cli import options
@@ -18,6 +20,8 @@ from cwduo.text import AnyPath, read_bytes, read_text
 _TABLE_COLUMNS = (("name", "par"), ("pulsar", "file"), ("name", "ra", "dec"))
 # A row of a glitch list: a pulsar's name followed by an MJD, or a cell of an HTML table.
 _GLITCH_ROW = r"(?:[0-9]{4}[+-][0-9]{2,4}|(?i:crab|vela)).*\b[3-7][0-9]{4}\b|<[tT][dDrR]"
+# Words in the name or the header of a list of instrumental lines.
+_LINE_LIST_WORDS = r"(?i)lines|\bcomb\b|\bcomments\b"
 # A line of a .par file that gives the pulsar's name, position or spin frequency.
 _EPHEMERIS_LINE = re.compile(
     r"^[ \t\"]*(?:RAJ?|DECJ?|ELONG|LAMBDA|F0|PSR[JB]?)\W+\w*[0-9]", re.I | re.M
@@ -195,6 +199,7 @@ def describe_file(
     from cwduo.pulsars.lookup import split_name
     from cwduo.strain import files as strain
     from cwduo.strain.discovery import FRAME_LISTS, frames_listed_in
+    from cwduo.streams.line_lists import read_lines
 
     if (catalogue or split_name(path)[0] == "atnf") and not channels:
         return _describe_ephemeris(path, catalogue)
@@ -228,4 +233,7 @@ def describe_file(
         return {"kind": "glitches", "glitches": len(glitches), "last_mjd": glitch_list.end}
     if is_ephemeris or _EPHEMERIS_LINE.search(head):
         return _describe_ephemeris(path)
+    if re.search(_LINE_LIST_WORDS, f"{os.path.basename(name)} {head[:2000]}"):
+        with suppress(InputError):  # a noise curve or a stream may mention lines too
+            return {"kind": "lines", "lines_and_combs": len(read_lines(os.fspath(path)))}
     return _describe_columns(path)
