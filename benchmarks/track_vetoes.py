@@ -20,7 +20,7 @@ def main(draws: int, names: list[str]) -> None:
     """Print the number of candidates in each case, and the vetoes that rejected the others."""
     vela = VelaInO3(ROOT.parent / "shared/data")
     for name in names or CASES:
-        rng = np.random.default_rng([1, *name.encode()])
+        rng = np.random.default_rng([2, *name.encode()])
         outcomes = Counter(outcome(vela.pulsar, *CASES[name](vela, rng)) for _ in range(draws))
         print(name, dict(outcomes.most_common()), flush=True)
 

@@ -4,16 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import stats
 from support.artefacts import CASES, VelaInO3, outcome
 from support.simulated import DAY, PULSAR, START, caveat_kinds, noise, with_signal
 
 import cwduo
 from cwduo.searches.track.analysis import set_up
-from cwduo.searches.track.bayes_factor import BayesFactor, p_value
+from cwduo.searches.track.bayes_factor import N_BACKGROUND_TRIALS, BayesFactor
 from cwduo.searches.track.fstat import WhitenedStream
 from cwduo.searches.track.options import TrackOptions
 from cwduo.searches.track.tracker import Tracker
-from cwduo.searches.track.vetoes import TrackSums, VetoTest, semicoherent_veto
+from cwduo.searches.track.upper_limits import _VETO_EFFICIENCY
+from cwduo.searches.track.vetoes import TrackSums, Veto, VetoTest, semicoherent_veto, transient_veto
 
 SMALL = {"df0": 1e-4, "df1": 1e-12, "cores": 1}
 
@@ -35,19 +37,60 @@ def test_a_transient_is_vetoed_however_many_segments_add_noise_peaks(n_segments,
     assert {veto_of(rng, snrs_squared, weights) for _ in range(100)} == {VetoTest.PERSISTENCE}
 
 
-@pytest.mark.parametrize("weights", [[0.249, 0.249, 0.251, 0.251], [0.01, 0.3, 0.69], [0.02] * 50])
-@pytest.mark.parametrize("relative_snr_squared", [0.6, 2, 1e4])
+def allowed_vetoes(n_signals):
+    """Return the count that the upper limit's veto rate exceeds with a probability of 1e-4."""
+    return stats.binom.isf(1e-4, n_signals, 1 - _VETO_EFFICIENCY)
+
+
+@pytest.mark.parametrize(
+    "weights", [[0.249, 0.249, 0.251, 0.251], [0.01, 0.3, 0.69], [0.02] * 50, [0.004] * 250]
+)
+@pytest.mark.parametrize("relative_snr_squared", [0.2, 0.6, 2, 1e4])
 def test_a_continuous_signal_passes_as_often_as_the_upper_limit_assumes(
     weights, relative_snr_squared, rng
 ):
-    """A marginal signal often has most of its excess in two of four segments, by chance.
+    """The limit assumes one veto rate for all SNRs, so the rate must not exceed it at any.
 
-    The SNR² is relative to 20√K, which is somewhat below the detection threshold for K segments.
+    That includes signals below the detection threshold, which is near an SNR² of 20√K for K
+    segments, because the limit counts every signal that exceeds the loudest track of the noise.
     """
     snr_squared = relative_snr_squared * 20 * np.sqrt(len(weights))
     weights = np.array(weights)
-    vetoes = [veto_of(rng, snr_squared * weights, weights) for _ in range(300)]
-    assert sum(veto is not None for veto in vetoes) <= 1
+    vetoes = [veto_of(rng, snr_squared * weights, weights) for _ in range(400)]
+    assert sum(veto is not None for veto in vetoes) <= allowed_vetoes(400)
+
+
+@pytest.mark.parametrize("snr_squared", [20, 50, 1e6])
+def test_a_continuous_signal_is_rarely_taken_for_a_transient(snr_squared, rng):
+    """An SNR² of 20 is far below the detection threshold, even in these four segments."""
+    n_bins = 96
+    precision = np.tile(np.eye(2), (n_bins, 1, 1, 1))
+    fa_fb = rng.standard_normal((400, n_bins, 1, 4)).view(complex)
+    fa_fb[..., 0] += np.sqrt(snr_squared / n_bins)
+    assert sum(transient_veto(x, precision) is not None for x in fa_fb) <= allowed_vetoes(400)
+
+
+def test_a_short_artefact_across_a_segment_boundary_is_vetoed_as_a_transient(monkeypatch):
+    """Two segments each get a sixteenth of its SNR², which the other vetoes sometimes pass."""
+    for veto in ("semicoherent_veto", "coherence_veto", "sidereal_veto"):
+        monkeypatch.setattr(f"cwduo.searches.track.tracker.{veto}", lambda *_: None)
+    window = {"window": "rect", "window_start": START + 35 * DAY, "window_duration": 10 * DAY}
+    streams = with_signal(noise(0, days=120, detectors=["L1"]), 30, **window)
+    grid = set_up(PULSAR, streams, TrackOptions(df0=2e-5, df1=0, segment_length=40 * DAY)).grid
+    tracker = Tracker(PULSAR, streams, grid)
+    outlier = tracker.followed_up(tracker.loudest())
+    assert outlier.sums.excess().sum() < 30**2 / 4
+    assert outlier.veto.test == VetoTest.TRANSIENT
+
+
+def test_a_significant_track_is_vetoed_however_low_its_bayes_factor(monkeypatch):
+    monkeypatch.setattr("cwduo.searches.track.tracker._FOLLOW_UP_LN_BAYES", np.inf)
+    monkeypatch.setattr(
+        "cwduo.searches.track.tracker.semicoherent_veto",
+        lambda *_: Veto(VetoTest.PERSISTENCE, "always"),
+    )
+    options = TrackOptions(df0=1e-4, df1=1e-12)
+    assert outcome(PULSAR, with_signal(noise(0, spacing=900), 15), options) == "PERSISTENCE"
 
 
 def test_power_that_persists_without_constant_amplitudes_fails_the_coherent_follow_up():
@@ -72,18 +115,22 @@ def test_the_background_of_a_loud_signal_is_measured_and_it_remains_a_candidate(
 
 
 @pytest.mark.parametrize("excluded", [0.4, 0.8])
-def test_an_excluded_band_does_not_make_noise_significant(excluded, rng):
-    """The p-values may be conservative, because more paths leave a narrow remaining band."""
+def test_p_values_of_noise_are_uniform_beside_an_excluded_band(excluded, rng):
+    """The data and the shifted trials are exchangeable, so the rank of the data is uniform.
+
+    A background that is too low would make false candidates, and one too high would raise limits.
+    """
     streams = noise(0, days=36, spacing=1800)
     grid = set_up(PULSAR, streams, TrackOptions(df0=6e-5, df1=0, segment_length=4 * DAY)).grid
     (fstat_map,) = Tracker(PULSAR, streams, grid).maps
-    p_values = []
+    ranks = []
     for _ in range(60):
         fstat_map.two_f[:] = rng.chisquare(4, fstat_map.two_f.shape)
         fstat_map.two_f[..., : int(excluded * grid.shape[1])] = 0
         statistic = BayesFactor([fstat_map], grid, PULSAR.f0)
-        p_values.append(p_value(statistic.ln_bayes, statistic.background()).value)
-    assert np.median(p_values) > 0.3
+        ranks.append(np.count_nonzero(statistic.background() > statistic.ln_bayes))
+    uniform = stats.randint(0, N_BACKGROUND_TRIALS + 1)
+    assert abs(np.mean(ranks) - uniform.mean()) < 3.5 * uniform.std() / np.sqrt(len(ranks))
 
 
 def test_a_single_segment_has_no_background_and_can_hold_a_candidate():
@@ -94,7 +141,7 @@ def test_a_single_segment_has_no_background_and_can_hold_a_candidate():
 
 def test_a_loud_outlier_that_its_background_explains_is_disturbed(monkeypatch):
     """With the vetoes switched off, the background alone must reject a burst."""
-    for veto in ("semicoherent_veto", "coherence_veto", "sidereal_veto"):
+    for veto in ("semicoherent_veto", "coherence_veto", "sidereal_veto", "transient_veto"):
         monkeypatch.setattr(f"cwduo.searches.track.tracker.{veto}", lambda *_: None)
     window = {"window": "rect", "window_start": START, "window_duration": 2 * DAY}
     result = cwduo.track(PULSAR, with_signal(noise(0, spacing=900), 30, **window), **SMALL)

@@ -13,7 +13,6 @@ from cwduo.pulsars.phase import offsets_and_rates, rotational_phase
 from cwduo.pulsars.read import read_timing
 from cwduo.pulsars.units import gps_of_mjd
 from cwduo.searches.track.analysis import set_up
-from cwduo.searches.track.bayes_factor import CANDIDATE_P, p_value
 from cwduo.searches.track.options import TrackOptions
 from cwduo.searches.track.tracker import Tracker
 from cwduo.sky.detectors import antenna_patterns
@@ -96,18 +95,24 @@ def steady_line(vela, rng, snrs=(70, 700), with_h1=True, df0=6e-5):
     return vela.streams(rng, waves, _log_uniform(rng, *snrs)), replace(_OPTIONS, df0=df0)
 
 
-def ten_day_artefact(vela, rng, snrs=(31, 45), is_modulated=False):
-    """A sinusoid in L1 alone for ten days. If `is_modulated`, it has a signal's antenna pattern."""
+def transient_artefact(vela, rng, days=(10, 10), snrs=(31, 45), is_modulated=False):
+    """A sinusoid in L1 alone, whose duration is log-uniform in the range `days`.
+
+    If `is_modulated`, it has a signal's antenna pattern.
+    """
     times = vela.times["L1"]
-    start, offset = rng.choice(times[times < times[-1] - 10 * DAY]), rng.uniform(-4e-5, 4e-5)
+    duration = DAY * (_log_uniform(rng, *days) if days[0] < days[1] else days[0])
+    start, offset = rng.choice(times[times < times[-1] - duration]), rng.uniform(-4e-5, 4e-5)
     wave = np.exp(4j * np.pi * offset * (times - start))
     if is_modulated:
         wave = wave * vela.signal(rng, np.zeros_like)["L1"]
-    wave *= (times >= start) & (times < start + 10 * DAY)
+    wave *= (times >= start) & (times < start + duration)
     return vela.streams(rng, {"L1": wave}, _log_uniform(rng, *snrs)), _OPTIONS
 
 
-def wandering_signal(vela, rng, snrs, timing_noise=1e-14, assumed=1.0, glitches=0):
+def wandering_signal(
+    vela, rng, snrs, timing_noise=1e-14, assumed=1.0, glitches=0, segment_length=None
+):
     """A signal whose f1 walks by `timing_noise` Hz/s in 30 days, with glitches of up to 10 µHz.
 
     The search is told `assumed` times that timing noise.
@@ -120,7 +125,11 @@ def wandering_signal(vela, rng, snrs, timing_noise=1e-14, assumed=1.0, glitches=
     f0 += rng.uniform(-1e-5, 1e-5) - (f0.min() + f0.max()) / 2
     waves = vela.signal(rng, partial(np.interp, xp=nodes, fp=3600 * np.cumsum(f0)))
     options = replace(
-        _OPTIONS, df1=3e-12, timing_noise=assumed * timing_noise, glitch_rate=glitches or 0.43
+        _OPTIONS,
+        df1=3e-12,
+        segment_length=segment_length,
+        timing_noise=assumed * timing_noise,
+        glitch_rate=glitches or 0.43,
     )
     return vela.streams(rng, waves, _log_uniform(rng, *snrs)), options
 
@@ -130,8 +139,19 @@ CASES = {
     "line": steady_line,
     "line-wide-band": partial(steady_line, df0=2e-4),
     "line-L1-only": partial(steady_line, with_h1=False),
-    "ten-days": ten_day_artefact,
-    "ten-days-modulated": partial(ten_day_artefact, is_modulated=True),
+    "ten-days": transient_artefact,
+    "ten-days-modulated": partial(transient_artefact, is_modulated=True),
+    "1-to-100-days": partial(transient_artefact, days=(1, 100)),
+    "1-to-100-days-modulated": partial(transient_artefact, days=(1, 100), is_modulated=True),
+    "weak-3-to-60-days": partial(
+        transient_artefact, days=(3, 60), snrs=(12, 30), is_modulated=True
+    ),
+    "marginal-signal": partial(wandering_signal, snrs=(9, 14)),
+    "marginal-signal-timing-noise": partial(wandering_signal, snrs=(11, 16), timing_noise=3e-13),
+    "marginal-signal-glitches": partial(wandering_signal, snrs=(11, 18), glitches=3),
+    "marginal-signal-short-segments": partial(
+        wandering_signal, snrs=(14, 20), timing_noise=3e-13, segment_length=3 * DAY
+    ),
     "weak-signal": partial(wandering_signal, snrs=(14, 20)),
     "weak-signal-timing-noise": partial(wandering_signal, snrs=(15, 22), timing_noise=3e-13),
     "signal-timing-noise": partial(wandering_signal, snrs=(22, 1000), timing_noise=3e-13),
@@ -145,7 +165,6 @@ CASES = {
 def outcome(pulsar, streams, options):
     """Return "candidate", or else the name of the first veto, or "not significant"."""
     outlier, exclusions = Tracker(pulsar, streams, set_up(pulsar, streams, options).grid).search()
-    statistic = outlier.statistic
-    if not outlier.veto and p_value(statistic.ln_bayes, statistic.background()).value < CANDIDATE_P:
+    if not outlier.veto and outlier.statistic.is_significant:
         return "candidate"
     return exclusions[0].outlier.veto.test.name if exclusions else "not significant"

@@ -162,8 +162,9 @@ def analyse(
     ln_bayes = outlier.statistic.ln_bayes
     background = outlier.statistic.background()
     significance = p_value(ln_bayes, background)
-    is_candidate = significance.value < CANDIDATE_P and not outlier.veto
-    outlier = tracker.refined(outlier) if is_candidate else replace(outlier, pieces=(), reduced=())
+    is_candidate = outlier.statistic.is_significant and not outlier.veto
+    if not is_candidate:
+        outlier = replace(outlier, pieces=(), reduced=())
 
     phase, phase_caveats = input_caveats.assess_phase(inputs, ephemeris_model(pulsar)[0], streams)
     phase_caveats = [caveat for caveat in phase_caveats if caveat.kind not in _IRRELEVANT_CAVEATS]

@@ -80,6 +80,7 @@ class BayesFactor:
             for hypothesis in self._hypotheses
         ]
         self.ln_bayes = float(np.logaddexp.reduce(self._ln_terms))
+        self._background: FloatArray | None = None
 
     def track(self) -> Track:
         """Return the most probable track under the most probable hypothesis."""
@@ -106,22 +107,30 @@ class BayesFactor:
 
         There are none if only one segment has data, because shifting it would change nothing.
 
-        An excluded band would block almost every path once its segments are shifted apart, and
-        make the background far too low. It is therefore filled with the remaining data, and B is
-        scaled to the fraction of the band that remains.
+        An excluded band stays in place, and only the remaining states are shifted, so that it
+        blocks the same paths in each trial as in the data. The trials are computed only once.
         """
-        if np.count_nonzero(np.sum([m.snr_fractions for m in self._maps], axis=0)) < 2:
-            return np.empty(0)
+        if self._background is None:
+            n_with_data = np.count_nonzero(np.sum([m.snr_fractions for m in self._maps], axis=0))
+            self._background = self._shifted_trials() if n_with_data > 1 else np.empty(0)
+        return self._background
+
+    def _shifted_trials(self) -> FloatArray:
         size = N_BACKGROUND_TRIALS, self._grid.n_segments
         shifts = generator(0, "slides").integers(0, self._grid.shape[1], size)
-        maps = [fstat_map.with_exclusions_filled() for fstat_map in self._maps]
-        remaining = 1 - self._maps[-1].excluded_fraction
+        is_searched = np.any([fstat_map.two_f[:, 0] for fstat_map in self._maps], axis=0)
         ln_terms = []
         with ThreadPoolExecutor(self._cores) as pool:
             for hypothesis in self._hypotheses:
-                trial = partial(self._hmm.ln_bayes, _emissions(maps, hypothesis))
+                emissions = _emissions(self._maps, hypothesis)
+                trial = partial(self._hmm.ln_bayes, emissions, is_searched=is_searched)
                 ln_terms.append(np.array([*pool.map(trial, shifts)]) + hypothesis.ln_prior)
-        return np.sort(np.logaddexp.reduce(ln_terms))[::-1] + math.log(remaining or 1)
+        return np.sort(np.logaddexp.reduce(ln_terms))[::-1]
+
+    @property
+    def is_significant(self) -> bool:
+        """Whether the p-value against the background is low enough for a candidate."""
+        return p_value(self.ln_bayes, self.background()).value < CANDIDATE_P
 
 
 class PValue(NamedTuple):

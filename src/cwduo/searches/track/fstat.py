@@ -15,7 +15,7 @@ of f1 share one "row" of 2F.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -203,18 +203,6 @@ class FstatMap:
     def excluded_fraction(self) -> float:
         """The fraction of the states, in segments with data, whose 2F a veto has set to zero."""
         return float(np.mean(self.two_f[self.snr_fractions > 0, 0] == 0))
-
-    def with_exclusions_filled(self) -> "FstatMap":
-        """Return a map in which excluded states repeat the remaining states of their segment."""
-        if not self.excluded_fraction:
-            return self
-        two_f = self.two_f.copy()
-        for segment in two_f:
-            is_excluded = segment[0] == 0
-            if not is_excluded.all():
-                sources = np.resize(np.flatnonzero(~is_excluded), np.count_nonzero(is_excluded))
-                segment[:, is_excluded] = segment[:, sources]
-        return replace(self, two_f=two_f)
 
 
 def _fstat_map(streams: Sequence[WhitenedStream], grid: SearchGrid) -> FstatMap:

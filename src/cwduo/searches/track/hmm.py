@@ -26,7 +26,7 @@ from functools import partial
 
 import numpy as np
 
-from cwduo.arrays import Array, FloatArray, IntArray
+from cwduo.arrays import Array, BoolArray, FloatArray, IntArray
 from cwduo.pulsars.marks import KnownGlitch
 from cwduo.searches.track import kernel
 from cwduo.searches.track.grid import SearchGrid, centred_indices, detectable_snr_squared, f1_rows
@@ -177,11 +177,17 @@ class HiddenMarkovModel:
         probabilities = np.full(self.shape, 1 / math.prod(self.shape), np.float32)
         return probabilities, np.empty_like(probabilities)
 
-    def ln_bayes(self, emissions: Emissions, shifts: IntArray | None = None) -> float:
+    def ln_bayes(
+        self,
+        emissions: Emissions,
+        shifts: IntArray | None = None,
+        is_searched: BoolArray | None = None,
+    ) -> float:
         """Compute ln B with the forward algorithm.
 
-        For a background trial, `shifts` moves each segment by a number of states in f0, which
-        breaks every continuous path.
+        For a background trial, `shifts` moves each segment cyclically by a number of states in f0,
+        which breaks every continuous path. If the mask `is_searched` (segments, f0 states) is
+        given, the states move only among the positions at which it is True.
         """
         probabilities, workspace = self._uniform_prior()
         total = emissions.ln_scale
@@ -189,6 +195,10 @@ class HiddenMarkovModel:
             if k:
                 self._transitions[k - 1](probabilities, workspace, down_fraction=DOWN_FRACTION)
             shift = 0 if shifts is None else int(shifts[k])
+            if is_searched is not None and not is_searched[k].all():
+                sources = np.arange(self.shape[1])
+                sources[is_searched[k]] = np.roll(sources[is_searched[k]], -shift)
+                ratios, shift = ratios.take(sources, axis=1), 0
             total += math.log(kernel.update(probabilities, ratios, self._rows, shift))
         return total
 

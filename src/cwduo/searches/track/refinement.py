@@ -120,10 +120,25 @@ class _PhaseFitter:
             for harmonic, fa_fb, precision in _binned_sums(self._streams, edges, guess)
         ]
 
-        def two_f(coefficients: FloatArray) -> FloatArray:
-            exponent = -2j * np.pi * coefficients @ phase_basis
-            outputs = [np.exp(harmonic * exponent) @ sums.T for harmonic, sums in whitened]
+        def screened_two_f(coefficients: FloatArray) -> FloatArray:
+            """Return 2F of many polynomials (polynomials, degree), in single precision."""
+            angles = (2 * np.pi * coefficients @ phase_basis).astype(np.float32)
+            outputs = [
+                np.cos(harmonic * angles) @ sums.T - 1j * (np.sin(harmonic * angles) @ sums.T)
+                for harmonic, sums in whitened
+            ]
             return np.sum(np.abs(outputs) ** 2, axis=(0, -1))
+
+        def cost(coefficients: FloatArray, scale: float) -> tuple[float, FloatArray]:
+            """Return −2F/`scale`, and its gradient with respect to the coefficients."""
+            exponent = -2j * np.pi * (coefficients @ phase_basis)
+            value, gradient = 0.0, np.zeros(degree)
+            for harmonic, sums in whitened:
+                terms = sums * np.exp(harmonic * exponent)
+                products = terms.sum(axis=1).conj() @ terms
+                value += products.real.sum()
+                gradient += 4 * np.pi * harmonic * (phase_basis @ products.imag)
+            return -value / scale, -gradient / scale
 
         # Each segment's frequency is wrong by about one grid step, and the resulting phase errors
         # accumulate along the piece.
@@ -131,15 +146,15 @@ class _PhaseFitter:
         sigmas = sigma / np.arange(1, degree + 1) ** 0.7
         starts = sigmas * generator(0, "starts").standard_normal((_N_RANDOM_STARTS, degree))
         starts[0] = 0
-        values = np.concatenate([two_f(batch) for batch in np.split(starts, 8)])
+        values = np.concatenate([screened_two_f(batch) for batch in np.split(starts, 8)])
         local_fits = (
-            optimize.minimize(lambda x: -two_f(x) / (1 + values.max()), initial)
+            optimize.minimize(cost, initial, args=(1 + values.max(),), jac=True)
             for initial in starts[np.argsort(-values)[:_N_LOCAL_FITS]]
         )
         best = min(local_fits, key=lambda fit: fit.fun).x
         for coefficient, polynomial in zip(best, legendre, strict=True):
             guess = guess + coefficient * polynomial.convert([start, end], Polynomial)
-        return PhasePiece(start, end, guess, float(two_f(best)))
+        return PhasePiece(start, end, guess, -float(cost(best, 1.0)[0]))
 
     def subdivide(self, whole: PhasePiece) -> list[PhasePiece]:
         """Halve a piece recursively, as far as that raises 2F significantly."""
@@ -198,9 +213,26 @@ def _whitened_outputs(
     return (_whitening(precision.T) @ fa_fb[..., None])[..., 0]
 
 
-def coherent_two_f(streams: Sequence[WhitenedStream], pieces: Sequence[PhasePiece]) -> float:
-    """Return 2F of all the data at a refined phase, with the noise weights of the segments' 2F."""
-    return float(np.sum(np.abs(_whitened_outputs(streams, pieces).sum(axis=0)) ** 2))
+def coherent_bin_sums(
+    streams: Sequence[WhitenedStream], grid: SearchGrid, track: Track, pieces: Sequence[PhasePiece]
+) -> tuple[ComplexArray, FloatArray]:
+    """Return (F_a, F_b) and Γ at a refined phase, in time bins much shorter than a segment.
+
+    Their shapes are (bins, harmonics, 2) and (bins, harmonics, 2, 2). Both are divided by the noise
+    level that the track has in each bin's segment.
+    """
+    fa_fb, precision = [], []
+    for piece in pieces:
+        n_bins = math.ceil(_BINS_PER_SEGMENT * (piece.end - piece.start) / grid.segment_length)
+        edges = np.linspace(piece.start, piece.end, n_bins + 1)
+        segments = np.searchsorted(grid.edges, (edges[1:] + edges[:-1]) / 2) - 1
+        levels = track.noise_levels[:, None, segments]
+        _, piece_fa_fb, piece_precision = zip(
+            *_binned_sums(streams, edges, piece.cycles), strict=True
+        )
+        fa_fb.extend(np.moveaxis(piece_fa_fb / levels, -1, 0))
+        precision.extend(np.moveaxis(piece_precision / levels, -1, 0).reshape(n_bins, -1, 2, 2))
+    return np.array(fa_fb), np.array(precision)
 
 
 def _align_phases(

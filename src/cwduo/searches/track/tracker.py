@@ -30,7 +30,7 @@ from cwduo.pulsars.timing import Timing
 from cwduo.searches.track.bayes_factor import BayesFactor, Track
 from cwduo.searches.track.fstat import WhitenedStream, fstat_maps
 from cwduo.searches.track.grid import SearchGrid
-from cwduo.searches.track.refinement import PhasePiece, coherent_two_f, refine
+from cwduo.searches.track.refinement import PhasePiece, coherent_bin_sums, refine
 from cwduo.searches.track.vetoes import (
     TrackSums,
     Veto,
@@ -38,10 +38,12 @@ from cwduo.searches.track.vetoes import (
     exclude_band,
     semicoherent_veto,
     sidereal_veto,
+    transient_veto,
 )
 from cwduo.streams.stream import Stream
 
-# The ln B above which a track is followed up. Gaussian noise exceeds it in under 1 % of searches.
+# The ln B above which a track is followed up even if it is not significant. Gaussian noise exceeds
+# it in under 1 % of searches.
 _FOLLOW_UP_LN_BAYES = 3.0
 # The largest number of bands that are excluded from one search.
 _MAX_EXCLUSIONS = 6
@@ -153,24 +155,22 @@ class Tracker:
         sums = TrackSums.compute(self.whitened, self.grid, track.f0, track.f1, track.noise_levels)
         return Outlier(statistic, track, sums)
 
-    def refined(self, outlier: Outlier) -> Outlier:
-        """Add the coherent phase to an outlier, unless it already has one."""
-        if outlier.pieces:
-            return outlier
-        pieces = refine(self.whitened, self.grid, outlier.track)
-        reduced = _reduce_at_refined_phase(self._pulsar, self._streams, self.grid, pieces)
-        return replace(outlier, pieces=pieces, reduced=reduced)
-
     def followed_up(self, outlier: Outlier) -> Outlier:
-        """Apply the vetoes to an outlier that is loud enough, refining it if it survives."""
-        if outlier.statistic.ln_bayes < _FOLLOW_UP_LN_BAYES:
+        """Apply the vetoes to an outlier that is loud or significant, and refine its phase."""
+        statistic = outlier.statistic
+        if statistic.ln_bayes < _FOLLOW_UP_LN_BAYES and not statistic.is_significant:
             return outlier
         if veto := semicoherent_veto(outlier.sums, self.snr_fractions):
             return replace(outlier, veto=veto)
-        outlier = self.refined(outlier)
-        two_f = coherent_two_f(self.whitened, outlier.pieces)
-        veto = sidereal_veto(outlier.reduced) or coherence_veto(outlier.sums, two_f)
-        return replace(outlier, veto=veto)
+        pieces = refine(self.whitened, self.grid, outlier.track)
+        reduced = _reduce_at_refined_phase(self._pulsar, self._streams, self.grid, pieces)
+        fa_fb, precision = coherent_bin_sums(self.whitened, self.grid, outlier.track, pieces)
+        veto = (
+            sidereal_veto(reduced)
+            or coherence_veto(outlier.sums, fa_fb, precision)
+            or transient_veto(fa_fb, precision)
+        )
+        return replace(outlier, veto=veto, pieces=pieces, reduced=reduced)
 
     def search(self) -> tuple[Outlier, list[Exclusion]]:
         """Exclude vetoed tracks in turn. Return the loudest remaining one, and the exclusions."""

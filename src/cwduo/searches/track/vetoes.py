@@ -41,6 +41,12 @@ _MIN_COHERENT_FRACTION = 0.6
 # The excess 2F per segment that a track gains by following peaks of the noise, and that a coherent
 # fit need not recover. Without this allowance, weak signals in many segments would be at risk.
 _NOISE_EXCESS_PER_SEGMENT = 4.0
+# The 2F by which a transient must exceed a continuous signal. Noise alone rarely gives any window
+# this gain, and a continuous signal lowers the gain by at least half of its SNR².
+_MIN_TRANSIENT_GAIN = 25.0
+# The step in the start and in the duration of the transient windows, as a fraction of the duration.
+# The nearest window then has at least about 90 % of a transient's SNR².
+_WINDOW_RESOLUTION = 0.1
 # An excluded band extends to each side of a track by this many sidereal sidebands, at which a line
 # also appears, and by this many further f0 states for their spectral leakage.
 _N_SIDEBANDS, _LEAKAGE_STATES = 4.0, 16
@@ -52,6 +58,7 @@ class VetoTest(enum.Enum):
     DETECTOR_CONSISTENCY = enum.auto()
     PERSISTENCE = enum.auto()
     COHERENCE = enum.auto()
+    TRANSIENT = enum.auto()
     SIDEREAL_MODULATION = enum.auto()
 
 
@@ -141,10 +148,12 @@ def _detector_consistency_veto(sums: TrackSums) -> Veto | None:
 def _persistence_veto(sums: TrackSums, snr_fractions: FloatArray) -> Veto | None:
     """Test whether the amplitude is far lower in most of the data than in the loudest segments.
 
-    In segments with a fraction w of a continuous signal's SNR², √(excess/w) estimates its total SNR
-    with a standard deviation of about 1/√w. This estimate is compared between the n loudest
-    segments and the rest, for every n with w < 1/2. The rest enter by their mean, so that noise in
-    many quiet segments does not dilute the test.
+    In segments with a fraction w of a continuous signal's SNR², excess/w estimates its total SNR².
+    This estimate is compared between the n loudest segments and the rest, for every n with w < 1/2.
+    The rest enter by their mean, so that noise in many quiet segments does not dilute the test.
+
+    An excess with ν degrees of freedom has the variance 4 (excess + ν/2). The comparison therefore
+    uses √[(excess + ν/2)/w], whose standard deviation is 1/√w even if noise dominates the segments.
     """
     two_f, dof = sums.two_f()
     has_data = dof > 0
@@ -157,10 +166,13 @@ def _persistence_veto(sums: TrackSums, snr_fractions: FloatArray) -> Veto | None
     loud_excess = np.cumsum(excess[order]) - selection_bias
     is_minority = (weight > 0) & (weight < 0.5)
     weight, loud_excess = weight[is_minority], loud_excess[is_minority]
-    loud_snr = np.sqrt(np.maximum(loud_excess, 0) / weight)
-    quiet_snr = np.sqrt(np.maximum(excess.sum() - loud_excess, 0) / (1 - weight))
+    quiet_dof = dof.sum() - np.cumsum(dof[has_data][order])[is_minority]
+    noise_term = quiet_dof / 2 / (1 - weight)
+    required = _MIN_AMPLITUDE_RATIO**2 * np.maximum(loud_excess, 0) / weight
+    measured = np.maximum(excess.sum() - loud_excess, 0) / (1 - weight)
+    shortfall = np.sqrt(required + noise_term) - np.sqrt(measured + noise_term)
     sigma = np.sqrt(_MIN_AMPLITUDE_RATIO**2 / weight + 1 / (1 - weight))
-    if np.any(_MIN_AMPLITUDE_RATIO * loud_snr - quiet_snr > _PERSISTENCE_SIGMAS * sigma):
+    if np.any(shortfall > _PERSISTENCE_SIGMAS * sigma):
         reason = "its power lies in a few segments, whereas a continuous signal persists in all"
         return Veto(VetoTest.PERSISTENCE, reason)
     return None
@@ -174,8 +186,18 @@ def semicoherent_veto(sums: TrackSums, snr_fractions: FloatArray) -> Veto | None
     return _detector_consistency_veto(sums) or _persistence_veto(sums, snr_fractions)
 
 
-def coherence_veto(sums: TrackSums, coherent_two_f: float) -> Veto | None:
-    """Test whether one set of amplitudes, at the refined phase, recovers the power of a track."""
+def _two_f(fa_fb: ComplexArray, precision: FloatArray) -> FloatArray:
+    """Return 2F from (F_a, F_b) (..., harmonics, 2) and Γ (..., harmonics, 2, 2)."""
+    whitened = whitening_matrix(precision, MIN_EIGENVALUE_RATIO) @ fa_fb[..., None]
+    return (np.abs(whitened) ** 2).sum(axis=(-3, -2, -1))
+
+
+def coherence_veto(sums: TrackSums, fa_fb: ComplexArray, precision: FloatArray) -> Veto | None:
+    """Test whether one set of amplitudes, at the refined phase, recovers the power of a track.
+
+    `fa_fb` and `precision` are the sums at that phase, from `refinement.coherent_bin_sums`.
+    """
+    coherent_two_f = float(_two_f(fa_fb.sum(axis=0), precision.sum(axis=0)))
     two_f, dof = sums.two_f()
     excess = float(np.sum(two_f - dof))
     allowance = _NOISE_EXCESS_PER_SEGMENT * np.count_nonzero(dof)
@@ -186,6 +208,43 @@ def coherence_veto(sums: TrackSums, coherent_two_f: float) -> Veto | None:
         f"signal would reach about {excess:.0f}"
     )
     return Veto(VetoTest.COHERENCE, reason)
+
+
+def _loudest_window(fa_fb: ComplexArray, precision: FloatArray) -> tuple[float, float]:
+    """Return the highest 2F of a window with under half of the data's SNR², and 2F of all bins."""
+    cumulative = [np.cumsum(np.insert(x, 0, 0, axis=0), axis=0) for x in (fa_fb, precision)]
+    n_bins = len(fa_fb)
+    first, last, length = [0], [n_bins], 1  # the first window spans all the data
+    while length < n_bins:
+        step = math.ceil(_WINDOW_RESOLUTION * length)
+        starts = [*range(0, n_bins - length, step), n_bins - length]
+        first += starts
+        last += [start + length for start in starts]
+        length += step
+    window_fa_fb, window_precision = (sums[last] - sums[first] for sums in cumulative)
+    two_f = _two_f(window_fa_fb, window_precision)
+    weights = np.trace(window_precision, axis1=-2, axis2=-1)
+    is_minority = np.mean(weights / weights[0], axis=1) < 0.5
+    return float(two_f[is_minority].max(initial=0)), float(two_f[0])
+
+
+def transient_veto(fa_fb: ComplexArray, precision: FloatArray) -> Veto | None:
+    """Test whether a transient fits the data at a refined phase better than a continuous signal.
+
+    The arguments are the sums in short time bins, from `refinement.coherent_bin_sums`. The highest
+    2F of a rectangular window minus the 2F of all the data is twice the log likelihood ratio of the
+    two models. A continuous signal has less than half of its SNR² in any of the windows, so the
+    difference is negative. An artefact that fills a fraction x of a segment gives that segment only
+    x of its SNR², so it can look faint and persistent in the segments, yet be loud in its window.
+    """
+    window_two_f, continuous_two_f = _loudest_window(fa_fb, precision)
+    if window_two_f <= continuous_two_f + _MIN_TRANSIENT_GAIN:
+        return None
+    reason = (
+        f"a transient fits it better (2F = {window_two_f:.0f}) than a continuous signal does "
+        f"(2F = {continuous_two_f:.0f})"
+    )
+    return Veto(VetoTest.TRANSIENT, reason)
 
 
 def sidereal_veto(reduced: Sequence[ReducedStream]) -> Veto | None:
