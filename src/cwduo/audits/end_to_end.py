@@ -7,6 +7,8 @@ and measures its amplitudes and its frequency.
 
 A true signal is occasionally vetoed, so injections continue until two have been recovered or four
 have been missed. Good data usually need only two.
+
+A stream is the heterodyned data of one detector at one harmonic of the spin frequency.
 """
 
 import math
@@ -37,7 +39,8 @@ RECOVERIES_TO_PASS = 2
 MISSES_TO_FAIL = 4
 # An upper bound on the probability that a correct search misses one injection.
 _MISS_PROBABILITY = 0.02
-#: The probability that a correct search fails the test, for that bound.
+#: The probability that a correct search fails the test, for that bound p: that of at least four
+#: misses in five injections, 5 p⁴ (1 − p) + p⁵.
 FAILURE_P = 5 * _MISS_PROBABILITY**4 - 4 * _MISS_PROBABILITY**5
 # A recovered amplitude may be off by this fraction, plus this many of its standard deviations. The
 # fraction allows for the errors of the fitted phase or window, which a posterior holds fixed.
@@ -89,6 +92,7 @@ def _is_amplitude_recovered(measurement: Measurement | None, injected: float) ->
     """Return whether a measured amplitude agrees with the injected one."""
     if measurement is None:
         return False
+    # σ comes from the end of the 95 % interval that lies on the side of the injected value.
     nearer_end = measurement.interval[injected > measurement.median]
     sigma = abs(nearer_end - measurement.median) / 1.96
     tolerance = _AMPLITUDE_TOLERANCE * injected + _AMPLITUDE_SIGMAS * sigma
@@ -124,7 +128,8 @@ def _inject_and_recover(
 
     injected = {key: amplitudes[h] for h, key in audited_amplitudes(amplitudes).items()}
     measurements = {str(measurement.quantity): measurement for measurement in outcome.measurements}
-    # The frequency must be right to one bin, 1/T, where T is the effective length of the signal.
+    # The frequency must be right to one bin, 1/T at the highest harmonic. T is the length of the
+    # uniform span that has the same variance in time as the signal's SNR².
     times = np.concatenate([stream.times for stream in streams])
     duration = math.sqrt(12 * np.cov(times, aweights=np.concatenate(snr_squared) + 1e-300, ddof=0))
     tolerance = signal.frequency_tolerance + 1 / (max(totals) * max(duration, 1))

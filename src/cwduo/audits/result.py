@@ -1,4 +1,8 @@
-"""The public function `audit`, which runs an injection campaign, and its result."""
+"""The public function `audit`, which runs an injection campaign, and its result.
+
+A *campaign* of many fast injections measures the coverage of one upper limit. A few loud
+*end-to-end* injections, added to the samples, then test the search's signal model.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace

@@ -37,7 +37,7 @@ def _node_indices(times: FloatArray, timing: Timing) -> IntArray:
 
 
 class Waveforms:
-    """Makes the waveforms of one `Signal` in the streams to which it is to be added.
+    """The waveforms of one `Signal`, in each of the streams to which it is to be added.
 
     Attributes
     ----------

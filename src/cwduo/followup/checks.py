@@ -214,8 +214,9 @@ def veto_caveats(
 ) -> Iterator[Caveat]:
     """Apply the three vetoes, and yield a caveat for each failure.
 
-    `significant` says whether there is a significant 2F to explain; without one, the consistency
-    tests have a much lower threshold. The noise counts as raised above the power ratio `raised`.
+    `significant` says whether there is a significant 2F to explain; without one, a consistency
+    test vetoes only at a much lower p-value. The noise counts as raised if its power near the
+    signal exceeds the time-domain estimate by the factor `raised`.
     """
     yield from (_raised_noise_caveat(r) for r in streams if r.level.ratio > raised)
     detectors = by_detector(streams)

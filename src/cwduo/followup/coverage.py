@@ -50,7 +50,8 @@ class Injections:
     two_f_in_noise
         The 2F of each injection's noise alone, if it should follow χ² with 4 degrees of freedom.
     stands_in
-        Whether `limit` is a uniform prior's, in place of another prior's that claims no coverage.
+        Whether `limit` is the limit for a flat amplitude prior. It is tested if the search used
+        another prior, whose limit claims no frequentist coverage.
     """
 
     amplitude: str
@@ -114,6 +115,7 @@ def summarise_injections(injections: Injections, claimed: float = DEFAULT_LEVEL)
     noise_level = None
     if injections.two_f_in_noise is not None:
         noise_level = float(np.median(injections.two_f_in_noise) / special.chdtri(4, 0.5))
+        # The median of n values of χ² with 4 degrees of freedom has a relative error of about 1/√n.
         error = max(_MIN_NOISE_LEVEL_ERROR, count**-0.5)
         p_value = min(p_value, float(special.ndtr(-np.log(noise_level + 1e-300) / error)))
     efficiencies = injections.detected.mean(axis=1)

@@ -3,8 +3,9 @@
 Every candidate gets its amplitudes and a comparison of the signal models. Where the spin-down or a
 glitch bounds the available energy, its amplitude is compared with that bound. On request, the
 follow-up also measures it in subsets of the data and at other sky positions, and compares it with
-the hardware injections. All of these use data that are corrected for the filter's attenuation at
-its frequency. The follow-up adds caveats to a result, but never changes the verdict.
+the hardware injections. All of these use data that are corrected for the attenuation of the
+heterodyne's low-pass filter at the candidate's frequency. The follow-up adds caveats (coded
+warnings) to a result, but never changes the verdict.
 
 A stream is the heterodyned data of one detector at one harmonic of the spin frequency, and a
 `ReducedStream` adds its noise weights, best-fit amplitudes and off-source noise level. A
@@ -273,7 +274,7 @@ def with_follow_up(
 ) -> FindingsT:
     """Add the tests of a candidate to the findings, and the known lines if lists were given.
 
-    This is the last step of every search. One that has the posteriors of all models at hand sets
+    This is the last step of every search. A search that already has all models' posteriors sets
     `findings.amplitudes` and `findings.model_comparison` itself.
 
     Lines are compared with the frequency of the candidate. For any other verdict, they are

@@ -50,7 +50,9 @@ _N_VETO_PARTS = 8
 
 @dataclass(frozen=True)
 class Signal:
-    """What a search chooses of an end-to-end injection. The audit adds amplitudes and orientation.
+    """The phase, the envelope and the data of an end-to-end injection, which a search chooses.
+
+    The audit then chooses the amplitudes and the orientation.
 
     Attributes
     ----------
@@ -77,14 +79,14 @@ class Signal:
 
 
 def draw_offset(half_width: float, rng: np.random.Generator) -> float:
-    """Draw an offset within ±`half_width`, away from the edges and large enough to have a sign."""
+    """Draw an offset within ±`half_width`, avoiding the edges, and zero to expose a wrong sign."""
     return float(half_width * rng.choice([-1, 1]) * rng.uniform(0.3, 0.9))
 
 
 def with_gaussian_noise(samples: WeightedSamples, rng: np.random.Generator) -> WeightedSamples:
     """Replace the data by Gaussian noise of the variance that their weights assume.
 
-    A campaign uses this beside a candidate, whose power would otherwise be taken for noise.
+    An injection campaign does so if the data hold a candidate, which would be taken for noise.
     """
     sigmas = np.where(samples.weights > 0, samples.weights, np.inf) ** -0.5
     return replace(samples, data=sigmas * rng.standard_normal(2 * sigmas.size).view(complex))
@@ -207,7 +209,7 @@ def simulate_phase_offsets(
     """Draw the true rotational phase minus that of the ephemeris, (count, times) in cycles.
 
     The draws follow the timing uncertainties, as `phase_uncertainty` gives them for `widening`. If
-    the ephemeris does not constrain the phase, it is zero for a pulsar that is taken to be
+    the ephemeris does not constrain the phase, the offset is zero for a pulsar that is taken to be
     phase-connected ("locked"), and otherwise random.
     """
     is_locked = phase is None or phase.status == PhaseStatus.LOCKED

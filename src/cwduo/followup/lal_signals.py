@@ -104,7 +104,8 @@ def _supported_orbit(orbit: Orbit | None, f0: float) -> Orbit | None:
     if orbit.model == "ELL1":
         a1 = orbit.elements["A1"]
         eccentricity = math.hypot(orbit.elements.get("EPS1", 0), orbit.elements.get("EPS2", 0))
-        speed = 2 * math.pi * orbit.frequencies[0] * a1
+        speed = 2 * math.pi * orbit.frequencies[0] * a1  # projected, in units of c
+        # The missing delays are of order a1·e² and a1·e·v/c.
         if f0 * a1 * eccentricity * (eccentricity + speed) > _MAX_ELL1_ERROR:
             return None
     return Orbit(orbit.model, orbit.epoch, orbit.frequencies[:1], orbit.elements)

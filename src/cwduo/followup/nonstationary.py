@@ -76,6 +76,7 @@ def _cross_correlate(streams: Sequence[WeightedStream]) -> _CrossCorrelation:
     start = min(stream.taus[0] for stream in streams)
     end = max(stream.taus[-1] for stream in streams)
     n_blocks = math.ceil((end - start) / _MIN_DURATION) + 1
+    # The polarisation changes fastest near cos ι = 0, so the grid is densest there.
     cos_iota, psi = np.meshgrid([-0.8, -0.35, -0.12, 0, 0.12, 0.35, 0.8], np.arange(6) * np.pi / 12)
     states = polarisation(cos_iota.ravel(), psi.ravel())[:, 1]
     binned = [TimeBins([stream], start, _MIN_DURATION, n_blocks) for stream in streams]
@@ -121,6 +122,7 @@ def _find_transient(
     end = max(stream.taus[-1] for stream in streams)
     if end - start < 4 * _MIN_DURATION:
         return None
+    # A longer window would hardly differ from a continuous signal.
     durations = (_MIN_DURATION, 0.7 * (end - start))
     harmonic = streams[-1].stream.harmonic
     bank = TransientBankBuilder(

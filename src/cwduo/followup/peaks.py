@@ -45,7 +45,8 @@ from cwduo.streams.windows import true_intervals
 NOTABLE_P = 0.1
 # The number of peaks that a result lists.
 _N_LISTED = 5
-# Most vetoed bands, and most peaks visited, before a scan is given up. A follow-up takes 0.1 s.
+# The largest numbers of vetoed bands and of examined peaks. Beyond either, the follow-up stops, to
+# bound its cost of about 0.1 s per peak.
 _MAX_VETOES = 40
 _MAX_PEAKS = 400
 # A peak that keeps less than this fraction of its 2F once a louder one is subtracted is a sidelobe.
@@ -53,8 +54,8 @@ _SIDELOBE_FRACTION = 0.7
 #: A line raises the noise around its own peak by more than this factor. A milder rise is the wing
 #: of a line elsewhere, which lowers a peak's significance and does not veto it.
 LINE_NOISE_RATIO = 1.5
-# The noise level of a band is the mean 2F over this many cells, which is good to 10 %. It counts as
-# raised beyond the factor below.
+# The local noise level is the mean 2F over this many cells, which has an error of about 10 %. It
+# counts as raised if it exceeds the expected mean by the factor `_RAISED_RATIO`.
 _LEVEL_CELLS = 32
 _RAISED_RATIO = 1.25
 
@@ -142,6 +143,7 @@ def _refine_with_jumps(
         )
         for band, segments in zip(bands, scan.jumps.segments, strict=True)
     ]
+    # Each jump is one more axis of the bank, with steps of 1/8 period over ±2 periods.
     steps = np.r_[scan.grid.steps, [period / 8] * n_jumps]
     half_widths = np.r_[scan.grid.half_widths, [2 * period] * n_jumps]
     grid = TemplateBank(steps, (*scan.grid.max_indices, *[16] * n_jumps), half_widths)
@@ -157,7 +159,10 @@ def _refine_with_jumps(
 def follow_up_peak(
     scan: CoherentScan, bands: list[HarmonicData], start: FloatArray, two_f: float, n_banks: float
 ) -> Peak:
-    """Refine the template `start`, at which `bands` have this 2F, and apply the vetoes."""
+    """Refine the template `start`, at which `bands` have the given 2F, and apply the vetoes.
+
+    The trials factor counts `n_banks` template banks like that of `scan`.
+    """
     if scan.jumps.cuts.size:
         refined, jumps = _refine_with_jumps(scan, bands, start)
     else:
@@ -198,7 +203,7 @@ def examine_peaks(
     sidebands = 4 / SIDEREAL_DAY / bands[0].harmonic
     peak_cells, sideband_cells = (2 + int(hz / cell_hz) for hz in (drift, drift + sidebands))
     raised = raised_cells(maxima, 4 * len(bands))
-    pending = maxima.loudest.copy()
+    pending = maxima.loudest.copy()  # each cell's highest 2F, set to zero once it is examined
     toplist = Toplist([], [], np.zeros(pending.size, bool), True)
     for _ in range(_MAX_PEAKS):
         if len(toplist.peaks) == _N_LISTED or pending[cell := int(pending.argmax())] <= min_two_f:
@@ -206,7 +211,7 @@ def examine_peaks(
         start = scan.grid.template(maxima.column[cell], maxima.row[cell])
         two_f = float(pending[cell])
         pending[max(cell - peak_cells, 0) : cell + peak_cells + 1] = 0
-        if bands is not scan.bands:
+        if bands is not scan.bands:  # a louder peak has been subtracted
             aligned = scan.jumps.remove(bands, scan.jumps.best(bands, start))
             if _two_f_by_harmonic(aligned, start).sum() < _SIDELOBE_FRACTION * two_f:
                 continue

@@ -146,6 +146,7 @@ def off_source_positions(
     source = cos_dec * meridian + [0, 0, sin_dec]
     north = [0, 0, cos_dec] - sin_dec * meridian
     east = np.cross(north, source)
+    # The rms of a detector's detrended position, in light seconds, times the harmonic.
     baseline = max(p.reduced.stream.harmonic * float(p.position.std()) for p in prepared)
     innermost = min(_INNERMOST_CYCLES / (f0 * baseline + 1e-300), _MAX_INNERMOST_SEPARATION)
     dof = 4 * len({reduced.stream.harmonic for reduced in streams})

@@ -120,6 +120,7 @@ def _veto_caveats(
 def _best_par(pulsar: Ephemeris, grid: SearchGrid, candidate: Outlier, track_p: float) -> str:
     """Return best.par, with the trials factor that gives its coherent 2F the p-value `track_p`."""
     ln_coherent_p = checks.significance(candidate.reduced).log10_p_value * math.log(10)
+    # The cap of e^230 ≈ 1e100 prevents an overflow.
     trials = max(math.exp(min(math.log(track_p) - ln_coherent_p, 230)), grid.n_states)
     return fitted_par_text(pulsar, grid.band.centre.integ(), candidate.pieces, trials)
 

@@ -26,7 +26,8 @@ from cwduo.simulation.draws import generator
 CANDIDATE_P = 1e-3
 #: The number of frequency-shifted background trials.
 N_BACKGROUND_TRIALS = 19
-# Above the background trial of this rank, the tail is extrapolated as 1/B. No tail can be heavier.
+# Above the background trial of this rank (1 is the loudest), the p-value is extrapolated as 1/B. By
+# Markov's inequality, the tail of a Bayes factor in noise cannot fall more slowly.
 _TAIL_RANK = 4
 
 
@@ -116,6 +117,7 @@ class BayesFactor:
         return self._background
 
     def _shifted_trials(self) -> FloatArray:
+        """Compute the trials of `background`. An excluded state has 2F = 0 in every map."""
         size = N_BACKGROUND_TRIALS, self._grid.n_segments
         shifts = generator(0, "slides").integers(0, self._grid.shape[1], size)
         is_searched = np.any([fstat_map.two_f[:, 0] for fstat_map in self._maps], axis=0)
@@ -144,8 +146,8 @@ def p_value(ln_bayes: float, background: FloatArray) -> PValue:
     """Estimate the false-alarm probability of a Bayes factor from sorted background trials.
 
     In the noise that it assumes, a Bayes factor obeys Markov's inequality, P(B > x) ≤ 1/x. Beyond
-    the loudest trials, the tail is continued with that slope, and the result is a bound. Without
-    trials, the result is the inequality itself.
+    the loudest trials, the tail is continued in proportion to 1/x, and the result is a bound.
+    Without trials, the result is the inequality itself.
     """
     ln_bound = min(-ln_bayes, 0.0)
     if background.size and ln_bayes <= background[_TAIL_RANK - 1]:

@@ -159,6 +159,7 @@ def _noise_levels(two_f: Array, harmonic: float) -> FloatArray:
     correlated = _CORRELATED_STATES[polarisation_index(harmonic)]
     error = _MEDIAN_ERROR * math.sqrt(correlated / blocks[0].size)
     overall = float(np.median(ratios))
+    # The median of n blocks has about π/2 ≈ 1.6 times the variance of their mean.
     if abs(math.log(overall)) < _NOISE_LEVEL_SIGMAS * error * math.sqrt(1.6 / len(blocks)):
         overall = 1.0
     ratios = np.where(np.log(ratios / overall) > _NOISE_LEVEL_SIGMAS * error, ratios, overall)

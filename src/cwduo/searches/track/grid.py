@@ -109,7 +109,8 @@ class SearchGrid:
 def detectable_snr_squared(grid: SearchGrid) -> float:
     """Estimate the total SNR² of a marginally detectable signal.
 
-    The first term pays for the unknown initial state, and the second for the noise of the segments.
+    This is an empirical formula. Its first term allows for the trials over the initial state. Its
+    second allows for the noise in the sum of 2F over K segments, whose spread grows as √K.
     """
     return 3 * math.log(math.prod(grid.shape)) + 20 * math.sqrt(grid.n_segments)
 
@@ -132,11 +133,13 @@ def _divide_into_segments(band: SpinBand, max_length: float, harmonic: float) ->
     glitch_at = {}
     for glitch in band.listed:
         epoch = gps_of_mjd(glitch.mjd)
+        # A glitch is skipped if it would leave a segment too short to measure a frequency.
         if cuts[-1] + max_length / 8 < epoch < last - max_length / 8:
             cuts.append(epoch)
             glitch_at[epoch] = glitch
     edges = [first]
     for start, end in itertools.pairwise([*cuts, last]):
+        # An excess of up to 2 % of a segment is absorbed, so that it does not add a segment.
         count = max(math.ceil((end - start) / max_length - 0.02), 1)
         edges += np.linspace(start, end, count + 1)[1:].tolist()
     glitches = {edges.index(epoch): glitch for epoch, glitch in glitch_at.items()}

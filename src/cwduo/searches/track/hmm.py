@@ -144,6 +144,8 @@ class HiddenMarkovModel:
         # Increased spin-down undoes part of the jump by the middle of the segment, so the net jump
         # can be negative.
         lowest = -math.ceil(band.glitch_f1_step * self._grid.segment_length / block)
+        # Each component is a relative weight, a smallest jump and a mean excess over it, in blocks.
+        # A listed glitch has 0.85 to about 1 times its listed size, with a probability of 3/4.
         components = [(1.0, lowest, size * band.step / block - lowest) for size in GLITCH_SIZES]
         if listed and (size := listed.df_over_f * self._f0 / block):
             components.append((9.0, math.floor(0.85 * size) + lowest, 0.15 * size - lowest))

@@ -1,8 +1,9 @@
 """The injection campaign of a semi-coherent limit: new phase evolutions, in the real noise.
 
-An injection at the amplitude of the limit is covered if it passes the vetoes, and adds as much to
-the Bayes factor as the real data have. What its noise alone contributes does not count. Beside a
-candidate, whose power would be taken for noise, the noise is Gaussian instead.
+An injection at the amplitude of the limit is covered if it passes the semi-coherent vetoes, and if
+the signal raises the Bayes factor B by at least the limit's threshold, which is about B of the real
+data. If the data hold a candidate, whose power would be taken for noise, the injections are made in
+Gaussian noise instead.
 
 A "track" is a path of the spin frequency f0 through the segments, within the searched band. A map
 holds one harmonic's 2F for every segment and grid point (f1, f0). An end-to-end injection is added
@@ -110,7 +111,8 @@ def _inject_at_harmonic(
     hypotheses = single_harmonic_hypotheses(grid, len(tracker.maps), index)
     spectra = None
     if has_candidate := findings.verdict == Verdict.CANDIDATE:
-        background = np.empty(0)  # it contains the candidate, so Markov's bound takes its place
+        # The candidate raises the measured background, so Markov's bound p ≤ 1/B is used instead.
+        background = np.empty(0)
     else:
         spectra = _whitened_spectra(tracker, fstat_map)
     vetoes = _VetoTrials(tracker, has_candidate, generator(0, "vetoes"))
@@ -168,7 +170,10 @@ def inject(
 
 
 def simulate(inputs: Inputs, options: TrackOptions, rng: np.random.Generator) -> Signal:
-    """Draw a phase evolution within the band. Long data are cut to their densest part."""
+    """Draw the phase evolution of an end-to-end injection, within the searched band.
+
+    Long data are cut to the consecutive segments that have the most samples.
+    """
     streams = gather(inputs.pulsar, inputs.streams)
     grid = set_up(inputs.pulsar, streams, options).grid
     if grid.n_segments > _END_TO_END_SEGMENTS:

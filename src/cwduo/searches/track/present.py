@@ -43,7 +43,7 @@ _SUVOROVA = Reference(
 
 
 def cells(findings: TrackFindings, is_concluding: bool) -> Row:
-    """Return the values of COLUMNS for one pulsar."""
+    """Return the values of COLUMNS for one pulsar, whether or not this search gives its limit."""
     return {
         "track_reach": findings.band.df0,
         "track_segment": findings.band.segment_length / DAY,

@@ -49,6 +49,7 @@ def glitches(grid: SearchGrid, pieces: Sequence[PhasePiece]) -> Iterator[Glitch]
     for before, after in itertools.pairwise(pieces):
         jump = float(after.cycles.deriv()(after.start) - before.cycles.deriv()(after.start))
         listed = listed_at.get(after.start)
+        # A jump of under two grid steps is within the error of the fitted frequencies.
         if after.follows_glitch and (listed or jump > 2 * grid.f0_step):
             time_error = DAY * listed.error if listed else grid.segment_length / 4
             yield Glitch(after.start, time_error, jump, listed is not None)

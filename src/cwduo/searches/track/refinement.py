@@ -40,8 +40,9 @@ _MIN_GLITCH_STEPS = 5.0
 _BINS_PER_SEGMENT = 24
 # A fit evaluates this many random polynomials, and maximises locally from this many of the best.
 _N_RANDOM_STARTS, _N_LOCAL_FITS = 4000, 4
-# A piece is halved only if 2F rises by more than noise gives with seven further parameters, plus a
-# fraction of 2F that is negligible.
+# A piece is halved only if 2F rises by the first number for each added piece, plus the second as a
+# fraction of 2F. A piece adds three phase coefficients and four amplitude parameters, and χ² with
+# seven degrees of freedom exceeds 24 with a probability of 0.001.
 _GAIN_FROM_NOISE, _NEGLIGIBLE_FRACTION = 24.0, 0.01
 # The number of values that are tried for each phase jump.
 _N_JUMP_ANGLES = 1024
@@ -141,7 +142,8 @@ class _PhaseFitter:
             return -value / scale, -gradient / scale
 
         # Each segment's frequency is wrong by about one grid step, and the resulting phase errors
-        # accumulate along the piece.
+        # accumulate along the piece as a random walk. `sigmas` are the spreads of the random starts
+        # for the Legendre coefficients, in cycles, and are smaller at higher orders.
         sigma = 0.12 * (2 / self._grid.harmonic) * math.sqrt(n_segments)
         sigmas = sigma / np.arange(1, degree + 1) ** 0.7
         starts = sigmas * generator(0, "starts").standard_normal((_N_RANDOM_STARTS, degree))
@@ -171,9 +173,11 @@ class _PhaseFitter:
     def glitch_epoch(self, before: PhasePiece, after: PhasePiece) -> float:
         """Find the boundary of two pieces that maximises their 2F, moving it by up to a segment."""
         max_shift = self._grid.segment_length
+        # The trial epochs are 1/64 of a segment apart.
         n_edges = 2 + int(64 * (after.end - before.start) / max_shift)
         edges = np.linspace(before.start, after.end, n_edges)
         two_f = np.zeros(edges.size - 2)
+        # The sums of `before` accumulate forwards to each epoch, and those of `after` backwards.
         for piece, direction in ((before, 1), (after, -1)):
             for _, *sums in _binned_sums(self._streams, edges, piece.cycles):
                 fa_fb, precision = (

@@ -56,6 +56,7 @@ def _draw_glitches(
     ]
     expected = band.glitch_rate * (last - first)
     for _ in range(rng.poisson(expected) + (1 if expected > extra_glitch_above else 0)):
+        # `band.step` is the largest expected jump in Hz, and no draw exceeds it by over a half.
         size = min(rng.exponential(rng.choice(GLITCH_SIZES)), 1.5) * band.step
         glitches.append((rng.uniform(first, last), size))
     return glitches

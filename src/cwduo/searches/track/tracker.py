@@ -57,9 +57,10 @@ def times_at_pulsar(timing: Timing, stream: Stream) -> FloatArray:
 def whiten(
     pulsar: Ephemeris, streams: Sequence[Stream], grid: SearchGrid
 ) -> tuple[list[WhitenedStream], list[Caveat]]:
-    """Barycentre and whiten the streams, and return them with the caveats on their data.
+    """Barycentre the streams, heterodyne them to the centre of the band, and divide them by σ.
 
-    They are processed one at a time, so that only one is in memory in double precision.
+    Also return the caveats (coded warnings) on their data. The streams are processed one at a time,
+    so that only one is in memory in double precision.
     """
     timing = read_timing(pulsar)[0]
     centre_phase = grid.band.centre.integ()
@@ -100,8 +101,8 @@ def _reduce_at_refined_phase(
 class Outlier:
     """The most probable track through some maps, and the outcome of its follow-up.
 
-    `pieces` is the refined phase, and `reduced` the data at that phase. Both are empty until the
-    track has been refined.
+    `pieces` is the refined phase: the polynomials that fit all the data coherently. `reduced` holds
+    the data at that phase. Both are empty unless the track has passed the semi-coherent vetoes.
     """
 
     statistic: BayesFactor

@@ -36,7 +36,8 @@ _N_BISECTIONS = 4
 # If more glitches than this are expected in the data, every injection gets an extra one. A pulsar
 # has only one true phase evolution, and the limit must be valid if that includes a glitch.
 _EXTRA_GLITCH_ABOVE = 0.3
-# The fraction of true signals that pass the vetoes.
+# The fraction of true signals that are assumed to pass the vetoes. The limit's level is divided by
+# it, because a vetoed signal is not detected at any amplitude.
 _VETO_EFFICIENCY = 0.996
 
 
@@ -69,6 +70,7 @@ def _detectable_snr(
         return local_ln_bayes(grid, hmm, [injection.two_f(snr)], [snr_fractions], hypotheses)
 
     target = float(np.logaddexp(threshold, ln_bayes(0.0)))
+    # `high` is only a first guess, and grows until it brackets the target.
     low, high = 0.0, math.sqrt(1.5 * detectable_snr_squared(grid) + 3 * max(threshold, 0))
     while ln_bayes(high) < target:
         low, high = high, 1.5 * high

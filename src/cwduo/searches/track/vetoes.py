@@ -4,6 +4,10 @@ Along a track, each segment has matched-filter outputs (F_a, F_b) for the two an
 their covariance Γ in noise. They give 2F = (F_a, F_b)† Γ⁻¹ (F_a, F_b). The *excess*, 2F minus its
 degrees of freedom, estimates the segment's SNR².
 
+The tests of detector consistency and of persistence use those outputs. The tests of sidereal
+modulation, of coherence and for a transient use the "refined" phase, which is a piecewise
+polynomial that is fitted coherently to all the data along the track.
+
 A track is the semi-coherent search's most probable path of the spin frequency f0 and its derivative
 f1. A stream is the heterodyned data of one detector at one harmonic of the spin frequency.
 """
@@ -259,7 +263,10 @@ def sidereal_veto(reduced: Sequence[ReducedStream]) -> Veto | None:
 
 
 def exclude_band(maps: Sequence[FstatMap], grid: SearchGrid, track: Track) -> float:
-    """Set 2F to zero around a track, in place. Return the half-width in spin frequency, in Hz."""
+    """Set 2F to zero around a track, in place. Return the half-width in spin frequency, in Hz.
+
+    The width covers the sidereal sidebands, their leakage, and the drift of f0 within a segment.
+    """
     loudest_harmonic = maps[int(track.two_f.sum(axis=1).argmax())].harmonic
     half_width = _N_SIDEBANDS / SIDEREAL_DAY / loudest_harmonic + _LEAKAGE_STATES * grid.f0_step
     half_width += float(np.abs(track.f1).max()) * grid.segment_length / 2
