@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from support.pulsars import STEADY
+from support.rmodes import noise_streams, sample_times
 from support.simulated import DAY, PULSAR, START, crab_noise, noise, random_angles, write_streams
 
 import cwduo
@@ -226,6 +227,31 @@ def test_the_command_tests_a_given_limit_and_keeps_a_searchs_result(write, tmp_p
     assert (tmp_path / "r/result.json").read_bytes() == stored
 
 
+def test_the_limit_of_each_detector_is_audited_in_its_own_data():
+    """L1 is ten times noisier, so its injections need a far higher amplitude to be detected."""
+    h1, l1 = noise(0, spacing=1800)
+    streams = [h1, replace(l1, data=10 * l1.data)]
+    audit = cwduo.audit("targeted", PULSAR, streams, injections=40, detector_limits=True)
+    quoted = cwduo.search(PULSAR, streams, detector_limits=True).upper_limits_by_detector
+    assert [(campaign.detector, campaign.limit) for campaign in audit.further] == [
+        (name, quoted[name]["h0"]) for name in ("H1", "L1")
+    ]
+    assert all(campaign.holds for campaign in audit.findings.with_further)
+    h1_audit, l1_audit = audit.further
+    assert l1_audit.amplitude_95 > 5 * h1_audit.amplitude_95
+    assert "on h0 from L1 alone passes" in audit.summary()
+
+
+def test_listed_lines_exclude_frequencies_from_an_audited_rmode_search(write, rng):
+    ranges = {"a_min": 1.5, "a_max": 1.5016}
+    streams = list(noise_streams(PULSAR, ranges, sample_times(START, DAY), rng))
+    whole_band = write("lines.csv", "46.8,0,0,1,1,1,1,broad\n")
+    with pytest.raises(cwduo.InputError, match="gave no limit to audit"):
+        cwduo.audit(
+            "rmode", PULSAR, streams, lines=dict.fromkeys(["H1", "L1"], whole_band), **ranges
+        )
+
+
 def test_the_audit_applies_a_distance():
     streams = noise(0, spacing=1800)
     audit = cwduo.audit("targeted", PULSAR, streams, injections=20, distance=2)
@@ -239,7 +265,6 @@ def test_the_audit_applies_a_distance():
 @pytest.mark.parametrize(
     "options, message",
     [
-        ({"detector_limits": True}, "--detector-limits does not apply"),
         ({"limit": 1.5}, "give a strain amplitude"),
         ({"limit": float("nan")}, "give a strain amplitude"),
         ({"limit": "1e-25"}, "give a strain amplitude"),

@@ -155,7 +155,8 @@ def run_end_to_end(
     injection, Gaussian noise with the same gaps takes their place.
     """
     rng = generator(0, "audit", "end to end")
-    # The injections have no calibration error, and the candidate follow-up changes no verdict.
+    # The injections have no calibration error, and the candidate follow-up changes no verdict. A
+    # listed line could exclude an injection's frequency, which would not show an error.
     options = replace(options, calibration_error=None, dossier=False, lines=None)
     injections: list[EndToEndInjection] = []
     unchecked: list[str] = []

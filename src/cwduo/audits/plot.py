@@ -21,6 +21,8 @@ def _draw_efficiency(axes: Any, audit: Audit) -> None:
     axes.errorbar(amplitudes, efficiencies, errors, fmt="o-", color=BLUE, mfc="none")
     axes.axhline(TARGET_EFFICIENCY, color=GREY, lw=0.6, ls=":")
     name = "uniform-prior limit" if audit.stands_in else "upper limit"
+    if audit.detector:
+        name = f"{audit.detector} {name}"
     outcome = "valid" if audit.holds else "not valid"
     label = f"{name}: {100 * audit.coverage:.1f} % coverage, {outcome}"
     axes.axvline(audit.limit / unit, color=RED, label=label)

@@ -4,7 +4,7 @@ A *campaign* of many fast injections measures the coverage of one upper limit. A
 *end-to-end* injections, added to the samples, then test the search's signal model.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from numbers import Real
@@ -32,13 +32,6 @@ from cwduo.text import AnyPath, listed
 _MIN_INJECTIONS = 20
 # The range of strain amplitudes that can be tested. A value outside it is in some other unit.
 _LIMIT_RANGE = (1e-35, 1e-15)
-_NO_FOLLOW_UP = "the candidate follow-up changes no upper limit, so give it to the search instead"
-# The options that affect none of the audited limits, and what to do instead.
-_INAPPLICABLE_OPTIONS = {
-    "lines": _NO_FOLLOW_UP,
-    "dossier": _NO_FOLLOW_UP,
-    "detector_limits": "to test the limit of one detector, select it with --detector",
-}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,6 +100,16 @@ def _campaigns(
     ]
 
 
+def _single_detector_campaigns(
+    search: Search, inputs: Inputs, options: PulsarOptions, findings: Findings, count: int
+) -> Iterator[Audit]:
+    """Test each single-detector limit that the findings quote, in the data of that detector."""
+    for detector, detector_findings in search.by_detector(findings).items():
+        detector_inputs = inputs.within(Choice.of(detectors=[detector]))
+        for campaign in _campaigns(search, detector_inputs, options, detector_findings, count):
+            yield replace(campaign, detector=detector)
+
+
 def _combined(campaigns: Sequence[Audit], test: EndToEndTest) -> Audit:
     """Join the campaigns of one search. If it fails end to end, none of its limits is valid."""
     campaigns = [replace(campaign, passes_end_to_end=test.passes) for campaign in campaigns]
@@ -129,14 +132,19 @@ def audit_of(
     return _combined(campaigns, run_end_to_end(search, inputs, options, findings))
 
 
-def _require_applicable(options: PulsarOptions, count: int, limit: float | None) -> None:
+def _require_applicable(
+    search: Search, options: PulsarOptions, count: int, limit: float | None
+) -> None:
     """Refuse bad arguments, and the options of a search that could have no effect on its audit."""
     is_integer = isinstance(count, int) and not isinstance(count, bool)
     if not (is_integer and _MIN_INJECTIONS <= count <= INJECTIONS):
         raise InputError(f"injections is {count!r}; give {_MIN_INJECTIONS} to {INJECTIONS:,}")
-    for name, advice in _INAPPLICABLE_OPTIONS.items():
-        if getattr(options, name, None):
-            raise InputError(f"--{name.replace('_', '-')} does not apply to an audit: {advice}")
+    for name in ("dossier",) if search.excludes_listed_lines else ("lines", "dossier"):
+        if getattr(options, name):
+            raise InputError(
+                f"--{name} does not apply to an audit of {search.title}: the candidate follow-up "
+                "changes no upper limit, so give the option to the search instead"
+            )
     if limit is None:
         return
     is_number = isinstance(limit, Real) and not isinstance(limit, bool)
@@ -161,7 +169,7 @@ def run_audit(
     limit: float | None = None,
 ) -> AuditResult:
     """Run a search and audit its upper limits. `limit` is tested in place of the first of them."""
-    _require_applicable(options, count, limit)
+    _require_applicable(search, options, count, limit)
     findings = search.result(inputs, options, effort).findings
     tested, quoted_limit = findings, None
     if limit is not None:
@@ -171,6 +179,7 @@ def run_audit(
             quoted_limit = quoted.limit
     if not (campaigns := _campaigns(search, inputs, options, tested, count)):
         raise EmptyError(f"{inputs.pulsar.source}: {search.title} gave no limit to audit")
+    campaigns += _single_detector_campaigns(search, inputs, options, findings, count)
     campaign = _combined(campaigns, run_end_to_end(search, inputs, options, findings, effort.cores))
     return AuditResult(
         AuditFindings(
@@ -216,8 +225,8 @@ def audit(
         ``limit`` is a strain amplitude to test in place of the search's limit on h0, or on C21 if
         there is none on h0. For a transient search it replaces the lowest limit, and scales the
         others alike. The rest are arguments of that search's function, such as ``priors``,
-        ``harmonics`` or ``df0``. Those that change none of the tested limits are refused:
-        ``dossier``, ``lines`` and ``detector_limits``.
+        ``harmonics`` or ``df0``. ``detector_limits`` adds a test of each detector's limits.
+        ``dossier`` changes no limit and is refused, as is ``lines`` except for ``"rmode"``.
 
     Returns
     -------

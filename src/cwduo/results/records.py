@@ -172,6 +172,8 @@ class Audit:
     end_to_end: list[EndToEndInjection] = field(default_factory=list)
     #: The parts of the phase model that those injections took from cwduo and not from LALPulsar.
     unchecked: list[str] = field(default_factory=list)
+    #: The detector, if the limit is that of one detector's data alone.
+    detector: str | None = None
 
     @property
     def with_further(self) -> list["Audit"]:

@@ -107,6 +107,8 @@ class Search(ABC):
     covers: ClassVar[Mapping[str, Mapping[str, object]]] = MappingProxyType({})
     #: The files that are saved beside its result. The figure comes first.
     files: ClassVar[tuple[str, ...]] = ("result.png",)
+    #: Whether listed instrumental lines exclude frequencies from its upper limits.
+    excludes_listed_lines: ClassVar[bool] = False
     #: Whether it uses several threads.
     is_parallel: ClassVar[bool] = True
     #: Whether it searches many harmonics other than 1 and 2, one at a time. Its inputs are then
@@ -136,6 +138,10 @@ class Search(ABC):
     def with_limit(self, findings: Any, amplitude: str, value: float) -> "Findings":
         """Return the findings with another upper limit on an amplitude, for `inject` to test."""
         return replace(findings, upper_limits={**findings.upper_limits, amplitude: value})
+
+    def by_detector(self, findings: Any) -> Mapping[str, "Findings"]:
+        """Return the findings with each single detector's upper limits, for `inject` to test."""
+        return {}
 
     def simulate(self, inputs: "Inputs", options: Any, findings: Any, rng: "Generator") -> "Signal":
         """Draw a signal from the population that the limits refer to, for an end-to-end test.

@@ -43,6 +43,7 @@ class RModeSearch(SplitSearch):
     order = 50
     files = ("limits.png",)
     reads_subbands = True
+    excludes_listed_lines = True
     rule = "conclude_rmode"
     split_rules = ("size_rmode", "scan_rmode")
     minutes = 30

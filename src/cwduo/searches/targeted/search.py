@@ -93,6 +93,12 @@ class TargetedSearch(Search):
             evidence=evidence,
         )
 
+    def by_detector(self, findings: "TargetedFindings") -> dict[str, "TargetedFindings"]:
+        return {
+            detector: replace(findings, upper_limits=limits, polarisations=None)
+            for detector, limits in findings.upper_limits_by_detector.items()
+        }
+
     def simulate(
         self,
         inputs: "Inputs",
