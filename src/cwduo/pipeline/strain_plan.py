@@ -106,7 +106,7 @@ class ChunkPlan:
         local = (StrainFile(*values) for values in self.files)
         sizes = [(file.path, file.rate, float(file.stop - file.first)) for file in local]
         for listed in (ArchiveFile(*values) for values in self.listed):
-            rate = RATE_16KHZ if listed.fast or listed.is_16_khz else RATE_4KHZ
+            rate = RATE_16KHZ if listed.location_16_khz or listed.is_16_khz else RATE_4KHZ
             sizes.append((listed.name, rate, rate * (listed.end - listed.start)))
         # A frame file is read whole, at 8 bytes per sample.
         frame = max((8e-6 * size for name, _, size in sizes if name.endswith(".gwf")), default=0)
