@@ -16,8 +16,8 @@ FITTING = r"""% A table is set in the largest of these sizes in which it fits th
 \long\def\cwduotry#1#2#3#4{\ifdim\wd\cwduobox>\linewidth\cwduoset{#1}{#2}{#3}{#4}\fi
 \ifdim\dimexpr\ht\cwduobox+\dp\cwduobox>0.8\textheight\cwduoset{#1}{#2}{#3}{#4}\fi}
 \long\def\cwduofit#1{\cwduoset{8}{9.5}{4pt}{#1}%
-\cwduotry{8}{9.5}{2pt}{#1}\cwduotry{7}{8}{2pt}{#1}\cwduotry{6}{7}{1.5pt}{#1}%
-\cwduotry{5}{6}{1pt}{#1}%
+\cwduotry{8}{9.5}{3pt}{#1}\cwduotry{7}{8}{3pt}{#1}\cwduotry{7}{8}{2pt}{#1}%
+\cwduotry{6}{7}{1.5pt}{#1}\cwduotry{5}{6}{1pt}{#1}%
 \ifx\resizebox\undefined\else\ifdim\wd\cwduobox>\linewidth
 \sbox{\cwduobox}{\resizebox{\linewidth}{!}{\usebox{\cwduobox}}}\fi\fi
 \centerline{\usebox{\cwduobox}}}
@@ -89,7 +89,7 @@ def measurement(median: float, interval: Sequence[float], power: int | None = No
     median, low, high = (x / 10.0 ** (power or 0) for x in (median, *interval))
     decimals = max(0, 1 - math.floor(math.log10(high - low or 1)))
     middle, up, down = (f"{x:.{decimals}f}" for x in (median, high - median, median - low))
-    return rf"${middle}^{{+{up}}}_{{-{down}}}{factor}$\rule[-1ex]{{0pt}}{{3.4ex}}"
+    return rf"${middle}^{{+{up}}}_{{-{down}}}{factor}$\rule[-1.3ex]{{0pt}}{{3.9ex}}"
 
 
 def with_error(value: float, error: float) -> str:
@@ -133,11 +133,6 @@ def in_any_mode(text: str) -> str:
 def macro_number(value: float) -> str:
     """Format a number as the body of a macro, which authors may use in either mode."""
     return in_any_mode(number(value))
-
-
-def counted(macro: str, count: int, noun: str, plural: str = "") -> str:
-    r"""Return a macro whose value is `count` with its noun, such as "\cwduoPulsars{} pulsars"."""
-    return rf"\cwduo{macro}{{}} {noun if count == 1 else plural or noun + 's'}"
 
 
 def pulsar_name(name: str) -> str:

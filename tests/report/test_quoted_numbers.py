@@ -1,7 +1,9 @@
-"""Each number in a manuscript's text comes from the record that its sentence names.
+"""Each number in a manuscript's text and captions comes from the record that its sentence names.
 
 The expected values are read from the stored findings, and not from the table or the macros. A
-number for which no rule below accounts fails the test, so a new sentence needs a new rule.
+constant of a method is read from the code that applies it. A number for which no rule below
+accounts fails the test, so a new sentence needs a new rule. Only the single digits of a formula,
+such as its indices and exponents, are exempt.
 """
 
 import math
@@ -15,22 +17,39 @@ from functools import cache
 import numpy as np
 from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
-from support.manuscripts import expanded, plain, population_of, stored_conclusions
+from support.manuscripts import abstract_of, expanded, plain, population_of, stored_conclusions
+from support.rmodes import noise_streams, sample_times, with_rmode
+from support.simulated import DAY, PULSAR, START, noise
 
+import cwduo
 from cwduo import tex
+from cwduo.collect import collect
+from cwduo.followup import checks
 from cwduo.hierarchical.members import exclusion_reason
+from cwduo.pulsars import astrophysics, phase_uncertainty, rmodes
+from cwduo.report.follow_up import follow_up_html
 from cwduo.report.manuscript import build_manuscript
 from cwduo.report.survey import Survey
+from cwduo.results import model_comparison
 from cwduo.results.conclusion import conclude_survey
+from cwduo.results.energy import equivalent_h0
 from cwduo.results.records import Audit
+from cwduo.searches.narrowband import analysis as narrowband
+from cwduo.searches.rmode import analysis as rmode
+from cwduo.searches.track import bayes_factor as track
+from cwduo.searches.transient import analysis as transient
+from cwduo.sky.times import utc_of_gps
 
 NUMBER = r"(?:= )?(<?-?\d+(?:\.\d+)?(?:e-?\d+)?)"
 TITLES = {"the targeted": "targeted", "a narrowband": "narrowband", "a semi-coherent": "track"}
-# Symbols, names of detectors and of runs, cross-references and equations hold no result.
+# Symbols, names of detectors and of runs, cross-references and layout hold no result.
 NOT_NUMBERS = re.compile(
-    r"\\begin\{(equation|figure)\*?\}.*?\\end\{\1\*?\}|\\(?:ref|cite|label|input)\{[^}]*\}"
-    r"|h_0|C_\{2[12]\}|\b[HLV][12]\b|\bO\d[ab]?\b|DE\d{3}|\d{4}-\d\d-\d\d|1\\sigma"
+    r"\\(?:ref|cite|label|input|includegraphics\[.*?\]|edef\\cwduoheight|setcounter\{table\})\{.*?\}"
+    r"|[CQ]_\{2[12]\}|\b[HLV][12]\b|\bO\d[ab]?\b|DE\d{3}|m\$\^2\$"
 )
+MATHEMATICS = re.compile(r"\$.*?\$|\\begin\{equation\}.*?\\end\{equation\}")
+NUMBER_WORDS = {"three": "3", "four": "4", "five": "5", "six": "6", "seven": "7", "eight": "8"}
+UNITS = {"s": 1, "min": 60, "h": 3600, "d": DAY}
 
 
 def agrees(printed, value):
@@ -51,7 +70,8 @@ def amplitude_in(conclusion, model, key):
     """Return the stored posterior of an amplitude under the model that the text names."""
     findings, comparison = conclusion.outcome.findings, conclusion.outcome.model_comparison
     if comparison:
-        return comparison.amplitudes[model][key]
+        stored = findings.model_comparison or comparison
+        return stored.amplitudes["triaxial" if model == "r-mode" else model][key]
     assert model == ("triaxial" if key == "h0" else "general")
     is_marginalised = findings.dossier and findings.dossier.joint.fitted
     return (findings.dossier.joint.parameters if is_marginalised else findings.amplitudes)[key]
@@ -62,6 +82,127 @@ def lowest(conclusions, conclusion, quantity, value):
     valid = [limit.value for c in conclusions if (limit := c.headline_limit(quantity))]
     assert value(conclusion.outcome.findings) == min(valid)
     return [100 * conclusion.level, min(valid)]
+
+
+def constants():
+    """Return patterns, in which # stands for a number, each with the values that the code uses."""
+    g, c, kiloparsec = 6.6743e-11, 299792458, 3.0857e19
+    inertia = astrophysics.MOMENT_OF_INERTIA
+    strain = astrophysics.strain_of_unit_ellipticity(1, 1)
+    return {
+        # The only numbers that are not ours, from arXiv:2111.13106 and arXiv:2501.01495
+        "their # % upper limits on the strain amplitude are # for the Crab pulsar and #": [
+            95, 1.3e-26, 1.8e-25,
+        ],
+        "limits for # of # pulsars lie .* the lowest is #, for J0537-6910": [29, 45, 6.4e-27],
+        # The models
+        "the # models of Bejger": [len(cwduo.MODELS)],
+        r"\{#\\pi\^ G I": [strain * c**4 * kiloparsec / (math.pi**2 * g * inertia)],
+        r"\\sqrt\{\\frac\{#\}": [8 * math.pi * astrophysics.Q22_PER_ASYMMETRY**2],
+        r"I # (?:kg|\{\\rm kg)": [inertia],
+        r"\|Z_\|\^/#": [equivalent_h0({1: 1.0}) ** -2],
+        # The searches
+        "expected loss of less than # %": [100 * phase_uncertainty._MAX_LOCKED_MISMATCH],
+        r"candidate if p_\{\\rm search\} is below #": [checks.CANDIDATE_P],
+        "# consecutive segments": [checks._GROWTH_PARTS],
+        "candidate if this p-value is below #": [narrowband.CANDIDATE_P],
+        "path is a candidate if its p-value is below #": [track.CANDIDATE_P],
+        "# background trials": [track.N_BACKGROUND_TRIALS],
+        "including that factor, is below #": [transient.CANDIDATE_P],
+        "of the whole band, is below #": [rmode.CANDIDATE_P],
+        "# Hz is the Kepler": [rmodes.KEPLER_FREQUENCY],
+        r"\\alpha # \\frac\{h_\}\{#\}.*\\frac\{# \{\\rm Hz": [
+            rmodes.mode_amplitude(1e-24, 100, 1), 1e-24, 100,
+        ],
+        r"\(# G I": [4 * 2.5],  # the triaxial 5/2, times 2² for a frequency f in place of 2ν
+        r"star of # M_\\odot and radius # km": [1.4, 11.7],  # Owen's, in `mode_amplitude`
+        r"by #\^\\circ": [45],
+        # The candidates
+        "odds against it are below #": [model_comparison.DISTINCT_ODDS],
+        "odds of emission there exceed #": [model_comparison.DETECTION_ODDS],
+        # These are in the names of stored keys: interval_95 and amplitude_95.
+        "# % credible interval": [95],
+        r"h_\{\\rm det\}\^\{#%\} at which the detection efficiency is # %": [95, 95],
+        r"twice the spin frequency \(harmonic #\)": [2],
+        r"at the spin frequency \(harmonic #\)": [1],
+    }  # fmt: skip
+
+
+def method_rules(conclusions):
+    """Return the rules, as in `rules`, for the numbers in the sections on the searches."""
+    pulsars = [c for c in conclusions if c.is_counted]
+
+    def findings_of(search):
+        return [outcome.findings for c in pulsars if (outcome := c.outcome_of(search))]
+
+    def span(values):
+        """Return a range as it is printed: with one number if its ends are alike."""
+        return [*{tex.number(value): value for value in (min(values), max(values))}.values()]
+
+    def prior_bounds(c, key):
+        quoted = (c.outcome.findings for c in pulsars if c.search == "targeted" and c.has_limits)
+        return span([getattr(f.priors, f"{key}_max") for f in quoted if key in f.upper_limits])
+
+    def durations(c, first_unit, last_unit):
+        seconds = [x.duration for f in findings_of("transient") for x in f.upper_limits]
+        return [min(seconds) / UNITS[first_unit], max(seconds) / UNITS[last_unit]]
+
+    def transient_coverages(c):
+        campaigns = (f.audit.with_further for f in findings_of("transient") if f.audit)
+        return span([100 * audit.coverage for audits in campaigns for audit in audits])
+
+    def rmode_band(c):
+        band = c.outcome_of("rmode").findings.band
+        return [band.a_min, band.a_max, band.b_min, band.b_max]
+
+    def rmode_ratios(c):
+        (band,) = (findings.band for findings in findings_of("rmode"))
+        return [band.low / band.f0, band.high / band.f0]
+
+    def rmode_fit(c):
+        best = c.outcome_of("rmode").findings.best
+        return [best.A, best.B, best.B_error, best.frequency]
+
+    first_search = next(c.outcomes[0][1].findings for c in conclusions if c.outcome)
+    level = [100 * first_search.level]
+    return [
+        (
+            "# degrees of freedom",
+            lambda c: {x.degrees_of_freedom for x in first_search.harmonics.values()},
+        ),
+        ("(?:Bayesian, at|limits are at|transients at) # %", lambda c: level),
+        ("# % of (?:the|simulated) signals", lambda c: level),
+        ("(?:between # and )?# for (h0|c21)", prior_bounds),
+        (
+            "For # pulsars, we search a template bank",
+            lambda c: [sum(f.box.kind == "ephemeris" for f in findings_of("narrowband"))],
+        ),
+        ("For # pulsars we run a semi-coherent", lambda c: [len(findings_of("track"))]),
+        (
+            "segments of #(?: to #)? days",
+            lambda c: span([f.band.segment_length / DAY for f in findings_of("track")]),
+        ),
+        ("After # glitch", lambda c: [sum(len(f.epochs) for f in findings_of("transient"))]),
+        (r"durations of # (\w+) to # (\w+)", durations),
+        (
+            "We find # candidate",
+            lambda c: [sum(f.verdict == "candidate" for f in findings_of("transient"))],
+        ),
+        ("of these limits, the coverage is #(?: to #)? %", transient_coverages),
+        (r"# \\le A \\le # and # \\le B \\le #", rmode_band),
+        (r"has A #, B # \\pm #, and a frequency of # Hz", rmode_fit),
+        ("at # to # times the spin", rmode_ratios),
+        (
+            "r-mode search at # times",
+            lambda c: [c.outcome.findings.best.frequency_in_data / c.outcome.findings.band.f0],
+        ),
+        (
+            "an r-mode search uses #(?: to #)? days",
+            lambda c: span(
+                [x / DAY for x in c.outcome_of("rmode").findings.coverage.seconds.values()]
+            ),
+        ),
+    ]
 
 
 def rules(conclusions, population):
@@ -92,6 +233,19 @@ def rules(conclusions, population):
 
     def days(detector):
         return max(f.coverage.seconds.get(detector, 0) for f in first) / 86400
+
+    def spacings(c):
+        searches = [o.findings for x in pulsars or conclusions for _, o in x.outcomes]
+        seconds = {file.spacing for f in searches for file in f.inputs if file.spacing}
+        return sorted({min(seconds), max(seconds)}) if seconds else []
+
+    def calibration_error(c):
+        _, gain, degrees = first[0].calibration_error[0].split(":")
+        return [100 * float(gain), float(degrees)]
+
+    def dates(c):
+        ends = min(f.coverage.start for f in first), max(f.coverage.end for f in first)
+        return [int(part) for gps in ends for part in utc_of_gps(gps)[:10].split("-")]
 
     def injection_error(c):
         return 100 * (amplitude_in(c, "triaxial", "h0").median / c.pulsar.h0_injected - 1)
@@ -135,28 +289,32 @@ def rules(conclusions, population):
                 sum(("2" if "twice" in words else "1") in f.harmonics for f in first)
             ],
         ),
-        ("sample every # s", lambda c: {i.spacing for f in first for i in f.inputs if i.spacing}),
+        ("sample every #(?: to #)? s", spacings),
+        (r"from #-#-# to #-#-#", dates),
+        (r"of # % and #\^\\circ in", calibration_error),
         (
             "The ephemerides of # pulsars are read",
             lambda c: [sum("PULSAR" not in f.pulsar.name for f in first)],
         ),
         (
-            "For # pulsars? it is phase-connected, with an expected loss of less than 2 %",
+            "For # pulsars? the ephemeris is phase-connected",
             lambda c: [phases["locked"]],
         ),
         ("For # pulsars? the timing uncertainties require", lambda c: [phases["open"]]),
         ("For # pulsars? no feasible", lambda c: [phases["lost"]]),
         ("could not search # further", lambda c: [sum(not x.outcome for x in conclusions)]),
         # The candidates
-        ("(?:are|find) # candidate", lambda c: [sum(x.claim == "candidate" for x in pulsars)]),
+        ("(?:are|and find) # candidate", lambda c: [sum(x.claim == "candidate" for x in pulsars)]),
         ("with p # after all trials", lambda c: [p_value(c)]),
         ("lowest p-value after all trials is #", lowest_p_value),
+        ("The p-value after all trials is #", lambda c: [*map(p_value, pulsars)]),
+        ("where N # is the number of searches", lambda c: [trials]),
         (
             rf"\\theta # rad {interval}",
             lambda c: with_interval(c.model_comparison.parameters["theta"]),
         ),
         (
-            rf"(h0|c21|c22) # {interval}(?=.* in the (\w+) model)",
+            rf"(h0|c21|c22) # {interval}(?=.* in the ([\w-]+) model)",
             lambda c, key, model: with_interval(amplitude_in(c, model, key)),
         ),
         (
@@ -165,11 +323,14 @@ def rules(conclusions, population):
         ),
         (r"For emission at (.*?) spin frequency, \\ln B #", harmonic_odds),
         (
-            rf"amplitude is # times [a-z -]+ {interval}",
+            rf"amplitude \S+(?: eq}})? is # times [a-z -]+ {interval}",
             lambda c: with_interval(c.energy_check.ratio),
         ),
         ("amplitude is # times", lambda c: [c.energy_check.ratio.median]),
-        ("starts at GPS time #", lambda c: [c.outcome.findings.best.start]),
+        (
+            f"starts at GPS time # {interval}",
+            lambda c: [c.outcome.findings.best.start, *c.outcome.description.window.start_interval],
+        ),
         (f"(?:lasts|decays over) # days {interval}", window),
         ("(?:lasts|decays over) # days", lambda c: [c.outcome.findings.best.duration / 86400]),
         ("track has # glitch", lambda c: [len(c.outcome.description.track.glitches)]),
@@ -211,7 +372,7 @@ def rules(conclusions, population):
         # The population
         ("likelihoods of # pulsars", lambda c: [len(population.pulsars)]),
         ("uniform up to #", lambda c: [population.prior_max]),
-        ("with a prior that ends at #", lambda c: [others.prior_max]),
+        ("prior(?: that|, which) ends at #", lambda c: [others.prior_max]),
         *(
             rule
             for form in (below_limit, measured)
@@ -234,22 +395,35 @@ def rules(conclusions, population):
             lambda c: [100 * m.contribution for m in population.pulsars[:1] if m.name == c.name],
         ),
         ("at harmonic [12]", lambda c: []),
+        *method_rules(conclusions),
+        *((pattern, lambda c, values=values: values) for pattern, values in constants().items()),
     ]
 
 
+def without_single_digits(mathematics):
+    """Remove the indices, exponents and small factors of a formula, but not the ends of a range."""
+    text = plain(mathematics[0])
+    is_formula = re.search(r"[A-Za-z]", re.sub(r"\de|\\circ", "", text))
+    return re.sub(r"(?<![\d.])(?<!\de-)\d(?![\d.]|e-?\d| \\le )", "", text) if is_formula else text
+
+
 def sentences(files, conclusions):
-    """Split the parts that report results into plain sentences, with @a for the first pulsar."""
+    """Split the text and the captions into plain sentences, with @a for the first pulsar."""
     text = expanded(files)
     text = text[text.index(r"\title") : text.index(r"\section*{Acknowledgements}")]
-    text = re.sub(r"\\section\{Introduction\}.*?\\section\{Data\}", ". ", text)
-    text = re.sub(r"\\section\{Searches\}.*?\\section\{Results\}", ". ", text)
+    tables = "".join(latex for name, latex in files.items() if name.startswith("table_"))
+    captions = re.findall(r"\\caption\{(.*?)\}\\label", tables, re.S)
+    assert len(captions) == sum(name.startswith("table_") for name in files)
+    text = " ".join(" ".join([text, *captions]).split())
     tokens = {c.name: f"@{chr(97 + index)}" for index, c in enumerate(conclusions)}
     words = {"$h_0$": "h0", "$C_{21}$": "c21", "$C_{22}$": "c22"}
     words |= {"days of H1": "days of detectorH", "days of L1": "days of detectorL"}
     text = NOT_NUMBERS.sub("", re.sub("|".join(map(re.escape, words)), lambda m: words[m[0]], text))
     for name in sorted(tokens, key=len, reverse=True):
         text = text.replace(tex.pulsar_name(name), tokens[name])
-    return re.split(r"(?<=\.) |(?=\\subsection)", plain(text))
+    text = plain(MATHEMATICS.sub(without_single_digits, text))
+    text = re.sub(rf"\b(?:{'|'.join(NUMBER_WORDS)})\b", lambda m: NUMBER_WORDS[m[0]], text)
+    return re.split(r"(?<=\.) |(?=\\subsection)", text)
 
 
 def check_every_number(conclusions):
@@ -265,8 +439,9 @@ def check_every_number(conclusions):
         rest = sentence
         for pattern, expected in known_rules:
             while match := re.search(pattern.replace("#", NUMBER), rest):
-                printed = [g for g in match.groups() if re.fullmatch(NUMBER, g)]
-                values = list(expected(named, *(g for g in match.groups() if g not in printed)))
+                groups = [g for g in match.groups() if g is not None]
+                printed = [g for g in groups if re.fullmatch(NUMBER, g)]
+                values = list(expected(named, *(g for g in groups if g not in printed)))
                 assert len(printed) == len(values), sentence
                 assert all(map(agrees, printed, values)), (sentence, values)
                 rest = rest[: match.start()] + " ... " + rest[match.end() :]
@@ -327,4 +502,25 @@ def test_each_number_comes_from_the_record_that_its_sentence_names(chosen, seed)
     assume(any(conclusion.outcome for conclusion in conclusions))
     used = check_every_number(conclusions)
     if len(chosen) == len(entries()):
-        assert len(used) >= 30
+        assert len(used) >= 60
+
+
+def test_an_r_mode_candidate_is_described_in_its_own_terms():
+    ranges = {"a_min": 1.5, "a_max": 1.5004}
+    times = sample_times(START, DAY / 2)
+    streams = list(noise_streams(PULSAR, ranges, times, np.random.default_rng(0)))
+    streams = with_rmode(streams, PULSAR, 1.5002, 0.1, 2e-24)
+    results = [
+        cwduo.search(PULSAR, noise(0, 2, spacing=900), calibration_error=["H1:0.07:4"]),
+        cwduo.rmode(PULSAR, streams, **ranges),
+    ]
+    (conclusion,) = conclusions = collect(results).conclusions
+    assert {"r-mode search at # times", "an r-mode search uses #(?: to #)? days"} < (
+        check_every_number(conclusions)
+    )
+    files = build_manuscript(Survey(conclusions)).files
+    assert "in the r-mode model" in abstract_of(files) and "triaxial" not in abstract_of(files)
+    assert "exceeds that of the spin axis by $45" in expanded(files)
+    label = str(conclusion.outcome.findings.h0_harmonic)
+    assert f"at $l = {label}$" in files["table_candidate_J0835-4511.tex"]
+    assert "Posterior in the r-mode model" in follow_up_html(conclusion)

@@ -20,6 +20,7 @@ from cwduo.collect import collect
 from cwduo.report.follow_up import follow_up_html
 from cwduo.report.manuscript import build_manuscript
 from cwduo.report.overview import overview
+from cwduo.report.sensitivity import measured_noise
 from cwduo.report.survey import Survey
 
 
@@ -71,6 +72,14 @@ def test_the_candidate_of_each_search_has_a_table_and_a_figure():
         assert has_figure == ("<img" in follow_up_html(candidate))
 
 
+def test_the_sensitivity_omits_data_whose_signal_the_targeted_search_takes_for_noise():
+    (candidate,) = (c for c in stored_conclusions() if c.name == "offset")
+    streams = candidate.outcome_of("targeted").findings.streams
+    assert 2 in {stream.harmonic for stream in streams}
+    levels = [level for x in measured_noise(Survey([candidate])).values() for level in x]
+    assert [level.asd for level in levels] == [s.noise_asd for s in streams if s.harmonic == 1]
+
+
 def test_every_label_that_the_text_refers_to_is_included_and_the_main_table_is_first():
     conclusions = stored_conclusions()
     files = build_manuscript(Survey(conclusions, population_of(conclusions))).files
@@ -88,7 +97,7 @@ def test_every_label_that_the_text_refers_to_is_included_and_the_main_table_is_f
 )
 def test_the_title_names_the_harmonics_that_were_searched(harmonics, phrase):
     text = text_of(survey_of(cwduo.search(PULSAR, noise(0, 4, harmonics=harmonics, spacing=900))))
-    assert f"1 known pulsar {phrase} spin frequency}}" in text
+    assert f"the pulsar {PULSAR.name} {phrase} spin frequency}}" in text
     assert "one complex sample every 900 s" in text
     assert "Open Science" not in text and "our own" not in text
 
@@ -129,6 +138,9 @@ def test_the_population_is_given_with_and_without_candidates_and_not_for_one_pul
     abstract = abstract_of(build_manuscript(Survey(collect(results).conclusions, population)).files)
     assert "That result includes the candidate" in abstract
     assert "for the other 2 pulsars, the mean is below" in abstract
+    # Two pulsars hardly constrain the mean, and their limit lies near the end of the prior.
+    assert quiet.exponential.upper_limit > quiet.prior_max / 2
+    assert "but that result depends on the prior" in abstract
 
     alone = Survey(collect(results[0]).conclusions, cwduo.population(results[0]))
     files = build_manuscript(alone).files

@@ -52,7 +52,7 @@ def plain(latex):
     r"""Return LaTeX with its numbers as Python writes them, and without $, ~ and \,."""
     latex = latex.replace("-{}", "-")
     text = re.sub(r"\{\\times\}10\^\{(-?\d+)\}", r"e\1", latex)
-    text = re.sub(r"<10\^\{(-?\d+)\}", r"<1e\1", text)
+    text = re.sub(r"\b10\^\{(-?\d+)\}", r"1e\1", text)
     text = re.sub(r"\\ensuremath\{([^{}]*)\}", r"\1", text)
     return text.replace("$", "").replace("~", " ").replace(r"\,", " ").replace(r"\%", "%")
 

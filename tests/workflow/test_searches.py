@@ -114,7 +114,9 @@ def test_a_signal_off_its_ephemeris_noise_and_an_injection_give_a_true_abstract(
         f"PULSAR08\t{examples}/PULSAR08.par\n",
     )
     write("config/data.tsv", f"pulsar\tfile\n*\tdata\nPULSAR08\t{examples}/fine-*PULSAR08*\n")
-    run(tmp_path, "manuscript")
+    our_text = "%% part: conclusions\nWe find nothing.\n"
+    write("config/manuscript.tex", f"%% conclusion: candidates: none\n{our_text}")
+    assert "warning: config/manuscript.tex: the conclusions have" in run(tmp_path, "manuscript")
 
     table = read_results(tmp_path / "results/tables/pulsars.tsv")
     assert table.conclusion.tolist() == ["candidate", "limit", "injection"]
@@ -131,6 +133,14 @@ def test_a_signal_off_its_ephemeris_noise_and_an_injection_give_a_true_abstract(
     assert "injection PULSAR08 is recovered" in expanded(files)
     assert "ATNF" not in expanded(files)
     assert "Overfull" not in compile_latex(tmp_path / "results/manuscript/manuscript.tex")
+
+    # The authors' text is flagged until they record the new conclusions.
+    assert "Review this text." in expanded(files) and "We find nothing." in expanded(files)
+    conclusions = re.findall(r"^%% conclusion.*\n", files["draft.tex"], re.M)
+    write("config/manuscript.tex", "".join(conclusions) + our_text)
+    assert "warning" not in run(tmp_path, "manuscript")
+    text = expanded(files_in(tmp_path / "results/manuscript"))
+    assert "Review this text." not in text and "We find nothing." in text
 
     for folder in ("", "results", "results/pulsars"):
         for suffix in ("tsv", "tex"):

@@ -28,8 +28,6 @@ from cwduo.results.files import FORMAT_VERSION
 from cwduo.results.records import Input
 from cwduo.text import listed
 
-# An upper limit above this fraction of its prior's bound depends on that bound.
-_NEAR_BOUND_FRACTION = 0.5
 # The number of pulsars that a message names before it counts the rest.
 _MAX_NAMED = 3
 # The caveats of a single pulsar that the population inherits.
@@ -60,9 +58,7 @@ def _caveats(
                 "the other pulsars; analyse the two groups separately"
             )
             yield Caveat(CaveatCode.MISFIT, message, harmonic=harmonic)
-        ensemble = posterior.ensemble
-        limit = max(s.upper_limit for s in (ensemble.exponential, ensemble.half_gaussian) if s)
-        if limit > _NEAR_BOUND_FRACTION * (ensemble.prior_max or 0):
+        if posterior.ensemble.is_near_prior_bound:
             message = (
                 f"harmonic {harmonic}: the upper limit is near the bound of its prior, because "
                 "few pulsars constrain it"

@@ -13,10 +13,6 @@ _PITKIN = Reference(
     "M. Pitkin and C. Messenger and X. Fan",
     journal="Phys. Rev. D", volume="98", page="063001", year="2018", arxiv="1807.06726",
 )  # fmt: skip
-_CAPTION = (
-    "The posterior for the scale of the ellipticities, and of their counterparts at the spin "
-    "frequency where there are data.{}"
-)
 # The part of a macro's name that marks a result at harmonic 1.
 _HARMONIC_1 = "FirstHarmonic"
 # The part of a macro's name that marks a result without the candidates.
@@ -82,7 +78,7 @@ def sections(findings: PopulationFindings, candidates: Collection[str] = ()) -> 
         yield Section(title="The population", text="", macros=macros, figures={"population": ""})
         return
     candidate_names = [m.name for m in ensemble.pulsars if m.is_candidate or m.name in candidates]
-    text, abstract = (
+    text, abstract, caption = (
         render(
             f"hierarchical/templates/{part}.tex.j2",
             findings=findings,
@@ -93,7 +89,7 @@ def sections(findings: PopulationFindings, candidates: Collection[str] = ()) -> 
             meanings=MEANINGS,
             pulsars_with=_pulsars_with,
         ).strip()
-        for part in ("section", "abstract")
+        for part in ("section", "abstract", "caption")
     )
     yield Section(
         title="The population",
@@ -101,7 +97,5 @@ def sections(findings: PopulationFindings, candidates: Collection[str] = ()) -> 
         abstract=abstract,
         macros=dict(_macros(findings)),
         references={"pitkin": _PITKIN},
-        figures={
-            "population": _CAPTION.format(" Candidates are included." * bool(candidate_names))
-        },
+        figures={"population": caption},
     )

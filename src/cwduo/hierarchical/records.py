@@ -11,6 +11,8 @@ from cwduo.results.records import Input
 
 # The ln odds of emission above which a scale is quoted as a measurement: odds of 150 to 1.
 _DETECTION_LN_ODDS = 5.0
+# An upper limit above this fraction of its prior's bound depends on that bound.
+_NEAR_BOUND_FRACTION = 0.5
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,12 @@ class Ensemble:
     #: The result for the other pulsars, if some but not all members are candidates. One loud
     #: signal can determine the scale on its own.
     without_candidates: "Ensemble | None" = None
+
+    @property
+    def is_near_prior_bound(self) -> bool:
+        """Whether an upper limit is so close to `prior_max` that it depends on that bound."""
+        limits = (scale.upper_limit for scale in (self.exponential, self.half_gaussian) if scale)
+        return max(limits, default=0) > _NEAR_BOUND_FRACTION * (self.prior_max or 0)
 
     @property
     def includes_calibration_errors(self) -> bool:

@@ -58,6 +58,12 @@ _DATA_REFERENCES = {
         "J. Open Source Softw.", "7", "4568", "2022", "10.21105/joss.04568",
     ),
 }  # fmt: skip
+#: The name under which each package is credited, where that differs from the package's name.
+SOFTWARE_NAMES = {
+    "python": "Python", "numpy": "NumPy", "scipy": "SciPy", "numba": "Numba", "finufft": "FINUFFT",
+    "lalsuite": "LALSuite", "astropy": "Astropy", "matplotlib": "Matplotlib",
+    "snakemake": "Snakemake",
+}  # fmt: skip
 #: The reference for each library, by the name of its package.
 SOFTWARE_REFERENCES = {
     "numpy": Reference(

@@ -32,7 +32,7 @@ from cwduo.results.outcome import SPIN_HARMONICS
 _LINES_PER_PAGE = 44
 _CAPTION_LINES = 6
 # The height of a row with a credible interval, in lines, and the characters in a line of notes.
-_INTERVAL_ROW_LINES = 1.3
+_INTERVAL_ROW_LINES = 1.5
 _CHARACTERS_PER_NOTE_LINE = 130
 # The number of characters above which the text in a cell is wrapped.
 _MAX_CELL_CHARACTERS = 24
@@ -49,18 +49,19 @@ _DEFAULT_COLUMNS = (
     "ellipticity_upper_limit", "q22_upper_limit", "spin_down_ratio", "conclusion",
 )  # fmt: skip
 _CONCLUSION_LIMITS = frozenset(LIMIT_COLUMN_NAMES.values())
-# The symbols of the timing parameters, by their keys in a .par file.
-_AXIS_SYMBOLS = {
-    "F0": r"f_{\rm rot}", "F1": r"\dot f_{\rm rot}", "F2": r"\ddot f_{\rm rot}", "PB": r"P_{\rm b}",
-    "A1": r"a\sin i", "T0": "T_0", "TASC": r"T_{\rm asc}", "ECC": "e", "OM": r"\omega",
-    "RAJ": r"\alpha", "DECJ": r"\delta",
+# The labels of the timing parameters, by their keys in a .par file. The text defines only f_rot.
+_AXIS_LABELS = {
+    "F0": r"$f_{\rm rot}$", "F1": r"$\dot f_{\rm rot}$", "F2": r"$\ddot f_{\rm rot}$",
+    "PB": "orbital period", "A1": "projected semi-major axis", "T0": "time of periastron",
+    "TASC": "time of ascending node", "ECC": "eccentricity", "OM": "longitude of periastron",
+    "OMDOT": "periastron advance", "RAJ": "right ascension", "DECJ": "declination",
 }  # fmt: skip
 # The column that is printed with one line for each axis of a scan, and the most such lines.
-_RANGES_COLUMN, _MAX_AXES = "narrowband_ranges", 3
+_RANGES_COLUMN, _MAX_AXES = "narrowband_ranges", 6
 _PLAIN_DIGITS = str.maketrans("²³", "23")
 # The largest table that is set in one column of text: its width in characters, counting two between
 # cells, and its height in lines.
-_COLUMN_CHARACTERS, _COLUMN_LINES = 68, 26
+_COLUMN_CHARACTERS, _COLUMN_LINES = 62, 26
 # The commands that take up no width in a cell.
 _LAYOUT_COMMAND = re.compile(r"\\(?:begin|end)\{tabular\}(?:\[t\]\{@\{\}l@\{\}\})?|\\rule\S*ex\}")
 # The standard terms for the searches whose stored names differ from them.
@@ -96,10 +97,9 @@ def _unit(column: Column) -> Markup:
     return Markup(f"({' '.join(filter(None, parts))})" if any(parts) else "")
 
 
-def axis_symbol(axis: ScannedAxis) -> Markup:
-    """Return the symbol of a timing parameter that a search covered, or else its name."""
-    symbol = _AXIS_SYMBOLS.get(axis.name)
-    return Markup(f"${symbol}$" if symbol else tex.escaped(axis.name))
+def axis_label(axis: ScannedAxis) -> Markup:
+    """Return the symbol or the name of a timing parameter that a search covered."""
+    return Markup(_AXIS_LABELS.get(axis.name) or tex.escaped(axis.name))
 
 
 def axis_range(axis: ScannedAxis) -> Markup:
@@ -114,7 +114,7 @@ def _scanned_ranges(conclusion: Conclusion) -> list[str]:
     """Return a line for each of the first axes of a pulsar's narrowband search."""
     outcome = conclusion.outcome_of("narrowband")
     axes = outcome.description.axes if outcome else ()
-    lines = [f"{axis_symbol(axis)}: {axis_range(axis)}" for axis in axes[:_MAX_AXES]]
+    lines = [f"{axis_label(axis)}: {axis_range(axis)}" for axis in axes[:_MAX_AXES]]
     return [*lines, f"and {len(axes) - _MAX_AXES} more"] if axes[_MAX_AXES:] else lines
 
 
@@ -212,7 +212,7 @@ def _pages(rows: Sequence[TableRow], columns: Mapping[str, Column]) -> Iterator[
 
 def _printed_length(latex: str) -> int:
     """Estimate the width of a cell in characters."""
-    lines = _LAYOUT_COMMAND.sub("", latex).split("\\\\")
+    lines = _LAYOUT_COMMAND.sub("", latex).replace(r"\times", "xx").split("\\\\")
     longest = max(len(re.sub(r"\\[a-zA-Z]+|[\\{}$^_]", "", line)) for line in lines)
     return min(longest, _MAX_CELL_CHARACTERS)
 
@@ -226,14 +226,17 @@ def _fits_one_column(pages: Sequence[_Page], columns: Mapping[str, Column]) -> b
 
 
 def _default_columns(rows: Sequence[TableRow]) -> list[str]:
-    """Return the standard columns that have a value. The harmonic is omitted if it is always 2."""
+    """Return the standard columns that have a value.
+
+    The harmonic is omitted if it is 2 for every upper limit. A note gives that of a candidate.
+    """
     measured = {
         LIMIT_COLUMN_NAMES.get((measurement.quantity, None))
         for row in rows
         for measurement in row.conclusion.measurements
     }
     keys = [k for k in _DEFAULT_COLUMNS if k in measured or any(row[k] is not None for row in rows)]
-    if all(row["h0_harmonic"] in (None, 2) for row in rows):
+    if all(row["h0_harmonic"] in (None, 2) or row.conclusion.is_detected for row in rows):
         return [key for key in keys if key != "h0_harmonic"]
     return keys
 
@@ -268,6 +271,7 @@ def latex_table(
         label=Markup(label),
         caption=Markup(with_level(caption, level)),
         level=level,
+        keys=keys,
         left_out=len(rows) - len(searched),
         alignment="".join("r" if column.kind is float else "l" for column in columns.values()),
         headings=[Markup(column.heading) for column in columns.values()],

@@ -139,6 +139,7 @@ def _expected_limits(points: Sequence[Point]) -> _ExpectedLimits:
     with_expected = [point for point in with_noise if math.isfinite(point.expected)]
     factors = [p.expected / p.noise for p in with_expected if p.has_default_orientation_prior]
     if len(with_noise) < _MIN_PULSARS_FOR_CURVE or not factors:
+        with_expected = with_values(with_expected)
         frequencies = np.array([point.frequency for point in with_expected])
         return _ExpectedLimits(frequencies, np.array([p.expected for p in with_expected]), False)
     frequencies, noise = np.array([(point.frequency, point.noise) for point in with_noise]).T

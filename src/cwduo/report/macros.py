@@ -104,7 +104,8 @@ def survey_macros(survey: Survey) -> dict[str, str]:
         "Days": listed(durations),
     }
     searches = survey.first_searches
-    if spacings := [file.spacing for f in searches for file in f.inputs if file.spacing]:
+    files = (file for _, _, findings in survey.all_searches for file in findings.inputs)
+    if spacings := [file.spacing for file in files if file.spacing]:
         ends = dict.fromkeys(f"{seconds:.4g}" for seconds in (min(spacings), max(spacings)))
         macros["Spacing"] = rf"{' to '.join(ends)}\,s"
     if solar_systems := {f.pulsar.solar_system for f in searches if f.pulsar.solar_system}:

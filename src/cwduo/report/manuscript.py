@@ -24,11 +24,12 @@ from cwduo.report.authors_text import DRAFT_FILE, AuthorsText, Parts
 from cwduo.report.claims import claims_of
 from cwduo.report.credits import (
     REFERENCES,
+    SOFTWARE_NAMES,
     SOFTWARE_REFERENCES,
     catalogue_sources,
     data_citations,
 )
-from cwduo.report.latex import axis_range, axis_symbol, render_table
+from cwduo.report.latex import axis_label, axis_range, render_table
 from cwduo.report.macros import cell_macros, numbers_file, quote_cell, survey_macros
 from cwduo.report.manuscript_tables import survey_tables
 from cwduo.report.rendering import render_text
@@ -36,6 +37,7 @@ from cwduo.report.searches import presenter
 from cwduo.report.sensitivity import can_be_smoothed, measured_noise, reference_run
 from cwduo.report.survey import Survey
 from cwduo.results.conclusion import Conclusion
+from cwduo.results.model_comparison import DETECTION_ODDS, DISTINCT_ODDS
 from cwduo.searches.base import all_searches
 from cwduo.sky.times import utc_of_gps
 
@@ -117,12 +119,14 @@ def _template_helpers(survey: Survey) -> dict[str, object]:
         "with_error": lambda *arguments: Markup(tex.with_error(*arguments)),
         "has_figure": has_figure,
         "detector_names": _DETECTOR_NAMES,
-        "axis_symbol": axis_symbol,
+        "axis_label": axis_label,
         "axis_range": axis_range,
         "origins": origins,
         "symbols": tex.SYMBOLS,
         "PhaseStatus": PhaseStatus,
         "MAX_BOUND_P_VALUE": MAX_BOUND_P_VALUE,
+        "DETECTION_ODDS": DETECTION_ODDS,
+        "DISTINCT_ODDS": DISTINCT_ODDS,
     }
 
 
@@ -187,13 +191,14 @@ def build_manuscript(
         limits_by_search=Counter(conclusion.search for conclusion in survey.with_limits),
         below_spin_down_by_search=Counter(c.search for c in survey.below_spin_down),
         has_sensitivity=bool(measured_noise(survey)),
-        has_smoothed_noise=any(map(can_be_smoothed, measured_noise(survey).values())),
+        has_smoothed_noise=all(map(can_be_smoothed, measured_noise(survey).values())),
         reference_run=reference_run(survey),
         data_citations=data_citations,
         has_glitch_catalogue=has_glitch_catalogue,
         sources=sources,
         software=software or {},
         software_references=SOFTWARE_REFERENCES,
+        software_names=SOFTWARE_NAMES,
     )
     cited = _cited(text.replace(r"\bibitem", ""), references)
     files = {f"table_{name}.tex": table for name, table in tables.items()} | {

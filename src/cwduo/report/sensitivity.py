@@ -8,8 +8,8 @@ from cwduo.searches.base import TARGETED
 from cwduo.searches.targeted.findings import TargetedFindings
 from cwduo.sky.run_noise import measured_runs
 
-# The smoothing fits a line to the five nearest frequencies.
-_MIN_FREQUENCIES_FOR_CURVE = 5
+# With fewer frequencies, a smoothed curve would miss the steep rise of the noise below 40 Hz.
+_MIN_FREQUENCIES_FOR_CURVE = 30
 
 
 class NoiseLevel(NamedTuple):
@@ -20,12 +20,18 @@ class NoiseLevel(NamedTuple):
 
 
 def measured_noise(survey: Survey) -> dict[str, list[NoiseLevel]]:
-    """Return each detector's noise at every pulsar and harmonic, in order of frequency."""
+    """Return each detector's noise at every pulsar and harmonic, in order of frequency.
+
+    The targeted search measures the noise, and counts as noise any signal that it does not fit. The
+    harmonics at which another search has a candidate are therefore left out.
+    """
     levels: dict[str, list[NoiseLevel]] = {}
     for conclusion in survey.pulsars or survey.searched:
         outcome = conclusion.outcome_of(TARGETED)
         if outcome and isinstance(outcome.findings, TargetedFindings) and conclusion.f0:
-            for stream in outcome.findings.streams:
+            signals = () if conclusion.search == TARGETED else conclusion.standard_measurements
+            with_signal = {signal.harmonic for signal in signals}
+            for stream in (s for s in outcome.findings.streams if s.harmonic not in with_signal):
                 level = NoiseLevel(stream.harmonic * conclusion.f0, stream.noise_asd)
                 levels.setdefault(stream.detector, []).append(level)
     return {detector: sorted(levels[detector]) for detector in sorted(levels)}

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 
+from cwduo import tex
 from cwduo.plotting import (
     BLUE,
     COLUMN,
@@ -33,7 +34,7 @@ def sensitivity(survey: Survey) -> Figure:
     """Plot the measured noise of each detector at the pulsars' frequencies.
 
     A line gives the published spectrum of the run. Without one, it smooths the measured values if
-    there are enough of them.
+    there are enough of them, and otherwise joins them.
     """
     figure, ((axes,),) = panels(1, 1, (COLUMN, 2.7))
     noise, run = measured_noise(survey), reference_run(survey)
@@ -51,9 +52,11 @@ def sensitivity(survey: Survey) -> Figure:
             curve = run_curve(run, detector)
             axes.plot(curve.frequencies, curve.values, color=colour, lw=0.6, alpha=0.7, zorder=1)
             bottom, top = min(bottom, curve.values.min()), max(top, 30 * curve.values.min())
-        elif can_be_smoothed(levels):
+        elif all(map(can_be_smoothed, noise.values())):
             grid = np.geomspace(frequencies.min(), frequencies.max(), 120)
             axes.plot(grid, sensitivity_curve(frequencies, asd, grid), color=colour, lw=0.8)
+        else:
+            axes.plot(frequencies, asd, color=colour, lw=0.6)
     axes.set(xscale="log", yscale="log", xlim=(low, high))
     axes.set_ylim(bottom / _NOISE_MARGIN, top * _NOISE_MARGIN)
     axes.set(xlabel="gravitational-wave frequency [Hz]", ylabel=r"ASD [Hz$^{-1/2}$]")
@@ -61,5 +64,8 @@ def sensitivity(survey: Survey) -> Figure:
     axes.xaxis.set_major_formatter(FormatStrFormatter("%g"))
     axes.xaxis.set_minor_formatter(NullFormatter())
     axes.yaxis.set_minor_formatter(NullFormatter())
+    if top < 10 * bottom:  # The axis may then span only one power of ten.
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.yaxis.set_major_formatter(lambda asd, _: f"${tex.scientific(asd, 0)}$")
     figure.legend(ncols=len(noise), loc="outside upper center")
     return figure

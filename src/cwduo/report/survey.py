@@ -5,6 +5,7 @@ A survey is the search of many pulsars. Each *entry* (a row of the table of resu
 the *objections* to an upper limit are the caveats that invalidate it.
 """
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -21,6 +22,9 @@ from cwduo.results.outcome import SPIN_HARMONICS, LimitComparison, UpperLimit
 from cwduo.results.records import Audit, Findings, Verdict
 from cwduo.sky.runs import RUNS
 from cwduo.streams.coverage import dates_of
+
+# The fraction by which the durations of two searches' data may differ, and count as the same.
+_SAME_DURATION = 0.05
 
 
 @dataclass(frozen=True)
@@ -282,6 +286,27 @@ class Survey:
     def all_first_searches(self) -> list[Findings]:
         """The first search of each pulsar and of each hardware injection."""
         return [c.outcomes[0][1].findings for c in (*self.pulsars, *self.injections)]
+
+    @property
+    def all_searches(self) -> list[tuple[Conclusion, str, Findings]]:
+        """Every search of the sources of `first_searches`: its entry, its name and its findings."""
+        entries = self.pulsars or self.searched
+        return [(c, name, outcome.findings) for c in entries for name, outcome in c.outcomes]
+
+    @property
+    def searches_of_other_data(self) -> dict[str, list[Findings]]:
+        """The searches whose amount of data differs from that of their pulsar's first search.
+
+        They are grouped by the name of the search.
+        """
+        groups: dict[str, list[Findings]] = {}
+        for conclusion, search, findings in self.all_searches:
+            first = conclusion.outcomes[0][1].findings
+            if first.coverage and findings.coverage:
+                seconds = (sum(x.seconds.values()) for x in (first.coverage, findings.coverage))
+                if not math.isclose(*seconds, rel_tol=_SAME_DURATION):
+                    groups.setdefault(search, []).append(findings)
+        return groups
 
     @property
     def simulated(self) -> list[str]:

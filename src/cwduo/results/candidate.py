@@ -206,3 +206,14 @@ class Description:
     spin: FittedSpin | None = None
     window: TransientWindow | None = None
     track: FrequencyTrack | None = None
+
+    @property
+    def is_f1_fitted(self) -> bool:
+        """Whether the data determine the best-fit frequency derivative, and not the ephemeris.
+
+        They do if the search covered more than the derivative's error, or covered timing noise.
+        """
+        return self.spin is not None and any(
+            axis.half_width > self.spin.f1_error if axis.name == "F1" else axis.unit == "cycles rms"
+            for axis in self.axes
+        )

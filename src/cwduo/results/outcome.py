@@ -7,7 +7,7 @@ it.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from cwduo.enums import TextEnum
@@ -182,11 +182,30 @@ class Outcome:
 
         Earlier releases stored none. It is then computed from the likelihood, if that was stored.
         """
-        if self.findings.model_comparison or not (self.measurements and self.evidence):
-            return self.findings.model_comparison
+        if comparison := self.findings.model_comparison:
+            return comparison if self.is_at_spin_harmonics else self._relabelled(comparison)
+        if not (self.measurements and self.evidence):
+            return None
         from cwduo.results.model_comparison import compare_stored_models
 
         return compare_stored_models(self.evidence.likelihood, self.evidence.priors)
+
+    def _relabelled(self, comparison: ModelComparison) -> ModelComparison:
+        """Give a posterior at another harmonic than 1 and 2 the search's own model and harmonic.
+
+        Such a posterior is computed with the triaxial waveform. For an r-mode it is stored under
+        that name, and at the harmonic with which its sub-band was heterodyned.
+        """
+        model = next((x.model for x in self.measurements), comparison.preferred)
+        return replace(
+            comparison,
+            preferred=model,
+            ln_odds={model: 0.0},
+            amplitudes={model: comparison.amplitudes[comparison.preferred]},
+            harmonics=[
+                replace(x, harmonic=self.findings.h0_harmonic) for x in comparison.harmonics
+            ],
+        )
 
     @cached_property
     def preferred_measurements(self) -> tuple[Measurement, ...]:
