@@ -211,8 +211,10 @@ def test_calibration_errors_are_shared_and_do_not_average_out(rng):
     assert included.exponential.interval_95[1] > 1.2 * without.exponential.interval_95[1]
     assert "included, shared by all pulsars: H1:0.15:3" in included.summary()
     assert "alibration" not in without.summary()
-    assert "including calibration errors" in next(sections(included.findings)).abstract
-    assert "alibration" not in next(sections(without.findings)).abstract
+    # An abstract quotes no mean that rests on candidates alone.
+    members = [replace(member, is_candidate=False) for member in included.pulsars]
+    (section,) = sections(replace(included.findings, pulsars=members))
+    assert "including calibration errors" in section.abstract
     titles = [result.plot().axes[0].get_title() for result in (without, included)]
     assert ["calibration errors included" in title for title in titles] == [False, True]
     mixed = cwduo.population([variant(plain, "A"), variant(uncertain, "B")])

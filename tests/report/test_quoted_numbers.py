@@ -519,7 +519,9 @@ def test_an_r_mode_candidate_is_described_in_its_own_terms():
         check_every_number(conclusions)
     )
     files = build_manuscript(Survey(conclusions)).files
-    assert "in the r-mode model" in abstract_of(files) and "triaxial" not in abstract_of(files)
+    abstract = plain(abstract_of(files))
+    assert "in the r-mode model" in abstract and "triaxial" not in abstract
+    assert "The luminosity-equivalent amplitude is" in abstract
     assert "exceeds that of the spin axis by $45" in expanded(files)
     label = str(conclusion.outcome.findings.h0_harmonic)
     assert f"at $l = {label}$" in files["table_candidate_J0835-4511.tex"]
