@@ -77,6 +77,8 @@ def test_one_point_at_a_time_equals_the_vectorised_call(model, timing, rng, monk
     points[:, len(model.parameters) :] += list(likelihood.timing.values())
     rows = [dict(zip(likelihood.parameters, point, strict=True), fixed=1) for point in points]
     expected = likelihood.log_likelihood_ratio(pd.DataFrame(rows))
+    for name, (low, _) in model.bounds.items():
+        assert np.all(expected[model.column(points, name) < low] == -np.inf)
     monkeypatch.delattr(type(likelihood), "_at_points")
     for form in rows, points:
         values = [likelihood.log_likelihood_ratio(point) for point in form]
@@ -148,15 +150,49 @@ def test_at_the_ephemeris_the_initial_phase_is_that_of_lalpulsar():
         ({}, [1e-25, 0.3], "along the last axis"),
         ({}, {"h0": np.nan, **ANGLES}, "not all finite"),
         ({}, {"h0": 0, "F0": 31.2, **ANGLES}, "F0 is not free"),
+        ({}, pd.Series({"h0": 0, "f0": 31.2, **ANGLES}), "f0 is not free"),
         ({"timing": "F0"}, {"h0": 0, "F0": 31.2, **ANGLES}, "narrow their priors"),
+        ({"timing": "PEPOCH"}, None, "PEPOCH cannot be free"),
         ({"timing": "A1"}, None, "A1 cannot be free"),
-        ({"timing": ["F0", "F0"]}, None, "listed twice"),
+        ({"timing": ["F0", "f0"]}, None, "listed twice"),
         ({"model": FirstHarmonic}, None, "does not describe data at harmonic 2"),
     ],
 )
 def test_what_cannot_be_evaluated_is_refused(options, values, cause):
     with pytest.raises(InputError, match=cause):
         cwduo.likelihood(PULSAR, noise(1, spacing=1800), **options).log_likelihood_ratio(values)
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda data: cwduo.fit(Doubled, data), "derive it from cwduo.Model"),
+        (lambda data: cwduo.fisher(Swapped, SOURCE, data.weight), "derive it from cwduo.Model"),
+        (lambda data: cwduo.fit("triaxial", [data]), "give a Projection"),
+        (lambda data: cwduo.fisher("triaxial", SOURCE, data), "weight must be an array"),
+        (lambda data: cwduo.fisher("triaxial", ANGLES, data.weight), "h0 is missing"),
+        (lambda data: cwduo.fisher("triaxial", [1, 0, 0], data.weight), "along the last axis"),
+        (lambda data: cwduo.fisher("triaxial", [1, 2, 0, 0], data.weight), "cos_iota is out of"),
+        (lambda _: cwduo.search(PULSAR, cwduo.Strain("H1", 1.4e9, 16, np.ones(99))), "heterodyne`"),
+        (lambda _: cwduo.simulate(PULSAR, parameters=[1, 0, 0, 0]), "must be a dict"),
+        (lambda _: cwduo.simulate(PULSAR, "none", duration="4d"), "must be a number"),
+        (lambda _: cwduo.simulate(PULSAR, "none", seed=1.5), "a whole number"),
+    ],
+)
+def test_a_wrong_argument_to_the_library_is_refused(call, cause):
+    with pytest.raises(InputError, match=cause):
+        call(cwduo.Projection(np.ones((2, 2)), [np.eye(2), np.eye(2)], np.inf))
+
+
+def test_a_prior_object_of_bilby_gives_the_limit_of_the_same_scipy_distribution():
+    import bilby
+    from scipy import stats
+
+    streams = noise(1, spacing=3600)
+    theirs = {"h0": bilby.prior.HalfNormal(5e-26), "iota": bilby.prior.Uniform(1, 2)}
+    ours = {"h0": stats.halfnorm(scale=5e-26), "iota": stats.uniform(1, 1)}
+    limits = [cwduo.search(PULSAR, streams, priors=p).upper_limits["h0"] for p in (theirs, ours)]
+    assert limits[0] == pytest.approx(limits[1], rel=0.01)  # twice the integration error
 
 
 def run_bilby(likelihood, h0_max, folder, **other_priors):

@@ -185,23 +185,29 @@ def _from_scipy(value: Any) -> Distribution | None:
     )
 
 
+def inverse_cdf(value: object) -> Any:
+    """Return the inverse CDF of SciPy's two types of distribution or of bilby's prior, or None."""
+    methods = (getattr(value, name, None) for name in ("ppf", "icdf", "rescale"))
+    return next(filter(None, methods), None)
+
+
 def _as_histogram(value: Any) -> Distribution:
     """Tabulate any distribution that has an inverse cumulative distribution function."""
     tail = np.geomspace(_HISTOGRAM_TAIL, 0.5 / _HISTOGRAM_CELLS, 16)
     levels = np.r_[tail, np.arange(1, _HISTOGRAM_CELLS) / _HISTOGRAM_CELLS, 1 - tail[::-1]]
-    edges = np.asarray(value.ppf(levels) if hasattr(value, "ppf") else value.icdf(levels), float)
+    edges = np.asarray(inverse_cdf(value)(levels), float)
     if edges.shape != levels.shape or not np.all(np.diff(edges) > 0):
         raise ValueError("it is not continuous")
     return Distribution("histogram", (*edges.tolist(), *np.diff(levels).tolist()))
 
 
 def as_distribution(value: Any, name: str) -> Distribution:
-    """Convert a SciPy distribution, or a stored one, to the prior on the parameter `name`."""
+    """Convert a SciPy distribution, a bilby prior or a stored one to the prior on `name`."""
     advice = "give a continuous SciPy distribution, such as scipy.stats.halfnorm(scale=1e-25)"
     try:
         if isinstance(value, Mapping):
             value = Distribution(**{**value, "shapes": tuple(value.get("shapes", ()))})
-        elif hasattr(value, "ppf") or hasattr(value, "icdf"):
+        elif inverse_cdf(value):
             value = _from_scipy(value) or _as_histogram(value)
         if not isinstance(value, Distribution):
             raise ValueError(f"it is {value!r}")

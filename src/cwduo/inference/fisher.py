@@ -5,13 +5,16 @@ signal's complex amplitudes z_l in the two antenna patterns at l times the spin 
 called `weight`, is the precision (inverse covariance) matrix of their estimates.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cwduo.arrays import BoolArray, ComplexArray, FloatArray
-from cwduo.model import ModelLike, as_model
+from cwduo.errors import InputError
+from cwduo.model import Model, ModelLike, as_model
+from cwduo.model.analytic import require_matching_closed_forms
 
 # A matrix with a unit diagonal counts as singular if an eigenvalue is below this, since rounding
 # errors then dominate it.
@@ -48,7 +51,29 @@ def equilibrate(matrix: FloatArray) -> tuple[FloatArray, FloatArray]:
     return matrix / scale[..., :, None] / scale[..., None, :], scale
 
 
-def fisher(model: ModelLike, parameters: ArrayLike, weight: FloatArray) -> Fisher:
+def _checked_points(model: Model, parameters: Mapping[str, ArrayLike] | ArrayLike) -> FloatArray:
+    """Convert sources to an array (..., k), and refuse any that the model does not allow."""
+    advice = f"the {model.name} model takes {', '.join(model.parameters)}"
+    try:
+        is_named = isinstance(parameters, Mapping)
+        points = model.pack(parameters) if is_named else np.asarray(parameters, dtype=float)  # type: ignore[arg-type]
+    except KeyError as error:
+        raise InputError(f"the value of {error.args[0]} is missing; {advice}") from None
+    except (TypeError, ValueError):
+        raise InputError(f"the parameters are not arrays of numbers; {advice}") from None
+    if points.shape[-1:] != (len(model.parameters),) or not np.isfinite(points).all():
+        raise InputError(f"{advice}; give them as finite numbers along the last axis")
+    ranges = {"cos_iota": (-1, 1), **model.bounds}
+    for name in ranges.keys() & model.parameters:
+        (low, high), values = ranges[name], model.column(points, name)
+        if np.any((values < low) | (values > high)):
+            raise InputError(f"{name} is out of range; give it from {low:g} to {high:g}")
+    return points
+
+
+def fisher(
+    model: ModelLike, parameters: Mapping[str, ArrayLike] | ArrayLike, weight: FloatArray
+) -> Fisher:
     """Compute the Fisher matrix of a model, and the 1σ errors that it predicts.
 
     Parameters
@@ -56,7 +81,7 @@ def fisher(model: ModelLike, parameters: ArrayLike, weight: FloatArray) -> Fishe
     model
         One of `MODELS` or its name, or a subclass of `Model`.
     parameters
-        The source, with shape (..., k); amplitudes are in strain and angles in radians.
+        The source, as a dict or with shape (..., k). Amplitudes are in strain, angles in radians.
     weight
         The precision matrix Γ of each harmonic in 1/strain², with shape (..., 2, 2, 2).
 
@@ -72,7 +97,11 @@ def fisher(model: ModelLike, parameters: ArrayLike, weight: FloatArray) -> Fishe
     >>> bool(cwduo.fisher(model, truth, weight).singular)
     False
     """
-    jacobian = as_model(model).jacobian(parameters)
+    model = as_model(model)
+    require_matching_closed_forms(model)
+    if getattr(weight, "shape", ())[-3:] != (2, 2, 2):
+        raise InputError("weight must be an array (..., 2, 2, 2), such as a Projection's `weight`")
+    jacobian = model.jacobian(_checked_points(model, parameters))
     matrix = weighted_product(jacobian, weight, jacobian)
     scaled, scale = equilibrate(matrix)
     values, vectors = np.linalg.eigh(scaled)

@@ -22,7 +22,7 @@ from cwduo.inference.local_fit import levenberg_marquardt
 from cwduo.inference.numerical_fit import FLAT, divergent_strains, multistart_fit
 from cwduo.inference.projection import Projection, flatten, measured_harmonics
 from cwduo.model import Model, ModelLike, as_model
-from cwduo.model.analytic import AnalyticModel
+from cwduo.model.analytic import AnalyticModel, require_matching_closed_forms
 from cwduo.model.base import EDGE_ANGLE
 from cwduo.model.polar import PolarCoordinates
 from cwduo.model.polarisation import MAX_COS_IOTA, polarisation
@@ -82,6 +82,12 @@ def fit(model: ModelLike, projection: Projection, *, method: str = "global") -> 
     array([20. ,  0.3,  0.4,  1. ])
     """
     model = as_model(model)
+    require_matching_closed_forms(model)
+    if not isinstance(projection, Projection):
+        raise InputError(
+            f"the data are a {type(projection).__name__}; give a Projection, which "
+            "cwduo.project(par, data) makes from heterodyned data"
+        )
     if not can_measure(model, projection):
         raise InputError(f"the {model.name} model needs data for harmonics {model.harmonics}")
     if not (np.isfinite(projection.z).all() and np.isfinite(projection.weight).all()):

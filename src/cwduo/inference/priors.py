@@ -19,7 +19,7 @@ import numpy as np
 
 from cwduo.arrays import FloatArray
 from cwduo.errors import InputError
-from cwduo.inference.distributions import Distribution, as_distribution
+from cwduo.inference.distributions import Distribution, as_distribution, inverse_cdf
 from cwduo.inference.projection import Projection
 from cwduo.model.snr import mean_sensitivity
 from cwduo.options import as_number, as_pair
@@ -90,10 +90,10 @@ def _calibration_texts(errors: Any) -> tuple[str, ...] | None:
 
 
 def is_distribution(value: object) -> bool:
-    """Return whether a value is meant as a distribution: SciPy's, ours, or a stored copy."""
+    """Return whether a value is meant as a distribution: SciPy's, bilby's, ours, or a stored copy."""
     if isinstance(value, Mapping):
         return "family" in value
-    return isinstance(value, Distribution) or hasattr(value, "ppf") or hasattr(value, "icdf")
+    return isinstance(value, Distribution) or inverse_cdf(value) is not None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -35,6 +35,7 @@ from cwduo.model.one_point import PointModel
 from cwduo.pulsars.entries import Entries
 from cwduo.pulsars.ephemeris import Ephemeris
 from cwduo.pulsars.free_timing import FreeTiming
+from cwduo.pulsars.keys import HARMLESS
 from cwduo.sky.times import Time
 from cwduo.streams.choice import Choice, Harmonics, Names, Paths
 from cwduo.streams.loading import AllData, Par, gather, load
@@ -46,8 +47,6 @@ _MAX_CYCLES_PER_SAMPLE = 0.08
 # The largest neglected change of that filter's gain. It sets a narrower limit on the offset in a
 # stream that was rephased to another ephemeris, and so lies on the slope of the filter.
 _MAX_GAIN_ERROR = 0.011
-# The types of the values of a single point that need no conversion by NumPy.
-_NUMBER_TYPES = frozenset({float, int, np.float64})
 # The number of phase factors that are computed together. They stay in the processor's cache.
 _CHUNK_SIZE = 2**16
 
@@ -110,7 +109,8 @@ class SignalLikelihood:
         self._free = FreeTiming(pulsar, timing, [(s.detector, s.times) for s in streams])
         self.timing: dict[str, float] = dict(self._free.values)
         self.parameters: tuple[str, ...] = (*model.parameters, *self.timing)
-        self._fixed_keys = set(Entries(pulsar.text, pulsar.source).by_key) - set(self.parameters)
+        keys = Entries(pulsar.text, pulsar.source).by_key
+        self._timing_keys = {key for key in keys if not HARMLESS.fullmatch(key)}
         if self.timing:
             # A signal may lie anywhere near zero frequency. It must neither be subtracted as a line
             # nor raise the estimate of the noise level there.
@@ -134,21 +134,27 @@ class SignalLikelihood:
         ]
         self._point_fa_fb = self._fa_fb.tolist()
         self._point_model = PointModel(model)
-        has_iota = "cos_iota" in model.parameters
-        self._iota_index = model.parameters.index("cos_iota") if has_iota else None
+        # The position and the range of each of the model's parameters that has a limited range.
+        ranges = {"cos_iota": (-1, 1), **model.bounds}
+        self._ranges = [
+            (k, *ranges[key]) for k, key in enumerate(model.parameters) if key in ranges
+        ]
+        # The names that may be given: the parameters, and extras such as a sampler's constants.
         self._accepted_keys = set(self.parameters)
 
     def _as_one_point(self, values: Any) -> list[float] | None:
-        """Return `values` as a list if it is plainly one valid point, and otherwise None."""
+        """Return `values` as a list if it is one point of finite floats, and otherwise None."""
         if type(values) is dict and self._accepted_keys.issuperset(values):
-            point = [*map(values.get, self.parameters)]
+            numbers: Any = map(values.get, self.parameters)
         elif type(values) is np.ndarray and values.shape == (len(self.parameters),):
-            point = values.tolist()
+            numbers = values.tolist()
         else:
             return None
-        if not _NUMBER_TYPES.issuperset(map(type, point)):
+        try:
+            # Unlike `float`, this refuses texts and arrays of one element, but takes np.float64.
+            point = [*map(float.conjugate, numbers)]
+        except TypeError:
             return None
-        point = [*map(float, point)]
         return point if math.isfinite(sum(point)) else None
 
     def _as_points(self, values: Any) -> FloatArray:
@@ -156,8 +162,9 @@ class SignalLikelihood:
         advice = f"give {', '.join(self.parameters)}"
         try:
             if hasattr(values, "keys"):
-                for name in (name for name in values if name not in self.parameters):
-                    if name in self._fixed_keys or re.fullmatch(r"F\d+", str(name)):
+                for name in set(values.keys()) - self._accepted_keys:
+                    key = str(name).upper()
+                    if key in self._timing_keys or re.fullmatch(r"F\d+", key):
                         raise InputError(
                             f"{name} is not free in this likelihood; {advice}, or build the "
                             f"likelihood with timing=[{name!r}]"
@@ -217,7 +224,7 @@ class SignalLikelihood:
         Returns
         -------
         float or ndarray
-            One value for each point. It is −∞ where |cos ι| > 1.
+            One value for each point. It is −∞ where |cos ι| > 1, and outside a model's `bounds`.
         """
         point = self._as_one_point(values)
         return self._at_points(self._as_points(values)) if point is None else self._at_point(point)
@@ -229,8 +236,9 @@ class SignalLikelihood:
             n_model = len(self._model.parameters)
             fa_fb = self._rephased_fa_fb(np.array([point[n_model:]]))[0].tolist()
             point = point[:n_model]
-        if self._iota_index is not None and abs(point[self._iota_index]) > 1:
-            return -math.inf
+        for index, low, high in self._ranges:
+            if not low <= point[index] <= high:
+                return -math.inf
         z = self._point_model.amplitudes(point)
         ln_ratio = 0.0
         for index, half_precision in self._half_precisions:
@@ -240,11 +248,11 @@ class SignalLikelihood:
     def _at_points(self, points: FloatArray) -> Any:
         """Evaluate an array of points (..., parameters)."""
         n_model = len(self._model.parameters)
-        source = points[..., :n_model]
+        source = points[..., :n_model].copy()
         is_allowed = np.array(True)
-        if self._iota_index is not None:
-            is_allowed = np.abs(source[..., self._iota_index]) <= 1
-            source = np.where(is_allowed[..., None], source, 1.0)
+        for index, low, high in self._ranges:
+            source[..., index] = np.clip(source[..., index], low, high)
+            is_allowed = is_allowed & (source[..., index] == points[..., index])
         z = self._model.amplitudes(source)
         fa_fb: ComplexArray = self._fa_fb
         if self.timing:

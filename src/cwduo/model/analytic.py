@@ -18,9 +18,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cwduo.arrays import Array, BoolArray, ComplexArray, FloatArray, columns, stack
+from cwduo.errors import InputError
 from cwduo.model.base import Model
 from cwduo.model.polarisation import polarisation, polarisation_derivatives
 from cwduo.model.structure import wrap
+
+
+def require_matching_closed_forms(model: Model) -> None:
+    """Refuse a subclass of a built-in model that changes its signal but not its closed forms."""
+    if not isinstance(model, AnalyticModel):
+        return
+    for cls in type(model).__mro__:
+        if "best_fit" in vars(cls):
+            return
+        if vars(cls).keys() & {"amplitudes", "harmonic_amplitudes", "amplitude_formula"}:
+            raise InputError(
+                f"{cls.__name__} changes the amplitudes of a built-in model, whose fit and "
+                "derivatives would then be wrong; derive it from cwduo.Model instead"
+            )
 
 
 class AnalyticModel(Model, ABC):

@@ -51,9 +51,9 @@ class FreeTiming:
         self._time_scale = TCB_PER_TDB if pulsar.units == "TCB" else Fraction(1)
         self._spin_orders: dict[int, int] = {}
         self._other_keys: dict[int, str] = {}
-        for column, name in enumerate(keys):
-            key = ALIASES.get(str(name).upper(), str(name).upper())
-            if name in self.values or key in self._other_keys.values():
+        standard_keys = [ALIASES.get(str(name).upper(), str(name).upper()) for name in keys]
+        for column, (name, key) in enumerate(zip(keys, standard_keys, strict=True)):
+            if key in standard_keys[:column]:
                 raise InputError(f"the timing parameter {name} is listed twice; list it once")
             if re.fullmatch("F[0-9]", key):
                 self._spin_orders[column] = order = int(key[1])
@@ -79,7 +79,7 @@ class FreeTiming:
         """Return the value of a key, after checking that the phase depends on it."""
         pulsar = self._pulsar
         entries = Entries(pulsar.text, pulsar.source)
-        if key not in entries or key in ("P0", "P1"):
+        if key not in entries or key in ("P0", "P1", "PEPOCH"):
             raise InputError(
                 f"{pulsar.source}: {key} cannot be free; choose F0, F1, ... or another key of this "
                 "file's timing model"

@@ -18,7 +18,7 @@ from cwduo.errors import InputError
 from cwduo.harmonics import harmonic_label, polarisation_index
 from cwduo.model import ModelLike
 from cwduo.model.window import LENGTHS, Window
-from cwduo.options import Default
+from cwduo.options import Default, as_number
 from cwduo.pulsars.astrophysics import at_time
 from cwduo.pulsars.entries import Entries
 from cwduo.pulsars.ephemeris import Ephemeris
@@ -217,6 +217,11 @@ def simulate(
     multiples = as_harmonics(harmonics)
     if not multiples:
         raise InputError("harmonics is empty; give at least one, such as 2")
+    if not isinstance(parameters, Mapping | None):
+        raise InputError('parameters must be a dict, such as {"h0": 1e-24, "cos_iota": 0.3, ...}')
+    spacing = as_number(spacing, "the spacing", "s")
+    if duration is not _DEFAULT_DURATION:
+        duration = as_number(duration, "the duration", "s")
     start_gps = None if start is _DEFAULT_START else as_gps(start, "the start")
     requested_detectors = () if detectors is _DEFAULT_DETECTORS else detectors
     choice = Choice.of(start_gps, None, run, requested_detectors, segments)

@@ -144,8 +144,8 @@ class Observation:
 
         Noise is drawn on the whole grid, so a sample does not depend on the gaps around it.
         """
-        if seed < 0:
-            raise InputError(f"the seed is {seed}; give one that is not below 0")
+        if not isinstance(seed, int | np.integer) or seed < 0:
+            raise InputError(f"the seed is {seed!r}; give a whole number that is not below 0")
         streams = []
         for detector, time in self.segments.items():
             observing = spans.contains(time, self.times)

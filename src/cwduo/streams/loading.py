@@ -83,13 +83,24 @@ def _with_label(key: Any, item: Data) -> Data:
     return item
 
 
+def _is_strain(item: object) -> bool:
+    """Return whether an object is strain in memory: a `cwduo.Strain` or a gwpy TimeSeries."""
+    return type(item).__name__ in ("Strain", "TimeSeries")
+
+
 def data_items(data: Any) -> list[Data]:
     """Flatten any accepted form of `data` to a list of streams and paths."""
     if isinstance(data, Mapping):
         return [_with_label(key, item) for key, items in data.items() for item in data_items(items)]
-    is_many = isinstance(data, Iterable) and not isinstance(data, str | bytes)
-    items = list(data) if is_many else [data]
+    # A gwpy TimeSeries is iterable, but it is one (wrong) item.
+    is_one = isinstance(data, str | bytes) or _is_strain(data) or not isinstance(data, Iterable)
+    items = [data] if is_one else list(data)
     for item in items:
+        if _is_strain(item):
+            raise InputError(
+                f"the data are a {type(item).__name__}, and not heterodyned; pass the strain to "
+                "`cwduo.heterodyne` first, and give its streams"
+            )
         if not isinstance(item, Stream | str | os.PathLike):
             raise InputError(f"data must be a Stream or a path, not a {type(item).__name__}")
     return items
