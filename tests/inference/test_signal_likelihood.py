@@ -184,13 +184,14 @@ def test_a_wrong_argument_to_the_library_is_refused(call, cause):
         call(cwduo.Projection(np.ones((2, 2)), [np.eye(2), np.eye(2)], np.inf))
 
 
-def test_a_prior_object_of_bilby_gives_the_limit_of_the_same_scipy_distribution():
+@pytest.mark.parametrize("scale", [5e-26, 1e-15])
+def test_a_prior_object_of_bilby_gives_the_limit_of_the_same_scipy_distribution(scale):
     import bilby
     from scipy import stats
 
     streams = noise(1, spacing=3600)
-    theirs = {"h0": bilby.prior.HalfNormal(5e-26), "iota": bilby.prior.Uniform(1, 2)}
-    ours = {"h0": stats.halfnorm(scale=5e-26), "iota": stats.uniform(1, 1)}
+    theirs = {"h0": bilby.prior.HalfNormal(scale), "iota": bilby.prior.Uniform(1, 2)}
+    ours = {"h0": stats.halfnorm(scale=scale), "iota": stats.uniform(1, 1)}
     limits = [cwduo.search(PULSAR, streams, priors=p).upper_limits["h0"] for p in (theirs, ours)]
     assert limits[0] == pytest.approx(limits[1], rel=0.01)  # twice the integration error
 

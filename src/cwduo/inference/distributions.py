@@ -17,7 +17,7 @@ from cwduo.arrays import FloatArray
 from cwduo.errors import InputError
 
 # Cells of equal probability in the histogram that replaces a distribution which SciPy does not
-# name, and the probability that it leaves out at each end.
+# name, and the probability that it leaves out at the upper end, and at an unbounded lower end.
 _HISTOGRAM_CELLS = 256
 _HISTOGRAM_TAIL = 1e-9
 
@@ -198,6 +198,11 @@ def _as_histogram(value: Any) -> Distribution:
     edges = np.asarray(inverse_cdf(value)(levels), float)
     if edges.shape != levels.shape or not np.all(np.diff(edges) > 0):
         raise ValueError("it is not continuous")
+    # A prior far wider than the posterior must still reach down to its lowest value, such as 0.
+    with np.errstate(all="ignore"):
+        lowest = float(np.ravel(inverse_cdf(value)(np.zeros(1)))[0])
+    if -np.inf < lowest < edges[0]:
+        edges[0], levels[0] = lowest, 0
     return Distribution("histogram", (*edges.tolist(), *np.diff(levels).tolist()))
 
 

@@ -90,7 +90,7 @@ def _calibration_texts(errors: Any) -> tuple[str, ...] | None:
 
 
 def is_distribution(value: object) -> bool:
-    """Return whether a value is meant as a distribution: SciPy's, bilby's, ours, or a stored copy."""
+    """Return whether a value is meant as a distribution: SciPy's, bilby's, or a stored one."""
     if isinstance(value, Mapping):
         return "family" in value
     return isinstance(value, Distribution) or inverse_cdf(value) is not None
