@@ -196,6 +196,15 @@ def test_a_prior_object_of_bilby_gives_the_limit_of_the_same_scipy_distribution(
     assert limits[0] == pytest.approx(limits[1], rel=0.01)  # twice the integration error
 
 
+def test_a_prior_far_above_the_data_gives_a_caveat():
+    from scipy import stats
+
+    priors = {"h0": stats.uniform(1e-20, 1e-20)}
+    result = cwduo.search(PULSAR, noise(1, 4, harmonics=(1, 2), spacing=1800), priors=priors)
+    assert result.upper_limits["h0"] == pytest.approx(1e-20, rel=1e-3)
+    assert "numerical-error" in {caveat.kind for caveat in result.caveats}
+
+
 def run_bilby(likelihood, h0_max, folder, **other_priors):
     """Sample with the adapter of the manual."""
     import bilby

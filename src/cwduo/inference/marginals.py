@@ -103,8 +103,9 @@ def summarise(values: FloatArray, weights: FloatArray) -> Marginal:
     mean = float(weights @ values)
     # Stay near the 95 % interval, since a heavy tail would squeeze the peak into one bin.
     margin = 0.5 * (ends[3] - ends[2])
-    histogram_range = max(lowest, ends[2] - margin), min(highest, ends[3] + margin)
-    edges = np.histogram_bin_edges(values, _N_BINS, histogram_range)
+    low, high = max(lowest, ends[2] - margin), min(highest, ends[3] + margin)
+    # A prior far from the data squeezes the posterior against its edge, to within rounding error.
+    edges = np.histogram_bin_edges(values, _N_BINS, (low, max(high, low + 1e-12 * abs(low))))
     # Counting directly is faster than np.histogram. The two extra bins take the points outside.
     bins = np.clip((values - edges[0]) * (_N_BINS / (edges[-1] - edges[0])), -1, _N_BINS) + 1
     bins[values == edges[-1]] = _N_BINS
