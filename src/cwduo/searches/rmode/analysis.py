@@ -16,6 +16,7 @@ from cwduo.results.provenance import provenance
 from cwduo.results.records import Input, LimitLabel, Verdict, describe_orientation_prior
 from cwduo.searches.rmode.band import Band, SubbandScan, wave_options
 from cwduo.searches.rmode.findings import RModeDrawn, RModeFindings, SearchedBand, SubbandLimits
+from cwduo.searches.rmode.fitted_ephemeris import fitted_par_text
 from cwduo.searches.rmode.subband_search import SubbandResult, describe_peak, line_lists
 from cwduo.sky.calibration import calibration_caveats
 from cwduo.streams.phases import ephemeris_model
@@ -117,6 +118,7 @@ def analyse(band: Band, results: Sequence[SubbandResult]) -> tuple[RModeFindings
         ),
         templates=sum(item.templates for item in by_band),
         best=description,
+        best_harmonic=subband.harmonic,
         candidates=sorted(outliers, key=lambda x: (x.p_value, -x.two_f))[:_N_LISTED],
         excluded_bands=[excluded for result in results for excluded in result.excluded_bands],
         excluded_fraction=fraction,
@@ -135,6 +137,7 @@ def analyse(band: Band, results: Sequence[SubbandResult]) -> tuple[RModeFindings
     drawn = RModeDrawn(
         [frequency for result in results for frequency in result.frequencies],
         [two_f for result in results for two_f in result.two_f],
+        fitted_par_text(band, scan, peak),
     )
     if verdict != Verdict.CANDIDATE:
         lists = line_lists(band)

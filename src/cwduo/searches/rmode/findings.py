@@ -99,6 +99,9 @@ class RModeFindings(Findings):
     #: The off-source distribution of 2F around the best peak, and the growth of its 2F with time.
     background: Background
     growth: Growth
+    #: The multiple of the spin frequency at which the sub-band of the best peak was heterodyned.
+    #: A targeted search with best.par needs this harmonic.
+    best_harmonic: float | None = None
     #: The strain amplitude of a candidate, at its best template.
     amplitudes: dict[str, Amplitude] = field(default_factory=dict)
 
@@ -109,3 +112,5 @@ class RModeDrawn:
 
     frequencies: list[float]
     two_f: list[float]
+    #: The text of best.par, the ephemeris that follows the phase of the best peak.
+    best_par: str = ""

@@ -16,7 +16,6 @@ from cwduo.arrays import BoolArray, FloatArray
 from cwduo.followup.coverage import AMPLITUDE_GRID, LIMIT_INDEX, Injections, draw_unit_amplitudes
 from cwduo.followup.injections import BinnedData, Signal, draw_offset, simulate_phase_offsets
 from cwduo.inference.background import whitening_matrix
-from cwduo.pulsars.phase import phase_function
 from cwduo.pulsars.rmodes import KEPLER_FREQUENCY
 from cwduo.results.records import Verdict
 from cwduo.searches.rmode.analysis import CANDIDATE_P
@@ -165,13 +164,7 @@ def simulate(band: Band, findings: RModeFindings, rng: np.random.Generator) -> S
         b_max=min(b + margin / rotation_term, band.options.b_max),
     )
     rotation = Rotation.of(band.timing, streams, band.centre, band.f0)
-    phase = phase_function(band.timing, band.centre)
-
-    def phase_offset(times: FloatArray) -> FloatArray:
-        cycles = phase(times - band.centre) - phase(np.zeros(1))
-        q = np.interp(cycles / band.f0, rotation.nodes, rotation.q)
-        return (ratio * cycles - b * q) / subband.harmonic - cycles
-
+    phase_offset = rotation.phase_offset(subband.harmonic, ratio, b)
     return Signal(replace(band.inputs, streams=streams), options, phase_offset)
 
 

@@ -50,6 +50,10 @@ class RModeResult(Result, _Fields):  # type: ignore[misc]
 
         return render("searches/rmode/templates/summary.txt.j2", findings=findings)
 
+    def text_files(self) -> dict[str, str]:
+        """Return the text of best.par, the ephemeris that follows the phase of the best peak."""
+        return {"best.par": self.drawn.best_par} if self._drawn and self.drawn.best_par else {}
+
     def _figure(self) -> "Figure":
         from cwduo.searches.rmode.plot import limits_figure
 
@@ -115,7 +119,8 @@ def rmode(
     cores
         The number of threads. By default, all cores.
     out
-        Where to `save` the result.
+        Where to `save` the result. A folder also gets best.par, for a targeted search of the best
+        peak at the harmonic ``best_harmonic``.
     progress
         Show a progress bar.
 

@@ -14,7 +14,7 @@ So the ratio r = f/ν is a pure frequency in u, which one Fourier transform cove
 other axis. Timing noise and glitches are part of φ, so every template follows them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,6 +40,8 @@ class Rotation:
 
     Attributes
     ----------
+    timing, centre, f0
+        The timing model, the time at the pulsar at which u = 0 (in GPS seconds), and ν₀ in Hz.
     times
         The rotation time u of each stream's samples, in seconds.
     nodes, q
@@ -49,6 +51,9 @@ class Rotation:
         spin-down it is d²q/du². It is zero if q is negligible.
     """
 
+    timing: Timing
+    centre: int
+    f0: float
     times: list[FloatArray]
     nodes: FloatArray
     q: FloatArray
@@ -56,7 +61,7 @@ class Rotation:
 
     @classmethod
     def of(cls, timing: Timing, streams: Sequence[Stream], centre: int, f0: float) -> "Rotation":
-        """Evaluate a timing model. `centre` is the time at which u = 0, and `f0` is ν₀ in Hz."""
+        """Evaluate a timing model at the samples of the streams (heterodyned data)."""
         phase = phase_function(timing, centre)
         origin = float(phase(np.zeros(1))[0])
         taus = [
@@ -79,7 +84,21 @@ class Rotation:
         span = last - first
         nodes = np.r_[nodes[0] - span, nodes, nodes[-1] + span]
         q = np.r_[q[0] - slopes[0] * span, q, q[-1] + slopes[-1] * span]
-        return cls([(phase(tau) - origin) / f0 for tau in taus], nodes, q, curvature)
+        times = [(phase(tau) - origin) / f0 for tau in taus]
+        return cls(timing, centre, f0, times, nodes, q, curvature)
+
+    def phase_offset(
+        self, harmonic: float, ratio: float, b: float
+    ) -> Callable[[FloatArray], FloatArray]:
+        """Return Φ/`harmonic` − φ in cycles, as a function of the time at the pulsar."""
+        phase = phase_function(self.timing, self.centre)
+
+        def offset(times: FloatArray) -> FloatArray:
+            cycles = phase(times - self.centre) - phase(np.zeros(1))
+            q = np.interp(cycles / self.f0, self.nodes, self.q)
+            return (ratio * cycles - b * q) / harmonic - cycles
+
+        return offset
 
     def phase_basis(self, times: FloatArray) -> FloatArray:
         """Return (u, q/c, u³/6) as (3, n), which stands in for the basis of a spin-down search."""

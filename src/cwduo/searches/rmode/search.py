@@ -41,7 +41,7 @@ class RModeSearch(SplitSearch):
     example = "--par crab.gro --data streams --out crab-rmode"
     options = RModeOptions
     order = 50
-    files = ("limits.png",)
+    files = ("limits.png", "best.par")
     reads_subbands = True
     excludes_listed_lines = True
     rule = "conclude_rmode"
