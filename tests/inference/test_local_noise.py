@@ -77,3 +77,18 @@ def test_outliers_are_found_however_large(rng):
     fit = fit_stream(data, antenna, np.ones(3000))
     assert np.flatnonzero(fit.outliers).tolist() == corrupted
     assert cwduo.snr_squared(fit.z - clean.z, clean.precision) < 0.1
+
+
+@pytest.mark.parametrize("period", [60, 3000, np.inf])
+def test_a_long_stream_gets_nearly_the_weights_that_all_its_samples_choose(
+    period, rng, monkeypatch
+):
+    count = 2**17 + 5
+    antenna = cwduo.antenna_patterns("L1", 1.1, -0.6, 1.2e9 + 16.0 * np.arange(count))
+    sigma = np.exp(np.sin(np.arange(count) / period))
+    data = rng.standard_normal(2 * count).view(complex) * sigma
+    quick = fit_stream(data, antenna, np.ones(count), iterations=1)
+    monkeypatch.setattr("cwduo.inference.local_noise._LONG_STREAM", count)
+    full = fit_stream(data, antenna, np.ones(count), iterations=1)
+    assert np.trace(quick.precision) == pytest.approx(np.trace(full.precision), rel=0.01)
+    assert period == np.inf or full.window / 2 <= quick.window <= 2 * full.window

@@ -248,6 +248,7 @@ def _with_candidate_tests(
             dossier = _build_dossier(findings, inputs, priors, candidate, joint, on_line_masks)
             caveats += _dossier_caveats(dossier, findings.pulsar.is_injection)
 
+    comparison = comparison.with_triaxial_named(findings.h0_model)
     if findings.pulsar.is_injection:
         bound = None
     elif candidate.window:

@@ -89,7 +89,7 @@ def _draw_energy(axes: Any, check: EnergyCheck) -> None:
     axes.set(ylim=(0, top), xticks=[], ylabel="amplitude / bound", title=bound)
 
 
-def _draw_subsets(axes: Any, dossier: Dossier) -> None:
+def _draw_subsets(axes: Any, dossier: Dossier, h0_model: str) -> None:
     """Draw the amplitude in each subset of the data, over the interval from all of the data."""
     subsets = [*dossier.subsets, *filter(None, [dossier.off_lines])]
     measured = {subset.name: subset.amplitude for subset in subsets if subset.amplitude}
@@ -98,7 +98,7 @@ def _draw_subsets(axes: Any, dossier: Dossier) -> None:
     median, low, high = values.T / unit
     axes.axvspan(low[0], high[0], color=SKY, alpha=0.3, lw=0)
     axes.errorbar(median, [*measured], xerr=[median - low, high - median], fmt="o", color=BLUE)
-    model = "triaxial" if dossier.amplitude == "h0" else "general"
+    model = h0_model if dossier.amplitude == "h0" else "general"
     axes.set(xlabel=f"{label}, {model} model", title="Subsets of the data (95 % intervals)")
     axes.set_ylim(len(measured) - 0.5, -0.5)
     axes.tick_params(axis="y", length=0)
@@ -148,7 +148,7 @@ def candidate_figure(outcome: Outcome) -> Figure | None:
             _draw_energy(panels[2], energy)
     if dossier:
         panels = rows[-1].subplots(1, 1 + bool(dossier.sky), squeeze=False)[0]
-        _draw_subsets(panels[0], dossier)
+        _draw_subsets(panels[0], dossier, outcome.findings.h0_model)
         if dossier.sky:
             _draw_sky(panels[1], dossier)
     return figure

@@ -54,8 +54,8 @@ class RModeRange:
 
     def ratios(self, f0: float) -> tuple[float, float]:
         """Return the lowest and the highest f/ν for a spin frequency of `f0` Hz."""
-        rotation = (f0 / KEPLER_FREQUENCY) ** 2
-        return self.a_min - self.b_max * rotation, self.a_max - self.b_min * rotation
+        per_b = (f0 / KEPLER_FREQUENCY) ** 2
+        return self.a_min - self.b_max * per_b, self.a_max - self.b_min * per_b
 
 
 def require_rmode_model(f0: float | None, ranges: RModeRange, source: str) -> float:

@@ -5,7 +5,7 @@
 multiple of the spin frequency, and the *louder* harmonic is the one with the higher 2F.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cwduo.enums import TextEnum
 from cwduo.inference.marginals import Marginal
@@ -45,7 +45,8 @@ class ModelComparison:
     Attributes
     ----------
     preferred
-        The signal model with the highest evidence: triaxial, biaxial or general.
+        The signal model with the highest evidence: triaxial, biaxial or general. An r-mode
+        search has the single model "r-mode".
     rivals
         The models that fit as well: the odds against each are below 10.
     ln_odds
@@ -78,6 +79,17 @@ class ModelComparison:
     equivalent_h0: Amplitude
     fitted: int
 
+    def with_triaxial_named(self, name: str) -> "ModelComparison":
+        """Return the comparison with the triaxial model renamed, for a source with its waveform."""
+        names = {model: name if model == "triaxial" else model for model in self.amplitudes}
+        return replace(
+            self,
+            preferred=names[self.preferred],
+            rivals=[names[model] for model in self.rivals],
+            ln_odds={names[model]: value for model, value in self.ln_odds.items()},
+            amplitudes={names[model]: value for model, value in self.amplitudes.items()},
+        )
+
     @property
     def detected_harmonics(self) -> list[float]:
         """The harmonics at which the candidate radiates."""
@@ -100,7 +112,10 @@ class EnergySource(TextEnum):
 
 @dataclass(frozen=True)
 class EnergyBound:
-    """The `h0` at which a triaxial star at `distance_kpc` would radiate all available energy."""
+    """The `h0` at which a triaxial star at `distance_kpc` would radiate all available energy.
+
+    In the result of an r-mode search, it is that of an r-mode at the candidate's frequency.
+    """
 
     source: EnergySource
     h0: float

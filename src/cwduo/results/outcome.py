@@ -218,7 +218,7 @@ class Outcome:
             return self.measurements
         amplitudes = comparison.amplitudes[comparison.preferred]
         keys = ["c21" if harmonic == 1 else "c22" for harmonic in comparison.detected_harmonics]
-        if comparison.preferred == "triaxial" or ("h0" in amplitudes and "c22" in keys):
+        if comparison.preferred == self.findings.h0_model or ("h0" in amplitudes and "c22" in keys):
             keys = ["h0"]
         return tuple(
             _measurement(self.findings, Quantity(key), amplitudes[key], comparison.preferred)

@@ -217,6 +217,11 @@ class Findings:
     energy_check: EnergyCheck | None = None
 
     @property
+    def h0_model(self) -> str:
+        """The name of the signal model in which `h0` is measured."""
+        return "triaxial"
+
+    @property
     def has_default_orientation_prior(self) -> bool:
         """Whether cos ι and ψ both have uniform priors."""
         return not (self.priors.iota or self.priors.cos_iota or self.priors.psi)

@@ -43,7 +43,8 @@ def whiten(
 ) -> tuple[list[HarmonicData], list[FloatArray]]:
     """Join the streams of each harmonic, and return those data with the Γ of each stream.
 
-    The noise level is measured over the searched band, ±`max_offset` Hz of spin frequency.
+    Each argument but the last has one item per stream, as in `CoherentScan`. The noise level is
+    measured over the searched band, ±`max_offset` Hz of spin frequency.
     """
     by_harmonic: dict[float, list[tuple[Array, ...]]] = {}
     precisions = []
@@ -76,7 +77,7 @@ class CoherentScan:
     bands, precisions
         The whitened data of each harmonic, and the Γ of each stream, from `whiten`.
     max_drift
-        The most by which a template's spin frequency can differ from that of its column, in Hz.
+        The largest change of a template's spin frequency between `centre` and any sample, in Hz.
     layout
         The template bank, and its division into transforms.
     jumps
@@ -131,7 +132,7 @@ class CoherentScan:
         return total
 
     def mismatches(self) -> dict[float, FloatArray]:
-        """Draw the total mismatch of each simulated source of an upper limit, at each harmonic."""
+        """Draw −ln(fraction of 2F kept) for each simulated source of a limit, by harmonic."""
         binning = 0.0 if self.is_spin_bank else _BINNING_MISMATCH
         return {
             band.harmonic: mismatches(band, self.grid)
@@ -154,7 +155,8 @@ class CoherentScan:
                 at_point = scan_spin_bank(bands, self.layout, cores, part, advance)
             else:
                 at_point = scan_timing_bank(bands, self.layout, cores, part, advance)
-            if jumps.any():  # The largest of several means would pass for a raised noise level.
+            # Keep the mean 2F of one scan only. The largest of several would look like a line.
+            if jumps.any():
                 at_point.mean[:] = 0
             maxima.merge(at_point)
         return maxima

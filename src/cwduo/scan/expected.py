@@ -1,4 +1,9 @@
-"""The upper limit to expect from a coherent scan, relative to that of a targeted search."""
+"""The upper limit to expect from a coherent scan, relative to that of a targeted search.
+
+In Gaussian noise, the median loudest 2F of N independent templates solves P(χ²₄ < 2F)^N = 1/2. The
+expected limit is the loudest-event limit for that 2F. "Locked" refers to a targeted search with a
+phase-connected ephemeris.
+"""
 
 import math
 from functools import cache

@@ -46,7 +46,7 @@ class PhaseJumps:
 
     @classmethod
     def of(cls, cuts: FloatArray, streams: Sequence[Stream]) -> "PhaseJumps":
-        """Lay the grid over one cycle of the lowest harmonic, which is the period of 2F."""
+        """Build the grid over one cycle of the lowest harmonic, which is the period of 2F."""
         harmonics = sorted({stream.harmonic for stream in streams})
         count = POINTS_PER_CYCLE * len(harmonics)
         if count**cuts.size > _MAX_SCANS:
@@ -79,7 +79,7 @@ class PhaseJumps:
     def best(
         self, bands: Sequence[HarmonicData], template: FloatArray, on_grid: bool = False
     ) -> FloatArray:
-        """Find the jumps (segments,) that maximise the 2F of a template."""
+        """Find the jumps (segments,) that maximise a template's 2F, among `points` if `on_grid`."""
         if not self.cuts.size:
             return np.zeros(1)
         harmonics = axis_harmonics(band.harmonic for band in bands)

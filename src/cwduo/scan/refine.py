@@ -10,7 +10,7 @@ its two whitened antenna patterns. Each `band` in the code holds the data of one
 
 2F is maximised by a bounded quasi-Newton method with an analytic gradient. Gaps and the sidereal
 modulation give a signal secondary maxima (aliases), which noise can raise above the true one, so
-each of them is refined too. Peak j has a probability proportional to exp(F_j).
+each alias is refined too. The probability that peak j is the signal is proportional to exp(F_j).
 
 The covariance is (−∇∇F + prior precision)⁻¹ at the highest peak, plus the probability-weighted
 scatter of the other peaks about it.
@@ -42,7 +42,7 @@ _SEARCH_STEPS = 2.0
 class RefinedPeaks:
     """Local maxima `templates` (m, axes), highest first, with their 2F and their probabilities.
 
-    `covariance` (axes, axes) is about the highest, and allows for another being the true signal.
+    `covariance` (axes, axes) is that of the highest, widened because another may be the signal.
     """
 
     templates: FloatArray
@@ -54,7 +54,8 @@ class RefinedPeaks:
 class _LocalStatistic:
     """2F as a function of the displacement, in grid steps, from the template `start`.
 
-    `low` and `high` are the displacements at the edges of the search range.
+    `low` and `high` are the displacements at the edges of the search range. The data are
+    demodulated at `start` and summed in `bins`, so that each evaluation is cheap.
     """
 
     def __init__(

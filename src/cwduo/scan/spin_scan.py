@@ -9,7 +9,8 @@ harmonic l (l times the spin frequency; a `band` in the code) has
 One non-uniform FFT takes the samples to a spectrum. The spectrum is cut into overlapping, tapered
 sub-bands, and an inverse FFT turns each into a short time series that is evenly sampled in τ. Each
 (δḟ, δf̈), a *row* of the bank, then costs one multiplication by a chirp and one ordinary FFT, which
-gives every δf, or *column*, of the sub-band.
+gives every δf, or *column*, of the sub-band. These sub-bands serve only to keep the FFTs short, and
+are much narrower than the separately heterodyned sub-bands of an r-mode search.
 
 Only maxima are kept: one for each cell of adjacent frequencies, and a coarse image for plotting.
 """
@@ -93,8 +94,8 @@ class SubbandLayout:
 
     A sub-band has `fft_size` bins, of which the central `valid_bins` are used. The margins hold the
     taper, and the frequency drift that the derivatives cause. `phase_basis` gives the cycles (3, n)
-    along each axis at any times. It must start with the time itself, and the derivatives of its
-    other rows may not exceed the largest of `taylor_basis` over the data.
+    along each axis at any n times. Its first row must be the time itself. The margins are sized for
+    `taylor_basis`, so its other rows may not change faster over the data than those of that basis.
     """
 
     grid: TemplateBank
@@ -105,7 +106,7 @@ class SubbandLayout:
 
     @classmethod
     def of(cls, bands: Sequence[HarmonicData], grid: TemplateBank) -> "SubbandLayout":
-        """Choose a power-of-two sub-band that is much wider than its margins."""
+        """Choose sub-bands whose size is a power of two, and much more than their margins."""
         max_tau = max(np.abs(band.taus).max() for band in bands)
         margins = 2 * (_TAPER_BINS + math.ceil(grid.max_drift(max_tau) / grid.steps[0]) + 2)
         width = max(MIN_CELL_WIDTH, math.ceil(grid.shape[0] / MAX_CELLS))
@@ -146,7 +147,11 @@ class _Subband:
 
 
 def _start_time(band: HarmonicData, period: float) -> float:
-    """Return the τ at which a sub-band starts, early enough to include the taper's ringing."""
+    """Return the τ at which a sub-band's time series starts, given the FFT's `period` in s.
+
+    The taper makes the series ring before the data begin. Half of the padding, up to a tenth of the
+    period, is therefore put before them.
+    """
     return float(band.taus.min() - min(period - float(np.ptp(band.taus)), period / 5) / 2)
 
 
@@ -213,8 +218,9 @@ def _two_f_batches(
 ) -> Iterator[tuple[range, list[Array]]]:
     """Yield batches of consecutive rows, with each harmonic's 2F (rows, valid bins).
 
-    A chirp is a product of three factors: that of the first row, one per batch since then, and the
-    offset within the batch. So trigonometric functions are evaluated again only when δf̈ changes.
+    A row's chirp is the product of the first row's chirp, a fixed factor for each batch since then,
+    and a fixed factor for its place in the batch. Trigonometric functions are therefore evaluated
+    again only when δf̈ changes.
     """
     grid = layout.grid
     margin = (layout.fft_size - layout.valid_bins) // 2
@@ -277,6 +283,7 @@ def _scan_task(
             order = improved[np.argsort(column_max[improved])]
             maxima.loudest[order // width], maxima.column[order // width] = column_max[order], order
             cell_max = np.repeat(maxima.loudest.astype(np.float32), width)[:columns]
+        # Update the image for the plot, and then the mean 2F that reveals lines.
         image_rows = np.array(batch) % grid.shape[1] * layout.image_shape[0] // grid.shape[1]
         one_image_row = image_rows[0] == image_rows[-1]
         pixel_max = np.maximum.reduceat(

@@ -30,7 +30,8 @@ from cwduo.inference.projection import axis_harmonics
 MISMATCH = (0.07, 0.03, 0.02)
 # Smallest ratio of the FFT's period to the span of the data, so that the data do not wrap around.
 _MIN_PADDING = 1.25
-# Number of time bins. Within a few grid steps, a template's phase is nearly constant across each.
+# The usual and the largest number of time bins in which data are summed to refine a peak. Within a
+# few grid steps of the peak, a template's phase is nearly constant across each bin.
 _N_TIME_BINS = 256
 _MAX_TIME_BINS = 2**14
 # Cycles by which any template's phase may vary between samples that are summed into one bin.
@@ -84,7 +85,7 @@ class HarmonicData:
         return np.exp(-2j * np.pi * self.harmonic * (template @ self.phase_basis))
 
     def _bins(self, keys: IntArray) -> "PhaseBins":
-        """Put samples that have the same key into the same bin."""
+        """Group the samples that have the same integer in `keys` (n,) into one bin."""
         index = np.unique(keys, return_inverse=True)[1]
         weights = (self.whitened_basis**2).sum(axis=0) + 1e-300
         moments = [np.bincount(index, weights * cycles) for cycles in self.phase_basis]
@@ -117,6 +118,7 @@ class HarmonicData:
 
     def bins_within(self, half_widths: FloatArray) -> "PhaseBins":
         """Return bins that are valid for all templates within ±`half_widths`, for any basis."""
+        # The phase errors of the axes add in quadrature.
         per_axis = _MAX_CYCLES_PER_BIN / math.sqrt(max(int(np.count_nonzero(half_widths)), 1))
         keys = np.zeros(self.taus.size, np.int64)
         for cycles, width in zip(self.phase_basis, half_widths, strict=True):
@@ -143,7 +145,7 @@ class PhaseBins:
 
 
 def phasors(cycles: FloatArray) -> ComplexArray:
-    """Return exp(−2πi·`cycles`) in single precision, at a third of the cost of `np.exp`."""
+    """Return exp(−2πi·`cycles`) in single precision, several times faster than `np.exp`."""
     angles = (-2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
     return np.cos(angles) + 1j * np.sin(angles)
 
@@ -183,7 +185,7 @@ class TemplateBank:
         return (np.array(indices) - self.max_indices) * self.steps
 
     def max_drift(self, max_tau: float) -> float:
-        """Return the most Hz by which the derivatives move the spin frequency within ±`max_tau`."""
+        """Return the largest shift, in Hz, of the spin frequency by δḟ and δf̈ in `max_tau` s."""
         _, df1, df2 = np.array(self.max_indices) * self.steps
         return float(df1 * max_tau + df2 * max_tau**2 / 2)
 

@@ -9,7 +9,8 @@ of integer grid indices n_i, and with x_ik = 2π·l·Δ_i·s_i(τ_k),
 
 which is a non-uniform Fourier transform of type 1 from the points x_k. Samples that have the same
 phase under every template are summed first. One transform, in up to three dimensions, then covers
-the longest (inner) axes. It is repeated, in one pass, for each grid point of the outer axes.
+the longest (inner) axes. That transform is repeated for each grid point of the other (outer) axes,
+and each repetition is called a *pass*.
 """
 
 import math
@@ -55,7 +56,7 @@ class TimingScanLayout:
 
     @classmethod
     def of(cls, grid: TemplateBank, is_frequency: bool) -> "TimingScanLayout":
-        """Lay out a bank. `is_frequency` says whether its first axis is a frequency offset."""
+        """Divide a bank into cells. `is_frequency` says whether its first axis is a frequency."""
         width = max(MIN_CELL_WIDTH, math.ceil(grid.shape[0] / MAX_CELLS))
         return cls(grid, width if is_frequency else grid.shape[0])
 

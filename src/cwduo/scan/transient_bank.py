@@ -63,7 +63,7 @@ class WindowSet:
     shape, duration
         "rect" or "exp", and T in seconds.
     starts
-        The bins at which the windows start.
+        The indices of the time bins at which the windows start.
     profile
         The value of w in each bin of a window.
     bins_per_group, fft_size
@@ -133,6 +133,7 @@ def _durations(shortest: float, longest: float, ratio: float, width: float) -> l
 
 
 def _axis(half_width: float, step: float) -> FloatArray:
+    """Return the multiples of `step` that cover ±`half_width` to within half a step."""
     max_index = math.ceil(half_width / step - 0.5)
     return np.arange(-max_index, max_index + 1) * step
 
@@ -206,6 +207,7 @@ class TransientBankBuilder:
         )
         rows = np.array([*itertools.product(*map(_axis, widths[1:], steps[1:]))])
 
+        # Adjacent bins are summed before the FFT, as far as the largest frequency offset allows.
         max_group = self._allowed_offset(width) / max(
             self._subband_half_width + self._max_drift, 1e-300
         )

@@ -12,8 +12,8 @@ two maximum-likelihood complex amplitudes.
 These are the statistics of a steady signal in the data B_k/w_k with weights w_k²/v_k, which lets
 the checks of a targeted search be applied to a transient.
 
-Times τ are measured at the pulsar from the search's epoch. `offsets` are (δf, δḟ, δf̈) of the spin
-frequency at that epoch, in Hz, Hz/s and Hz/s².
+Times τ are measured at the pulsar, from the search's epoch (usually a glitch). `offsets` are
+(δf, δḟ, δf̈) of the spin frequency from the ephemeris at that epoch, in Hz, Hz/s and Hz/s².
 """
 
 from collections.abc import Iterator, Sequence
@@ -35,7 +35,7 @@ from cwduo.inference.reduction import (
 )
 from cwduo.model.window import Window
 from cwduo.pulsars.ephemeris import Ephemeris
-from cwduo.scan.template_bank import taylor_basis
+from cwduo.scan.template_bank import phasors, taylor_basis
 from cwduo.streams.loading import FEWEST_SAMPLES
 from cwduo.streams.stream import Stream
 
@@ -53,9 +53,7 @@ class WeightedStream:
         """Return the factor that removes the phase of `offsets` from the samples in `segment`."""
         taus = self.taus[segment]
         cycles = offsets @ taylor_basis(taus) if offsets[1:].any() else offsets[0] * taus
-        # Single precision is several times faster, and is enough for a phase within one cycle.
-        angles = (-2 * np.pi * (self.stream.harmonic * cycles % 1)).astype(np.float32)
-        return np.cos(angles) + 1j * np.sin(angles)
+        return phasors(self.stream.harmonic * cycles)
 
     def between(self, start: float, end: float) -> slice:
         """Return the slice of the samples from one GPS time up to another."""
@@ -208,7 +206,7 @@ class WindowedData:
         return signals
 
     def reduced_streams(self) -> list[ReducedStream]:
-        """Reduce each stream with the noise level that it has in this window and at this offset.
+        """Fit each stream's amplitudes in the window, and measure its off-source noise level there.
 
         Streams with too few samples in the window are left out.
         """

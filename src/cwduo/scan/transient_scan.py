@@ -1,5 +1,8 @@
 """The transient F-statistic over all windows and spin offsets, and its Bayes factor.
 
+The statistic is that of Prix, Giampanis and Messenger (2011). A window w(τ) is the envelope of the
+signal in time.
+
 The data are summed in time bins (F-statistic atoms). Bin j, at the pulsar's time τ_j, has the
 matched-filter outputs (F_a, F_b), written (Γ·ẑ)_j, and the 2×2 antenna-pattern matrix Γ_j. For a
 window w, and offsets (δf, δḟ, δf̈) of the spin frequency and its derivatives from the ephemeris,
@@ -32,7 +35,7 @@ from cwduo.harmonics import polarisation_index
 from cwduo.inference.background import whitening_matrix
 from cwduo.model.window import Window
 from cwduo.parallel import map_in_order
-from cwduo.scan.template_bank import taylor_basis
+from cwduo.scan.template_bank import phasors, taylor_basis
 from cwduo.scan.transient_bank import TransientBank, WindowSet
 from cwduo.scan.transient_data import TimeBins, WeightedStream
 
@@ -122,7 +125,8 @@ class TransientScanner:
     ) -> Iterator[tuple[slice, FloatArray, list[Array]]]:
         """Yield each block of start times and each row, with every harmonic's 2F there.
 
-        `fa_fb` has shape (harmonics, ..., 2, bins), and each 2F has (..., starts, columns).
+        `fa_fb` is the binned Γ·ẑ, with shape (harmonics, ..., 2, bins). `columns` are steps in δf
+        from the sub-band's centre, `rows` has shape (n, 2), and each 2F has (..., starts, columns).
         """
         copies = math.prod(fa_fb.shape[1:-2])
         fa_fb = (fa_fb / self._scale).astype(np.complex64)
@@ -158,8 +162,7 @@ class TransientScanner:
             per_harmonic = []
             for harmonic, sums in zip(harmonics, whitened, strict=True):
                 if row.any():
-                    angles = (-2 * np.pi * (harmonic * row @ phase_basis % 1)).astype(np.float32)
-                    sums = sums * (np.cos(angles) + 1j * np.sin(angles))
+                    sums = sums * phasors(harmonic * row @ phase_basis)
                 # Beside harmonic 2, harmonic 1 needs twice the FFT length for the same step in δf.
                 size = windows.fft_size * round(harmonics[-1] / harmonic)
                 spectrum = scipy.fft.fft(sums, size)[..., columns]
@@ -232,7 +235,7 @@ class TransientScanner:
 def toplist(
     grid: TransientBank, maxima: Sequence[WindowMaxima]
 ) -> Iterator[tuple[float, Window, FloatArray]]:
-    """Yield the loudest windows in order: the best 2F, the window, and its offsets at the epoch."""
+    """Yield the loudest windows in order: the best 2F, the window, and its offsets at τ = 0."""
     two_f = np.concatenate([result.two_f for result in maxima])
     set_starts = np.cumsum([0, *(result.two_f.size for result in maxima)])
     for index in np.argsort(-two_f)[:_TOPLIST_SIZE].tolist():

@@ -2,7 +2,8 @@
 
 Given that one template's 2F exceeds a threshold in noise, let S be the number of templates that
 exceed it, that one included. For N templates with single-template probability p, the expected
-number of separate peaks is N·p·⟨1/S⟩ (Owen et al. 2019). So the bank is worth N·⟨1/S⟩ trials.
+number of separate peaks is N·p·⟨1/S⟩ (A. B. Owen, Maximov and Chertkov 2019). The bank therefore
+amounts to N·⟨1/S⟩ independent trials.
 
 ⟨1/S⟩ is estimated by Monte Carlo. Gaussian noise is drawn conditionally on one template exceeding
 the threshold, and 2F is evaluated at the neighbouring templates that overlap with it.
@@ -28,6 +29,7 @@ _MAX_STEPS = (400, 60, 4)
 _MAX_CYCLES_PER_BIN = 0.15
 # Templates that recover less than this fraction of each other's 2F are treated as independent.
 _MIN_OVERLAP = 0.02
+# The most neighbours that are simulated. Those with the largest overlap are kept.
 _MAX_NEIGHBOURS = 2500
 # Neighbours and data samples that are used for a bank over timing uncertainties. They keep the cost
 # to a few hundredths of a second.
@@ -115,7 +117,7 @@ def independent_fraction(
 ) -> float:
     """Estimate ⟨1/S⟩, the independent trials per template, at a threshold on the summed 2F.
 
-    `in_spin` says that the axes are f0, f1 and f2.
+    `in_spin` says that the axes are f0, f1 and f2, and not the directions of timing errors.
     """
     threshold = min(threshold, _MAX_THRESHOLD)
     dof = 4 * len(bands)
@@ -134,6 +136,7 @@ def independent_fraction(
 
     two_f = np.zeros((_N_REALISATIONS, len(shifts)))
     for k, (band, bins) in enumerate(binned):
+        # Draw each time bin's noise, whose covariance is that bin's antenna-pattern matrix.
         products = np.array([a * b for a in band.whitened_basis for b in band.whitened_basis])
         precision = bins.sums(products).T.reshape(-1, 2, 2)
         values, vectors = np.linalg.eigh(precision)

@@ -36,7 +36,7 @@ _BISECTIONS = 14
 _GAUSSIAN_TWO_F = 1e4
 # 2F above which the frequentist limit always exceeds the Bayesian floor, which is then skipped.
 _MAX_FLOORED_TWO_F = 20.0
-# Grid of root-mean-square SNRs for the flat prior, which ends where the targeted search's does.
+# Grid of root-mean-square SNRs for the flat prior, with the same upper end as in a targeted search.
 _PRIOR_SNRS = np.r_[np.linspace(0, 8, 65), np.geomspace(8.5, 100, 30)]
 
 
@@ -48,7 +48,10 @@ def mismatches(band: HarmonicData, grid: TemplateBank) -> FloatArray:
 
 
 def _frequentist_snr(relative_snrs: FloatArray, loudest: float, level: float, dof: int) -> float:
-    """Find by bisection the rms SNR at which a fraction `level` of the sources exceed `loudest`."""
+    """Find by bisection the rms SNR at which a fraction `level` of the sources exceed `loudest`.
+
+    `relative_snrs` is the SNR of each simulated source, divided by the rms over all of them.
+    """
     low = 1e-2 * np.sqrt(loudest + 1)
     high = 1e2 * np.sqrt(loudest + 1)
     # The false-dismissal probability falls from 1 to 0 within a few units of SNR around √2F.
@@ -77,7 +80,7 @@ def _bayesian_snr(relative_snrs: FloatArray, two_f: float, level: float, dof: in
 def unit_amplitude_snr2(
     harmonic: float, precision: FloatArray, priors: Priors | None
 ) -> FloatArray:
-    """Return the SNR² of N_SOURCES sources with |Z| = 1, oriented according to the priors."""
+    """Return the SNR² of N_SOURCES sources with |Z| = 1, for Γ = `precision` and these priors."""
     cos_iota, psi = prior_orientations(priors or Priors(), halton(N_SOURCES)[:2])
     snr2 = snr_squared(polarisation(cos_iota, psi)[:, polarisation_index(harmonic)], precision)
     if not (errors := calibration_sigmas(priors.calibration_error if priors else None)):

@@ -1,6 +1,10 @@
 """The r-mode search: signals from LALPulsar, noise, lines, and the command and the workflow."""
 
 import json
+import os
+import signal
+import subprocess
+import time
 from dataclasses import replace
 
 import lal
@@ -11,7 +15,7 @@ from lalpulsar.simulateCW import CWSimulator
 from scipy import stats
 from support.lal_peer import BODY_FILES, bodies
 from support.manuscripts import expanded, files_in
-from support.project import configure, job_counts, run
+from support.project import command, configure, run
 from support.rmodes import noise_streams, rmode_phase, sample_times, with_lines, with_rmode
 from support.simulated import DAY, random_angles
 from support.strain_files import white_noise, write_gwosc
@@ -60,8 +64,8 @@ def lal_strain(pulsar, phase, origin, starts, h0, rng, detectors=("H1", "L1")):
                 *(gps, gps, CHUNK, waveform, 8.0, 1.0, 0.4, pulsar.ra, pulsar.dec, detector),
                 *BODY_FILES,
             )
-            signal = np.array(simulator.get_strain(RATE)[1], float)
-            values = signal + white_noise(rng, 1e-23, CHUNK, RATE)
+            wave = np.array(simulator.get_strain(RATE)[1], float)
+            values = wave + white_noise(rng, 1e-23, CHUNK, RATE)
             series.append(cwduo.Strain(detector, int(start), RATE, values))
     return series
 
@@ -72,6 +76,18 @@ def assert_recovered(result, a, b, h0):
     assert b == pytest.approx(result.best.B, abs=4 * result.best.B_error)
     low, high = result.amplitudes["h0"].interval_95
     assert low - (high - low) / 2 < h0 < high + (high - low) / 2
+
+
+def assert_best_par_recovers(result, streams):
+    """Check that a targeted search with best.par has the 2F of the peak, with no jump left."""
+    par = parse_ephemeris(result.text_files()["best.par"], "best.par")
+    chosen = [stream for stream in streams if stream.harmonic == result.best_harmonic]
+    targeted = cwduo.search(par, chosen)
+    assert targeted.verdict == "candidate"
+    assert "fitted-phase" in [caveat.kind for caveat in targeted.caveats]
+    # The search frees the phase at a glitch, which the projection does not.
+    for two_f in targeted.two_f, cwduo.project(par, chosen).two_f().sum():
+        assert two_f == pytest.approx(result.best.two_f, rel=0.01)
 
 
 @pytest.mark.parametrize(
@@ -105,10 +121,12 @@ def test_a_signal_on_the_crabs_rotation_is_recovered_across_its_glitch_of_july_2
         crab, lambda t: continuous(t) + 0.37 * (t > 12 * DAY), origin, starts, 8e-24, rng
     )
     ranges = {"a_min": 1.5, "a_max": 1.5006}
-    result = cwduo.rmode(crab, cwduo.heterodyne(crab, strain, rmode=ranges), cores=1, **ranges)
+    streams = list(cwduo.heterodyne(crab, strain, rmode=ranges))
+    result = cwduo.rmode(crab, streams, cores=1, **ranges)
     assert_recovered(result, 1.5003, 0.1, 8e-24)
     (glitch,) = result.best.glitch_phases
     assert glitch.jump == pytest.approx(2 * np.pi * 0.37, abs=0.5)
+    assert_best_par_recovers(result, streams)
 
 
 def test_the_scan_follows_a_large_glitch_that_a_quadratic_term_in_b_would_miss(rng):
@@ -122,6 +140,7 @@ def test_the_scan_follows_a_large_glitch_that_a_quadratic_term_in_b_would_miss(r
     result = cwduo.rmode(glitching, streams, cores=1, **ranges)
     assert_recovered(result, 1.50005, 0.152, 3e-24)
     assert loudest > 0.7 * result.best.two_f
+    assert_best_par_recovers(result, streams)
 
 
 def test_p_values_are_uniform_and_the_limit_covers(rng):
@@ -179,6 +198,23 @@ def test_a_listed_line_is_excluded_but_a_signal_that_only_crosses_it_is_kept(wri
     in_both = cwduo.rmode(PULSAR, streams, lines={"H1": lines, "L1": lines}, cores=1, **NARROW)
     assert in_both.verdict == "none"
     assert any(band.low < frequency < band.high for band in in_both.excluded_bands)
+
+
+def test_a_candidate_is_described_as_an_r_mode(rng, tmp_path):
+    noise = list(noise_streams(PULSAR, NARROW, sample_times(START, DAY), rng))
+    streams = with_rmode(noise, PULSAR, 1.501, 0.1, 1e-24)
+    result = cwduo.rmode(PULSAR, streams, dossier=True, cores=1, **NARROW)
+    assert_best_par_recovers(result, streams)
+    h0, frequency = result.model_comparison.parameters["h0"].median, 1.501 * 29.6
+    alpha = 0.056e24 * h0 * (100 / frequency) ** 3
+    assert result.mode_amplitude.median == pytest.approx(alpha, rel=0.01)
+    bound = np.sqrt(10 * lal.G_SI * 1e38 * 29.6 * 3.7e-10 / lal.C_SI**3) / (2e3 * lal.PC_SI)
+    assert result.energy_check.bound.h0 == pytest.approx(bound / frequency, rel=2e-3)
+    assert result.energy_check.ratio.median == pytest.approx(h0 * frequency / bound, rel=2e-3)
+    result.save(tmp_path / "result.json")
+    summary = cwduo.load_result(tmp_path / "result.json").summary()
+    assert "r-mode model" in summary and "triaxial" not in summary
+    assert cwduo.table(tmp_path / "result.json").iloc[0].signal_model == "r-mode"
 
 
 def test_the_mode_amplitude_and_the_spin_down_limit_follow_the_published_formulae(rng):
@@ -244,16 +280,32 @@ def test_the_commands_cover_the_whole_band_and_leave_the_other_searches_alone(
     assert row["rmode_templates"] == pytest.approx(stored["templates"], rel=0.3)
 
 
-def test_the_workflow_splits_the_band_and_keeps_its_limits_apart(write, tmp_path, rng):
+def test_the_workflow_resumes_after_a_kill_and_keeps_its_limits_apart(write, tmp_path, rng):
     write("young.par", PULSAR.text)
     write_strain(tmp_path / "strain", rng)
     write("config/pulsars.tsv", "name\tpar\trmode\nA\tyoung.par\tyes\n")
     write("config/data.tsv", "pulsar\tfile\n*\tstrain\n")
     configure(tmp_path, {"rmode": NARROW | {"templates_per_job": 1e4}, "audit": {"injections": 40}})
+    parts = tmp_path / "results/rmode/A/parts"
+    words = command("results/rmode/A/result.json", cores=1)
+    with subprocess.Popen(
+        words, cwd=tmp_path, stderr=subprocess.DEVNULL, start_new_session=True
+    ) as process:
+        # With one core, the second job starts only once Snakemake has recorded the first.
+        while len(list(tmp_path.glob("logs/rmode/A/*of*.log"))) < 2:
+            assert process.poll() is None
+            time.sleep(0.02)
+        os.killpg(process.pid, signal.SIGKILL)
+    finished = min(parts.glob("*of*.npz"), key=os.path.getmtime)
+    written = finished.stat().st_mtime_ns
+    assert not (tmp_path / "results/rmode/A/result.json").exists()
     run(tmp_path, "manuscript")
+    assert finished.stat().st_mtime_ns == written and len(list(parts.glob("*of*.npz"))) > 1
     result = cwduo.load_result(tmp_path / "results/rmode/A")
     direct = cwduo.rmode(tmp_path / "young.par", tmp_path / "results/heterodyned/H1", **NARROW)
     assert result.upper_limits_by_band == direct.upper_limits_by_band
+    assert result.best == direct.best
+    assert (tmp_path / "results/rmode/A/best.par").read_text() == direct.text_files()["best.par"]
     assert result.audit.injections == 40 and result.audit.holds
     row = read_results(tmp_path / "results/tables/pulsars.tsv").iloc[0]
     targeted = cwduo.load_result(tmp_path / "results/pulsars/A")
@@ -262,11 +314,6 @@ def test_the_workflow_splits_the_band_and_keeps_its_limits_apart(write, tmp_path
     assert row.rmode_alpha_95 == pytest.approx(result.upper_limits["alpha"], rel=1e-4)
     text = expanded(files_in(tmp_path / "results/manuscript"))
     assert "R-mode searches" in text and "1.499 to 1.502 times the spin frequency" in text
-    first, *others = (tmp_path / "results/rmode/A/parts").glob("*.npz")
-    first.unlink()
-    (tmp_path / "results/rmode/A/result.json").unlink()
-    planned = job_counts(run(tmp_path, "results/rmode/A/result.json", "--dry-run"))
-    assert others and planned["scan_rmode"] == 1
 
 
 def test_each_search_of_a_listed_folder_depends_only_on_its_own_streams(write, tmp_path, rng):

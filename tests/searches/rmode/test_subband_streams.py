@@ -4,7 +4,8 @@ import shutil
 
 import numpy as np
 import pytest
-from support.strain_files import white_noise
+from support.gwosc_server import archive_name, serving
+from support.strain_files import white_noise, write_gwosc
 
 import cwduo
 from cwduo.pulsars.ephemeris import parse_ephemeris
@@ -49,6 +50,21 @@ def test_subband_streams_are_kept_when_the_store_is_lost(
         assert new.spacing == old.spacing and not is_old.all()
         np.testing.assert_array_equal(new.times[is_old], old.times)
         np.testing.assert_allclose(new.data[is_old], old.data, rtol=1e-5)
+
+
+def test_a_named_run_is_fetched_once_and_gives_the_streams_of_its_files(tmp_path, rng, monkeypatch):
+    (archive := tmp_path / "archive").mkdir()
+    path = archive / archive_name("H1", START, 1024)
+    write_gwosc(path, white_noise(rng, 1e-23, 1024, RATE), START, RATE)
+    ranges = {"a_min": 1.5, "a_max": 1.5016}
+    with serving(archive) as server:
+        monkeypatch.setenv("GWOSC_SERVER_URL", server.url)
+        fetched = cwduo.heterodyne(PULSAR, (), tmp_path / "run", run="O3a", rmode=ranges).files
+    assert dict(server.fetched) == {path.name: 1}
+    local = cwduo.heterodyne(PULSAR, path, tmp_path / "file", rmode=ranges).files
+    assert len(fetched) == 2 + len(harmonics_to_heterodyne(PULSAR.f0, RModeRange(**ranges), ""))
+    for first, second in zip(fetched, local, strict=True):
+        np.testing.assert_array_equal(cwduo.read_stream(first).data, cwduo.read_stream(second).data)
 
 
 def labelled_file(path, harmonic, rng):

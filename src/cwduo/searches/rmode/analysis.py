@@ -1,4 +1,9 @@
-"""The combination of all sub-bands into the findings: the best peak, its verdict and the limits."""
+"""The result of an r-mode search, from those of its sub-bands: best peak, verdict and limits.
+
+The r-mode band is searched in sub-bands, each with its own streams (heterodyned data). The peak
+with the lowest p-value in any of them decides the verdict. The upper limit for the whole band is
+the largest limit of any sub-band. A caveat is a coded warning that is stored with the result.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,12 +13,17 @@ import numpy as np
 from cwduo.caveats import Caveat, CaveatCode, distinct
 from cwduo.followup import checks, input_caveats, peaks
 from cwduo.followup.dossier import with_follow_up
-from cwduo.inference.reduction import likelihood_with_calibration
 from cwduo.io.atomic import checksum
 from cwduo.pulsars.astrophysics import distance_caveats, distance_of
-from cwduo.results.estimates import measured_amplitudes
+from cwduo.pulsars.rmodes import mode_amplitude
 from cwduo.results.provenance import provenance
-from cwduo.results.records import Input, LimitLabel, Verdict, describe_orientation_prior
+from cwduo.results.records import (
+    Amplitude,
+    Input,
+    LimitLabel,
+    Verdict,
+    describe_orientation_prior,
+)
 from cwduo.searches.rmode.band import Band, SubbandScan, wave_options
 from cwduo.searches.rmode.findings import RModeDrawn, RModeFindings, SearchedBand, SubbandLimits
 from cwduo.searches.rmode.fitted_ephemeris import fitted_par_text
@@ -48,7 +58,7 @@ def _input_caveats(band: Band, scan: SubbandScan, peak: peaks.Peak) -> list[Cave
 
 
 def _exclusion_caveats(results: Sequence[SubbandResult], fraction: float) -> list[Caveat]:
-    """Return a caveat about the excluded bands. If nothing is left, the data are disturbed."""
+    """Return a caveat about the excluded bands. If all is excluded, it acts as a veto."""
     if not (bands := [excluded for result in results for excluded in result.excluded_bands]):
         return []
     widest = max(bands, key=lambda excluded: excluded.high - excluded.low)
@@ -68,6 +78,18 @@ def _largest_limits(subbands: Sequence[SubbandLimits]) -> dict[str, float]:
         for key, limit in subband.upper_limits.items():
             limits[key] = max(limit, limits.get(key, 0.0))
     return limits
+
+
+def _mode_amplitude(findings: RModeFindings) -> Amplitude | None:
+    """Convert the h0 of a candidate to the amplitude α of its mode, if the distance is known."""
+    if not (findings.model_comparison and findings.distance_kpc):
+        return None
+    h0 = findings.model_comparison.amplitudes[findings.h0_model]["h0"]
+    median, *interval = (
+        mode_amplitude(value, findings.best.frequency_in_data, findings.distance_kpc)
+        for value in (h0.median, *h0.interval_95)
+    )
+    return Amplitude(median, interval)
 
 
 def analyse(band: Band, results: Sequence[SubbandResult]) -> tuple[RModeFindings, RModeDrawn]:
@@ -146,10 +168,10 @@ def analyse(band: Band, results: Sequence[SubbandResult]) -> tuple[RModeFindings
             inputs=[*findings.inputs, *(Input(path, checksum(path)) for _, path in lists)],
             lines_listed_for=sorted({detector for detector, _ in lists}),
         ), drawn
-    priors = wave_options(options).priors
-    likelihood = likelihood_with_calibration(peak.reduced, np.empty(0), priors)
-    findings = replace(findings, amplitudes=measured_amplitudes(likelihood, priors))
     candidate = peaks.fitted_candidate(scan, peak, scan.spin_offset(band.timing, peak.template))
-    return with_follow_up(
-        findings, scan.inputs, wave_options(options), scan.streams, candidate
-    ), drawn
+    findings = with_follow_up(findings, scan.inputs, wave_options(options), scan.streams, candidate)
+    if check := findings.energy_check:
+        # The follow-up states the bound at twice the spin. Its ratio is the same at any frequency.
+        bound = replace(check.bound, h0=check.bound.h0 * 2 / subband.harmonic)
+        findings = replace(findings, energy_check=replace(check, bound=bound))
+    return replace(findings, mode_amplitude=_mode_amplitude(findings)), drawn

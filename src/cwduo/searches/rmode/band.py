@@ -1,11 +1,13 @@
 """The division of a pulsar's r-mode band into sub-bands, and the template bank of each.
 
-The r-mode's phase is r·ν₀·u − B·q(u) cycles. Here ν₀ is the spin frequency at the middle of the
-data, r = A − B·(ν₀/ν_K)² is the ratio of the r-mode frequency to it, u is the rotational phase
-divided by ν₀, and q(u) ≈ c·u²/2 is the effect of the spin-down on the term in B.
+An r-mode radiates at f = A·ν − B·ν³/ν_K², where ν is the spin frequency and ν_K the Kepler
+frequency. As `rotation.py` derives, its phase is r·ν₀·u − B·q(u) cycles. Here ν₀ is the spin
+frequency at the middle of the data, r = A − B·(ν₀/ν_K)² is the ratio f/ν then, u is the rotational
+phase divided by ν₀, and q(u) ≈ c·u²/2 is the effect of the spin-down on the term in B.
 
-A sub-band's streams were heterodyned at a harmonic l. Once the phase of its central (r, B) has been
-removed too, a template (λ₀, λ₁) of the coherent scan stands for the offsets
+Each sub-band has its own streams (heterodyned data, one per detector), made at l times the
+rotational phase; l is called the harmonic. Once the phase of the sub-band's central (r, B) has been
+removed too, a template (λ₀, λ₁) of the coherent F-statistic scan stands for the offsets
 
     δr = l·λ₀/ν₀,        δB = −l·λ₁/c.
 """
@@ -93,7 +95,10 @@ class SubbandScan(CoherentScan):
         return offset
 
     def cell_edges(self) -> FloatArray:
-        """Return the r-mode frequency at the edges of the cells, in Hz, as (cells + 1,)."""
+        """Return the r-mode frequency at the edges of the cells, in Hz, as (cells + 1,).
+
+        A cell is a group of adjacent frequencies, of which the scan keeps only the loudest 2F.
+        """
         columns = np.arange(self.layout.n_cells + 1) * self.layout.cell_width
         offsets = (columns - 0.5 - self.grid.max_indices[0]) * self.grid.steps[0]
         frequencies = self.subband.middle * self.f0 + self.subband.harmonic * offsets
@@ -144,7 +149,8 @@ def _find_subbands(inputs: DeferredInputs, ranges: rmodes.RModeRange, f0: float)
     pulsar = inputs.pulsar
     nominal = rmodes.require_rmode_model(pulsar.f0, ranges, pulsar.source)
     low, high = ranges.ratios(f0)
-    # The streams may have been made with an ephemeris that gave the next width up or down.
+    # The width of a sub-band depends on the spin frequency. The streams may have been made with
+    # another ephemeris, whose frequency gave the next larger or smaller width.
     factors = 1, 1 + rmodes.SPIN_TOLERANCE, 1 - rmodes.SPIN_TOLERANCE
     attempts = []
     for width in (rmodes.subband_width(nominal * factor) for factor in factors):
@@ -265,7 +271,7 @@ class Band:
         return sampling
 
     def prepare(self, subband: Subband) -> SubbandScan:
-        """Read the streams of a sub-band, weight them, and lay its template bank."""
+        """Read the streams of a sub-band, weight them, and build its template bank."""
         inputs = self.inputs.at(harmonic := subband.harmonic)
         pulsar = inputs.pulsar
         streams = gather(pulsar, inputs.streams)
@@ -273,6 +279,7 @@ class Band:
         rotation, phase_bases = sampling.rotation, sampling.phase_bases
         ranges = self.options.ranges
         b_middle = (ranges.b_min + ranges.b_max) / 2
+        # The ranges and the middle of the sub-band, converted from (r, B) to (λ₀, λ₁).
         extents = (subband.high - subband.low) * self.f0, ranges.b_max - ranges.b_min, 0
         half_widths = np.array(extents) * [1, abs(rotation.curvature), 0] / (2 * harmonic)
         max_tau = max(float(np.abs(times).max()) for times in rotation.times)

@@ -104,6 +104,13 @@ class RModeFindings(Findings):
     best_harmonic: float | None = None
     #: The strain amplitude of a candidate, at its best template.
     amplitudes: dict[str, Amplitude] = field(default_factory=dict)
+    #: The amplitude α of a candidate's mode, if the distance is known. It is taken as exact.
+    mode_amplitude: Amplitude | None = None
+
+    @property
+    def h0_model(self) -> str:
+        """An r-mode has the waveform of a triaxial star, but the star need not be triaxial."""
+        return "r-mode"
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,8 @@
-"""The expected cost and sensitivity of an r-mode search, before there are any data."""
+"""The expected cost and sensitivity of an r-mode search, before there are any data.
+
+The r-mode frequency is f = A·ν − B·ν³/ν_K², where ν is the spin frequency and ν_K the Kepler
+frequency. The template bank has an axis in f, and one in B, which acts as a frequency derivative.
+"""
 
 import math
 
@@ -42,6 +46,7 @@ def forecast(pulsar: Ephemeris, times: FloatArray, seconds: float) -> Forecast:
     low, high = ranges.ratios(f0)
     # B changes the derivative of the r-mode frequency by 2·B·ν̇·(ν/ν_K)², at a fixed frequency.
     f1_range = 2 * ranges.b_max * abs(current.f1 or 0) * (f0 / rmodes.KEPLER_FREQUENCY) ** 2
+    # The template spacing is √(12·mismatch/g), with the phase metric g of these times.
     taus = times - times.mean()
     steps = np.sqrt(12 * np.array(MISMATCH[:2])) / (2 * np.pi * np.std([taus, taus**2 / 2], axis=1))
     columns, rows = np.array([(high - low) * f0, f1_range]) / steps

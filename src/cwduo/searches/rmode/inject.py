@@ -1,8 +1,13 @@
-"""Injections for the audit of the r-mode upper limit on h0.
+"""The injection campaign (audit) that tests the r-mode upper limit on h0.
 
 Signals are added to frequency-shifted data of a few sub-bands, including the one that sets the
 limit. Only the templates around each signal are evaluated. An injection at the limit is *covered*
-if it would have raised its sub-band's limit above that amplitude, and passes the vetoes.
+if it would have raised its sub-band's limit above that amplitude, and passes the vetoes. It is
+*detected* if it would have been a candidate. Detection is tested at each multiple of the limit in
+AMPLITUDE_GRID.
+
+The r-mode frequency is f = A·ν − B·ν³/ν_K², where ν is the spin frequency, and a `ratio` is f/ν.
+A stream is the heterodyned data of one detector in one sub-band.
 """
 
 import itertools
@@ -83,6 +88,7 @@ def _inject_in_subband(
     )
     jumps[:, 0] = 0
     residuals = timing_errors + jumps[:, np.searchsorted(scan.jumps.cuts, data.times)]
+    # The four templates around a signal, in steps along the frequency and B.
     corners = np.array([(*corner, 0) for corner in itertools.product((0, 1), repeat=2)])
 
     whitening = whitening_matrix(data.precision.sum(axis=(0, 1)))[1]

@@ -74,7 +74,7 @@ class RModeSearch(SplitSearch):
         band = _band(inputs, options)
         line_lists = [checksum(path) for path in options.paths]
         digest = hashlib.sha256(repr((options, line_lists, inputs.pulsar.text)).encode())
-        for stream in inputs.streams:  # These show the choice of times and detectors.
+        for stream in inputs.streams:  # One sub-band shows which times and detectors are used.
             digest.update(stream.detector.encode() + stream.times.tobytes())
         for subband in band.subbands:
             digest.update(band.inputs.sources[subband.harmonic].stamp())
@@ -113,15 +113,15 @@ class RModeSearch(SplitSearch):
         strain = {key: limit for key, limit in findings.upper_limits.items() if key == "h0"}
         limits = upper_limits(findings, strain, Method.FREQUENTIST)
         amplitudes = measurements(findings, findings.amplitudes)
-        band = findings.band
+        band, model = findings.band, findings.h0_model
         ratios = HarmonicRange.between(band.low / band.f0, band.high / band.f0)
         return Outcome(
             findings=findings,
             p_value=findings.best.p_value,
             two_f=findings.best.two_f,
             covers_phase=True,  # An ephemeris that is not phase-connected is refused.
-            limits=tuple(replace(x, model="r-mode", harmonic=ratios) for x in limits),
-            measurements=tuple(replace(x, model="r-mode", harmonic=ratios) for x in amplitudes),
+            limits=tuple(replace(x, model=model, harmonic=ratios) for x in limits),
+            measurements=tuple(replace(x, model=model, harmonic=ratios) for x in amplitudes),
         )
 
     def inject(

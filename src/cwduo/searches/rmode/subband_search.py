@@ -1,5 +1,10 @@
 """The search of single sub-bands: the scan, the vetoes and the upper limits.
 
+An r-mode radiates at f = A·ν − B·ν³/ν_K², where ν is the spin frequency and ν_K the Kepler
+frequency. Its range of f is divided into sub-bands, each with its own streams (heterodyned data).
+A scan computes the F-statistic over r = f/ν and B, and keeps the loudest template of each *cell*,
+a group of adjacent frequencies.
+
 Only a small record is kept of each sub-band, so memory does not grow with the width of the band.
 """
 
@@ -65,6 +70,7 @@ def describe_peak(band: Band, scan: SubbandScan, peak: peaks.Peak) -> Peak:
     covariance = scan.to_parameters @ peak.refined.covariance @ scan.to_parameters.T
     if not scan.rotation.curvature:  # The data do not measure B, so it keeps its uniform prior.
         covariance[1, 1] = (band.options.b_max - band.options.b_min) ** 2 / 12
+    # A = r + B·(ν/ν_K)². The two `rotation` terms are (ν/ν_K)² in the data and at the epoch.
     rotation = (band.f0 / rmodes.KEPLER_FREQUENCY) ** 2
     f0_at_epoch = spin_at(band.timing, float(band.timing.epoch))[0]
     rotation_at_epoch = (f0_at_epoch / rmodes.KEPLER_FREQUENCY) ** 2

@@ -8,6 +8,9 @@ Three tests exclude frequencies from the upper limit:
 3. A signal would cross a line of the user's lists at some time.
 
 An outlier that crosses a listed line is still reported if it keeps its 2F without those times.
+
+An outlier is a peak of 2F with a p-value below 0.1 after the trials of the whole r-mode band. A
+cell is a group of adjacent frequencies, of which the scan keeps the loudest and the mean 2F.
 """
 
 from collections.abc import Iterator, Sequence
@@ -81,6 +84,7 @@ def _survives_off_lines(
         masked.append(replace(reduced, samples=replace(reduced.samples, weights=weights)))
     total = joint_projection(peak.reduced)
     off_lines = segmented_likelihood(masked, np.empty(0)).projection
+    # A continuous signal's 2F is proportional to the trace of the antenna-pattern matrix, `weight`.
     expected = total.two_f().sum() * np.trace(off_lines.weight[1]) / np.trace(total.weight[1])
     needed = max(_MIN_TWO_F_OFF_LINES, _MIN_FRACTION_OFF_LINES * expected)
     return bool(off_lines.two_f().sum() >= needed)
@@ -105,7 +109,7 @@ def apply_vetoes(
     ]
     if not toplist.is_complete:
         bands = [cells_band(0, -1, f"too many outliers fail the vetoes; first, {bands[0].reason}")]
-    if not outliers:  # The sidelobes of a signal would raise the mean too.
+    if not outliers:  # Skip the second test beside a signal, whose sidelobes raise the mean too.
         for first, stop in peaks.raised_cells(maxima, 4, peaks.LINE_NOISE_RATIO).tolist():
             if toplist.is_complete and not toplist.excluded[first:stop].all():
                 reason = f"the mean 2F is {maxima.mean[first:stop].mean():.3g}, and 4 in noise"

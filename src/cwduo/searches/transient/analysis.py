@@ -106,7 +106,8 @@ def _describe_peak(
     spin = editing.shifted_spin(pulsar, to_pepoch @ fit.offsets)
     two_f = peak.sums.two_f()
 
-    # A search range narrower than the resolution would otherwise pass for a precise measurement.
+    # A search range narrower than the resolution must not be reported as a precise measurement, so
+    # the error is then raised to the Cramér–Rao bound.
     smallest_errors = resolution(
         bins.taus, fit.window.at(bins.taus) ** 2, two_f.tolist(), axis_harmonics(bins.harmonics)
     )

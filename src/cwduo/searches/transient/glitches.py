@@ -58,6 +58,7 @@ def _ephemeris_glitches(pulsar: Ephemeris, timing: Timing) -> dict[int, Epoch]:
         key = f"GLEP_{number}"
         mjd = entries.number(key)
         terms = [t for t in timing.glitches if abs(t.epoch - gps_of_mjd(mjd)) < _SAME_GLITCH]
+        # `steps` are the jumps in phase, f0 and f1. Missing ones are zero, and decaying ones count.
         f0_step = sum((*t.steps, 0, 0)[1] + sum(step for step, _ in t.decays) for t in terms)
         f1_step = sum((*t.steps, 0, 0, 0)[2] for t in terms)
         if terms:

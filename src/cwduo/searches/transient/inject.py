@@ -1,9 +1,11 @@
-"""The injection campaign of a transient search. Each injection tests one of its limits at random.
+"""The injection campaign (audit) that tests the upper limits of a transient search.
+
+The search has a limit for each window shape and duration. Each injection tests one, at random.
 
 Signals are added to the binned matched-filter outputs, which are linear in the data. Shifting the
-data in frequency gives each injection a fresh noise realisation of the same character. Beside a
-candidate, the noise is Gaussian instead. An injection at the amplitude of a limit is covered if it
-passes the vetoes and exceeds the loudest template that the real data have at that duration.
+data in frequency gives each injection a fresh noise realisation of the same character. If the data
+contain a candidate, simulated Gaussian noise is used instead. An injection at the amplitude of a
+limit is covered if it passes the vetoes and exceeds the real data's loudest 2F at that duration.
 
 An epoch is the time, usually of a glitch, near which a signal may start, and a window is the
 signal's envelope. An end-to-end injection is added to the heterodyned data (the streams)
@@ -63,7 +65,7 @@ _END_TO_END_BINS = 30
 
 
 class _Recovery(NamedTuple):
-    """The 2F of an injection over the amplitude grid, and the search's loudest at its duration."""
+    """An injection's 2F at each of AMPLITUDE_GRID, and the search's loudest 2F at its duration."""
 
     two_f: FloatArray
     loudest_two_f: float
@@ -246,6 +248,7 @@ def simulate(
         n_samples = np.searchsorted(times, ends) - np.searchsorted(times, starts)
         start = float(rng.choice(starts[n_samples >= n_samples.max() / 2]))
     wait = float(np.min(times[times >= start], initial=np.inf)) - start
+    # If the signal starts in a gap, lengthen it so that most of it still has data.
     target = _END_TO_END_DURATION + 2 * wait
     duration = min(durations, key=lambda duration: abs(duration - target))
 

@@ -6,7 +6,7 @@ with that signal subtracted.
 
 A stream is the heterodyned data of one detector at one harmonic of the spin frequency. An epoch is
 the time, usually of a glitch, near which a signal may start. A template is a window (the signal's
-envelope) with `offsets` of the spin frequency and its two derivatives. A window set holds the
+envelope) with `offsets` of the spin frequency and its two derivatives. A window set is all the
 windows of one shape and duration.
 """
 
@@ -31,7 +31,7 @@ from cwduo.sky.detectors import SIDEREAL_DAY
 
 # The number of peaks that are reported for each epoch.
 _N_PEAKS = 3
-# A peak is vetoed or subtracted only if noise is expected to give fewer than this many as loud.
+# A peak is vetoed or subtracted only if the expected number of louder noise peaks is below this.
 _SIGNIFICANT_FALSE_ALARMS = 0.01
 # The most segments that are excluded. Each costs a scan. Data that need more get a caveat.
 _MAX_EXCLUSIONS = 6
@@ -39,7 +39,7 @@ _MAX_EXCLUSIONS = 6
 _EXCLUSION_MARGIN = 0.25
 # The noise near a peak, relative to the usual level, above which a line or a burst is its cause.
 _LINE_NOISE_RATIO = 1.5
-# The gain in 2F from a new noise estimate for which the scan is repeated, and the most repeats.
+# The scan is repeated if a new noise estimate raises 2F by this factor, at most this many times.
 _NOISE_REFIT_GAIN = 1.1
 _MAX_NOISE_REFITS = 3
 # A peak that keeps less than this fraction of its 2F once the loudest is subtracted is a sidelobe.
@@ -86,8 +86,10 @@ class EpochScan:
 
 def _veto(sums: DetectorSums, streams: Sequence[ReducedStream]) -> str | None:
     """Apply the detector-consistency and line vetoes. Return the reason if the peak fails."""
+    # A loud signal whose shape differs from the window also raises the noise, so the line veto is
+    # skipped if two detectors show the same signal.
     if sums.agree():
-        return None  # A loud signal whose shape differs from the window also raises the noise.
+        return None
     if sums.disagree():
         return f"the detectors disagree; the loudest is {sums.loudest_detector}"
     for reduced in streams:
@@ -178,7 +180,7 @@ def _with_exclusions(
 def _segment_to_exclude(
     plan: EpochPlan, peak: Peak, excluded: Sequence[ExcludedTime]
 ) -> ExcludedTime | None:
-    """Return the segment of the loudest stream that holds a vetoed peak, or None if it passes.
+    """Return the segment of the loudest stream that contains a vetoed peak, or None if it passes.
 
     A peak in one detector is also vetoed where another detector has already been excluded.
     """

@@ -98,8 +98,8 @@ def _timing_half_widths(
 ) -> tuple[FloatArray, bool]:
     """Express the timing uncertainty after the epoch as half-widths of (δf, δḟ, δf̈).
 
-    Each independent phase error is fitted by a polynomial, of third order only if the second does
-    not suffice. Also return whether the residuals of those fits are negligible.
+    Each independent phase error of the ephemeris is fitted by a quadratic in time, or by a cubic if
+    that does not suffice. Also return whether the residuals of those fits are negligible.
     """
     times = np.concatenate([stream.times for stream in streams])
     after = times[times > epoch.gps]
@@ -133,7 +133,8 @@ def _choose_half_widths(
     """
     harmonic = streams[-1].harmonic
     flat_band = FLAT_BAND_CYCLES / max(stream.harmonic * stream.spacing for stream in streams)
-    # The template spacing in the k-th derivative of the wave's frequency is about 3·kᵏ/Tᵏ⁺¹.
+    # Over a time T, the template spacing in the k-th derivative of the wave's frequency is about
+    # 3·kᵏ/Tᵏ⁺¹, so each template adds half of that to the half-width.
     affordable = [
         n_steps * 1.5 * k**k / (harmonic * max_time ** (k + 1))
         for k, n_steps in enumerate(_MAX_DEFAULT_STEPS, 1)
@@ -201,7 +202,8 @@ def plan_epoch(
     last = min(max(float(times[-1]) for times in taus), start_range + longest_window)
     max_time = max(abs(last), start_range, options.shortest)
 
-    # The part of the star that radiates may have taken none of the glitch's step, or twice it.
+    # The part of the star that radiates need not follow the crust through a glitch. The default
+    # range allows its steps in f0 and f1 to be anything from zero to twice the observed ones.
     timing_widths, is_covered = _timing_half_widths(pulsar, timing, epoch, streams)
     needed = timing_widths + np.abs([epoch.f0_step or 0, epoch.f1_step or 0, 0])
     given = (options.df0, options.df1, options.df2)
@@ -210,6 +212,7 @@ def plan_epoch(
     require_bandwidth(streams, max_offset)
 
     ranges = SearchRanges(options.shapes, (-start_range, min(start_range, last)), durations, widths)
+    # Refuse a huge range from this rough count, before the bank is built.
     n_spin_downs = math.prod(1 + 2 * widths[k] * max_time ** (k + 1) / k**k for k in (1, 2))
     if n_spin_downs > _MAX_SPIN_DOWN_TEMPLATES:
         raise _too_large(pulsar, f"over {_MAX_SPIN_DOWN_TEMPLATES:.0g} spin-down templates")

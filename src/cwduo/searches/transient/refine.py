@@ -6,7 +6,7 @@ on that grid, with the amplitudes marginalised analytically.
 
 A window w(t) has a start time and a duration τ. Its sufficient statistics are the matched-filter
 outputs (F_a, F_b) = Γ·ẑ and the 2×2 antenna-pattern matrix Γ, where ẑ are the best-fit complex
-amplitudes. `taus` are times at the pulsar, in s from the epoch.
+amplitudes. `taus` are not durations, but times at the pulsar, in s from the epoch.
 
 The epoch is the time, usually of a glitch, around which the search runs. A stream is the
 heterodyned data of one detector at one harmonic of the spin frequency.
@@ -34,7 +34,7 @@ _START_RANGE = 3.0
 _DURATION_FACTOR = 8.0
 # The most time bins in one duration.
 _BINS_PER_DURATION = 1000
-# The number of points on each side of the posterior's grid, and the most times that it is laid.
+# The number of points along each axis of the posterior's grid, and the most times that it zooms in.
 _GRID_POINTS = 48
 _MAX_ZOOMS = 4
 # Each zoom keeps the points whose ln posterior is within this of the maximum.
@@ -66,7 +66,7 @@ class WindowFit:
 
 
 def _reverse_cumsum(values: Array) -> Array:
-    """Sum from each bin to the end. Starting at the end preserves precision under a decay."""
+    """Sum from each bin to the end. Adding the smallest, latest terms first keeps their digits."""
     padded = np.concatenate([values, np.zeros((*values.shape[:-1], 1))], axis=-1)
     return np.cumsum(padded[..., ::-1], axis=-1)[..., ::-1]
 

@@ -36,7 +36,7 @@ class TransientSearch(Search):
         return search_transients(inputs, options, effort.cores, effort.progress)
 
     def outcome(self, findings: "TransientFindings") -> "Outcome":
-        """Return an outcome without limits, because none of them bounds a continuous signal."""
+        """Return an outcome without limits, as those on transients do not bound a steady signal."""
         from cwduo.results.outcome import Outcome, measurements
         from cwduo.searches.transient.description import describe
 

@@ -28,8 +28,8 @@ from cwduo.simulation.draws import generator
 N_SCRAMBLES = 24
 # The number of those copies that are scanned together.
 _BATCH_SIZE = 4
-# Scrambled scans use at most this many spin-down templates, and only one for windows of more than
-# this many bins. A part of the bank has the same fraction of independent templates as the whole.
+# Scrambled scans use at most _MAX_ROWS spin-down templates, and only one for windows of more than
+# _MAX_BINS bins. A part of the bank has the same fraction of independent templates as the whole.
 _MAX_ROWS = 3
 _MAX_BINS = 4096
 # The 2F above which the correlation between neighbouring templates is taken as constant.
@@ -54,7 +54,7 @@ def _independent_templates(windows: WindowSet, n_templates: float, two_f: float)
 
 def ln_expected_peaks(scanner: TransientScanner, n_templates: Sequence[int], two_f: float) -> float:
     """Return ln N(2F) before its normalisation, for `n_templates` in each window set."""
-    trials_by_dof = np.zeros(9)
+    trials_by_dof = np.zeros(9)  # Two harmonics have from 0 to 8 degrees of freedom.
     window_sets = scanner.grid.window_sets
     for set_index, (windows, count) in enumerate(zip(window_sets, n_templates, strict=True)):
         dofs = scanner.degrees_of_freedom(set_index).sum(axis=0)
@@ -96,13 +96,13 @@ class TrialsModel:
 def measure_trials(scanner: TransientScanner, noise_only: TransientScanner) -> TrialsModel:
     """Normalise the trials of `scanner` by scrambled scans of `noise_only`.
 
-    That has the same bank, and data from which any loud signal has been subtracted.
+    `noise_only` has the same bank, and data from which any loud signal has been subtracted.
     """
     bank = scanner.grid
     rng = generator(0, "scrambles")
     centre = float(bank.centres[bank.centres.size // 2])
     fa_fb = noise_only.bins.fa_fb(np.array([centre, 0, 0]))
-    phases = 1j ** np.arange(4)
+    phases = 1j ** np.arange(4)  # Multiples of 90° are enough to destroy any coherence.
     maxima = np.zeros(N_SCRAMBLES)
     n_scanned = [0] * len(bank.window_sets)
     for first in range(0, N_SCRAMBLES, _BATCH_SIZE):

@@ -62,8 +62,8 @@ def upper_limits(
     """
     scanner = scan.scanner
     epoch = scan.plan.epoch
-    # Each simulated source has a start time, and a distance from its template in f0, f1, f2 and the
-    # window.
+    # Each simulated source has a start time, and four mismatches as fractions of their largest
+    # values: in f0, f1, f2 and the start time.
     rng = generator(0, "places")
     relative_mismatches = rng.random((N_SOURCES, 4))
     start_quantiles = rng.random(N_SOURCES)
