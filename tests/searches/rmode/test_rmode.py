@@ -180,6 +180,7 @@ def test_a_comb_of_lines_gives_no_candidate_and_its_limit_passes_the_audit(rng):
     for line in comb:  # The Doppler shift moves a line by up to 1e-4 of its frequency.
         assert any(b.low - 4.5e-3 < line < b.high + 4.5e-3 for b in result.excluded_bands)
     assert result.excluded_fraction < 0.15
+    assert not any("limits allow" in band.reason for band in result.excluded_bands)
     clean = cwduo.rmode(PULSAR, noise, cores=1, **ranges)
     assert not clean.excluded_bands and not clean.caveats
     assert result.upper_limits["h0"] < 1.15 * clean.upper_limits["h0"]
@@ -214,7 +215,9 @@ def test_a_candidate_is_described_as_an_r_mode(rng, tmp_path):
     result.save(tmp_path / "result.json")
     summary = cwduo.load_result(tmp_path / "result.json").summary()
     assert "r-mode model" in summary and "triaxial" not in summary
-    assert cwduo.table(tmp_path / "result.json").iloc[0].signal_model == "r-mode"
+    main(["table", str(tmp_path / "result.json"), "--out", str(tmp_path / "table.tsv")])
+    row = read_results(tmp_path / "table.tsv").iloc[0]
+    assert row.signal_model == "r-mode" and row.signal_h0 == pytest.approx(h0, rel=1e-3)
 
 
 def test_the_mode_amplitude_and_the_spin_down_limit_follow_the_published_formulae(rng):

@@ -23,7 +23,7 @@ from cwduo.searches.base import Forecast
 
 # Measured costs on one core, in seconds: per template, and to read, weight and resample a sample.
 _TEMPLATE_COST = 4.5e-8
-_SAMPLE_COST = 2.2e-6
+_SAMPLE_COST = 1.2e-6
 
 
 def run_time(templates: float, samples: float) -> float:

@@ -90,6 +90,11 @@ def _survives_off_lines(
     return bool(off_lines.two_f().sum() >= needed)
 
 
+def _veto_reason(peak: peaks.Peak) -> str:
+    """Return the first veto's message, without its remark on limits, which do not apply there."""
+    return peak.vetoes[0].message.partition("; p-values")[0]
+
+
 def apply_vetoes(
     band: Band, scan: SubbandScan, maxima: ScanMaxima, lists: Sequence[tuple[str, str]]
 ) -> Vetoed:
@@ -104,9 +109,7 @@ def apply_vetoes(
     def cells_band(first: int, stop: int, reason: str) -> ExcludedBand:
         return ExcludedBand(float(edges[first]), float(edges[stop]), reason)
 
-    bands = [
-        cells_band(cells.start, cells.stop, p.vetoes[0].message) for p, cells in toplist.vetoed
-    ]
+    bands = [cells_band(cells.start, cells.stop, _veto_reason(p)) for p, cells in toplist.vetoed]
     if not toplist.is_complete:
         bands = [cells_band(0, -1, f"too many outliers fail the vetoes; first, {bands[0].reason}")]
     if not outliers:  # Skip the second test beside a signal, whose sidelobes raise the mean too.
