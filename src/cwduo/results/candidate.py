@@ -214,6 +214,18 @@ class FittedSpin:
 
 
 @dataclass(frozen=True, kw_only=True)
+class FittedRMode:
+    """The best-fit r-mode, of frequency A·ν − B·ν³/(506 Hz)² at the spin frequency ν.
+
+    Each field is a value and its 1σ error. The frequency is in Hz, at the epoch of the ephemeris.
+    """
+
+    a: tuple[float, float]
+    b: tuple[float, float]
+    frequency: tuple[float, float]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Description:
     """What a search covered and what it fitted. The targeted search leaves every field empty."""
 
@@ -221,6 +233,7 @@ class Description:
     spin: FittedSpin | None = None
     window: TransientWindow | None = None
     track: FrequencyTrack | None = None
+    rmode: FittedRMode | None = None
 
     @property
     def is_f1_fitted(self) -> bool:

@@ -108,6 +108,7 @@ class RModeSearch(SplitSearch):
         from dataclasses import replace
 
         from cwduo.harmonics import HarmonicRange
+        from cwduo.results.candidate import Description, FittedRMode
         from cwduo.results.outcome import Method, Outcome, measurements, upper_limits
 
         strain = {key: limit for key, limit in findings.upper_limits.items() if key == "h0"}
@@ -115,10 +116,17 @@ class RModeSearch(SplitSearch):
         amplitudes = measurements(findings, findings.amplitudes)
         band, model = findings.band, findings.h0_model
         ratios = HarmonicRange.between(band.low / band.f0, band.high / band.f0)
+        best = findings.best
+        fitted = FittedRMode(
+            a=(best.A, best.A_error),
+            b=(best.B, best.B_error),
+            frequency=(best.frequency, best.frequency_error),
+        )
         return Outcome(
             findings=findings,
-            p_value=findings.best.p_value,
-            two_f=findings.best.two_f,
+            p_value=best.p_value,
+            two_f=best.two_f,
+            description=Description(rmode=fitted),
             covers_phase=True,  # An ephemeris that is not phase-connected is refused.
             limits=tuple(replace(x, model=model, harmonic=ratios) for x in limits),
             measurements=tuple(replace(x, model=model, harmonic=ratios) for x in amplitudes),
