@@ -217,12 +217,14 @@ class FittedSpin:
 class FittedRMode:
     """The best-fit r-mode, of frequency A·ν − B·ν³/(506 Hz)² at the spin frequency ν.
 
-    Each field is a value and its 1σ error. The frequency is in Hz, at the epoch of the ephemeris.
+    Each pair is a value and its 1σ error. The frequency is in Hz, at the epoch of the ephemeris.
+    `alpha` is the dimensionless amplitude of the mode, for a candidate with a distance.
     """
 
     a: tuple[float, float]
     b: tuple[float, float]
     frequency: tuple[float, float]
+    alpha: Amplitude | None
 
 
 @dataclass(frozen=True, kw_only=True)

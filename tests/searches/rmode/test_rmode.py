@@ -14,7 +14,7 @@ import pytest
 from lalpulsar.simulateCW import CWSimulator
 from scipy import stats
 from support.lal_peer import BODY_FILES, bodies
-from support.manuscripts import expanded, files_in
+from support.manuscripts import abstract_of, expanded, files_in, plain
 from support.project import command, configure, run
 from support.rmodes import noise_streams, rmode_phase, sample_times, with_lines, with_rmode
 from support.simulated import DAY, random_angles
@@ -22,6 +22,7 @@ from support.strain_files import white_noise, write_gwosc
 
 import cwduo
 from cwduo.cli.main import main
+from cwduo.collect import collect
 from cwduo.io.tables import read_results
 from cwduo.pipeline.catalogue import files_of_task, read_catalogue
 from cwduo.pipeline.settings import load_settings
@@ -29,6 +30,8 @@ from cwduo.pipeline.task_inputs import deferred_inputs_of, inputs_of
 from cwduo.pulsars.ephemeris import parse_ephemeris
 from cwduo.pulsars.units import gps_of_mjd
 from cwduo.records import as_json
+from cwduo.report.manuscript import build_manuscript
+from cwduo.report.survey import Survey
 from cwduo.searches.base import search_named
 from cwduo.searches.rmode.band import Band
 from cwduo.searches.rmode.options import RModeOptions
@@ -218,6 +221,11 @@ def test_a_candidate_is_described_as_an_r_mode(rng, tmp_path):
     main(["table", str(tmp_path / "result.json"), "--out", str(tmp_path / "table.tsv")])
     row = read_results(tmp_path / "table.tsv").iloc[0]
     assert row.signal_model == "r-mode" and row.signal_h0 == pytest.approx(h0, rel=1e-3)
+    conclusions = collect(tmp_path / "result.json").conclusions
+    files = build_manuscript(Survey(conclusions, None)).files
+    (table,) = (text for name, text in files.items() if name.startswith("table_candidate"))
+    assert "in the r-mode model" in plain(abstract_of(files))
+    assert f"${result.best.frequency:.4f}"[:-1] in table and "Mode amplitude" in table
 
 
 def test_the_mode_amplitude_and_the_spin_down_limit_follow_the_published_formulae(rng):

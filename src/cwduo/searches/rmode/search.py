@@ -121,6 +121,7 @@ class RModeSearch(SplitSearch):
             a=(best.A, best.A_error),
             b=(best.B, best.B_error),
             frequency=(best.frequency, best.frequency_error),
+            alpha=findings.mode_amplitude,
         )
         return Outcome(
             findings=findings,
