@@ -176,6 +176,13 @@ class Outcome:
         """Whether the search was at once or twice the spin frequency."""
         return self.findings.h0_harmonic in SPIN_HARMONICS
 
+    def is_bound_on_h0(self, check: EnergyCheck) -> bool:
+        """Return whether an energy check's bound applies to the candidate's h0 itself.
+
+        Otherwise it applies to the h0 of an equally luminous triaxial star.
+        """
+        return check.model == "r-mode" or (check.model == "triaxial" and self.is_at_spin_harmonics)
+
     @cached_property
     def model_comparison(self) -> ModelComparison | None:
         """The comparison of the signal models for a candidate.
@@ -193,8 +200,8 @@ class Outcome:
     def _relabelled(self, comparison: ModelComparison) -> ModelComparison:
         """Give a posterior at another harmonic than 1 and 2 the search's own model and harmonic.
 
-        Such a posterior is computed with the triaxial waveform. For an r-mode it is stored under
-        that name, and at the harmonic with which its sub-band was heterodyned.
+        Such a posterior is computed with the triaxial waveform. That of an r-mode is stored at the
+        harmonic with which its sub-band was heterodyned, and version 1.4 stored it as "triaxial".
         """
         model = next((x.model for x in self.measurements), comparison.preferred)
         return replace(
