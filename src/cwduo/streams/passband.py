@@ -90,7 +90,7 @@ class Passband:
     def cycles(self, times: ArrayLike, frequency: ArrayLike) -> FloatArray:
         """Return (Δf + δf)·Δt at GPS `times`, for δf = `frequency` in Hz. The two broadcast."""
         rows = self._rows(times)
-        return self._columns[3][rows] + frequency * self._columns[2][rows]
+        return self._columns[3][rows] + np.asarray(frequency, float) * self._columns[2][rows]
 
     def gain(self, times: ArrayLike, frequency: ArrayLike) -> FloatArray:
         """Return g at GPS `times`, for δf = `frequency` in Hz. The two broadcast."""
