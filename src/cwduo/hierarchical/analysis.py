@@ -108,7 +108,7 @@ def infer_population(
 ) -> tuple[PopulationFindings, PopulationPlotData]:
     """Combine all usable pulsars at each of the harmonics 1 and 2."""
     members, left_out = [], []
-    for conclusion in collected.conclusions:
+    for conclusion in (entry.for_limits for entry in collected.conclusions):
         if reason := exclusion_reason(conclusion):
             left_out.append(LeftOut(conclusion.name, reason))
         else:

@@ -11,6 +11,7 @@ import numpy as np
 from cwduo.levels import DEFAULT_LEVEL, percent
 from cwduo.plotting import BLUE, GREEN, GREY, ORANGE, PURPLE, RED
 from cwduo.quantities import Quantity
+from cwduo.report.rows import LIMIT_FROM
 from cwduo.results.conclusion import Claim
 from cwduo.results.records import Verdict
 from cwduo.searches.base import all_searches
@@ -82,9 +83,14 @@ def read_points(table: "DataFrame", quantity: Quantity) -> list[Point]:
     if harmonic == 2:
         is_plotted &= table["h0_harmonic"].eq(2)
     table = table[is_plotted].dropna(subset="f0").sort_values("f0")
+    searches_by_label = {label: search for search, label in LIMIT_FROM.items()}
     points = []
     for row in table.to_dict("records"):
-        is_candidate = row["conclusion"] == Claim.CANDIDATE
+        search = row["conclusion_from"]
+        if isinstance(row["limit_from"], str):
+            search = searches_by_label.get(row["limit_from"], row["limit_from"])
+        # A pulsar with an r-mode candidate is drawn at its limit, which is from another search.
+        is_candidate = row["conclusion"] == Claim.CANDIDATE and search == row["conclusion_from"]
         limit, other_names = row[f"{quantity}_upper_limit"], row["other_names"]
         spin_down_limits = {
             Quantity.H0: row["spin_down_limit"],
@@ -93,7 +99,7 @@ def read_points(table: "DataFrame", quantity: Quantity) -> list[Point]:
         point = Point(
             name=row["name"],
             other_names=other_names.split() if isinstance(other_names, str) else [],
-            search=row["conclusion_from"],
+            search=search,
             f0=row["f0"],
             f1=row["f1"],
             frequency=harmonic * row["f0"],

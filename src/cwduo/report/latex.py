@@ -22,7 +22,7 @@ from cwduo.report.columns import (
     with_level,
 )
 from cwduo.report.rendering import render_markup
-from cwduo.report.rows import TableRow, level_of
+from cwduo.report.rows import TableRow, level_of, row_of
 from cwduo.results.candidate import ScannedAxis
 from cwduo.results.conclusion import Claim, Conclusion, Status
 from cwduo.results.outcome import SPIN_HARMONICS
@@ -241,6 +241,14 @@ def _default_columns(rows: Sequence[TableRow]) -> list[str]:
     return keys
 
 
+def _printed_rows(rows: Sequence[TableRow]) -> Iterator[TableRow]:
+    """Yield the rows, with a separate one for the limits of a pulsar with an r-mode candidate."""
+    for row in rows:
+        if (for_limits := row.conclusion.for_limits) is not row.conclusion:
+            yield row_of(for_limits)
+        yield row
+
+
 def latex_table(
     rows: Sequence[TableRow],
     keys: Sequence[str] = (),
@@ -262,6 +270,9 @@ def latex_table(
     """
     searched = [row for row in rows if row.conclusion.status != Status.LEFT_OUT]
     level = level_of(searched)
+    left_out = len(rows) - len(searched)
+    if not (keys and _CONCLUSION_LIMITS.isdisjoint(keys)):
+        searched = list(_printed_rows(searched))
     keys = keys or _default_columns(searched)
     columns = {key: column_at_level(known_columns[key], level) for key in keys}
     pages = list(_pages(searched, columns))
@@ -272,7 +283,7 @@ def latex_table(
         caption=Markup(with_level(caption, level)),
         level=level,
         keys=keys,
-        left_out=len(rows) - len(searched),
+        left_out=left_out,
         alignment="".join("r" if column.kind is float else "l" for column in columns.values()),
         headings=[Markup(column.heading) for column in columns.values()],
         units=list(map(_unit, columns.values())),

@@ -91,7 +91,7 @@ def _published_table(survey: Survey) -> dict[str, str]:
         for key in ("h0", "c21")
     }
     rows = []
-    for row in survey.rows:
+    for row in (survey.row_of(entry.for_limits) for entry in survey.conclusions):
         conclusion, limits = row.conclusion, published.limits.get(row.conclusion.name)
         is_limit = conclusion.is_counted and conclusion.claim == Claim.LIMIT
         if limits and is_limit and conclusion.outcome and conclusion.outcome.is_at_spin_harmonics:

@@ -24,8 +24,8 @@ from cwduo.searches.transient import present as transient
 
 # The column for the ATNF reference code of each key of Pulsar.sources.
 _REFERENCE_COLUMNS = {"spin": "ephemeris_reference", "distance": "distance_reference"}
-# The released values of the column limit_from that differ from the name of the search.
-_LIMIT_FROM = {TARGETED: "search", "narrowband": "scan"}
+#: The released values of the column limit_from that differ from the name of the search.
+LIMIT_FROM = {TARGETED: "search", "narrowband": "scan"}
 # The limits whose invalidating caveats have a column of their own.
 _LIMITS_WITH_CAVEAT_COLUMNS = (Quantity.H0, Quantity.C21, Quantity.ELLIPTICITY)
 # The wrong description of the catalogue's DIST_A that earlier releases stored, and the right one.
@@ -115,7 +115,7 @@ def _input_cells(outcome: Outcome) -> Row:
 
 
 def _conclusion_cells(conclusion: Conclusion, search: str, outcome: Outcome) -> Row:
-    """Return the cells of the search on which the conclusion rests, apart from its limits."""
+    """Return the cells of the search on which the conclusion rests, apart from its amplitudes."""
     findings = outcome.findings
     cells: Row = {
         "conclusion_from": search,
@@ -127,16 +127,25 @@ def _conclusion_cells(conclusion: Conclusion, search: str, outcome: Outcome) -> 
         "verdict_p_value": outcome.p_value,
         "p_value_after_trials": conclusion.p_value,
         "level": findings.level,
+    }
+    if conclusion.claim == Claim.INJECTION:
+        cells["recovered"] = conclusion.is_detected
+    return cells
+
+
+def _amplitude_cells(conclusion: Conclusion) -> Row:
+    """Return the measured amplitudes, and the harmonic, priors and validity of the upper limits."""
+    assert conclusion.search and conclusion.outcome
+    search, findings = conclusion.search, conclusion.outcome.findings
+    cells: Row = {
         "h0_harmonic": findings.h0_harmonic,
         "default_orientation_prior": findings.has_default_orientation_prior,
     }
     # This column describes limits on a continuous signal, and a transient search sets none.
     if search != "transient":
         cells["angle_priors"] = describe_orientation_prior(findings.priors)
-    if conclusion.claim == Claim.INJECTION:
-        cells["recovered"] = conclusion.is_detected
     if conclusion.limits:
-        cells["limit_from"] = _LIMIT_FROM.get(search, search)
+        cells["limit_from"] = LIMIT_FROM.get(search, search)
     if audits := conclusion.audits:
         cells["audit_coverage"] = min(audit.coverage for audit in audits)
         cells["audit_amplitude_95"] = audits[0].amplitude_95
@@ -168,8 +177,8 @@ def _search_cells(conclusion: Conclusion, search: str, outcome: Outcome | Failur
 def _tabulated_limits(conclusion: Conclusion) -> dict[str, TabulatedLimit]:
     """Return the limits of the conclusion, and the limit on h0 of each further search."""
     limits = {
-        name: TabulatedLimit(limit, conclusion.objections(limit))
-        for limit in conclusion.limits
+        name: TabulatedLimit(limit, conclusion.for_limits.objections(limit))
+        for limit in conclusion.for_limits.limits
         if (name := LIMIT_COLUMN_NAMES.get((limit.quantity, limit.detector)))
     }
     # If a search ran both automatically and on request, the requested run is the later one.
@@ -192,6 +201,7 @@ def row_of(conclusion: Conclusion) -> TableRow:
 
     first = conclusion.outcomes[0][1]
     cells |= _input_cells(first) | _input_cells(conclusion.outcome)
+    cells |= _amplitude_cells(conclusion.for_limits)
     if phase := first.findings.phase:
         cells |= {"phase": phase.status, "expected_loss": phase.expected_loss}
     cells |= _conclusion_cells(conclusion, conclusion.search, conclusion.outcome)
@@ -201,8 +211,10 @@ def row_of(conclusion: Conclusion) -> TableRow:
             cells |= _search_cells(conclusion, run.search, run.outcome)
     caveats: dict[str, list[Caveat]] = {}
     for search, outcome in conclusion.outcomes:
-        cells |= presenter(search).cells(outcome.findings, outcome is conclusion.outcome)
+        cells |= presenter(search).cells(outcome.findings, outcome is conclusion.for_limits.outcome)
         caveats.setdefault(search, []).extend(conclusion.caveats_of(outcome))
+    if conclusion.for_limits is not conclusion:
+        cells["p_value"] = conclusion.outcome.p_value  # that of the candidate's 2F
     cells |= {f"{search}_caveats": _codes(caveats[search]) for search in caveats}
     failures = (f"{search}: {failure.message}" for search, failure in conclusion.failures)
     cells |= _caveat_cells(conclusion.caveats, failures)

@@ -106,10 +106,12 @@ class Survey:
 
     @cached_property
     def _rows_by_id(self) -> dict[int, TableRow]:
-        return {id(row.conclusion): row for row in self.rows}
+        rows = {id(row.conclusion): row for row in self.rows}
+        others = (c.for_limits for c in self.conclusions if c.for_limits is not c)
+        return rows | {id(conclusion): row_of(conclusion) for conclusion in others}
 
     def row_of(self, conclusion: Conclusion) -> TableRow:
-        """Return the row of one of the survey's conclusions."""
+        """Return the row of one of the survey's conclusions, or of its `for_limits`."""
         return self._rows_by_id[id(conclusion)]
 
     @cached_property
@@ -121,6 +123,11 @@ class Survey:
     def pulsars(self) -> list[Conclusion]:
         """The real pulsars that were searched, each once."""
         return [c for c in self.conclusions if c.is_counted]
+
+    @cached_property
+    def pulsars_for_limits(self) -> list[Conclusion]:
+        """The same pulsars, each with the conclusion from which its upper limits are quoted."""
+        return [c.for_limits for c in self.pulsars]
 
     @property
     def searched(self) -> list[Conclusion]:
@@ -158,10 +165,10 @@ class Survey:
 
     @property
     def with_limits(self) -> list[Conclusion]:
-        """The pulsars whose conclusion is an upper limit at harmonic 1 or 2."""
+        """The pulsars that have an upper limit, and no candidate, at harmonic 1 or 2."""
         return [
             c
-            for c in self.pulsars
+            for c in self.pulsars_for_limits
             if c.claim == Claim.LIMIT and any(x.harmonic in SPIN_HARMONICS for x in c.limits)
         ]
 
@@ -208,12 +215,14 @@ class Survey:
     @property
     def below_spin_down(self) -> list[Conclusion]:
         """The pulsars whose valid upper limit on h0 is below the spin-down limit."""
-        ratios = ((c, c.headline_limit(Quantity.SPIN_DOWN_RATIO)) for c in self.pulsars)
+        ratios = ((c, c.headline_limit(Quantity.SPIN_DOWN_RATIO)) for c in self.pulsars_for_limits)
         return [conclusion for conclusion, ratio in ratios if ratio and ratio.value < 1]
 
     def lowest(self, quantity: Quantity) -> LowestLimit | None:
         """Return the lowest valid upper limit on a quantity, at harmonic 1 or 2."""
-        limits = [(limit, c) for c in self.pulsars if (limit := c.headline_limit(quantity))]
+        limits = [
+            (limit, c) for c in self.pulsars_for_limits if (limit := c.headline_limit(quantity))
+        ]
         if not limits:
             return None
         return LowestLimit(*min(limits, key=lambda pair: pair[0].value), count=len(limits))
@@ -233,7 +242,9 @@ class Survey:
     def figures(self) -> set[str]:
         """The names of the survey's summary figures that have any data to show."""
         rows = [
-            self.row_of(c) for c in self.pulsars if c.outcome and c.outcome.is_at_spin_harmonics
+            self.row_of(c)
+            for c in self.pulsars_for_limits
+            if c.outcome and c.outcome.is_at_spin_harmonics
         ]
         with_h0 = [row for row in rows if row["h0_upper_limit"] or row["h0_measured"]]
         has_data = {

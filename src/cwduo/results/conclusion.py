@@ -11,6 +11,7 @@ ephemeris allows. Trials are allowed for by the Šidák correction, p → 1 − 
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from cwduo.caveats import NOT_PHASE_CONNECTED, Caveat, CaveatCode, distinct
 from cwduo.enums import TextEnum
@@ -60,7 +61,8 @@ class SearchRun:
         The name of the search, such as "narrowband".
     order
         The rank of the search, which is lowest for the targeted search. Of several searches with
-        valid upper limits, the one with the lowest rank is quoted.
+        valid upper limits, the one with the lowest rank is quoted. Among runs of one search, an
+        automatic run comes before a requested one.
     outcome
         Its outcome, or why it has none.
     is_automatic
@@ -125,6 +127,28 @@ class Conclusion:
     def outcome_of(self, search: str) -> Outcome | None:
         """Return the outcome of a search. A requested run is preferred to an automatic one."""
         return next((outcome for name, outcome in reversed(self.outcomes) if name == search), None)
+
+    @cached_property
+    def for_limits(self) -> "Conclusion":
+        """The conclusion from which the upper limits are quoted, which is usually this one.
+
+        A candidate at another harmonic than that of the first search, such as an r-mode, says
+        nothing about emission at the first search's harmonics. The limits then come from the
+        searches at those harmonics alone.
+        """
+        if self.outcome is None or self.claim != Claim.CANDIDATE:
+            return self
+        harmonic = self.outcomes[0][1].findings.h0_harmonic
+        if self.outcome.findings.h0_harmonic == harmonic:
+            return self
+        others = conclude(
+            run
+            for run in self.runs
+            if isinstance(run.outcome, Failure) or run.outcome.findings.h0_harmonic == harmonic
+        )
+        if others.claim != Claim.LIMIT:
+            return self
+        return replace(others, name=self.name, trials=self.trials, same_as=self.same_as)
 
     @property
     def status(self) -> Status:

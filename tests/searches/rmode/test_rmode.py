@@ -14,7 +14,7 @@ import pytest
 from lalpulsar.simulateCW import CWSimulator
 from scipy import stats
 from support.lal_peer import BODY_FILES, bodies
-from support.manuscripts import abstract_of, expanded, files_in, plain
+from support.manuscripts import abstract_of, expanded, files_in, plain, population_of
 from support.project import command, configure, run
 from support.rmodes import noise_streams, rmode_phase, sample_times, with_lines, with_rmode
 from support.simulated import DAY, random_angles
@@ -226,6 +226,28 @@ def test_a_candidate_is_described_as_an_r_mode(rng, tmp_path):
     (table,) = (text for name, text in files.items() if name.startswith("table_candidate"))
     assert "in the r-mode model" in plain(abstract_of(files))
     assert f"${result.best.frequency:.4f}"[:-1] in table and "Mode amplitude" in table
+
+
+def test_a_candidate_leaves_the_limits_at_the_spin_harmonics_in_place(rng, tmp_path):
+    noise = list(noise_streams(PULSAR, NARROW, sample_times(START, DAY), rng))
+    streams = with_rmode(noise, PULSAR, 1.501, 0.1, 1e-24)
+    candidate = cwduo.rmode(PULSAR, streams, cores=1, **NARROW)
+    spin_streams = cwduo.simulate(PULSAR, "none", start=START, duration=DAY, spacing=600)
+    targeted = cwduo.search(PULSAR, spin_streams)
+    alone, both = (Survey(collect(x).conclusions) for x in (targeted, [targeted, candidate]))
+    (row,), (row_alone,) = both.rows, alone.rows
+    assert row["conclusion"] == "candidate" and row["p_value"] == candidate.best.p_value
+    assert row["signal_h0"] and not row["h0_measured"]
+    assert row["h0_upper_limit"] == targeted.upper_limits["h0"]
+    for key in (*row_alone.limits, "h0_harmonic", "limit_from", "spin_down_limit", "h0_expected"):
+        assert row[key] == row_alone[key]
+    assert (
+        population_of(both.conclusions).exponential == population_of(alone.conclusions).exponential
+    )
+    files = build_manuscript(both).files
+    abstract = plain(abstract_of(files))
+    assert "in the r-mode model" in abstract and f"{row['h0_upper_limit']:.1e}" in abstract
+    assert files["table_limits.tex"].count("J0534+2200") == 2
 
 
 def test_the_mode_amplitude_and_the_spin_down_limit_follow_the_published_formulae(rng):

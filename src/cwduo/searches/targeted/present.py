@@ -245,7 +245,7 @@ def sections(conclusions: Sequence[Conclusion]) -> Iterator[Section]:
     """
     quoted = {}
     with_limits = []
-    for conclusion in conclusions:
+    for conclusion in (entry.for_limits for entry in conclusions):
         findings = conclusion.outcome and conclusion.outcome.findings
         if conclusion.search == TARGETED and isinstance(findings, TargetedFindings):
             quoted[conclusion.name] = findings
