@@ -53,6 +53,13 @@ def test_real_injections_are_recovered_with_a_wrong_spin_frequency(examples, nam
     assert (tmp_path / "two_f.png").stat().st_size > 10_000
 
 
+@pytest.mark.parametrize(("df0", "mismatch"), [(1e-5, 0.07), (1e-10, 0)])
+def test_a_range_far_below_one_grid_step_adds_no_mismatch(df0, mismatch):
+    streams = cwduo.simulate(PULSAR, parameters=SOURCE | {"h0": 0}, model="biaxial", spacing=900)
+    box = cwduo.narrowband(PULSAR, streams, df0=df0, df1=1e-18, df2=1e-30, cores=1).box
+    assert box.mismatch == pytest.approx(mismatch, abs=1e-4)
+
+
 def test_the_real_crab_gives_no_candidate(examples):
     files = sorted(examples.glob("O1_Crab*"))
     result = cwduo.narrowband(examples / "J0534+2200.par", files, df0=1e-3, df1=3e-13)

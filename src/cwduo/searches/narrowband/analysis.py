@@ -40,7 +40,6 @@ from cwduo.results.records import GlitchPhase, LimitLabel, describe_orientation_
 from cwduo.scan.coherent import VETO_SURVIVAL
 from cwduo.scan.refine import resolution
 from cwduo.scan.spin_scan import ScanMaxima
-from cwduo.scan.template_bank import MISMATCH
 from cwduo.scan.transient_data import WeightedStream
 from cwduo.scan.upper_limits import loudest_event_limit, mismatches
 from cwduo.searches.narrowband.box import Box
@@ -231,7 +230,9 @@ def _searched_box(box: Box) -> SearchedBox:
     if box.axes:
         mismatch = float(mismatches(box.bands[-1], grid).mean())
     else:
-        mismatch = sum(m for m, width in zip(MISMATCH, grid.half_widths, strict=True) if width)
+        # Along each axis, the error is uniform up to half a step, or up to a narrower half-width.
+        max_errors = np.minimum(grid.steps / 2, grid.half_widths)
+        mismatch = float(np.diag(box.bands[-1].metric) @ max_errors**2 / 3)
     kind = "ephemeris" if box.axes else "spin"
     ranges = box.axes.ranges if box.axes else [*spin_ranges([df0, df1, df2])]
     steps = grid.steps.tolist()
