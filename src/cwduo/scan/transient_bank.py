@@ -28,7 +28,8 @@ from cwduo.scan.template_bank import MISMATCH, taylor_basis
 
 #: Ratios of consecutive durations. With them, `rect` loses at most 9 % of 2F, and `exp` 1 %.
 DURATION_RATIOS = {"rect": 1.2, "exp": 1.5}
-# Durations, in seconds, that are always on the grid, since limits are commonly quoted at them.
+# Durations, in seconds, that are on the grid to within half a time bin, since limits are commonly
+# quoted at them.
 _ROUND_DURATIONS = (3600.0, DAY, 10 * DAY, 100 * DAY)
 # Longest time bin, in seconds, and fewest bins in the shortest window.
 _MAX_BIN_WIDTH = 450.0

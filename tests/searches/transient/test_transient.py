@@ -29,6 +29,7 @@ from cwduo.model.window import Window
 from cwduo.pulsars.read import read_timing
 from cwduo.pulsars.units import gps_of_mjd
 from cwduo.scan.transient_scan import TransientScanner
+from cwduo.searches.transient.findings import quoted_limits
 from cwduo.searches.transient.glitches import Epoch
 from cwduo.searches.transient.options import TransientOptions
 from cwduo.searches.transient.plan import plan_epoch
@@ -256,6 +257,27 @@ def test_each_glitch_is_searched_once_and_an_uncertain_one_more_widely(write, sh
         vela, streams, catalogue=shared / "catalogue/psrcat.db.gz", **options
     ).epochs
     assert epoch.step == pytest.approx(2.6585e-5 + 4.59e-7, rel=1e-3)
+
+
+def test_a_glitch_in_a_long_gap_does_not_stop_the_search_of_the_others():
+    pulsar = replace(PULSAR, text=STEADY + GLITCH + "GLEP_2 60456\nGLF0_2 2e-6\n")
+    streams = [
+        replace(s, times=s.times[k], data=s.data[k])
+        for s in noise(5, 16, pulsar)
+        for k in [abs(s.times - gps_of_mjd(60456)) > 3 * DAY]
+    ]
+    assert streams[0].times[-1] > gps_of_mjd(60459)
+    options = {"window": "rect", "shortest": DAY / 2, "longest": DAY, "cores": 1}
+    assert [e.source for e in cwduo.transient(pulsar, streams, **options).epochs] == ["GLEP_1"]
+    with pytest.raises(cwduo.InputError, match="no data in any window"):
+        cwduo.transient(pulsar, streams, glitch=2, **options)
+
+
+def test_limits_are_quoted_at_round_durations_that_are_not_whole_time_bins():
+    # This shortest duration gives bins of 324 s, which divide neither an hour nor a day.
+    result = search(noise(0, 5), window="rect", shortest=0.03 * DAY, longest=2 * DAY, df0=0)
+    durations = [limit.duration for limit in quoted_limits(result.findings)]
+    assert durations == pytest.approx([3600, DAY, 2 * DAY], abs=324 / 2)
 
 
 def test_limits_say_which_starts_lie_in_gaps():

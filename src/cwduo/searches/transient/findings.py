@@ -10,6 +10,9 @@ from cwduo.results.records import ISOTROPIC, Amplitude, Background, Findings, Mo
 
 # The durations, in s, at which summaries and tables quote limits: an hour, and 1, 10 and 100 days.
 _QUOTED_DURATIONS = (3600.0, 86400.0, 864_000.0, 8_640_000.0)
+# A searched duration is a whole number of time bins, which are at most 450 s long. It may therefore
+# differ from a round duration by this many seconds.
+_DURATION_TOLERANCE = 225.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,13 +130,18 @@ class TransientFindings(Findings):
 
 
 def quoted_limits(findings: TransientFindings) -> list[Limit]:
-    """Return the limits at round durations, and at the longest duration of each window."""
-    longest = {(limit.epoch, limit.window): limit for limit in findings.upper_limits}.values()
-    return [
-        limit
-        for limit in findings.upper_limits
-        if limit.duration in _QUOTED_DURATIONS or limit in longest
-    ]
+    """Return the limits nearest to round durations, and at the longest duration of each window."""
+    by_window: dict[tuple[float, str], list[Limit]] = {}
+    for limit in findings.upper_limits:
+        by_window.setdefault((limit.epoch, limit.window), []).append(limit)
+    quoted = set()
+    for limits in by_window.values():
+        quoted.add(limits[-1])
+        for duration in _QUOTED_DURATIONS:
+            distances = [abs(limit.duration - duration) for limit in limits]
+            if min(distances) <= _DURATION_TOLERANCE:
+                quoted.add(limits[distances.index(min(distances))])
+    return [limit for limit in findings.upper_limits if limit in quoted]
 
 
 @dataclass(frozen=True)

@@ -229,11 +229,24 @@ def plan_epoch(
 
 
 def plan_epochs(inputs: Inputs, options: TransientOptions) -> list[EpochPlan]:
-    """Plan the search around each epoch that the options select."""
+    """Plan the search around each epoch that the options select.
+
+    A glitch without data in any of its windows, as between two observing runs, is left out. The
+    search is refused only if no epoch remains.
+    """
     pulsar = inputs.pulsar
     gps = None if options.epoch is None else as_gps(options.epoch, "the epoch")
     timing = read_timing(pulsar)[0]
     streams = gather(pulsar, inputs.streams)
     stream_harmonics(streams)  # refuses harmonics that cannot be searched together
     epochs = choose_epochs(pulsar, timing, time_range(streams), options.glitch, gps)
-    return [plan_epoch(pulsar, timing, streams, epoch, options) for epoch in epochs]
+    plans = []
+    errors = []
+    for epoch in epochs:
+        try:
+            plans.append(plan_epoch(pulsar, timing, streams, epoch, options))
+        except EmptyError as error:
+            errors.append(error)
+    if not plans:
+        raise errors[0]
+    return plans
