@@ -24,6 +24,9 @@ from cwduo.text import FAILED_CELL, AnyPath, parse_number, quoted, read_text
 # Matches a comment, but not a spreadsheet's error value such as #N/A, which must be reported.
 _COMMENT = re.compile(rf"(?!{FAILED_CELL})[#%].*")
 _NOT_FINITE = {"nan", "inf", "infinity"}
+# Matches a GPS time, and a date with a time of day, such as 2019-04-01 15:00:00 UTC.
+_GPS_TIME = r"[0-9]{9,10}(?:\.[0-9]*)?"
+_DATE_AND_TIME = re.compile(r"([0-9]{4}-[0-9]{2}-[0-9]{2})[ T]([0-9]{2}:[0-9:.]+)(?: UTC)?")
 # The most lines of uncommented text that are skipped above the numbers.
 _MAX_TITLE_LINES = 20
 # A GPS time in late 1995, before any data. A smaller number is a duration or a row number.
@@ -34,6 +37,12 @@ _LARGEST_DENSITY = 1e-10
 _LARGEST_PSD = 1e-32
 # A row of headings with at most this many characters each is probably a row of units.
 _MAX_UNIT_LENGTH = 3
+# Match the headings of the total among several noise curves, from the most to the least specific.
+_TOTAL_HEADINGS = (
+    r"total|(?<![a-z])sum(?![a-z])",
+    r"^(?:asd|psd|strain)$",
+    r"^(?:asd|psd|strain|sqrt)",
+)
 # Matches the heading of a column of segment durations.
 _DURATION_HEADING = r"dur|length"
 # The number of characters that are parsed together. So few stay in the processor's cache.
@@ -101,7 +110,7 @@ def _is_title(words: list[str]) -> bool:
     """
     if any(re.match(FAILED_CELL, word) for word in words):
         return False
-    if sum(bool(re.fullmatch(r"[0-9]{9,10}(?:\.[0-9]*)?", word)) for word in words[:2]) == 2:
+    if sum(bool(re.fullmatch(_GPS_TIME, word)) for word in words[:2]) == 2:
         return False  # the start and end of a segment, followed by a note
     numbers = [word for word in words if _is_numeric(word) or re.fullmatch(r"[0-9.]{9,}", word)]
     is_label = words[0] not in numbers and all(re.fullmatch(r"[0-9]{1,4}", n) for n in numbers)
@@ -113,7 +122,9 @@ def _without_titles(text: str) -> str:
     start = titles = 0
     for line in _lines(text):
         words = re.findall(r"[^\s,;\"]+", line[:1000])
-        if words and not _is_title(words):
+        # Two adjacent cells of GPS times are a segment, however much text is beside them.
+        has_segment = re.search(rf"[,;\t] *{_GPS_TIME} *[,;\t] *{_GPS_TIME}", line[:1000])
+        if has_segment or (words and not _is_title(words)):
             break
         titles += bool(words)
         if titles > _MAX_TITLE_LINES:
@@ -151,7 +162,7 @@ def _headings(lines: Sequence[str], count: int) -> list[str]:
     return (not_units or candidates or [[]])[-1]
 
 
-def _without_text_columns(body: str, first_row: list[str]) -> tuple[str, list[int]]:
+def _without_text_columns(body: str, first_row: list[str], path: AnyPath) -> tuple[str, list[int]]:
     """Remove the columns that are text in `first_row`; return the text and the columns kept.
 
     A note at the end of a row may have any number of words. Any other column is kept if the second
@@ -163,6 +174,12 @@ def _without_text_columns(body: str, first_row: list[str]) -> tuple[str, list[in
     kept = sorted({*kept, *(k for k, word in enumerate(before_notes) if _is_numeric(word))})
     if len(kept) == len(first_row) or len(kept) < 2:
         return body, list(range(len(first_row)))
+    for number, words in _rows(body):
+        if len(words) <= kept[0]:  # such a row would become blank, and be skipped
+            raise InputError(
+                f"{path}, line {number}: {len(words)} columns after {len(first_row)}; text before "
+                "the numbers must have the same number of words in every row"
+            )
     rows = (line.split() for line in body.split("\n"))
     return "\n".join(" ".join(row[k] for k in kept if k < len(row)) for row in rows), kept
 
@@ -198,9 +215,10 @@ def read_columns(
     comments = "\n".join(_COMMENT.findall(text, 0, comments_end))
     if text.count("\n") > STREAM_SAMPLES:
         raise InputError(f"{path}: it has more than the limit of {STREAM_SAMPLES} lines")
-    body = _normalise_separators(
-        _without_titles(_COMMENT.sub("", text[:comments_end]) + text[comments_end:]), path
-    )
+    body = _COMMENT.sub("", text[:comments_end]) + text[comments_end:]
+    if widths is None and ":" in body:  # a date with its time is one column of text
+        body = _DATE_AND_TIME.sub(r"\1T\2", body)
+    body = _normalise_separators(_without_titles(body), path)
     ends_cleanly = text[-1].isspace()
     first_row = next(_rows(body), None)
     header_lines = (
@@ -212,7 +230,7 @@ def read_columns(
     width = len(first_row[1])
     names = _headings(header_lines, width)
     if widths is None:
-        body, kept = _without_text_columns(body, first_row[1])
+        body, kept = _without_text_columns(body, first_row[1], path)
         names = [names[k] for k in kept] if names else []
         width = len(kept)
     if width not in (widths or range(2, 64)):
@@ -248,13 +266,19 @@ def _malformed_row_error(path: AnyPath, body: str, width: int) -> InputError:
 def _segment_columns(columns: Columns) -> tuple[int, int | None]:
     """Return the columns of the start and end times. The end is None if a duration replaces it.
 
-    The headings decide. Without headings, the first two columns of GPS times are used.
+    The headings decide, and a GPS time is preferred to an MJD or a Unix time with a similar
+    heading. Without headings, the first two columns of GPS times are used.
     """
-    start = columns.named(r"start|begin|^t_?0$|^from")
-    end = columns.named(r"(?<![a-z])(?:gps|t|seg)?end|stop|finish|^t_?1$|^to$")
+    times = np.flatnonzero(np.median(columns.values, axis=0) > _EARLIEST_GPS).tolist()
+
+    def time_column(pattern: str) -> int | None:
+        matches = [k for k, name in enumerate(columns.names) if re.search(pattern, name)]
+        return max(matches, key=lambda k: (k in times, "gps" in columns.names[k]), default=None)
+
+    start = time_column(r"start|begin|^t_?0$|^from")
+    end = time_column(r"(?<![a-z])(?:gps|t|seg)?end|stop|finish|^t_?1$|^to$")
     if start is not None and (end is not None or columns.named(_DURATION_HEADING) is not None):
         return start, end
-    times = np.flatnonzero(np.median(columns.values, axis=0) > _EARLIEST_GPS).tolist()
     if len(times) >= 2:
         return times[0], times[1]
     if columns.values.shape[1] > 4:
@@ -290,7 +314,8 @@ def _frequency_and_density(columns: Columns, source: str) -> FloatArray:
     """Return the frequency and the spectral density of a noise curve, as (n, 2).
 
     A spectral density (ASD or PSD) is recognised by its small values. If several columns qualify,
-    the headings decide.
+    the headings decide. Failing that, the first is used, with a warning unless the others are
+    evidently its components.
     """
     finite = np.where(np.isfinite(columns.values), columns.values, 0)
     medians = np.median(np.abs(finite), axis=0)
@@ -302,14 +327,24 @@ def _frequency_and_density(columns: Columns, source: str) -> FloatArray:
             k for k in others if finite[0, k] in (0, 1) and (np.diff(finite[:, k]) == 1).all()
         ]
         frequency = next((k for k in others if k not in row_counters), others[0])
-    total = columns.named(r"^(?:asd|psd|total|strain|sqrt)")
-    density = total if total in densities else densities[0]
-    assert density is not None
-    # A curve of a similar level may be another detector's. A much lower one is a noise component.
-    if total is None and any(1 / 3 < medians[k] / medians[density] < 3 for k in densities[1:]):
-        logging.getLogger("cwduo").warning(
-            f"{source}: it has several curves; that in column {density + 1} of its numbers is used"
+    for pattern in _TOTAL_HEADINGS if columns.names else ():
+        if matches := [k for k in densities if re.search(pattern, columns.names[k])]:
+            densities = matches
+            break
+    density, *unused = densities
+    for k in unused:
+        # A noise component is much lower than the total, and nowhere above it. Any other curve may
+        # be the total, or another detector's.
+        is_component = (
+            medians[k] < medians[density] / 3 and (finite[:, k] <= finite[:, density]).all()
         )
+        is_same_as_asd = np.allclose(finite[:, k] ** 2, finite[:, density], rtol=0.01, atol=0)
+        if not (is_component or is_same_as_asd):
+            logging.getLogger("cwduo").warning(
+                f"{source}: it has several noise curves, and the one in numeric column "
+                f"{density + 1} is used; to choose a column, give it the heading 'total'"
+            )
+            break
     return columns.values[:, [frequency, density]]
 
 
