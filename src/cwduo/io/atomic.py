@@ -24,10 +24,22 @@ from cwduo.text import AnyPath
 _HOST_TAG = f"{zlib.crc32(platform.node().encode()):08x}"
 
 
+def _is_running(pid: int) -> bool:
+    """Return whether a process exists on this host. Signal 0 tests that, and is not delivered."""
+    try:
+        os.kill(pid, 0)
+    except OSError as error:
+        return isinstance(error, PermissionError)  # then it belongs to another user
+    return True
+
+
 def remove_leftovers(folder: Path) -> None:
     """Delete the partial files that killed processes on this host left in a folder."""
     for path in folder.glob(f".{_HOST_TAG}*.partial*"):
-        path.unlink(missing_ok=True)
+        # The partial files of earlier releases have no process id in their names.
+        writer = re.match(rf"\.{_HOST_TAG}-([0-9]{{1,9}})-", path.name)
+        if not (writer and _is_running(int(writer[1]))):
+            path.unlink(missing_ok=True)
 
 
 @contextmanager
@@ -35,7 +47,7 @@ def replacing(path: AnyPath) -> Iterator[Path]:
     """Yield a temporary path beside `path`, and rename it to `path` if the block succeeds."""
     path = path if isinstance(path, Path) else Path(path)
     folder = path.parent
-    temporary = folder / f".{_HOST_TAG}{os.urandom(6).hex()}.partial{path.suffix}"
+    temporary = folder / f".{_HOST_TAG}-{os.getpid()}-{os.urandom(6).hex()}.partial{path.suffix}"
     try:
         if not folder.is_dir():
             folder.mkdir(parents=True, exist_ok=True)
