@@ -15,6 +15,7 @@ from support.strain_files import white_noise, write_gwosc
 import cwduo
 from cwduo.cli.main import main
 from cwduo.sky.times import as_gps
+from cwduo.streams.choice import Choice
 
 O2, O3A, DAY = 1_170_000_000, 1_240_000_020, 86400
 NO_SIGNAL = {"h0": 0, "cos_iota": 0, "psi": 0, "phi0": 0}
@@ -169,3 +170,19 @@ def test_out_format_follows_its_suffix_and_a_distance_in_parsecs_gets_a_caveat(
     with pytest.raises(SystemExit):
         main([*arguments, "--start=58000", "--start=58001"])
     assert "--start is given twice" in capsys.readouterr().err
+
+
+def test_a_version_in_the_name_of_a_segment_list_is_not_silently_virgo(write, caplog):
+    def starts(*names):
+        paths = [
+            write(name, f"{O3A + 100 * k} {O3A + 100 * k + 50}\n") for k, name in enumerate(names)
+        ]
+        choice = Choice.of(segments=paths)
+        return [(choice.time(name)[:, 0] - O3A).tolist() for name in ("H1", "L1")]
+
+    assert starts("H1_v1_final.txt", "L1_v1_final.txt") == [[0], [100]]
+    assert starts("times_h1.txt", "times_l1.txt", "times_v1.txt") == [[0], [100]]
+    assert starts("H1.txt", "L1.txt", "V1.txt") == [[0], [100]]
+    assert not caplog.records
+    starts("H1.txt", "L1.txt", "extra_v1.txt")
+    assert "extra_v1.txt: it is applied only to Virgo" in caplog.text

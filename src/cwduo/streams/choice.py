@@ -4,6 +4,7 @@ A *stream* is the heterodyned time series of one detector at one *harmonic*, whi
 the pulsar's spin frequency.
 """
 
+import logging
 import math
 import os
 import re
@@ -72,8 +73,11 @@ def detector_in_name(path: str) -> str | None:
     """Return the detector that a file's name mentions, or None unless it mentions exactly one."""
     file_name = os.path.basename(path)
     names = set(re.findall(_DETECTOR_IN_NAME, file_name.upper()))
-    if len(names) > 1:  # beside another detector, a final v1 is a version and not Virgo
-        unversioned = re.sub(_VERSION_SUFFIX, "", file_name)
+    # Beside another detector, v1 is a version and not Virgo if it ends the name, or if the other
+    # detector is in capitals.
+    if len(names) > 1:
+        has_capitals = re.search(_DETECTOR_IN_NAME, file_name)
+        unversioned = re.sub("v1" if has_capitals else _VERSION_SUFFIX, "", file_name)
         names = set(re.findall(_DETECTOR_IN_NAME, unversioned.upper()))
     return names.pop() if len(names) == 1 else None
 
@@ -82,6 +86,19 @@ def _detector_of_list(path: str) -> str | None:
     """Return the detector in the name of a segment list's flag, or else in that of its file."""
     flag = read_flag(path)
     return (flag and flag.detector) or detector_in_name(path)
+
+
+def _warn_if_version_is_virgo(paths: Sequence[str], virgo_paths: Sequence[str]) -> None:
+    """Warn of lists that are assigned to Virgo by a v1 in their names, which may be a version."""
+    if any(re.search(r"(?<![A-Za-z0-9])[hlkg][12](?![0-9])", os.path.basename(p)) for p in paths):
+        return  # the other detectors are in lower case too
+    for path in virgo_paths:
+        name = os.path.basename(path)
+        if "v1" in name and "V1" not in name and not ((flag := read_flag(path)) and flag.detector):
+            logging.getLogger("cwduo").warning(
+                f"{path}: it is applied only to Virgo, because of the v1 in its name; if that is a "
+                "version, rename the file or give it as DET:FILE"
+            )
 
 
 def segment_lists(items: Sequence[str]) -> list[tuple[str | None, FloatArray]]:
@@ -96,6 +113,14 @@ def segment_lists(items: Sequence[str]) -> list[tuple[str | None, FloatArray]]:
     detectors = [detector or name for (detector, _), name in zip(parsed, in_names, strict=True)]
     if len(set(filter(None, detectors))) < 2:
         detectors = [detector for detector, _ in parsed]
+    _warn_if_version_is_virgo(
+        [path for _, path in parsed],
+        [
+            p
+            for (prefix, p), used in zip(parsed, detectors, strict=True)
+            if used == "V1" and not prefix
+        ],
+    )
     return [
         (detector, read_segments(path))
         for detector, (_, path) in zip(detectors, parsed, strict=True)
