@@ -82,3 +82,34 @@ def test_real_lists_are_read_without_a_message(name, largest, shared, caplog):
     crab = read_glitch_list(shared / "catalogue" / name).by_name["0534+2200"]
     assert max(glitch.df_over_f for glitch in crab) == pytest.approx(largest, rel=1e-9)
     assert not caplog.messages
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# pulsar,mjd,dF/F (1e-6)\nVela,58000,1.4312\n",
+        "# My list\n# pulsar mjd (d) dF/F (1e-6)\n# -----\nVela 58000 1.4312\n",
+        "#pulsar\tmjd\tmjd_error\tdF/F\nVela\t58000\t1\t1431.2\n",
+        "# pulsar mjd dF/F\n# - (d) (1e-6)\nVela 58000 1.4312\n",
+        "# pulsar mjd dF/F (1e-6)\n1 Vela 58000 1.4312\n",
+        "# MJD in days, and dF/F in units of 1e-6\nVela 58000 1.4312\n",
+        "# Pulsar epochs with dF/F above 1e-6\nVela 58000 1431.2\n",
+        "# Glitch epochs with dF/F above 1e-6\nVela 58000 1431.2\n",
+        "# name,mjd,dF/F (1e-6)\npulsar,mjd,dF/F\nVela,58000,1431.2\n",
+        "# pulsar mjd dF/F\n# Vela 57000 12\n# Only those above 1e-6\nVela 58000 1431.2\n",
+    ],
+)
+def test_a_heading_may_be_a_comment_but_other_comments_are_ignored(text):
+    (glitch,) = parse_glitch_list(text, "list.csv").by_name["0835-4510"]
+    assert (glitch.mjd, glitch.error, glitch.df_over_f) == pytest.approx((58000, 1, 1.4312e-6))
+
+
+@pytest.mark.parametrize("dash", ["&ndash;", "&minus;", "&#8209;"])
+def test_html_entities_stand_for_dashes_and_spaces(dash):
+    text = f"<tr><td>PSR&nbsp;J0835{dash}4510<td>58000<td>1431.2<td>{dash}7</tr>"
+    (glitch,) = parse_glitch_list(text, "list.html").by_name["0835-4510"]
+    assert glitch.df1_over_f1 == pytest.approx(-7e-3)
+
+
+def test_a_name_with_an_en_dash_finds_its_glitches():
+    assert parse_glitch_list("J0835-4510 58000 1431.2", "list").marks(["J0835\u20134510"])

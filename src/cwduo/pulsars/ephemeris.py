@@ -196,7 +196,7 @@ def names_of(pulsar: Ephemeris) -> list[str]:
 
 def bare_name(name: str) -> str:
     """Normalise a name for comparison: upper case, and without a leading PSR, J or B."""
-    name = name.strip().upper().replace("\u2212", "-")
+    name = name.strip().upper().replace("\u2212", "-").replace("\u2013", "-")
     return re.sub(r"^(?:PSR[ _]*)?[JB]?(?=[0-9]{4}|PULSAR)", "", name)
 
 

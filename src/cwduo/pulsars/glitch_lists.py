@@ -18,7 +18,7 @@ from cwduo.errors import InputError
 from cwduo.limits import TABLE_BYTES
 from cwduo.pulsars.identity import is_pulsar_name, name_key
 from cwduo.pulsars.marks import KnownGlitch, mark
-from cwduo.text import AnyPath, as_path, quoted, read_text
+from cwduo.text import AnyPath, as_path, decode, quoted, read_text
 
 # Matches a value with an optional error in brackets. A star or a letter in square brackets may flag
 # the value; [s] marks a slow glitch.
@@ -69,22 +69,71 @@ def _value(cell: str) -> tuple[float, float | None] | None:
     return float(match[1]), float(match[2]) * 10.0**-digits
 
 
+def _html_cell(markup: str) -> str:
+    """Return the text of an HTML cell, with plain dashes and spaces for entities like &ndash;."""
+    text = html.unescape(re.sub(r"<[^>]*>", "", markup))
+    return decode(text.encode(errors="replace"), "the glitches").strip()
+
+
+def _cells(line: str, delimiter: str | None) -> list[str]:
+    """Split a line at a delimiter, or at white space if there is none."""
+    cells = next(csv.reader([line], delimiter=delimiter), []) if delimiter else line.split()
+    return [cell.strip() for cell in cells]
+
+
+def _as_heading(comment: str, delimiter: str | None, row: Sequence[str]) -> list[str]:
+    """Return the cells of a comment if it is the heading of `row`, or else an empty list.
+
+    A heading names the pulsar's column, and has its epoch where the row has an MJD.
+    """
+    for text in (comment.lstrip(" #"), comment):  # the # may itself head a column of row numbers
+        if delimiter and delimiter in text:
+            cells = _cells(text, delimiter)
+        else:  # a unit in brackets belongs to the word before it
+            cells = re.split(r"\s+(?![\s(\[])", text.strip())
+        columns = _columns_by_heading(cells)
+        has_name = re.search(r"name|pulsar|psr", text, re.IGNORECASE)
+        if has_name and columns and (columns.df or columns.error) and _glitch(row, columns):
+            return cells if len(cells) <= len(row) else []
+    return []
+
+
+def _commented_headings(
+    comments: dict[int, str], delimiter: str | None, row: Sequence[str]
+) -> dict[int, list[str]]:
+    """Return, by line number, the heading and the units among the `comments` above the first `row`.
+
+    A comment gives units if it has the word "unit", or if it follows the heading and is not prose.
+    """
+    headings = {n: cells for n, c in comments.items() if (cells := _as_heading(c, delimiter, row))}
+    heading_line = max(headings, default=-1)
+    rows = {}
+    for number, comment in comments.items():
+        is_unit_row = number == heading_line + 1 and not re.search(r"[A-Za-z]{5}", comment)
+        if number == heading_line:
+            rows[number] = headings[number]
+        elif is_unit_row or re.search(r"\bunits?\b", comment, re.IGNORECASE):
+            rows[number] = [f"1e-{power}" for power in _POWER_OF_TEN.findall(_normalised(comment))]
+    return rows
+
+
 def _rows(text: str) -> Iterator[tuple[int, list[str]]]:
     """Yield the line number and the cells of each row of an HTML, delimited or plain table."""
     if re.search(r"<tr\b", text, re.IGNORECASE):
         starts = [row.start() for row in re.finditer(r"(?i)<tr\b", text)]
         for start, end in zip(starts, [*starts[1:], len(text)], strict=True):
             cells = re.split(r"(?i)<t[dh]\b[^>]*>", text[start:end])[1:]
-            plain = [html.unescape(re.sub(r"<[^>]*>", "", cell)).strip() for cell in cells]
-            yield text.count("\n", 0, start) + 1, [cell.replace("\u2212", "-") for cell in plain]
+            yield text.count("\n", 0, start) + 1, [_html_cell(cell) for cell in cells]
         return
     lines = [line if not line.lstrip().startswith("#") else "" for line in text.split("\n")]
     filled = [line for line in lines if line.strip()]
     delimiters = (d for d in "\t;," if 2 * sum(line.count(d) > 0 for line in filled) > len(filled))
     delimiter = next(delimiters, None)
+    if filled:
+        comments = dict(enumerate(text.split("\n")[: lines.index(filled[0])], 1))
+        yield from _commented_headings(comments, delimiter, _cells(filled[0], delimiter)).items()
     for number, line in enumerate(lines, 1):
-        cells = next(csv.reader([line], delimiter=delimiter), []) if delimiter else line.split()
-        yield number, [cell.strip() for cell in cells]
+        yield number, _cells(line, delimiter)
 
 
 class _Columns(NamedTuple):
