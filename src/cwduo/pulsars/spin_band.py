@@ -67,8 +67,8 @@ _MAX_YOUNG_SPIN = 65.0
 # Glitches per year: the lowest rate that is allowed for, and the highest of any known pulsar.
 _GLITCH_RATE_RANGE = (0.05, 4.0)
 # The MJD of a change that no glitch list has: this pulsar's spin-down rate rose permanently by 36 %
-# (Marshall et al. 2015).
-_NEW_SPIN_DOWN_SINCE = {"0540-6919": 55_900}
+# (Marshall et al. 2015). It is listed under its J name and its B name.
+_NEW_SPIN_DOWN_SINCE = {"0540-6919": 55_900, "0540-69": 55_900}
 # The largest 3σ error of the orbital or daily Doppler modulation, in cycles of the wave.
 _MAX_MODULATION_ERROR = 0.15
 # Converts an error in the annual Doppler shift (Hz) to one in the daily phase modulation (cycles).
