@@ -8,6 +8,7 @@ import cwduo
 from cwduo.pulsars.ephemeris import parse_ephemeris
 from cwduo.pulsars.read import read_timing
 from cwduo.pulsars.spin_band import spin_band
+from cwduo.pulsars.units import MILLIARCSECOND, YEAR
 
 ORBIT = "PB 1.5\nA1 1.9\nT0 60450.3\nECC 0.01\nOM 40\n"
 PIECE = "XR1_0001 60440\nXR2_0001 60460\nT0X_0001 60450.31\nA1X_0001 1.91\n"
@@ -51,3 +52,32 @@ def test_om2dot_has_one_size_in_the_units_of_tempo2_and_of_psrcat():
     lines = (f"{STEADY}BINARY BT\n{ORBIT}OM2DOT {value}\n" for value in (1.8e-6, 3.1546e-23))
     psrcat, tempo2 = (read_timing(parse_ephemeris(text, "p.par"))[1][0].cycles for text in lines)
     assert psrcat / tempo2 == pytest.approx(1, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("line", "seconds"),
+    [("X2DOT 1e-19", 5e-3), ("XDOT3 1e-27", 5.27e-3), ("OM2DOT 1e-19", 9.5e-3)],
+)
+def test_a_growing_orbital_term_counts_by_its_amplitude(line, seconds):
+    """Ten years after T0, the amplitude hardly grows in ten days, but it modulates every orbit."""
+    pulsar = parse_ephemeris(f"{STEADY}BINARY BT\n{ORBIT}{line}\n", "p.par")
+    timing, (term,) = read_timing(pulsar)
+    end = timing.orbit.epoch + 1e17**0.5
+    assert term.size(end - 864_000, end) == pytest.approx(2 * 31.1896 * seconds, rel=1e-3)
+    with pytest.raises(cwduo.InputError, match=line.split()[0]):
+        spin_band(pulsar, end - 864_000, end)
+
+
+def test_a_growing_annual_term_counts_by_its_amplitude_only_over_months():
+    timing, (term,) = read_timing(parse_ephemeris(STEADY + "PMRA2 1\n", "p.par"))
+    end = float(timing.epoch) + 10 * YEAR
+    amplitude = 2 * 31.1896 * 499.005 * 50 * MILLIARCSECOND
+    assert term.size(end - YEAR / 2, end) == pytest.approx(amplitude)
+    assert term.size(end - YEAR / 365, end) < 0.02 * amplitude
+
+
+@pytest.mark.parametrize("name", ["J0540-6919", "B0540-69"])
+def test_a_known_change_of_spin_down_applies_under_either_name(name):
+    text = STEADY.replace("J0835-4511", name).replace("60450", "52000")
+    with pytest.raises(cwduo.InputError, match="rose by a third"):
+        spin_band(parse_ephemeris(text, "p.par"), 1.24e9, 1.25e9)

@@ -27,6 +27,10 @@ REFUSAL_CYCLES = 0.05
 _ORBIT_KEYS = ("A1", "PB", "FB0", "T0", "TASC")
 # Matches the keys that add a companion, or that change the orbit over part of the time.
 _ORBIT_CHANGES = re.compile(r"(?:A1|T0X|A1X|BPJ(?:PH|A1|EC|OM|PB))_\d+|ORBIFUNC\d+|X[2-9]DOT")
+# Matches the keys whose delay oscillates with the binary's orbit, with a growing amplitude.
+_ORBITAL_DRIFTS = re.compile(r"X[2-9]DOT|XDOT[3-9]|OM2?DOT")
+# The keys whose delay oscillates with the Earth's orbit, with a growing amplitude.
+_ANNUAL_DRIFTS = ("PMRA2", "PMDEC2", "PMELONG2", "PMELAT2", "PMRV")
 # The most terms that the message of `dephasing_by` lists.
 _MAX_LISTED_TERMS = 3
 
@@ -111,6 +115,11 @@ def unread_terms(entries: Entries, timing: Timing) -> list[Omission]:
         is_orbital = timing.orbit is not None and key.startswith(("X", "OM"))
         epoch = timing.orbit.epoch if timing.orbit and is_orbital else float(timing.epoch)
         term = omit(entries, key, seconds, f0, power, epoch)
+        if key in _ANNUAL_DRIFTS:
+            term = replace(term, angular_frequency=math.tau / YEAR)
+        elif timing.orbit and _ORBITAL_DRIFTS.fullmatch(key):
+            angular_frequency = math.tau * timing.orbit.frequencies[0]
+            term = replace(term, angular_frequency=angular_frequency, changes_orbit=True)
         if timing.orbit is None and key in _ORBIT_KEYS:
             # A1 bounds the delay of the whole orbit. Without A1, nothing does.
             term = replace(

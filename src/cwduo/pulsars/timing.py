@@ -136,7 +136,8 @@ class Omission:
 
     Its phase at twice the spin frequency (harmonic 2) is cycles·|t − epoch|^power. `cycles` is None
     if the size is unknown. A term that `changes_orbit` is known to alter the binary delay, even if
-    its size is unknown.
+    its size is unknown. If the term oscillates, with the binary's orbit or the Earth's, that
+    formula is its amplitude, and `angular_frequency` is that of the oscillation in rad/s.
     """
 
     term: str
@@ -145,16 +146,21 @@ class Omission:
     power: int = 0
     epoch: float = 0.0
     changes_orbit: bool = False
+    angular_frequency: float = 0.0
 
     def size(self, start: float, end: float) -> float | None:
         """Return the range of the term's phase between two GPS times, in cycles at harmonic 2.
 
         The constant part of a growing term does not count, because the initial phase φ0 absorbs it.
+        An oscillating term is not constant, so it counts by its whole amplitude unless the data
+        are short compared with its period.
         """
         if self.cycles is None or not self.power:
             return self.cycles
         at_ends = [abs(time - self.epoch) ** self.power for time in (start, end)]
-        return self.cycles * (max(at_ends) - (0 if start < self.epoch < end else min(at_ends)))
+        constant = 0 if start < self.epoch < end else min(at_ends)
+        absorbed_fraction = max(1 - self.angular_frequency * (end - start), 0)
+        return self.cycles * (max(at_ends) - absorbed_fraction * constant)
 
     def described(self, start: float, end: float) -> str:
         """Describe the term and its size between two GPS times, for a message."""
