@@ -185,6 +185,13 @@ def test_spin_at_is_the_taylor_series():
     assert actual == pytest.approx((series(3e8), series.deriv()(3e8)), rel=1e-12)
 
 
+def test_spin_at_includes_every_permanent_step_of_a_glitch():
+    timing = timing_of(FAST + "GLEP_1 55400\nGLF0_1 2e-5\nGLF1_1 -1e-13\nGLF2_1 1e-20\n")
+    time = timing.glitches[0].epoch + 1e8
+    steps = np.subtract(spin_at(timing, time), spin_at(timing_of(FAST), time))
+    assert steps == pytest.approx([2e-5 - 1e-5 + 5e-5, -1e-13 + 1e-12], rel=1e-6)
+
+
 def test_time_outside_the_solar_system_ephemeris_is_an_error():
     with pytest.raises(InputError, match="2000 to 2039"):
         rotational_phase(timing_of(FAST), "H1", [5e8])

@@ -309,7 +309,8 @@ class PhaseTrack:
 def spin_at(timing: Timing, time: float) -> tuple[float, float]:
     """Return the spin frequency (Hz) and its derivative (Hz/s) at a GPS time.
 
-    The permanent steps of earlier glitches and the piecewise spin terms are included.
+    The permanent steps of earlier glitches and the piecewise spin terms are included. The
+    exponential recoveries of glitches and the models of timing noise are not.
     """
     since = float(time) - float(timing.epoch)
     f0 = f1 = power = 0.0
@@ -319,9 +320,9 @@ def spin_at(timing: Timing, time: float) -> tuple[float, float]:
         f0 += derivative * power
     for glitch in timing.glitches:
         if (after := time - glitch.epoch) > 0:
-            _, df0, df1, *_ = (*glitch.steps, 0.0, 0.0)
-            f0 += df0 + df1 * after
-            f1 += df1
+            _, df0, df1, df2, *_ = (*glitch.steps, 0.0, 0.0, 0.0)
+            f0 += df0 + df1 * after + df2 * after**2 / 2
+            f1 += df1 + df2 * after
     for piece in (piece for piece in timing.pieces if piece.start <= time < piece.stop):
         _, df0, df1, df2 = piece.terms
         after = time - piece.epoch
