@@ -10,6 +10,7 @@ from support.pulsars import GLITCHING, ISOLATED, TIGHT_BINARY
 from support.saved_as import ENCODED
 
 from cwduo import InputError, read_ephemeris
+from cwduo.pulsars.entries import Entries
 from cwduo.pulsars.ephemeris import parse_ephemeris
 from cwduo.pulsars.phase import rotational_phase
 from cwduo.pulsars.read import read_timing
@@ -48,6 +49,24 @@ def test_values(text, field, value):
     assert getattr(parse(text), field) == pytest.approx(value, rel=1e-13, abs=0)
 
 
+@pytest.mark.parametrize(
+    ("words", "sigma"),
+    [
+        ("1 2e-6", 2e-6),
+        ("0.0 2e-6", 2e-6),
+        ("1.0 2e-6", 2e-6),
+        ("1.0", 1.0),
+        ("1", 0),
+        ("1 nan", 0),
+        ("1 ljg+15", 1e-3),
+        ("2 hlk04a", 2e-3),
+        ("3 ljg+15", 3e-3),
+    ],
+)
+def test_an_uncertainty_is_told_from_a_fit_flag(words, sigma):
+    assert Entries(f"F0 29.946 {words}", "p.par").uncertainty("F0") == pytest.approx(sigma)
+
+
 @pytest.mark.parametrize("key", ["PSRJ", "PSR", "PSRB", "NAME"])
 def test_names(key):
     assert parse(f"{PLACE}{key} B0531+21.a\n").name == "B0531+21.a"
@@ -83,6 +102,10 @@ def test_units_say_when_they_were_assumed():
         ("PBDOT 1.23", "PBDOT 1.23e-12"),
         ("A1DOT 2e-14", "XDOT 2e-14"),
         ("ECC 0.2", "E 0.2"),
+        ("XDOT 0\nXDOT 0.0\nF2 0\nF2 -0.000D+00", "F2 0"),
+        ("NO_SS_SHAPIRO 0.0", "NO_SS_SHAPIRO 0"),
+        ("NO_SS_SHAPIRO False", ""),
+        ("PMRA 9\nKIN 70\nKOM 40\nK96 0.0", "PMRA 9\nKIN 70\nKOM 40\nK96 N"),
         ("", "DMX_0001 3\nJUMP -fe L 0.1\nEFAC -f a 1.1\nX2DOT 0"),
     ],
 )

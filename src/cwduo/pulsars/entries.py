@@ -18,6 +18,8 @@ from cwduo.text import parse_number, quoted
 _MAX_VALUE = Decimal("1e30")
 # The index at the end of a numbered key, such as the 2 of F2.
 _ORDER = re.compile("0|[1-9][0-9]{0,2}")
+# Matches a reference code, such as ljg+15, which psrcat writes after an uncertainty.
+_REFERENCE_CODE = re.compile(r"[a-z]+\+?[0-9]{2}[a-z]?")
 
 
 class Entry(NamedTuple):
@@ -36,6 +38,22 @@ def _split(line: str) -> list[str]:
     if "," in line and not re.match(r"[^\s,;]+\s*,", line):
         line = re.sub(r"(?<=[0-9]),(?=[0-9])", ".", line)
     return re.findall(r"[^\s,;=]+", line)
+
+
+def _comparable(word: str) -> Decimal | str:
+    """Return a word as a number if it is one, so that 0 equals 0.0, or else in upper case."""
+    number = parse_number(word)
+    return word.upper() if number is None else number
+
+
+def _starts_with_fit_flag(words: list[str]) -> bool:
+    """Return whether the words after a value start with a fit flag, and not with an uncertainty."""
+    if len(words) < 2:
+        return words in (["0"], ["1"])
+    if _REFERENCE_CODE.fullmatch(words[1]):
+        return False
+    is_number_next = parse_number(words[1]) is not None
+    return words[0] in ("0", "1", "2") or (is_number_next and parse_number(words[0]) in (0, 1, 2))
 
 
 def _lines(text: str) -> list[Entry]:
@@ -86,7 +104,7 @@ class Entries:
         words = [entry.words[index] for entry in lines if len(entry.words) > index]
         if len(words) < len(lines):
             raise self.error(key, "lacks a value")
-        if len(words) > 1 and len({parse_number(word) or word.upper() for word in words}) > 1:
+        if len(words) > 1 and len(set(map(_comparable, words))) > 1:
             raise self.error(key, f"contradicts line {self.by_key[key][0].line}")
         return words[0]
 
@@ -136,10 +154,14 @@ class Entries:
         words = self.by_key[key][-1].words if key in self else ()
         return words[0].upper() if words else ""
 
+    def is_switched_off(self, key: str) -> bool:
+        """Return whether a key has a value that means no, such as 0, N or False."""
+        return _comparable(self.upper(key)) in (0, "N", "NO", "F", "FALSE")
+
     def uncertainty(self, key: str) -> float:
         """Return the stated 1σ uncertainty of a value, in its unit, or 0 if there is none."""
         value, *rest = (self.by_key[key][0].words if key in self else ()) or ("",)
-        has_fit_flag = bool(rest) and (rest[0] in ("0", "1") or (rest[0] == "2" and len(rest) > 1))
+        has_fit_flag = _starts_with_fit_flag(rest)
         word = "".join(rest[has_fit_flag : has_fit_flag + 1])
         if (sigma := parse_number(word)) is None:
             return 0.0

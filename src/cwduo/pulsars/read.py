@@ -177,7 +177,7 @@ def read_timing(ephemeris: ParFile) -> tuple[Timing, list[Omission]]:
     epoch: Fraction = scale.epoch("PEPOCH")
     has_position_epoch = entries.number("POSEPOCH") != 0
     orbit, omitted_from_orbit = read_orbit(entries, scale, f0, motion_as_written, parallax)
-    no_sun_shapiro = entries.upper("NO_SS_SHAPIRO") not in ("0", "N") and "NO_SS_SHAPIRO" in entries
+    no_sun_shapiro = not entries.is_switched_off("NO_SS_SHAPIRO") and "NO_SS_SHAPIRO" in entries
     timing = Timing(
         ra=ra,
         dec=dec,

@@ -152,7 +152,7 @@ def _add_proper_motion(
         node = math.pi / 2 - node
     if abs(math.sin(inclination)) < 1e-6:
         raise entries.error("KIN", "must not be 0 or 180 degrees")
-    if (entries.word("K96") or "Y").upper() not in ("N", "0", "F", "FALSE"):
+    if not (entries.word("K96") and entries.is_switched_off("K96")):
         motion_at_node = motion * complex(math.cos(node), -math.sin(node))
         elements["XDOT"] += elements["A1"] * motion_at_node.imag / math.tan(inclination)
         elements["OMDOT"] += motion_at_node.real / math.sin(inclination)
