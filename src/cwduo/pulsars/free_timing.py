@@ -30,6 +30,11 @@ from cwduo.pulsars.units import TCB_PER_TDB
 _SECONDS_PER_RADIAN = {"RAJ": 43_200 / math.pi, "DECJ": 648_000 / math.pi}
 # The number of times at which the frequency offset from the spin parameters is evaluated.
 _N_FREQUENCY_PROBES = 9
+# Matches the other keys that change the rotation itself, and not the delays: F10 and higher,
+# glitches, and the models of timing noise.
+_ROTATION_KEYS = re.compile(r"F[0-9]|GL|PW|WAVE|WX|IFUNC|EXP")
+# The lags, in seconds, at which the phase is evaluated to find the frequency offset from such keys.
+_LAGS = np.array([[0.0], [-1.0], [1.0]])
 
 
 class FreeTiming:
@@ -73,6 +78,7 @@ class FreeTiming:
         self._spin_bases = [scale * (tau**powers - ((first + last) / 2) ** powers) for tau in since]
         probes = np.linspace(first, last, _N_FREQUENCY_PROBES)
         self._frequency_basis = scale * powers * probes ** (powers - 1)
+        self._changes_rotation = any(map(_ROTATION_KEYS.match, self._other_keys.values()))
         self._phases = self._phases_of(self._timing) if self._other_keys else []
 
     def _value_of(self, key: str) -> float:
@@ -98,12 +104,15 @@ class FreeTiming:
     def _phases_of(self, timing: Timing) -> list[tuple[FloatArray, FloatArray]]:
         """Return each series' phase in cycles, and the Doppler shift of the spin in Hz.
 
-        The whole cycles that are dropped depend only on the spin parameters and their epoch.
+        The phase has shape (lags, samples). It has only the lag 0 unless a key changes the
+        rotation. The whole cycles that are dropped depend only on the spin and its epoch.
         """
+        lags = _LAGS if self._changes_rotation else _LAGS[:1]
         phases = []
         for detector, times in self._series:
             delays, rates = offsets_and_rates(timing, detector, times)
-            phases.append((phase_at(timing, times, delays), float(timing.spin[0]) * rates))
+            cycles = phase_at(timing, times, delays + lags * (1 + rates))
+            phases.append((cycles, float(timing.spin[0]) * rates))
         return phases
 
     def offsets(self, values: FloatArray) -> list[tuple[FloatArray, float]]:
@@ -116,10 +125,16 @@ class FreeTiming:
         spin_changes = changes[:, list(self._spin_orders)]
         cycles = [spin_changes.dot(basis) for basis in self._spin_bases]
         spin_offset = float(np.abs(spin_changes.dot(self._frequency_basis)).max())
-        doppler_offset = 0.0
+        other_offset = 0.0
         for row, change in enumerate(changes.tolist() if self._other_keys else ()):
             timing = self._changed_timing({k: change[i] for i, k in self._other_keys.items()})
             for total, new, old in zip(cycles, self._phases_of(timing), self._phases, strict=True):
-                total[row] += new[0] - old[0]
-                doppler_offset = max(doppler_offset, float(np.abs(new[1] - old[1]).max()))
-        return [(total, spin_offset + doppler_offset) for total in cycles]
+                difference = new[0] - old[0]
+                total[row] += difference[0]
+                if self._changes_rotation:
+                    # One of the two finite differences may straddle a glitch's jump in phase.
+                    hertz = np.abs((difference[1:] - difference[0]) / _LAGS[1:]).min(axis=0)
+                else:
+                    hertz = np.abs(new[1] - old[1])
+                other_offset = max(other_offset, float(hertz.max()))
+        return [(total, spin_offset + other_offset) for total in cycles]
