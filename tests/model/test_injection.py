@@ -1,8 +1,9 @@
-"""Injections that are given by their polarisation amplitudes, or made at another harmonic."""
+"""Injections that are given by the amplitudes in an ephemeris, or made at another harmonic."""
 
 import lalpulsar
 import numpy as np
 import pytest
+from support.lal_peer import heterodyned_signal
 from support.pulsars import ISOLATED
 
 from cwduo import InputError, antenna_patterns, read_ephemeris, simulate
@@ -49,6 +50,39 @@ def test_aplus_and_across_give_the_amplitudes_of_lalpulsar(lines, cross, tmp_pat
 def test_impossible_polarisation_amplitudes_are_refused(lines, cause, tmp_path):
     with pytest.raises(InputError, match=rf"injection.par, line \d+: {cause}"):
         simulate(write_par(tmp_path, lines), **NOISE_FREE)
+
+
+@pytest.mark.parametrize(
+    "in_file",
+    [
+        {"C22": 2e-25},
+        {"C22": 2e-25, "PHI22": 0.7},
+        {"H0": 0, "C21": 0, "C22": 2e-25, "PHI22": 0.7},
+        {"H0": 1e-24, "C22": 2e-25},
+    ],
+    ids=" ".join,
+)
+def test_c22_in_the_ephemeris_gives_the_triaxial_signal_of_lalpulsar(in_file, tmp_path):
+    in_file = in_file | {"COSIOTA": 0.3}
+    par = write_par(tmp_path, "\n".join(f"{key} {value}" for key, value in in_file.items()))
+    (stream,) = simulate(par, harmonics=2, **NOISE_FREE)
+    expected = heterodyned_signal(ISOLATED, "H1", 2, stream.times, PSI=0.4, PHI0=0.9, **in_file)
+    assert stream.data == pytest.approx(expected, abs=1e-3 * np.abs(expected).max())
+
+
+@pytest.mark.parametrize(
+    ("model", "lines", "cause"),
+    [
+        ("triaxial", "H0 0\nC21 1e-25\nC22 1e-25", "C21 .* choose the general model"),
+        ("triaxial", "C21 1e-25\nHSCALARB 1e-25", "C21 .* choose the general model"),
+        ("biaxial", "H0 0\nC22 1e-25", "C22 .* choose the general model"),
+        ("biaxial", "H0 0\nQ22 1e33", "Q22 .* choose the triaxial model"),
+        ("general", "H0 1e-24\nC21 0\nC22 0", "the general model needs h1"),
+    ],
+)
+def test_an_amplitude_in_the_ephemeris_is_not_injected_as_zero(model, lines, cause, tmp_path):
+    with pytest.raises(InputError, match=cause):
+        simulate(write_par(tmp_path, f"COSIOTA 0.3\nTHETA 1\n{lines}"), model, **NOISE_FREE)
 
 
 def test_another_harmonic_carries_the_amplitudes_of_harmonic_2(tmp_path):

@@ -97,7 +97,11 @@ def injected_parameters(pulsar: Ephemeris) -> dict[str, float]:
         values["cos_iota"] = entries.number("COSIOTA", math.cos(entries.number("IOTA")))
     if ("APLUS" in entries or "ACROSS" in entries) and not values.get("h0"):
         values |= _from_polarisation_amplitudes(entries, values.get("cos_iota"))
-    if "C21" in entries or "C22" in entries:
+    # Beside another amplitude, a C21 and a C22 of zero mean that they are unset, as in LALPulsar.
+    are_unset = (values.get("h0") or "Q22" in entries) and not (
+        entries.number("C21") or entries.number("C22")
+    )
+    if ("C21" in entries or "C22" in entries) and not are_unset:
         for harmonic in (1, 2):
             modulus, phase = (entries.number(f"{key}2{harmonic}") for key in ("C", "PHI"))
             values |= _general_parts(harmonic, modulus, phase)
@@ -109,6 +113,34 @@ def _refuse_together(given: Mapping[str, float], names: Sequence[str]) -> None:
     """Refuse two parameters that would set the same quantity."""
     if len(present := [name for name in names if name in given]) > 1:
         raise InputError(f"{present[0]} and {present[1]} set the same quantity; give only one")
+
+
+def _read_amplitude_in_place_of_h0(model: str, given: dict[str, float], entries: Entries) -> None:
+    """Add the ephemeris's C22 or Q22 to `given`, for a triaxial or biaxial source that has no h0.
+
+    An amplitude that the model cannot take is refused, since its signal would be left out.
+    """
+    for key in ("C21", "C22") if model == "biaxial" else ("C21",):
+        if entries.number(key):
+            raise entries.error(
+                key,
+                f"is not a parameter of the {model} model; choose the general model, or give h0",
+            )
+    if entries.number("C22"):
+        given["c22"] = entries.number("C22")
+        if not given.keys() & {"phi0", "phi22"}:
+            # LALPulsar takes the phase of C22 from PHI22 (zero by default), and not from PHI0.
+            given["phi22"] = entries.number("PHI22")
+    elif "Q22" in entries:
+        # A quadrupole in kg m² exceeds the largest value that `Entries.number` accepts.
+        q22 = as_number(entries.word("Q22"), f"{entries.source}: Q22")
+        if model == "triaxial":
+            given["q22"] = q22
+        elif q22:
+            raise entries.error(
+                "Q22",
+                f"is not a parameter of the {model} model; choose the triaxial model, or give h0",
+            )
 
 
 def _convert_to_h0(model: str, given: dict[str, float], star: Star) -> None:
@@ -155,9 +187,8 @@ def _in_model_parameters(
     name = model.name if model and is_built_in else ""
     from_file = injected_parameters(star.pulsar)
     has_h0 = from_file.get("h0") or given.keys() & {"h0", *_IN_PLACE_OF_H0["triaxial"]}
-    if name == "triaxial" and "Q22" in entries and not has_h0:
-        # A quadrupole in kg m² exceeds the largest value that `Entries.number` accepts.
-        given["q22"] = as_number(entries.word("Q22"), f"{entries.source}: Q22")
+    if name in _IN_PLACE_OF_H0 and not has_h0:
+        _read_amplitude_in_place_of_h0(name, given, entries)
     if star.distance is not None and not (name and given.keys() & {"ellipticity", "q22"}):
         raise InputError("the distance applies only to an injection by ellipticity or q22")
     if name in _IN_PLACE_OF_H0:
