@@ -3,6 +3,7 @@
 import lalsimulation
 import numpy as np
 import pytest
+from astropy import units
 from support.lal_peer import heterodyned_signal
 from support.pulsars import ISOLATED
 
@@ -10,6 +11,7 @@ from cwduo import InputError, read_stream, search, simulate
 from cwduo.cli.main import main
 from cwduo.simulation.draws import generator
 from cwduo.sky.run_noise import run_curve
+from cwduo.streams.files import read_contents
 
 F0 = 31.25317
 START = 1_400_000_000
@@ -150,6 +152,35 @@ def test_a_search_recovers_the_ellipticity_of_a_pulsar_that_has_spun_down(write)
 def test_an_option_that_cannot_apply_is_refused(options, cause, par):
     with pytest.raises(InputError, match=cause):
         simulate(par, **{"duration": 600} | options)
+
+
+@pytest.mark.parametrize("option", [{"asd": 1e-23}, {"spacing": 60}], ids=str)
+def test_a_noise_option_is_refused_with_real_data_even_at_its_default_value(option, par):
+    real = simulate(par, "none", duration=86400, spacing=3600)
+    with pytest.raises(InputError, match="is for Gaussian noise"):
+        simulate(par, parameters=TRIAXIAL | {"h0": 1e-24}, add_to=real, **option)
+
+
+def test_a_window_takes_a_quantity_and_refuses_other_types(par):
+    options = {"parameters": TRIAXIAL | {"h0": 1e-24}, "window_start": START, **NOISE_FREE}
+    _, stream = simulate(par, window="rect", window_duration=5 * units.hour, **options)
+    assert np.count_nonzero(stream.data) == 5
+    with pytest.raises(InputError, match="duration is '4d'; it must be a number"):
+        simulate(par, window="rect", window_duration="4d", **options)
+    with pytest.raises(InputError, match="a window needs a shape"):
+        simulate(par, window=True, window_duration=3600, **options)
+
+
+def test_the_command_records_the_window_and_the_data_that_it_added_to(par, tmp_path, capsys):
+    command = ["simulate", f"--par={par}", "--detector=H1", "--harmonic=2"]
+    assert not main([*command, f"--out={tmp_path / 'noise'}", "--model=none", "--days=1"])
+    noise_file = capsys.readouterr().out.strip()
+    command += [f"--out={tmp_path / 'out'}", f"--add-to={noise_file}", "--window=exp"]
+    command += [f"--window-start={START}", "--window-days=0.25"]
+    assert not main([*command, "--set", "h0=1e-24", "cos_iota=0.3", "psi=0.4", "phi0=1"])
+    record = read_contents(capsys.readouterr().out.strip()).provenance
+    recorded = [record[key] for key in ("add_to", "window", "window_start", "window_duration")]
+    assert recorded == [[noise_file], "exp", str(START), 21600]
 
 
 def test_the_command_gives_the_streams_of_the_function(par, write, tmp_path, capsys):

@@ -153,9 +153,6 @@ def run(arguments: argparse.Namespace) -> None:
             if path.exists() and source in (path.resolve(), *path.resolve().parents):
                 raise InputError(f"{path}: the output would replace an input; choose another --out")
     record = {"model": arguments.model, "parameters": parameters, "seed": arguments.seed or 0}
-    record |= {
-        name: given[name] for name in ("asd", "run", "segments", "distance") if name in given
-    }
     for path, stream in zip(paths, streams, strict=True):
-        cwduo.write_stream(path, stream, pulsar, provenance=record)
+        cwduo.write_stream(path, stream, pulsar, provenance=record | given)
         print(path)

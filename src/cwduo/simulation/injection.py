@@ -34,11 +34,12 @@ from cwduo.streams.phases import ephemeris_model
 from cwduo.streams.stream import Stream
 from cwduo.text import AnyPath
 
-# The default GPS start, duration (ten days, in seconds), network and ASD (1/√Hz). A run,
-# segments or real data override a default but not an equal value that the user gave, so these
-# objects are compared by identity.
+# The default GPS start, duration (ten days, in seconds), sampling interval (seconds), network and
+# ASD (1/√Hz). A run, segments or real data override a default but not an equal value that the user
+# gave, so these objects are compared by identity.
 _DEFAULT_START = Default(1_400_000_000)
 _DEFAULT_DURATION = Default(864_000)
+_DEFAULT_SPACING = Default(60)
 _DEFAULT_DETECTORS = ("H1", "L1")
 _DEFAULT_ASD = Default(1e-23)
 
@@ -51,10 +52,12 @@ def _window(
     Arguments that are None are taken from the ephemeris's TRANSIENT keys.
     """
     entries = Entries(pulsar.text, pulsar.source)
-    name = (entries.upper("TRANSIENTWINDOWTYPE") if shape is None else shape).lower()
+    name = (entries.upper("TRANSIENTWINDOWTYPE") if shape is None else str(shape)).lower()
     if shape is None and name not in ("", "none", *LENGTHS):
         raise entries.error("TRANSIENTWINDOWTYPE", "must be RECT or EXP")
     start_gps = None if start is None else as_gps(start, "the window's start")
+    if duration is not None:
+        duration = as_number(duration, "the window's duration", "s")
     if name != "none":
         if start_gps is None and "TRANSIENTSTARTTIME" in entries:
             start_gps = float(tdb_of_mjd(Fraction(entries.number("TRANSIENTSTARTTIME"))))
@@ -127,7 +130,7 @@ def _observation(
 def _refuse_options(are_given: Mapping[str, object], reason: str) -> None:
     """Refuse the first option that was given, where none of them would have an effect."""
     if unused := [name for name, is_given in are_given.items() if is_given]:
-        raise InputError(f"{unused[0]} is {reason}")
+        raise InputError(f"{unused[0]} is {reason}; leave it out")
 
 
 def simulate(
@@ -143,7 +146,7 @@ def simulate(
     segments: Paths = (),
     start: Time = _DEFAULT_START,
     duration: float = _DEFAULT_DURATION,
-    spacing: float = 60.0,
+    spacing: float = _DEFAULT_SPACING,
     seed: int = 0,
     distance: float | None = None,
     catalogue: AnyPath | None = None,
@@ -219,19 +222,23 @@ def simulate(
         raise InputError("harmonics is empty; give at least one, such as 2")
     if not isinstance(parameters, Mapping | None):
         raise InputError('parameters must be a dict, such as {"h0": 1e-24, "cos_iota": 0.3, ...}')
-    spacing = as_number(spacing, "the spacing", "s")
+    if spacing is not _DEFAULT_SPACING:
+        spacing = as_number(spacing, "the spacing", "s")
     if duration is not _DEFAULT_DURATION:
         duration = as_number(duration, "the duration", "s")
     start_gps = None if start is _DEFAULT_START else as_gps(start, "the start")
     requested_detectors = () if detectors is _DEFAULT_DETECTORS else detectors
     choice = Choice.of(start_gps, None, run, requested_detectors, segments)
     if add_to is None:
-        observation = _observation(choice, asd, start_gps, duration, spacing)
+        observation = _observation(choice, asd, start_gps, duration, float(spacing))
         pulsar_in_data = at_time(pulsar, observation.times[[0, -1]].mean())
         streams = observation.streams(pulsar_in_data, multiples, seed)
     else:
-        has_asd = not (isinstance(asd, float) and asd == _DEFAULT_ASD)
-        noise_options = {"asd": has_asd, "spacing": spacing != 60, "seed": seed != 0}
+        noise_options = {
+            "asd": asd is not _DEFAULT_ASD,
+            "spacing": spacing is not _DEFAULT_SPACING,
+            "seed": seed != 0,
+        }
         _refuse_options(noise_options, "for Gaussian noise, and cannot apply to real data")
         streams = _real_data(pulsar, add_to, choice, multiples, duration)
     if model is None or model == "none":
