@@ -1,4 +1,4 @@
-"""Pulsars by name, and whether their entries hold the phase."""
+"""Test looking up pulsars in the ATNF catalogue, and whether its entries are phase-connected."""
 
 import gzip
 import io

@@ -1,4 +1,4 @@
-"""Each program's ephemerides, read as that program reads them."""
+"""Test that a .par file is read with the conventions of the timing program that wrote it."""
 
 import math
 

@@ -95,7 +95,7 @@ def test_typical_timing_noise_starts_at_the_edge_of_the_fit_and_reaches_ten_time
     rows = np.array([term.cycles(at) for term in terms])
     assert not rows[:2, at.times <= EPOCH + YEAR].any()
     assert np.hypot(*rows[:2, -1]) == pytest.approx(10 * timing_noise_rms(at.timing, 2 * YEAR))
-    # The first wiggle has three half waves over the two years outside the fit.
+    # The first cosine mode has three half periods over the two years outside the fit.
     assert rows[2, -1] == pytest.approx(-10 / 3 * timing_noise_rms(at.timing, 2 * YEAR))
     assert np.count_nonzero(np.diff(np.sign(rows[2]))) == 3
     assert not terms_of("typical of its spin-down", -0.9, 0.9)[0]

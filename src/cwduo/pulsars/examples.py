@@ -147,7 +147,8 @@ def injection_names(choice: str) -> list[str]:
     if not (keys := [key for key in injection_files() if key.startswith(prefix)]):
         runs = ", ".join(dict.fromkeys(key.partition("/")[0] for key in injection_files()))
         raise InputError(
-            f"injections:{choice}: there are none; write one of {runs}, or O3/PULSAR03"
+            f"injections:{choice}: there is no such hardware injection; give a run ({runs}), or a "
+            "run and a pulsar, such as O3/PULSAR03"
         )
     return keys
 

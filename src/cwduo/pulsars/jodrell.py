@@ -145,7 +145,11 @@ def _rows(text: str, source: str) -> list[_Row]:
         words = line.split()
         values = [parse_number(word) for word in words[7:14]]
         if len(values) < 7 or None in values:
-            raise InputError(f"{source}, line {number}: it is not a row of the monthly ephemeris")
+            raise InputError(
+                f"{source}, line {number}: it is not a row of the monthly ephemeris; after the "
+                "name and position it needs the first and last MJD, the arrival time, nu, nudot, "
+                "nuddot and the rms residual"
+            )
         first, last, arrival, *spin, rms = (Fraction(value or 0) for value in values)
         position = ":".join(words[1:4]), ":".join(words[4:7])
         rows.append(

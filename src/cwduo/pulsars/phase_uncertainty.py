@@ -68,11 +68,12 @@ DEFAULT_SPACING = 60.0
 _MAX_CYCLES_PER_SAMPLE = 0.18
 #: The largest frequency offset at harmonic 2, in Hz: that which a sample every 4 s can represent.
 WIDEST_BAND = _MAX_CYCLES_PER_SAMPLE / 4
-# The largest expected mismatch of a locked phase. It is small because stated uncertainties are
-# often too low by a factor of two or three, which multiplies the mismatch by five or ten.
+# The largest expected mismatch of a locked phase, from the errors that a template bank could cover.
+# It is small because stated uncertainties are often too low by a factor of two or three, which
+# multiplies the mismatch by five or ten.
 _MAX_LOCKED_MISMATCH = 0.02
 # The largest acceptable mismatch that no template can recover, such as that from the residuals of
-# the radio fit.
+# the radio fit. A locked phase may have this much in addition; with more, the phase is lost.
 _MAX_IRREDUCIBLE_MISMATCH = 0.2
 # The largest error in orbital phase at the edge of the parameter space, in radians. Beyond it, the
 # phase errors are no longer linear.
@@ -106,8 +107,11 @@ class Phase:
 
     `status` is locked, open or lost (see `PhaseStatus`). `expected_loss` is the expected mismatch:
     the fraction of 2F that a single template at the ephemeris would lose. `causes` describes the
-    main sources of uncertainty. `templates` is the size of the template bank that covers them, or
-    None if there is no such bank.
+    main sources of uncertainty, and for a lost phase ends with what rules out a coherent search.
+
+    `templates` is the size of the template bank that would cover the uncertainties, whatever the
+    status. It can exceed 1 for a locked phase, because the bank extends to at least 5σ, and it can
+    be too large to search for a lost one. It is None if it cannot be computed, or exceeds 2⁵³.
     """
 
     status: PhaseStatus
@@ -336,8 +340,9 @@ class Assessment:
     A caveat is a coded warning that is stored with a result.
 
     `max_frequency_offset` is the offset in spin frequency at the edge of the box, in Hz, and
-    `passes` is the number of passes over the data. The box is `widening` times as wide as one of
-    BOX_SIGMAS, which would have `stated_templates` templates.
+    `passes` is the number of passes over the data (see AXES_AT_ONCE). The box extends to
+    `widening` × BOX_SIGMAS standard deviations. Without that widening, it would have
+    `stated_templates` templates.
     """
 
     phase: Phase
@@ -450,7 +455,11 @@ class _ParameterSpace:
         return math.prod(self._counts[AXES_AT_ONCE:])
 
     def is_cheap(self, offset_limit: float) -> bool:
-        """Return whether the box is small, linear, and within `offset_limit` Hz of the spin."""
+        """Return whether the box needs few templates and passes, and can be searched as it is.
+
+        Its offsets in spin frequency must stay within `offset_limit` Hz, and its errors in orbital
+        phase must be small enough to be linear.
+        """
         is_small = self.templates <= _CHEAP_TEMPLATES and self.passes <= _CHEAP_PASSES
         return (
             is_small

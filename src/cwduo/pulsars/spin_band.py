@@ -206,7 +206,10 @@ def _require_known_orbit(
     at = Partials(timing, probe_times(spans.between(*span)))
     variance = sum(term.cycles(at).var() for term in errors.orbit() + variations)
     if 2 * 3 * math.sqrt(variance) > _MAX_MODULATION_ERROR:  # 3σ at twice the spin frequency
-        raise InputError(f"{pulsar.source}: its orbit is not known well enough to track its spin")
+        raise InputError(
+            f"{pulsar.source}: its orbit is not known well enough for a semi-coherent search; use "
+            "an ephemeris that covers the data"
+        )
 
 
 def _glitch_rate(history: GlitchHistory, f1: float) -> float:
@@ -229,7 +232,10 @@ def spin_band(pulsar: Ephemeris, first: float, last: float) -> SpinBand:
         raise InputError(f"{pulsar.source}: {cause}")
     changed = gps_of_mjd(_NEW_SPIN_DOWN_SINCE.get(bare_name(pulsar.name), math.inf))
     if irregularities.valid_span[1] < changed < last:
-        raise InputError(f"{pulsar.source}: its spin-down rose by a third after this ephemeris")
+        raise InputError(
+            f"{pulsar.source}: its spin-down rate rose by a third after this ephemeris was fitted; "
+            "use one from after 2011"
+        )
     errors = ParameterErrors(irregularities.entries, timing, marks.papers(pulsar))
     if timing.orbit:
         _require_known_orbit(pulsar, errors, irregularities)
@@ -252,7 +258,8 @@ def spin_band(pulsar: Ephemeris, first: float, last: float) -> SpinBand:
     from_position = 3 * _spin_sigmas([*errors.sky()], timing, times)
     if 2 * _DAILY_CYCLES_PER_ANNUAL_HZ * from_position[0] > _MAX_MODULATION_ERROR:
         raise InputError(
-            f"{pulsar.source}: its position is not known well enough to track its spin"
+            f"{pulsar.source}: its position is not known well enough for a semi-coherent search; "
+            "use an ephemeris with a more precise position"
         )
 
     # Estimate the sizes of glitches and timing noise, from the pulsar's history where possible.
@@ -290,7 +297,8 @@ def spin_band(pulsar: Ephemeris, first: float, last: float) -> SpinBand:
     )
     if band.max_offset > _WIDEST_BAND:
         raise InputError(
-            f"{pulsar.source}: its spin may be {band.max_offset:.2g} Hz off, too far to track"
+            f"{pulsar.source}: its spin frequency may be {band.max_offset:.2g} Hz off, too far "
+            "to track; use an ephemeris from nearer the time of the data"
         )
     return band
 

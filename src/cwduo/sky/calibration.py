@@ -63,14 +63,17 @@ def _band_violation(
     if frequency < lowest:
         return f"below {lowest:g} Hz"
     if detector == "V1" and _VIRGO_MAINS_HZ[0] <= frequency <= _VIRGO_MAINS_HZ[1]:
-        return "at the mains of 50 Hz"
+        return "within 0.5 Hz of the mains frequency (50 Hz)"
     highest = _KAGRA_HIGHEST_HZ if detector == "K1" and start < _END_OF_O3GK else _HIGHEST_HZ
     if frequency > highest:
         return f"above {highest:g} Hz"
     if rate is not None and rate >= RATE_4KHZ:
         highest = max_frequency_at_4khz(detector) * rate / RATE_4KHZ
         if frequency > highest:
-            return f"above {highest:g} Hz in strain of {rate:g} Hz, which needs faster files"
+            return (
+                f"above {highest:g} Hz, the limit for files sampled at {rate:g} Hz (use a higher "
+                "sample rate)"
+            )
     return None
 
 
