@@ -32,7 +32,7 @@ _PACKAGES = (
     "matplotlib",
     "snakemake",
 )
-# The units of columns, besides the strain amplitudes.
+# The units of columns. Any other column is a strain if its name contains h0, c21 or c22.
 _UNITS = {
     "f0": "Hz",
     "distance_kpc": "kpc",
@@ -41,6 +41,7 @@ _UNITS = {
     "epoch": "GPS",
     "duration": "s",
     "energy_bound": "strain",
+    "h0_harmonic": "",
 }
 
 
