@@ -20,7 +20,9 @@ import cwduo
 from cwduo.io.tables import read_results
 from cwduo.pipeline.catalogue import read_catalogue
 from cwduo.pipeline.fingerprint import PRESENTATION_MODULES
+from cwduo.pipeline.report_pages import table_html
 from cwduo.pipeline.settings import load_settings
+from cwduo.pipeline.task_inputs import inputs_of
 from cwduo.records import as_json
 from cwduo.searches.base import all_searches, search_named
 from cwduo.streams.files import stream_file_name
@@ -213,10 +215,10 @@ def test_pulsars_without_a_feasible_template_bank_get_a_semicoherent_limit(share
     )
 
 
-def plan_of(write, config, columns="", cells=""):
+def plan_of(write, config, columns="", cells="", data_rows=""):
     pulsars = write("p.tsv", f"name par {columns}\nA {write('a.par', STEADY)} {cells}\n")
     settings = load_settings(config, use_folder=False)
-    data = write("d.tsv", "pulsar file\n")
+    data = write("d.tsv", f"pulsar file\n{data_rows}")
     read_catalogue.cache_clear()
     return read_catalogue(str(pulsars), str(data), as_json(settings)).pulsars["A"]
 
@@ -246,6 +248,36 @@ def test_a_column_named_after_an_option_is_applied_or_refused(write):
     for column, meant in {"segment_length": "track", "a_min": "rmode"}.items():
         with pytest.raises(cwduo.InputError, match=f"did you mean {meant}_{column}"):
             plan_of(write, {}, column, "2")
+
+
+def test_a_row_selects_data_for_all_its_searches_or_for_one(write, tmp_path):
+    streams = noise(0, days=2, spacing=900)
+    put(tmp_path, [*streams, *(replace(stream, harmonic=1) for stream in streams)], PULSAR)
+    columns = "harmonic narrowband_start narrowband_detector"
+    row = plan_of(write, {}, columns, "2 1400086400 L1", f"* {tmp_path / 'data'}\n")
+    assert row.searches == ["targeted", "narrowband"]
+
+    def selected(search):
+        task = row.task(load_settings({}, use_folder=False), search_named(search))
+        return [
+            (s.detector, s.harmonic, s.times.size) for s in inputs_of("A", task, [], []).streams
+        ]
+
+    assert selected("targeted") == [("H1", 2, 192), ("L1", 2, 192)]
+    assert selected("narrowband") == [("L1", 2, 96)]
+
+
+def test_a_selection_of_data_that_cannot_apply_is_refused(write):
+    assert "rmode_harmonic" in plan_of(write, {}, "rmode_harmonic", "2").error
+    assert "line 2: the harmonic is 60" in plan_of(write, {}, "harmonic", "60").error
+    for column in ("harmonics", "track_harmonics", "track_detectors"):
+        with pytest.raises(cwduo.InputError, match=f"did you mean {column[:-1]}\\?"):
+            plan_of(write, {}, column, "2")
+
+
+def test_a_harmonic_is_not_labelled_as_a_strain(write):
+    assert "strain" in table_html(write("a.tsv", "name\th0_95\nA\t1e-25\n"))
+    assert "strain" not in table_html(write("b.tsv", "name\th0_harmonic\nA\t1.5\n"))
 
 
 def test_settings_conflict_only_where_they_meet(write):

@@ -62,8 +62,9 @@ class Pulsar:
         The options that the row gives to each search, and the searches that it requests.
     data, uses_strain
         Its files of heterodyned data, and whether the workflow heterodynes strain for it.
-    choices
-        The arguments of each `Choice` that narrows its data.
+    choices, search_choices
+        The arguments of each `Choice` that narrows its data for all searches, and those of the
+        `Choice` that the row adds for one search, by the search's name.
     error
         Why it cannot be searched, if it cannot.
     sources, sources_digest
@@ -79,6 +80,7 @@ class Pulsar:
     data: list[StreamEntry] = field(default_factory=list)
     uses_strain: bool = True
     choices: list[dict[str, Any]] = field(default_factory=list)
+    search_choices: dict[str, dict[str, Any]] = field(default_factory=dict)
     error: str | None = None
     other_pars: list[str] = field(default_factory=list)
     sources: tuple[str | None, str | None] = (None, None)
@@ -93,6 +95,8 @@ class Pulsar:
     def task(self, settings: Mapping[str, Any], search: Search) -> Task:
         """Return all that one search of this pulsar depends on, so that nothing else reruns it."""
         choices = self.choices
+        if of_row := self.search_choices.get(search.name):
+            choices = [*choices, of_row]
         if search.name != TARGETED:
             choices = [*choices, search_settings.choice_of(settings, search)]
         harmonics = [k for choice in choices for k in as_harmonics(choice.get("harmonics"))]
@@ -234,7 +238,10 @@ def _pulsar(row: Row, name: str, atnf: ProjectCatalogue, par: str | None = None)
     try:
         pulsar.par = par or _par(row, atnf)
         pulsar.options, pulsar.searches = search_settings.of_row(row)
-        pulsar.choices = [cells.choice(row)]
+        pulsar.choices = [search_settings.choice_of_row(row)]
+        pulsar.search_choices = {
+            search.name: search_settings.choice_of_row(row, search) for search in all_searches()
+        }
         if os.path.isabs(pulsar.par) and not os.path.exists(pulsar.par):
             raise row.error(f"{pulsar.par}: No such file or directory{_comment_hint(row)}")
     except InputError as error:

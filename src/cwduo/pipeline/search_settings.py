@@ -6,6 +6,7 @@ that all searches have, that section in turn takes precedence over the section `
 
 import difflib
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from cwduo.errors import InputError
@@ -16,7 +17,7 @@ from cwduo.options import Option
 from cwduo.pipeline import cells
 from cwduo.pipeline.search_schema import CHOICE_KEYS
 from cwduo.searches.base import TARGETED, Search, all_searches, search_named
-from cwduo.streams.choice import Choice
+from cwduo.streams.choice import Choice, as_harmonics
 
 #: The values of options as the config or a table writes them, by the option's name.
 Written = dict[str, Any]
@@ -27,12 +28,34 @@ KNOWN_COLUMNS = "|".join(
 # Names of options that a table may also use to describe a pulsar. Without the prefix of their
 # search, such columns are ignored like any other that cwduo does not know.
 _PULSAR_PROPERTIES = ("epoch", "glitch", "glitch_rate", "timing_noise")
+# The columns that select data. With the prefix of a search, they apply to that search only.
+_CHOICE_COLUMNS = ("start", "end", "run", "detector", "harmonic", "segments")
 
 
 def choice_of(settings: Mapping[str, Any], search: Search) -> Written:
     """Return the selection of data in a search's config section, as arguments of `Choice.of`."""
     choice = {key: settings[search.command][key] for key in CHOICE_KEYS}
     return choice | {"segments": cells.segment_lists(choice["segments"])}
+
+
+def choice_of_row(row: Row, search: Search | None = None) -> Written:
+    """Return a row's selection of data for one search or for all, as arguments of `Choice.of`."""
+    prefix = f"{search.command}_" if search else ""
+    given = {
+        name: row.text(prefix + name) for name in _CHOICE_COLUMNS if prefix + name in row.cells
+    }
+    choice = cells.choice(replace(row, cells=given))
+    if "harmonic" not in given:
+        return choice
+    if search and search.reads_subbands:
+        raise row.error(
+            f"{search.title} takes its harmonics from its frequency range; "
+            f"leave {prefix}harmonic empty"
+        )
+    try:
+        return choice | {"harmonics": list(as_harmonics(given["harmonic"]))}
+    except InputError as error:
+        raise row.error(str(error)) from None
 
 
 def options_for(
@@ -119,13 +142,13 @@ def _cell(row: Row, column: str, declared: Option) -> Any:
 def of_row(row: Row) -> tuple[dict[str, Written], list[str]]:
     """Return the options that a row gives to each search, and the searches that it requests.
 
-    Setting an option that is specific to a search also requests that search.
+    Filling in any column that is specific to a search also requests that search.
     """
     options = {}
     requested = []
     for search in all_searches():
         given = {}
-        is_implied = False
+        is_implied = any(f"{search.command}_{name}" in row.cells for name in _CHOICE_COLUMNS)
         for name, declared in search.options.declared().items():
             for column in reversed(columns_of(search, name)):
                 if (value := _cell(row, column, declared)) is not None:
@@ -145,9 +168,14 @@ def require_known_columns(row: Row) -> None:
         for name in search.options.declared()
         for column in columns_of(search, name)
     }
+    prefixes = ["", *(f"{search.command}_" for search in all_searches())]
+    choice_columns = {prefix + name for prefix in prefixes for name in _CHOICE_COLUMNS}
     for column in row.cells:
-        if column.removesuffix("_sigma") in known or column in _PULSAR_PROPERTIES:
+        if column.removesuffix("_sigma") in known | choice_columns or column in _PULSAR_PROPERTIES:
             continue
+        # The config's keys are plural, and the columns are singular.
+        if column.endswith(("detectors", "harmonics")) and column[:-1] in choice_columns:
+            raise row.error(f"unknown column {column}; did you mean {column[:-1]}?")
         for search in all_searches():
             names = search.options.declared()
             option = column.removeprefix(f"{search.command}_")
