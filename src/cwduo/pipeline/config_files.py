@@ -48,8 +48,11 @@ def parse_config_file(path: Path) -> tuple[Any, dict[KeyPath, int]]:
         if isinstance(node, yaml.ScalarNode):
             return None if node.tag.endswith(":null") else node.value
         mapping = {}
+        # The parameters of a custom model are the user's own names, whose case matters.
+        keeps_case = keys[-3:-2] == ("custom_models",) and keys[-1] == "injection"
         for key, item in node.value:
-            name = key.value.strip().lower() if isinstance(key, yaml.ScalarNode) else "?"
+            name = key.value.strip() if isinstance(key, yaml.ScalarNode) else "?"
+            name = name if keeps_case else name.lower()
             if name in mapping:
                 raise InputError(
                     f"{path}, line {key.start_mark.line + 1}: {name} is set twice; remove one"
