@@ -157,5 +157,5 @@ class Options:
         arguments = {}
         for name, declaration in cls.declared().items():
             if (value := values.get(name)) is not None and value != []:
-                arguments[name] = DAY * value if declaration.in_days else value
+                arguments[name] = DAY * as_number(value, name) if declaration.in_days else value
         return cls(**arguments)

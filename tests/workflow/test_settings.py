@@ -14,6 +14,7 @@ from cwduo.pipeline.project import initialise
 from cwduo.pipeline.rules import realisations_of_seed
 from cwduo.pipeline.settings import load_settings
 from cwduo.pipeline.snakemake_internals import KNOWN_VERSIONS
+from cwduo.searches.base import search_named
 
 ROOT = cwduo.snakefile().parent
 RELEASED_CONFIGS = sorted(ROOT.glob("tests/released/*/config.yaml"))
@@ -74,6 +75,17 @@ def test_a_bare_number_of_seeds_is_never_silently_one_seed(load, capsys):
 )
 def test_alternative_spellings(text, key, expected, load):
     assert load(text)[key] == expected
+
+
+def test_a_custom_parameter_keeps_its_case_in_a_config_file(load, write):
+    write("m.py", "")
+    text = "fit: global\ncustom_models: [{Name: M, file: m.py, injection: {G1: 1, g1: 2}}]"
+    assert load(text)["custom_models"][0]["injection"] == {"G1": 1, "g1": 2}
+
+
+def test_days_given_as_text_are_converted_to_seconds():
+    options = search_named("transient").options.as_written({"longest": "3"})
+    assert options.longest == 3 * 86400
 
 
 def test_harmonics_may_be_fractions(load):
@@ -141,6 +153,10 @@ def test_the_config_is_read_in_any_encoding(form, load):
         ),
         ("realisations: 10\nrealisations_per_seed: 7\n", "are both set"),
         ("heterodyne: {harmonics: [60]}\n", "heterodyne.harmonics: the harmonic is 60"),
+        (
+            "studies: {forecast: {network: [{detector: H1, curve: a}, {detector: h1, curve: b}]}}",
+            "H1 has two noise curves",
+        ),
         ("seeds: [1, 1]\n", "seeds: .* non-unique"),
         ("fit: local\nFit: global\n", "line 2: fit is set twice"),
         ("realisations 10\nfit: local\n", "not valid YAML"),

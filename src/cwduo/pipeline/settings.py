@@ -98,6 +98,12 @@ def _read_source(
             checked["heterodyne"]["harmonics"] = sorted(set(map(as_harmonic, harmonics)))
         except InputError as error:
             raise InputError(f"{source}: heterodyne.harmonics: {error}") from None
+    network = checked.get("studies", {}).get("forecast", {}).get("network", ())
+    detectors = [entry["detector"] for entry in network]
+    if repeated := [name for name in detectors if detectors.count(name) > 1]:
+        raise InputError(
+            f"{source}: studies.forecast.network: {repeated[0]} has two noise curves; give one"
+        )
     return checked
 
 
