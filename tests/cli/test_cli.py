@@ -145,6 +145,13 @@ def test_bad_input_is_one_line_on_stderr(run, par):
     assert (output.out, output.err) == ("", "cwduo: error: gone.txt: No such file or directory\n")
 
 
+@pytest.mark.parametrize("flag", ["--glitches=", "--catalogue=", "--segments=H1:"])
+def test_targets_never_overwrites_an_input(flag, run, par, write):
+    table = write("input.tsv", "mine")
+    output = run("targets", "--par", par, f"{flag}{table}", "--out", table, status=1)
+    assert "would replace an input" in output.err
+
+
 def test_init_never_overwrites(run, write, tmp_path):
     edited = write("project/config/config.yaml", "mine")
     assert "kept" in run("init", tmp_path / "project").out

@@ -330,8 +330,9 @@ def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
 
 
 def input_paths(arguments: argparse.Namespace) -> list[str]:
-    """Return every file that a search's arguments name, with and without a detector prefix."""
-    items = [*arguments.par, *arguments.data, *arguments.made_with, *arguments.segments]
+    """Return every input file that the arguments name, with and without a detector prefix."""
+    lists = ("par", "data", "made_with", "segments", "noise")
+    items = [item for name in lists for item in getattr(arguments, name, ())]
     items += filter(None, (arguments.catalogue, arguments.glitches))
     return items + [re.sub(r"^\w\w:(?:[0-9./]+:)?", "", item) for item in items]
 

@@ -39,7 +39,7 @@ def run(arguments: argparse.Namespace) -> None:
     network = options.noise_curves(arguments)
     if arguments.out and Path(arguments.out).suffix.lower() != ".tsv":
         raise InputError(f"{arguments.out}: the name of the table must end in .tsv")
-    require_safe_outputs([arguments.out], [*arguments.par, *arguments.segments, *network.values()])
+    require_safe_outputs([arguments.out], options.input_paths(arguments))
     given = options.given(arguments, "catalogue", "glitches", *options.CHOICE)
     targets = cwduo.targets(arguments.par, network=network, rmode=arguments.rmode, **given)
     if arguments.out:
