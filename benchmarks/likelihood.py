@@ -1,8 +1,9 @@
-"""The rows `likelihood` and `likelihood_f0`: evaluations beside CWInPy's TargetedPulsarLikelihood.
+"""The benchmarks `likelihood` and `likelihood_f0`: one evaluation, against CWInPy's likelihood.
 
 Both sides evaluate the same points near the best fit to the hardware injection PULSAR08, in two
-detectors. The times are CPU times, without the preparation of the data. The ratio is for one call
-per point with NumPy's scalars, as bilby makes them, and `vectorised_ratio` for one call with all.
+detectors. CWInPy's class is TargetedPulsarLikelihood. The times are CPU times, without the
+preparation of the data. The speed-up is for one call per point with NumPy's scalars, as bilby makes
+them. `vectorised_ratio` is the speed-up when cwduo evaluates all points in one call.
 """
 
 import json

@@ -1,8 +1,11 @@
-"""The row `rmode`: the r-mode search of a pulsar like the Crab, beside LALPulsar's resampling.
+"""The benchmark `rmode`: the r-mode search of a Crab-like pulsar, against LALPulsar's resampling.
 
-The row also measures the time and memory of the command on a few sub-bands, and the sensitivity
-depth. Values for the whole band are extrapolated from those. To run the command on the whole band
-instead, for 120 days and then for O1's span, which needs 6 GB of temporary files:
+The r-mode frequency is f = A·ν − B·ν³/ν_K², for the spin frequency ν and the Kepler frequency ν_K.
+The search covers ranges of A and B, and divides the resulting band of f into sub-bands.
+
+The benchmark also measures the time and memory of the command on a few sub-bands, and the
+sensitivity depth. Values for the whole band are extrapolated from those. To run the command on the
+whole band instead, for 120 days and then for O1's span, which needs 6 GB of temporary files:
 
     ./run python benchmarks/rmode.py
 """
@@ -38,14 +41,17 @@ _PULSAR = parse_ephemeris(
     "UNITS TDB\nDIST 2.0\n",
     "crab.par",
 )
+# The GPS start of the data, a day in seconds, and the noise ASD in 1/√Hz.
 _START, _DAY, _ASD = 1_238_200_000, 86_400, 1e-23
 _DURATION = 120 * _DAY
 _SOURCE = {"h0": 2e-24, "cos_iota": 0.3, "psi": 0.4}
+# The width of a sub-band, and the ends of the whole band, in units of the spin frequency.
 _WIDTH = rmodes.subband_width(29.6)
 _LOW, _HIGH = rmodes.RModeRange().ratios(29.6)
 _N_SUBBANDS = (_HIGH - _LOW) / _WIDTH
 # LALPulsar also transforms the Doppler wings, so it gets a band this many times wider than ours.
 _PEER_SUBBANDS = 3
+# The number of spin-down values (rows of the template bank) on which LALPulsar is timed.
 _PEER_ROWS = 4
 
 
@@ -60,7 +66,10 @@ def _band(streams: list[cwduo.Stream], **options: float) -> Band:
 
 
 def _resampling(scan: SubbandScan, ratio: float) -> tuple[float, float]:
-    """Return LALPulsar's CPU seconds per template on our grid, and its largest 2F without noise."""
+    """Return LALPulsar's CPU seconds per template on our grid, and its largest 2F without noise.
+
+    `ratio` is the frequency of the injected signal divided by the spin frequency.
+    """
     harmonic = scan.subband.harmonic
     steps = harmonic * scan.grid.steps
     f1 = (ratio - 2 * scan.b_middle * (scan.f0 / rmodes.KEPLER_FREQUENCY) ** 2) * -3.68e-10
@@ -164,6 +173,7 @@ def depth(rng: np.random.Generator) -> dict[str, float]:
 
 
 def rmode(folder: Path) -> dict[str, Any]:
+    """Compare the codes on one sub-band, and measure our cost and sensitivity depth."""
     rng = np.random.default_rng(0)
     return beside_lalpulsar(rng) | cost(folder, rng) | depth(rng)
 

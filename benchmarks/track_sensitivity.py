@@ -26,6 +26,7 @@ PULSARS = {
     "J0835-4510": (300, (11, 12)),
     "J0537-6910": (60, (15, 16)),
 }
+#: The number of injections at each SNR. The coverage is measured with twice as many.
 DRAWS = 40
 
 
@@ -37,6 +38,7 @@ def measure(name: str) -> None:
     noise = observed.streams(rng, 0)
     result = cwduo.track(observed.entry, noise, cores=1)
     limit, seconds = result.upper_limits["h0"], sum(result.coverage.seconds.values())
+    # The reference is a targeted search's typical limit, for √S = 1e-23/√Hz and T seconds of data.
     print(name, f"limit over 10.4·√(S/T): {limit * seconds**0.5 / 10.4e-23:.1f}")
     grid = set_up(observed.entry, noise, TrackOptions()).grid
     background = np.array(result.ln_odds_in_noise)

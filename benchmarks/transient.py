@@ -31,6 +31,7 @@ _DAYS, _ATOM_SECONDS, _EPOCH = 120, 1800, START + 86_400
 # In gravitational-wave frequency, the range is ±1 mHz and ±4e-14 Hz/s.
 _RANGE, _OFFSET = {"df0": 5e-4, "df1": 2e-14}, 2.1e-4
 _SOURCE = {"h0": 1e-24, "cos_iota": 0.3, "psi": 0.4, "phi0": 1.0}
+# The GPS start and the duration (s) of the signal.
 _START, _DURATION = _EPOCH + 18_000, 10 * 86_400
 _PAR_TEMPLATE = (
     "PSRJ J0835-4511\nRAJ 08:35:20.6\nDECJ -45:10:35\nF0 {}\nF1 -1e-13\nPEPOCH {}\nUNITS TDB\n"

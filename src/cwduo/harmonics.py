@@ -28,6 +28,7 @@ class HarmonicRange(float):
 
     @classmethod
     def between(cls, low: float, high: float) -> "HarmonicRange":
+        """Return the range from the harmonic `low` to the harmonic `high`."""
         middle = cls((low + high) / 2)
         middle.low, middle.high = low, high
         return middle

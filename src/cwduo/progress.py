@@ -11,7 +11,10 @@ _BAR_FORMAT = "{desc}: {percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} {unit}, {re
 
 @contextmanager
 def progress(total: float, title: str, unit: str, shown: bool) -> Iterator[Callable[..., None]]:
-    """Yield a function that advances the bar by an amount, and optionally sets a new total."""
+    """Yield a function that advances the bar by an amount, and optionally sets a new total.
+
+    `unit` names what `total` counts. Unless `shown` is true, the function does nothing.
+    """
     if not shown:
         yield lambda amount, total=None: None
         return

@@ -147,7 +147,12 @@ def forecast(
     Returns
     -------
     dict
-        With ``rows`` of SNRs and errors for each wobble angle.
+        ``rows`` has one row for each wobble angle ``theta``, in radians. ``h0_spin_down`` is the
+        biaxial h0 that radiates all the spin-down power. At that amplitude, ``snr_1`` and ``snr_2``
+        are the SNRs at once and twice the spin frequency (rms over orientation), and each
+        ``sigma_*`` is a Fisher error (median over orientation). ``h0_detectable`` and
+        ``h0_detectable_harmonic_2`` are the amplitudes whose rms SNR gives a detection probability
+        of 90 % at a false-alarm probability of 1 %, with both harmonics and with harmonic 2 alone.
 
     Examples
     --------

@@ -98,8 +98,12 @@ class TargetList(TypedDict):
 
 
 @dataclass(frozen=True)
-class _Observing:
-    """One detector with one noise curve: its GPS spans, and the seconds of data within them."""
+class _ObservingPeriod:
+    """A time in which one detector has one noise curve.
+
+    `time` is a segment list (n, 2) in GPS seconds, and `seconds` is the amount of data within it.
+    `run` is the observing run that supplied the curve, or empty if the user did.
+    """
 
     detector: str
     curve: NoiseCurve
@@ -128,7 +132,7 @@ def _run_times(choice: Choice) -> dict[str, FloatArray]:
     return {run: spans.between(*span) for run, *span in zip(RUNS, starts, ends, strict=True)}
 
 
-def _observing(choice: Choice, network: Mapping[str, AnyPath]) -> list[_Observing]:
+def _observing_periods(choice: Choice, network: Mapping[str, AnyPath]) -> list[_ObservingPeriod]:
     """List the observing periods within the user's `choice` of times and detectors.
 
     A noise curve in `network` replaces the curves of all that detector's runs.
@@ -136,7 +140,8 @@ def _observing(choice: Choice, network: Mapping[str, AnyPath]) -> list[_Observin
     given = {detector_name(name): curve for name, curve in network.items()}
     if unused := given.keys() - set(choice.detectors or given):
         raise InputError(
-            f"there is a noise curve for {unused.pop()}, which is not a chosen detector"
+            f"there is a noise curve for {unused.pop()}, which is not a chosen detector; add that "
+            "detector, or remove its curve"
         )
     # Each candidate period is a detector, the run that gives its noise curve (if any), and a time.
     candidates = [(name, "", spans.ALWAYS) for name in given]
@@ -152,8 +157,8 @@ def _observing(choice: Choice, network: Mapping[str, AnyPath]) -> list[_Observin
         if len(time) and math.isfinite(choice.time(name)[-1, 1]):
             duty = _DEFAULT_DUTY_FACTOR if choice.segments_of(name) is None else 1
             curve = run_curve(run, name) if run else read_noise_curve(given[name])
-            periods.append(_Observing(name, curve, time, duty * spans.length(time), run))
-    present = {part.detector for part in periods}
+            periods.append(_ObservingPeriod(name, curve, time, duty * spans.length(time), run))
+    present = {period.detector for period in periods}
     if (absent := sorted(set(choice.detectors) - present)) or not periods:
         name = absent[0] if absent else "any detector"
         raise InputError(f"no noise curve is known for {name} at that time; give one with --noise")
@@ -174,28 +179,30 @@ def _forecast(
     return TARGETED, Forecast(1.0, 0.0, DEFAULT_SPACING, 1)
 
 
-def _noise_used(parts: Sequence[_Observing]) -> list[NoiseUsed]:
+def _noise_used(periods: Sequence[_ObservingPeriod]) -> list[NoiseUsed]:
     return [
         {
-            "detector": part.detector,
-            "runs": runs_in(part.time),
-            "curve": part.curve.name,
-            "is_model": bool(part.run) and part.curve.name != MEASURED,
+            "detector": period.detector,
+            "runs": runs_in(period.time),
+            "curve": period.curve.name,
+            "is_model": bool(period.run) and period.curve.name != MEASURED,
         }
-        for part in parts
+        for period in periods
     ]
 
 
-def _precision(parts: Sequence[_Observing], dec: float, frequency: float) -> FloatArray:
+def _precision(periods: Sequence[_ObservingPeriod], dec: float, frequency: float) -> FloatArray:
     """Return the antenna-pattern matrix (2, 2) of some periods, weighted by time over noise PSD."""
     terms = (
-        daily_mean_products(part.detector, dec) * part.seconds / part.curve.asd(frequency) ** 2
-        for part in parts
+        daily_mean_products(period.detector, dec)
+        * period.seconds
+        / period.curve.asd(frequency) ** 2
+        for period in periods
     )
     return sum(terms, np.zeros((2, 2)))
 
 
-def _row(pulsar: Ephemeris, parts: Sequence[_Observing], probes: FloatArray) -> Target:
+def _row(pulsar: Ephemeris, periods: Sequence[_ObservingPeriod], probes: FloatArray) -> Target:
     """Forecast one pulsar. `probes` are GPS times that sample the observing periods."""
     phase = validity.assess_with_caveats(pulsar, probes)[0].phase
     current = at_time(pulsar, float(probes.mean()))
@@ -203,9 +210,9 @@ def _row(pulsar: Ephemeris, parts: Sequence[_Observing], probes: FloatArray) -> 
     seconds = 0.0
     for harmonic in (1, 2):
         frequency = harmonic * (current.f0 or 0)
-        in_band = [part for part in parts if part.is_in_band(frequency)]
+        in_band = [period for period in periods if period.is_in_band(frequency)]
         precision[harmonic - 1] = _precision(in_band, current.dec, frequency)
-        seconds += sum(part.seconds for part in in_band)
+        seconds += sum(period.seconds for period in in_band)
 
     causes = [*phase.causes]
     search, expected, cost = None, None, None
@@ -246,7 +253,7 @@ def _row(pulsar: Ephemeris, parts: Sequence[_Observing], probes: FloatArray) -> 
 
 
 def _add_rmode(
-    row: Target, pulsar: Ephemeris, parts: Sequence[_Observing], probes: FloatArray
+    row: Target, pulsar: Ephemeris, periods: Sequence[_ObservingPeriod], probes: FloatArray
 ) -> None:
     """Add the forecast of an r-mode search to a pulsar's row, or the reason why there is none."""
     row["rmode_subbands"] = row["rmode_templates"] = row["rmode_megabytes"] = None
@@ -254,9 +261,9 @@ def _add_rmode(
     row["rmode_causes"] = "the r-mode band is outside that of the detectors"
     f0 = row["f0"] or 0
     frequency = f0 * float(np.mean(RModeRange().ratios(f0)))
-    if not (in_band := [part for part in parts if part.is_in_band(frequency)]):
+    if not (in_band := [period for period in periods if period.is_in_band(frequency)]):
         return
-    seconds = sum(part.seconds for part in in_band)
+    seconds = sum(period.seconds for period in in_band)
     try:
         forecast = search_named("rmode").forecast(pulsar, probes, seconds)
     except InputError as error:
@@ -319,10 +326,12 @@ def targets(
     dict
         ``pulsars`` has a row for each, the best prospect first: the ``harmonics`` in band, the
         ``status`` of its phase (locked, open or lost) with the ``causes``, and the ``search`` that
-        would give its limit. The costs are its ``templates``, the ``scan_seconds`` on one core and
-        the ``megabytes`` stored. ``h0_expected`` is the median upper limit, to be compared with
-        ``spin_down_limit``. ``counts`` has the number of pulsars of each status, and ``noise`` the
-        curves that were used.
+        would give its limit. ``expected_loss`` is the fraction of 2F that a single template at the
+        ephemeris would lose. The costs are the search's ``templates``, the ``scan_seconds`` on one
+        core, and the ``megabytes`` of heterodyned data at a sample ``spacing`` in seconds.
+        ``h0_expected`` is the median 95 % upper limit in noise, and ``spin_down_ratio`` is that
+        divided by ``spin_down_limit``. ``counts`` has the number of pulsars of each status,
+        ``seconds`` the amount of data from each detector, and ``noise`` the curves that were used.
 
     Examples
     --------
@@ -334,27 +343,27 @@ def targets(
     choice = Choice.of(start, end, run, detectors, segments)
     if not (run or segments or None not in (start, end)):
         raise InputError("give the data: a run, or a start and an end, or segments")
-    parts = _observing(choice, network or {})
+    periods = _observing_periods(choice, network or {})
     pulsars = many_pulsars(pars, catalogue, glitches)
     if pulsars.failed:
         raise InputError("\n".join(pulsars.failed))
-    probes = probe_times(spans.union(part.time for part in parts))
+    probes = probe_times(spans.union(period.time for period in periods))
     ephemerides = pulsars.best_named(probes) + pulsars.from_catalogue
-    rows = [_row(pulsar, parts, probes) for pulsar in ephemerides]
+    rows = [_row(pulsar, periods, probes) for pulsar in ephemerides]
     for row, pulsar in zip(rows, ephemerides, strict=True) if rmode else ():
-        _add_rmode(row, pulsar, parts, probes)
+        _add_rmode(row, pulsar, periods, probes)
     rows.sort(key=_priority)
 
     counts = Counter(row["status"] if row["harmonics"] else "out_of_band" for row in rows)
     counts.update(out_of_band=pulsars.too_slow, lost=len(pulsars.unreadable))
     seconds: dict[str, float] = {}
-    for part in parts:
-        seconds[part.detector] = seconds.get(part.detector, 0) + part.seconds
+    for period in periods:
+        seconds[period.detector] = seconds.get(period.detector, 0) + period.seconds
     return {
         "format_version": FORMAT_VERSION,
         "catalogue": to_plain(next(filter(None, map(catalogue_version, ephemerides)), None)),
         "seconds": seconds,
-        "noise": _noise_used(parts),
+        "noise": _noise_used(periods),
         "counts": {key: counts[key] for key in ("locked", "open", "lost", "out_of_band")},
         "pulsars": rows,
     }

@@ -41,7 +41,8 @@ _PRIOR_HEADROOM = 10.0
 _LOUD_TWO_F = 30.0
 # The geometric grid of scales starts where the most sensitive pulsar would have this mean SNR.
 _MIN_SNR = 1e-3
-# The number of scales in one pulsar's table, in the integral over the scale, and in the figure.
+# The number of values of the scale at which one pulsar's likelihood is tabulated, at which the
+# posterior is integrated, and at which it is plotted.
 _N_TABULATED_SCALES = 96
 _N_INTEGRATION_SCALES = 4000
 _N_PLOTTED_SCALES = 200

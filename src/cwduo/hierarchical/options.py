@@ -61,7 +61,9 @@ class PopulationOptions(Options):
             )
         for name, scale in (("scale_max", self.scale_max), ("scale_min", self.scale_min)):
             if scale is not None and not 1e-15 < scale < 1e6:
-                raise InputError(f"{name} is {scale}; give an ellipticity above 0, such as 1e-6")
+                raise InputError(
+                    f"{name} is {scale}; give an ellipticity between 1e-15 and 1e6, such as 1e-6"
+                )
         if self.scale_min and not self.prior_min:
             raise InputError(
                 "scale_min is for a log-uniform prior, and a flat one starts at zero; remove "

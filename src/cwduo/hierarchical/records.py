@@ -38,7 +38,8 @@ class Member:
     """A pulsar that enters the population."""
 
     name: str
-    #: The stored key of `contribution`.
+    #: Its fractional contribution to the upper limit, or to a detection. The JSON keeps this
+    #: name; in Python, use `contribution`.
     share: float
     #: Its ln likelihood ratio against noise, for the exponential distribution at the posterior
     #: median of the scale.
@@ -111,7 +112,10 @@ class PopulationFindings(Ensemble):
 
 @dataclass(frozen=True)
 class PopulationPlotData:
-    """For each harmonic, a grid of `scales`, and `below`: each distribution's posterior CDF."""
+    """The curves of the figure, keyed by the harmonic ("1" or "2").
+
+    `scales` is a grid of the scale, and `below` is each distribution's posterior CDF on that grid.
+    """
 
     scales: dict[str, list[float]]
     below: dict[str, dict[str, list[float]]]

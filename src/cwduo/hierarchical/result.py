@@ -74,7 +74,8 @@ def population(
         The fractional 1σ error of any distance that has no stated error.
     scale_max
         The upper bound of the prior on the scale, as an ellipticity. By default, it is the
-        ellipticity that gives the most sensitive pulsar an SNR of 30.
+        ellipticity that gives the most sensitive pulsar a mean SNR of 30, or about ten times the
+        ellipticity of any detected pulsar if that is larger.
     out
         Where to `save` the result.
     scale_prior, scale_min

@@ -167,7 +167,8 @@ def claim_rows(
 ) -> list[Claim]:
     """Test all claims, and return the rows of claims.tsv.
 
-    The first three arguments are the tables of those names, and `basis` has shape (2, 4, n).
+    The first three arguments are summary.tsv, noise.tsv and noise_ratio.tsv. `basis` holds the
+    signal's basis functions, with shape (2 harmonics, 4 functions, n samples).
     """
     return [
         *_parameter_estimators(summary),

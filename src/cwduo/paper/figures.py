@@ -113,8 +113,8 @@ def _plot_statistic(
     """Draw circles with Monte Carlo errors, with axis limits that ignore the `runaway` points.
 
     Such a point gets a cross at its robust value. If its moment is off the scale, a triangle at the
-    axis limit marks it, or a star if the moment is infinite. The limits include zero, and the value
-    `expected` at the highest SNR.
+    axis limit marks it, or a star if the moment is infinite. The limits include zero and
+    `expected`, which is the value that theory predicts at the highest SNR.
     """
     values, errors = statistic.values, statistic.errors
     regular = values[~runaway], errors[~runaway]
@@ -199,8 +199,8 @@ def bias_and_deviation(summary: Any, parameters: Sequence[str] | None = None) ->
     """Plot one of Figures 3, 4 and 6 to 11, from the summary.tsv of one model.
 
     Each parameter has a column, with its bias above and its standard deviation below. Where runaway
-    fits dominate those moments, quantiles are drawn too, and a third row counts such fits.
-    Without `parameters`, all those of the model are shown.
+    fits dominate those moments, quantiles are drawn too, and a third row gives the percentages of
+    edge fits and of divergent fits. Without `parameters`, all those of the model are shown.
     """
     parameters = parameters or list(summary.parameter.unique())
     has_runaways = bool(_dominated_by_runaways(summary[summary.parameter.isin(parameters)]).any())

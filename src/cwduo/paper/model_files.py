@@ -7,7 +7,10 @@ from cwduo.model import Model, as_model
 
 
 def load_model(name: str, file: str | None) -> Model:
-    """Return the subclass of `Model` that `file` defines as `name`, or else a built-in model."""
+    """Return an instance of the subclass of `Model` that `file` defines as `name`.
+
+    If `file` is None, return the built-in model of that name.
+    """
     if file is None:
         return as_model(name)
     defined = runpy.run_path(file).get(name)

@@ -92,7 +92,12 @@ def covering_levels(
 
 
 def rows(name: str, experiment: Experiment, settings: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """Run the study for the model called `name`."""
+    """Run the study for the model called `name`.
+
+    In the table, `kind` is the type of interval ("fisher", "credible" or "limit"), and `coverage`
+    is the fraction of injections that it contains at the nominal `level`. `ks_p` is the
+    Kolmogorov–Smirnov p-value for exact coverage at all levels.
+    """
     model = MODELS[name]
     count = settings["injections"]
     weight = experiment.weight((1, 1))

@@ -23,6 +23,7 @@ from cwduo.simulation.draws import generator, isotropic_sources, scaled_to_snr
 from cwduo.simulation.injection import simulate
 from cwduo.studies.lines import PULSAR
 
+#: The false-alarm probability of each whole search.
 FALSE_ALARM = 0.01
 # The half-widths of the search range in f0 (Hz), f1 (Hz/s) and f2 (Hz/s²).
 _SEARCH_RANGE = Widths(2e-4, 2e-11, 0)
@@ -58,6 +59,7 @@ def _with_signal(
     z holds the complex amplitudes of the two antenna patterns, and `template` the offsets in f0, f1
     and f2.
     """
+    # Convert z to the whitened basis, which `whitening_matrix` builds from these eigenvectors.
     values, vectors = np.linalg.eigh(band.precision)
     signal = (
         (np.sqrt(values) * (z @ vectors)) @ band.whitened_basis * band.phase_factor(template).conj()

@@ -29,11 +29,13 @@ from cwduo.simulation.injection import simulate
 from cwduo.sky.run_noise import detectors_of, run_curve
 from cwduo.studies.lines import PULSAR
 
+#: The false-alarm probability of each whole search.
 FALSE_ALARM = 0.01
 # The simulated data: GPS start, length in days, and sampling interval in seconds.
 _START = 1.231e9
 _DAYS = 12
 _SPACING = 300.0
+# The search: ±50 µHz in f0, starts within a day of the glitch, and durations of up to ten days.
 _OPTIONS = TransientOptions(
     window="rect", df0=5e-5, df1=0, df2=0, start_range=DAY, longest=10 * DAY
 )
@@ -66,7 +68,7 @@ def _with_signal(
         rng.uniform(-DAY, DAY),
         math.exp(rng.uniform(*np.log([_OPTIONS.shortest, _OPTIONS.longest]))),
     )
-    offsets = np.array([rng.uniform(-1, 1) * 5e-5, 0, 0])
+    offsets = np.array([rng.uniform(-1, 1) * 5e-5, 0, 0])  # in f0 (Hz), f1 and f2
     signals = [
         z[s.stream.harmonic - 1] @ s.samples.basis * window.at(s.taus) / s.phase_factor(offsets)
         for s in series
@@ -145,5 +147,9 @@ def _vela_forecast() -> Iterator[dict[str, Any]]:
 
 
 def rows(settings: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """Run both parts of the study."""
+    """Run the study, and return the rows of its two parts.
+
+    Rows whose `kind` is "gain" hold the detection efficiency (`probability`) of each search
+    (`scan`). Those whose `kind` is "vela" hold the forecast for each wobble angle, in radians.
+    """
     return [*_efficiencies(settings), *_vela_forecast()]

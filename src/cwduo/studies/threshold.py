@@ -29,7 +29,8 @@ COLUMNS = (
     "kind", "model", "fit", "criterion", "noise_ratio", "cos_iota", "theta", "snr", "value",
     "error", "draws",
 )  # fmt: skip
-# The two forms of the criterion, and whether each uses the median and the 68 % interval.
+# The two forms of `simulation.summary.CRITERION`, and whether each uses the median and the 68 %
+# interval in place of the mean and the standard deviation.
 _CRITERIA = {"moments": False, "quantiles": True}
 
 
@@ -161,7 +162,12 @@ def _population_fractions(
 
 
 def rows(name: str, experiment: Experiment, settings: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """Run the study for the model called `name`."""
+    """Run the study for the model called `name`.
+
+    The column `kind` says what `value` is: the lowest sufficient SNR at a grid point ("threshold"),
+    the fraction of sources for which an SNR is sufficient ("enough"), or the fraction of local fits
+    that miss the global minimum ("missed").
+    """
     parts = (
         part(MODELS[name], experiment, settings) for part in (_threshold_map, _population_fractions)
     )

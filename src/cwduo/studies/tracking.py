@@ -27,13 +27,15 @@ from cwduo.searches.track.simulated_signals import (
 )
 from cwduo.simulation.draws import generator
 
+#: The false-alarm probability of each whole search.
 FALSE_ALARM = 0.01
 # Noise-only simulations, which set the thresholds, for each simulated signal.
 _NOISE_DRAWS_PER_TRIAL = 5
-# A pulsar like the Crab over half a year, but with only small glitches. Frequencies are in Hz.
+# A pulsar like the Crab over half a year, but with only small glitches. Its spin frequency is
+# in Hz.
 _SPIN_FREQUENCY = 29.6
 # The half-widths in f0 (Hz) and f1 (Hz/s), the timing noise (rms change of f1 in 30 days), the size
-# of f2 (Hz/s²), and the rate of glitches with their steps in f0 and f1.
+# of f2 (Hz/s²), and the rate of glitches (per second) with their steps in f0 and f1.
 _BAND = SpinBand(
     centre=Polynomial([0.0]),
     df0=3e-5,
@@ -60,13 +62,13 @@ def _viterbi_score(two_f: Array) -> float:
 
 
 def _random_phase_evolution(
-    plan: SearchGrid, rng: np.random.Generator
+    grid: SearchGrid, rng: np.random.Generator
 ) -> tuple[FloatArray, FloatArray]:
     """Draw a phase evolution anywhere in the band, and return its times and cycles."""
-    rotation = draw_phase_evolution(plan, _SPIN_FREQUENCY, rng)
-    elapsed = rotation.times - rotation.times.mean()
+    evolution = draw_phase_evolution(grid, _SPIN_FREQUENCY, rng)
+    elapsed = evolution.times - evolution.times.mean()
     df0, df1 = _INJECTION_RANGE * rng.uniform(-1, 1, 2) * [_BAND.df0, _BAND.df1]
-    return rotation.times, rotation.cycles + df0 * elapsed + df1 * elapsed**2 / 2
+    return evolution.times, evolution.cycles + df0 * elapsed + df1 * elapsed**2 / 2
 
 
 class _Trackers:
@@ -74,44 +76,58 @@ class _Trackers:
 
     def __init__(self, harmonics: Sequence[int]) -> None:
         self._harmonics = harmonics
-        self._plan = build_grid(_BAND, TrackOptions(), "the study")
+        self._hmm_grid = build_grid(_BAND, TrackOptions(), "the study")
         # Viterbi's segments must be so short that the largest f1 moves the frequency by one bin.
-        short = TrackOptions(segment_length=math.sqrt(F0_STEP / _BAND.df1))
-        self._short = build_grid(_BAND, short, "the study")
-        self._chain = HiddenMarkovModel(self._plan, _SPIN_FREQUENCY)
+        viterbi_options = TrackOptions(segment_length=math.sqrt(F0_STEP / _BAND.df1))
+        self._viterbi_grid = build_grid(_BAND, viterbi_options, "the study")
+        self._hmm = HiddenMarkovModel(self._hmm_grid, _SPIN_FREQUENCY)
+
+    def _injections(
+        self, grid: SearchGrid, evolution: PhaseEvolution, rng: np.random.Generator
+    ) -> list[MapInjection]:
+        """Inject a signal into new Gaussian noise at each harmonic, in data without gaps."""
+        # Every segment has the same fraction of the SNR², which accumulates linearly in time.
+        cumulative_weight = np.tile([0.0, 1.0], (grid.n_segments, 1))
+        snr_fractions = np.full(grid.n_segments, 1 / grid.n_segments)
+        return [
+            MapInjection(grid, evolution, harmonic, cumulative_weight, snr_fractions, rng)
+            for harmonic in self._harmonics
+        ]
 
     def statistics(self, snrs: Sequence[float], rng: np.random.Generator) -> FloatArray:
-        """Return one draw's ln Bayes factor and Viterbi score, with shape (len(snrs), 2)."""
-        path = _random_phase_evolution(self._plan, rng)
-        signals = []
-        for plan, shape in (
-            (self._plan, self._plan.shape),
-            (self._short, (1, self._short.shape[1])),
-        ):
-            count = plan.mid_times.size
-            uniform = np.tile([0.0, 1.0], (count, 1)), np.full(count, 1 / count)
-            signals.append(
-                [
-                    MapInjection(plan, PhaseEvolution(*path, shape), k, *uniform, rng)
-                    for k in self._harmonics
-                ]
-            )
-        count = self._plan.mid_times.size
-        snr_fractions = [np.full(count, 1 / count)] * len(self._harmonics)
-        hypothesis_grid = signal_hypotheses(self._plan, len(self._harmonics))
+        """Simulate one signal, and return both detection statistics at each total coherent SNR.
+
+        The shape is (len(snrs), 2), for the HMM's ln Bayes factor and the Viterbi score. The two
+        searches see the same phase evolution in independent noise, and each reuses its noise at
+        every SNR.
+        """
+        grid = self._hmm_grid
+        times, cycles = _random_phase_evolution(grid, rng)
+        hmm_injections = self._injections(grid, PhaseEvolution(times, cycles, grid.shape), rng)
+        # The Viterbi search has no f1 axis, so its map has the one row f1 = 0.
+        viterbi_evolution = PhaseEvolution(times, cycles, (1, self._viterbi_grid.shape[1]))
+        viterbi_injections = self._injections(self._viterbi_grid, viterbi_evolution, rng)
+
+        n_harmonics = len(self._harmonics)
+        snr_fractions = [np.full(grid.n_segments, 1 / grid.n_segments)] * n_harmonics
+        hypotheses = signal_hypotheses(grid, n_harmonics)
         values = []
         for snr in snrs:
-            long, short = (
-                [injection.two_f(snr / math.sqrt(len(group))) for injection in group]
-                for group in signals
+            hmm_maps, viterbi_maps = (
+                [injection.two_f(snr / math.sqrt(n_harmonics)) for injection in injections]
+                for injections in (hmm_injections, viterbi_injections)
             )
-            odds = local_ln_bayes(self._plan, self._chain, long, snr_fractions, hypothesis_grid)
-            values.append([odds, _viterbi_score(np.sum(short, axis=0)[:, 0])])
+            ln_bayes = local_ln_bayes(grid, self._hmm, hmm_maps, snr_fractions, hypotheses)
+            values.append([ln_bayes, _viterbi_score(np.sum(viterbi_maps, axis=0)[:, 0])])
         return np.array(values)
 
 
 def rows(settings: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """Measure the detection efficiency of the three searches, with one and with two harmonics."""
+    """Measure the detection efficiency of the three searches, with one and with two harmonics.
+
+    In the table, `statistic` is "paths" for the HMM search, "viterbi" or "locked". `harmonics` is
+    the number of harmonics that emit, and `probability` is the detection efficiency.
+    """
     snrs, count = settings["snrs"], settings["trials"]
     table = []
     for harmonics in ((2,), (1, 2)):

@@ -1,8 +1,8 @@
 """Figures of the SNR from which parameter estimates are unbiased and reach the Fisher errors.
 
-θ is the star's wobble angle, and N = ASD(f)/ASD(2f) at
-the spin frequency f. The "paper" and "local" fits are local searches from Bejger and Królak's
-closed-form estimates, with and without choosing the branch that the data favour.
+θ is the star's wobble angle, and N = ASD(f)/ASD(2f) at the spin frequency f. The "paper" and
+"local" fits are local searches from Bejger and Królak's closed-form estimates, with and without
+choosing the branch that the data favour.
 """
 
 from typing import Any
