@@ -107,6 +107,13 @@ class TransientBank:
     subband_half_width: float
     window_sets: list[WindowSet]
 
+    @property
+    def span(self) -> tuple[float, float]:
+        """The τ at which the earliest window starts, and that at which the latest one ends."""
+        first = min(int(windows.starts[0]) for windows in self.window_sets)
+        stop = max(int(w.starts[-1] + np.count_nonzero(w.profile)) for w in self.window_sets)
+        return self.first + self.width * first, self.first + self.width * stop
+
     def columns(self, windows: WindowSet, centre: float) -> IntArray:
         """Return the frequency steps, counted from a sub-band's centre, that a window set needs."""
         max_index = math.ceil(self.subband_half_width / windows.step - 0.5)

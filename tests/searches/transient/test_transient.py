@@ -28,6 +28,7 @@ from cwduo.cli.main import main
 from cwduo.model.window import Window
 from cwduo.pulsars.read import read_timing
 from cwduo.pulsars.units import gps_of_mjd
+from cwduo.scan.transient_data import WindowedData
 from cwduo.scan.transient_scan import TransientScanner
 from cwduo.searches.transient.findings import quoted_limits
 from cwduo.searches.transient.glitches import Epoch
@@ -278,6 +279,29 @@ def test_limits_are_quoted_at_round_durations_that_are_not_whole_time_bins():
     result = search(noise(0, 5), window="rect", shortest=0.03 * DAY, longest=2 * DAY, df0=0)
     durations = [limit.duration for limit in quoted_limits(result.findings)]
     assert durations == pytest.approx([3600, DAY, 2 * DAY], abs=324 / 2)
+
+
+def test_data_that_begin_just_after_the_last_window_are_refused():
+    # The only window starts at the epoch and ends 20 days later, though the range allows 21.
+    streams = noise(0, 2, start=EPOCH + 20.3 * DAY)
+    with pytest.raises(cwduo.InputError, match="no data in any window"):
+        search(streams, window="rect", shortest=20 * DAY, longest=20 * DAY)
+
+
+def test_a_very_small_two_f_is_not_significant():
+    options = {"window": "rect", "start_range": 0, "shortest": DAY, "longest": DAY, "df0": 0}
+    streams = noise(0, 5)
+    plan = plan_epoch(
+        PULSAR, read_timing(PULSAR)[0], streams, Epoch(EPOCH, 0, ""), TransientOptions(**options)
+    )
+    fitted = WindowedData(plan.streams, Window("rect", 0, DAY), np.zeros(3)).signals()
+    emptied = [
+        replace(w.stream, data=w.stream.data - signal)
+        for w, signal in zip(plan.streams, fitted, strict=True)
+    ]
+    best = search(emptied, **options).best
+    assert best.two_f_on_grid < 0.1
+    assert best.p_value == pytest.approx(stats.chi2(4).sf(best.two_f_on_grid))
 
 
 def test_limits_say_which_starts_lie_in_gaps():

@@ -80,6 +80,14 @@ def _p_value_and_trials(peak: Peak, scans: Sequence[EpochScan]) -> tuple[float, 
     ln_trials = ln_expected - float(detection.ln_chi2_tail(peak.grid_two_f, dof))
     trials = max(math.exp(min(ln_trials, _MAX_EXPONENT)), 1)
     p_value = -math.expm1(-math.exp(min(ln_expected, _MAX_EXPONENT)))
+    # The expected number of peaks is a high-threshold approximation, which wrongly tends to zero
+    # with 2F. The p-value of the whole bank is at least that of any one of its templates.
+    max_dof = max(
+        int(scan.scanner.degrees_of_freedom(set_index).sum(axis=0).max())
+        for scan in scans
+        for set_index in range(len(scan.maxima))
+    )
+    p_value = max(p_value, math.exp(detection.ln_chi2_tail(peak.grid_two_f, max(max_dof, 2))))
     if any(map(checks.has_raised_noise, peak.streams)) and not peak.sums.agree():
         p_value = max(p_value, sidak_p_value(checks.significance(peak.streams).p_value, trials))
     return max(p_value, detection.MIN_P_VALUE), trials

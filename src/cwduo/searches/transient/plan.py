@@ -165,6 +165,13 @@ def _crop_streams(streams: Sequence[Stream], first: float, last: float) -> list[
     return cropped
 
 
+def _no_data(pulsar: Ephemeris, epoch: Epoch) -> EmptyError:
+    return EmptyError(
+        f"{pulsar.source}: there are no data in any window around GPS {epoch.gps:.0f} "
+        f"(MJD {mjd_of_gps(epoch.gps):.1f}); give other data, or another --epoch or --glitch"
+    )
+
+
 def _too_large(pulsar: Ephemeris, size: str) -> InputError:
     return InputError(
         f"{pulsar.source}: the parameter space needs {size}. Narrow --df0, --df1 or --start-range, "
@@ -189,10 +196,7 @@ def plan_epoch(
         streams, epoch.gps - start_range, epoch.gps + start_range + longest_window
     )
     if not streams:
-        raise EmptyError(
-            f"{pulsar.source}: there are no data in any window around GPS {epoch.gps:.0f} "
-            f"(MJD {mjd_of_gps(epoch.gps):.1f}); give other data, or another --epoch or --glitch"
-        )
+        raise _no_data(pulsar, epoch)
     # The time of each sample at the pulsar, in s from the epoch.
     epoch_delay = offsets_and_rates(timing, streams[0].detector, np.array([epoch.gps]))[0]
     taus = [
@@ -221,6 +225,9 @@ def plan_epoch(
     if bank.n_templates > TEMPLATES:
         size = f"{bank.n_templates:.2g} templates, and the limit is {TEMPLATES:.0g}"
         raise _too_large(pulsar, size)
+    # The start times are discrete, so the windows cover less time than the ranges allow.
+    if not any(np.ptp(np.searchsorted(times, bank.span)) for times in taus):
+        raise _no_data(pulsar, epoch)
     weighted = [
         weight_stream(pulsar, *pair, max_offset) for pair in zip(streams, taus, strict=True)
     ]
