@@ -167,13 +167,13 @@ def local_level(offsets: OffSourceSums, on_source_two_f: float) -> NoiseLevel:
     significantly. If none does, the ratio is exactly 1, and p-values stay exact.
     """
     two_f, surviving = offsets.two_f()
-    half_width = offsets.n_offsets
-    level = NoiseLevel(1.0, np.inf, half_width)
-    distance = np.abs(np.arange(-half_width, half_width + 1))
-    while half_width >= MIN_OFFSETS:
-        inside = distance <= half_width
+    n_offsets = offsets.n_offsets
+    level = NoiseLevel(1.0, np.inf, n_offsets)
+    distance = np.abs(np.arange(-n_offsets, n_offsets + 1))
+    while n_offsets >= MIN_OFFSETS:
+        inside = distance <= n_offsets
         # Gaps and the antenna patterns correlate the offsets, so fewer of them are independent.
-        correlated_offsets = (1 - surviving) @ np.maximum(1 - distance / (2 * half_width + 1), 0)
+        correlated_offsets = (1 - surviving) @ np.maximum(1 - distance / (2 * n_offsets + 1), 0)
         expected = 4 * surviving[inside].sum()
         total = two_f[inside].sum()
         excess = max(total - expected * level.ratio, 0)
@@ -183,8 +183,8 @@ def local_level(offsets: OffSourceSums, on_source_two_f: float) -> NoiseLevel:
         sigmas = _gaussian_sigmas(ratio / level.ratio, dof)
         threshold = _EXCESS_SIGMAS if level.ratio <= 1 else _REFINEMENT_SIGMAS
         if sigmas > threshold or (sigmas < -_EXCESS_SIGMAS and dof > _MIN_DOF_TO_LOWER):
-            level = NoiseLevel(float(ratio), float(dof), half_width)
-        half_width //= 2
+            level = NoiseLevel(float(ratio), float(dof), n_offsets)
+        n_offsets //= 2
     return level
 
 
@@ -210,10 +210,14 @@ def sidereal_level(
 
 
 def band_noise_ratio(samples: WeightedSamples, spacing: float, half_width: float) -> float:
-    """Return the noise power within ±`half_width` Hz, relative to the time-domain variance.
+    """Return the noise power around zero frequency, relative to the time-domain variance.
 
-    A line at any frequency inflates that variance, but hardly moves the median 2F that is used
-    here. The result is exactly 1 unless it differs significantly. `spacing` is in seconds.
+    The power is measured within ±`half_width` Hz. A band that has fewer than `_BAND_OFFSETS`
+    frequency bins (of 1/span) on each side is widened to that many, and no band extends beyond
+    `MAX_CYCLES_PER_SAMPLE`/`spacing` Hz, where `spacing` is the sampling interval in seconds.
+
+    A line at any frequency inflates the time-domain variance, but hardly moves the median 2F that
+    is used here. The result is exactly 1 unless it differs significantly.
     """
     span = float(np.ptp(samples.times)) + spacing
     step = max(half_width / _BAND_OFFSETS, 1 / span)

@@ -89,9 +89,12 @@ def fit(model: ModelLike, projection: Projection, *, method: str = "global") -> 
             "cwduo.project(par, data) makes from heterodyned data"
         )
     if not can_measure(model, projection):
-        raise InputError(f"the {model.name} model needs data for harmonics {model.harmonics}")
+        raise InputError(
+            f"the {model.name} model needs data for harmonics {model.harmonics}; add the missing "
+            "harmonic, or choose another model"
+        )
     if not (np.isfinite(projection.z).all() and np.isfinite(projection.weight).all()):
-        raise InputError("the projection holds values that are not finite")
+        raise InputError("the Projection's z or weight is not finite; check for NaN or infinity")
     if method not in ("global", "paper", "local"):
         raise InputError(f"unknown fit method {method!r}; choose paper, local or global")
     if not isinstance(model, AnalyticModel):

@@ -45,9 +45,9 @@ from cwduo.model import Model
 
 # Integration points for each draw of the jumps. Fewer would miss a loud signal's peak.
 _POINTS_PER_DRAW = 512
-# The proposal for a jump is its likelihood raised to at most this power, mixed with this fraction
-# of a uniform density. The scatter of the importance weights multiplies from jump to jump, so both
-# numbers keep the proposal close to the posterior.
+# The proposal for a jump is its likelihood raised to at most this power, mixed with a uniform
+# density whose weight is this fraction over the number of segments. The scatter of the importance
+# weights multiplies from jump to jump, so both numbers keep the proposal close to the posterior.
 _MAX_TEMPERING = 0.92
 _UNIFORM_FRACTION = 0.01
 # Passes of coordinate ascent over the segments when 2F is maximised over the jumps.

@@ -198,7 +198,7 @@ class SignalLikelihood:
                 if stream.harmonic * frequency > limit:
                     raise InputError(
                         f"{stream.source}: these values of {', '.join(self.timing)} move the "
-                        f"signal by {stream.harmonic * frequency:.2g} Hz, but the data hold "
+                        f"signal by {stream.harmonic * frequency:.2g} Hz, but the data allow "
                         f"offsets only up to {limit:.2g} Hz; narrow their priors around "
                         f"{self.timing}"
                     )

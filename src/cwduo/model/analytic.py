@@ -110,8 +110,9 @@ class AnalyticModel(Model, ABC):
         """Bring ψ into a range of π/2, for models whose mirror image adds π/2 to it."""
         psi = self.column(parameters, "psi")
         folded = self._wrap(psi, "psi", np.pi / 2, centre)
-        half_turns = np.rint((folded - psi) / (np.pi / 2)) / 2
-        odd = half_turns > np.floor(half_turns)
+        # A shift by an odd multiple of π/2 gives the mirror image.
+        shift_over_pi = np.rint((folded - psi) / (np.pi / 2)) / 2
+        odd = shift_over_pi > np.floor(shift_over_pi)
         result = np.where(odd[..., None], self._mirror(parameters), parameters)
         result[..., self.parameters.index("psi")] = folded
         return result

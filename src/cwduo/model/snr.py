@@ -4,7 +4,9 @@ z holds a signal's complex amplitudes in the two antenna patterns, z_l = Z_l·u_
 an amplitude Z_l and a polarisation vector u_l. Γ (`weight`) is the 2 × 2 precision matrix of their
 estimate, and ρ_l is the SNR of harmonic l.
 
-The averages hold for any detector with perpendicular arms.
+The averages are valid for any detector with perpendicular arms. They are taken over the sky, an
+isotropic spin axis (inclination ι and polarisation angle ψ), and the angles θ and λ that give the
+direction of the spin axis in the star, with θ uniform on [0, π].
 """
 
 import numpy as np
@@ -57,7 +59,9 @@ def mean_snr_squared(h0: ArrayLike, h1: ArrayLike) -> FloatArray:
     Parameters
     ----------
     h0, h1
-        The two amplitudes, in strain.
+        The strain amplitudes 4GΩ²(I3 − I1)/(c⁴r) and 4GΩ²(I2 − I1)/(c⁴r), for a star with
+        principal moments of inertia I1, I2 and I3 and angular spin frequency Ω at a distance r.
+        A biaxial star has h1 = 0.
 
     Returns
     -------

@@ -89,8 +89,8 @@ def basis_functions(
             break
     else:
         raise InputError(
-            f"data.sample_seconds: harmonic 2 swings by {excursion:.2g} Hz, which needs samples at "
-            f"most {1 / (8 * excursion):.3g} s apart; set it to that or less"
+            f"data.sample_seconds: the frequency of harmonic 2 varies by {excursion:.2g} Hz, which "
+            f"needs samples at most {1 / (8 * excursion):.3g} s apart; set it to that or less"
         )
     segments = []
     for name, modulation in zip(detectors, modulations, strict=True):

@@ -260,7 +260,7 @@ def simulate(
     if envelope and not any(envelope.at(stream.times).any() for stream in streams):
         raise InputError(
             f"{pulsar.source}: the window, GPS {envelope.start:.0f} to {envelope.end:.0f}, holds "
-            "none of the data; move it, or their start"
+            "none of the data; change the start of the window or of the data"
         )
     return [
         replace(

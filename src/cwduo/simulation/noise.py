@@ -107,7 +107,10 @@ def noise_by_detector(noise: Noise, detectors: Sequence[str]) -> dict[str, Detec
 def sample_times(start: float, duration: float, spacing: float) -> FloatArray:
     """Return the GPS times of the middles of all whole sampling intervals."""
     if not (spacing > 0 and 1 <= duration / spacing <= STREAM_SAMPLES):
-        raise InputError(f"duration/spacing must give 1 to {STREAM_SAMPLES} samples")
+        raise InputError(
+            f"a duration of {duration:g} s at a spacing of {spacing:g} s must give 1 to "
+            f"{STREAM_SAMPLES} samples; change one of them"
+        )
     return start + spacing * (np.arange(int(duration / spacing)) + 0.5)
 
 
