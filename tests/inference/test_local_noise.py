@@ -24,7 +24,7 @@ def assert_uniform(p_values, levels):
         )
 
 
-# Under 64 samples the noise is taken as stationary, so the short stream has no drift.
+# Under 32 samples the noise is taken as stationary, so the short stream has no drift.
 @pytest.mark.parametrize(("count", "drift", "draws"), [(600, 0.8, 20_000), (24, 0, 10_000)])
 def test_p_values_are_uniform_down_to_1e_3(count, drift, draws, rng):
     times = times_with_gaps(rng, count)
