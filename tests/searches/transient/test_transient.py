@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -30,9 +31,10 @@ from cwduo.pulsars.read import read_timing
 from cwduo.pulsars.units import gps_of_mjd
 from cwduo.scan.transient_data import WindowedData
 from cwduo.scan.transient_scan import TransientScanner
-from cwduo.searches.transient.findings import quoted_limits
+from cwduo.searches.transient.findings import ExcludedTime, quoted_limits
 from cwduo.searches.transient.glitches import Epoch
 from cwduo.searches.transient.options import TransientOptions
+from cwduo.searches.transient.peaks import Peak, _segment_to_exclude
 from cwduo.searches.transient.plan import plan_epoch
 
 EPOCH = START + 2 * DAY
@@ -207,6 +209,21 @@ def test_a_transient_line_is_excluded_and_a_signal_beside_it_is_found(duration):
     if duration < DAY:
         both = with_signal(lined, 14, **window("rect", EPOCH + DAY / 2, 2 * DAY))
         assert search(both, df0=5e-5, window="rect").verdict == "candidate"
+
+
+def test_a_veto_names_the_other_detector_that_is_disturbed():
+    plan = SimpleNamespace(epoch=Epoch(EPOCH, DAY, ""), streams=[])
+    sums = SimpleNamespace(
+        loudest_detector="H1",
+        detectors=["H1"],
+        agree=lambda: False,
+        two_f_per_detector=lambda: np.array([[0, 100.0]]),
+    )
+    fit = SimpleNamespace(window=Window("rect", 0, DAY))
+    peak = Peak(fit, 100.0, sums, [], None)
+    excluded = [ExcludedTime(name, 1, EPOCH, EPOCH + DAY, 200.0, "") for name in ("H1", "L1")]
+    segment = _segment_to_exclude(plan, peak, excluded)
+    assert segment.reason == "only H1 shows it, while L1 is also disturbed"
 
 
 def test_bursts_of_noise_in_both_detectors_are_not_candidates():

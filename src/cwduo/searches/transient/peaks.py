@@ -188,9 +188,9 @@ def _segment_to_exclude(
     detector = peak.sums.loudest_detector
     start = plan.epoch.gps + peak.fit.window.start
     end = plan.epoch.gps + peak.fit.window.end
-    overlapping = [segment for segment in excluded if segment.start < end and start < segment.end]
-    if not reason and not peak.sums.agree() and any(s.detector != detector for s in overlapping):
-        reason = f"only {detector} shows it, while {overlapping[0].detector} is also disturbed"
+    others = [s for s in excluded if s.detector != detector and s.start < end and start < s.end]
+    if not reason and not peak.sums.agree() and others:
+        reason = f"only {detector} shows it, while {others[0].detector} is also disturbed"
     if not reason:
         return None
     two_f = peak.sums.two_f_per_detector()[peak.sums.detectors.index(detector)]
