@@ -4,6 +4,8 @@ The taper is the cumulative integral of a Kaiser window. The filter is a Meyer s
 whose gain at a frequency of x cycles per output sample is
 
     G(x) = cos(π/2 · x²(3 − 2|x|))  for |x| ≤ 1, and 0 beyond.
+
+Its impulse response is truncated at ±FILTER_HALF_WIDTH output samples.
 """
 
 from functools import cache
@@ -47,7 +49,10 @@ def true_intervals(mask: BoolArray) -> IntArray:
 
 
 def taper(segments: FloatArray, times: FloatArray) -> FloatArray:
-    """Return a weight at `times` that is 0 outside `segments` (n, 2) and rises to 1 inside them."""
+    """Return a weight at `times` that is 0 outside `segments` (n, 2) and rises to 1 inside them.
+
+    Both arguments are in seconds, and the segments are sorted.
+    """
     if not len(segments):
         return np.zeros(times.size)
     start, end = segments[np.maximum(np.searchsorted(segments[:, 0], times, "right") - 1, 0)].T
@@ -55,7 +60,10 @@ def taper(segments: FloatArray, times: FloatArray) -> FloatArray:
 
 
 def apply_taper(strain: FloatArray, segments: IntArray, rate: float) -> None:
-    """Multiply strain by the taper in place, touching only the gaps and their edges."""
+    """Multiply strain by the taper in place, touching only the gaps and their edges.
+
+    `segments` (n, 2) are the start and stop indices of the valid samples, and `rate` is in Hz.
+    """
     ramp = smooth_step(np.arange(int(TAPER_SECONDS * rate) + 1) / (TAPER_SECONDS * rate))
     done = 0
     for first, stop in segments:
@@ -81,6 +89,7 @@ def filter_gain(name: str, cycles: FloatArray) -> FloatArray:
 def _filter_table() -> tuple[FloatArray, FloatArray]:
     """Tabulate the Meyer filter's impulse response, tapered to zero over its last two samples."""
     lag = np.linspace(0, FILTER_HALF_WIDTH, FILTER_HALF_WIDTH * _TABLE_STEPS + 1)
+    # The inverse Fourier transform of the gain is integrated by the midpoint rule.
     frequency = (np.arange(48) + 0.5) / 48
     gain = filter_gain("meyer", frequency)
     # The sum of gain·cos(2π·frequency·lag) is faster to evaluate as an odd Chebyshev series.
@@ -95,7 +104,9 @@ def output_filter(lag: FloatArray) -> FloatArray:
 
     The filter is a Meyer scaling function. Like a plain average, it has unit area and is orthogonal
     to its shifts, so the output samples are independent, with variance S/(4Δt) in each of the real
-    and imaginary parts, for a one-sided noise PSD S and a sample spacing Δt. Unlike an average, it
-    passes nothing beyond 1/Δt, so a nearby line cannot alias into the band.
+    and imaginary parts, for a one-sided noise PSD S and a sample spacing Δt.
+
+    Beyond 1/Δt its gain is below 0.002, whereas an average has side lobes of up to 0.22. A line
+    between 1/(2Δt) and 1/Δt from the centre is attenuated by G, but does alias into the output.
     """
     return np.interp(np.abs(lag), *_filter_table())
