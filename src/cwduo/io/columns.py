@@ -45,7 +45,7 @@ _TOTAL_HEADINGS = (
 )
 # Matches the heading of a column of segment durations.
 _DURATION_HEADING = r"dur|length"
-# The number of characters that are parsed together. So few stay in the processor's cache.
+# The number of characters that are parsed together. A block this small stays in the CPU's cache.
 _BLOCK_LENGTH = 2**16
 
 
@@ -306,7 +306,9 @@ def read_segments(path: AnyPath) -> FloatArray:
     # A row number or a duration that is taken for the start gives a segment that lasts decades.
     too_long = (starts > 0) & (starts < _EARLIEST_GPS) & (ends - starts > _EARLIEST_GPS)
     if too_long.any():
-        raise columns.error(int(np.argmax(too_long)), "the columns are not start and end")
+        raise columns.error(
+            int(np.argmax(too_long)), "the columns are not GPS start and end; add a row of headings"
+        )
     return np.stack([starts, ends], axis=-1)
 
 

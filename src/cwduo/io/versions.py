@@ -10,5 +10,6 @@ def check_version(path: AnyPath, version: Any, supported: int) -> None:
     """Refuse a stored file from a later release rather than misread it."""
     if int(version) > supported:
         raise InputError(
-            f"{path}: format version {version} is newer than this cwduo reads ({supported})"
+            f"{path}: format version {version} is newer than this cwduo reads ({supported}); "
+            "upgrade cwduo"
         )

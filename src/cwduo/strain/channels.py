@@ -99,7 +99,8 @@ def select_strain(
     else:
         selected = candidates if _one_channel_per_detector(candidates) else []
     if not selected:
-        cause = f"it has no channel {' or '.join(requested)}" if requested else "name a channel"
+        unclear = "it is unclear which channel is the strain, so name one with --channel"
+        cause = f"it has no channel {' or '.join(requested)}" if requested else unclear
         labels = list(dict.fromkeys(series.label for series in candidates or available))
         raise ChannelError(f"{path}: {cause}; it has {', '.join(labels[:10])}")
     return list(dict.fromkeys(selected))

@@ -64,8 +64,8 @@ _NOWHERE_TO_STORE = (
     "local files or in memory"
 )
 _SELECTION_WITHOUT_STRAIN = (
-    "a time, segments or a channel choose among strain, and none is given; to use part of what is "
-    "stored, give them to `search`"
+    "times, segments and channels select part of the input strain, but no strain is given; to use "
+    "part of the stored data, give the times or segments to `search`"
 )
 
 
@@ -407,7 +407,7 @@ def heterodyne(
         (not scratch > 0, f"the scratch space is {scratch} bytes; it must be above 0"),
         (
             series and channels and not paths,
-            "a channel chooses among the series of a file; leave it out",
+            "`channels` selects among the series of a file, but the strain is in memory; omit it",
         ),
         (out is None and store is None and (runs or not has_strain), _NOWHERE_TO_STORE),
         (

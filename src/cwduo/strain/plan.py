@@ -299,7 +299,7 @@ class Planner:
         self._new_files = {}
         if seconds := sum(self._superseded.values()):
             logging.getLogger("cwduo").warning(
-                f"{self._store.detector}: {seconds:.0f} s are stored from other strain than this. "
-                "The streams now use this strain; the earlier data remain in the store"
+                f"{self._store.detector}: {seconds:.0f} s are already stored from other strain. "
+                "The streams now use the new strain; the earlier data remain in the store"
             )
         return jobs

@@ -28,8 +28,9 @@ class Contents:
     made_with
         The timing model of the heterodyne, if the file stores it as parsed parameters.
     par, writer
-        Otherwise, the stored text of the ephemeris, and the program whose interpretation of that
-        text applies: "lal", "format 1" (cwduo's first file format) or "today" (this release).
+        For a file without `made_with`: the stored text of the ephemeris, and the program whose
+        interpretation of that text applies. This is "lal", "format 1" (cwduo's first file format)
+        or "current" (this release, which is also assumed if the program is unknown).
     filter
         The low-pass filter: "average" (boxcar), "meyer" (cwduo's), or "none" for a simulation.
     stage
@@ -53,7 +54,7 @@ class Contents:
     made_with: MadeWith | None = None
     caveats: tuple[Caveat, ...] = ()
     par: str = ""
-    writer: str = "today"
+    writer: str = "current"
     filter: str = "average"
     stage: str = "fine"
     lacks: tuple[str, ...] = ()

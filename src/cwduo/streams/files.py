@@ -1,9 +1,14 @@
 """Read and write streams (heterodyned data) in any supported format.
 
 A *harmonic* is the multiple of the spin frequency at which the data were heterodyned, which LAL and
-CWInPy call the frequency factor. `made_with` is the timing model of that heterodyne. The model is
-*binding* if the data may be rephased from it to another ephemeris. The model in a text file's
-header is not, and serves only to warn of a mismatch.
+CWInPy call the frequency factor. `made_with` is the timing model of that heterodyne.
+
+To *rephase* data is to multiply them by exp(−iΔφ), where Δφ is the difference in signal phase
+between another ephemeris and `made_with`. This is done only if the model has its flag `binding`
+set. The model in a text file's header does not, and serves only to warn of a mismatch.
+
+The *stage* of a heterodyne is LAL's: "coarse" if only the spin phase at the detector's time was
+removed, and "fine" if the Doppler modulation was removed too.
 """
 
 import gzip
@@ -34,9 +39,11 @@ from cwduo.text import AnyPath
 
 #: The file suffix of each output format.
 SUFFIXES = {"hdf5": ".hdf5", "text": ".txt.gz"}
-# Hz. The spin frequency that is assumed when a file gives none: above that of any known pulsar.
+# The spin frequency, in Hz, that is assumed when a file gives none. It is above that of any known
+# pulsar, so a phase drift is never underestimated.
 _HIGHEST_SPIN_FREQUENCY = 1000.0
-# Cycles. A linear phase drift of this size over the data costs 0.4 % of the SNR.
+# The largest linear phase drift over the data, in cycles, that gives no caveat. It costs 0.4 % of
+# the SNR.
 _NEGLIGIBLE_DRIFT = 0.05
 
 
@@ -77,7 +84,10 @@ def _detector_and_harmonic(
 def _rounded_harmonic_caveats(
     path: AnyPath, contents: Contents, harmonic: float, f0: float | None
 ) -> tuple[Caveat, ...]:
-    """Warn if the data were heterodyned with a rounded factor, such as 1.333333 for 4/3."""
+    """Return a caveat if a rounded frequency factor, such as 1.333333 for 4/3, drifts in phase.
+
+    The drift is the rounding error times the spin frequency `f0` (Hz) times the span of the data.
+    """
     offset = abs((contents.harmonic or harmonic) - harmonic)
     if (
         not offset
@@ -117,7 +127,8 @@ def _heterodyne_model(
     """Determine the timing model with which a file was heterodyned, and any caveats about it.
 
     In order of preference, the model comes from the parsed model in the file, the ephemeris
-    `stored` in the file, or the ephemeris `given` by the user.
+    `stored` in the file, or the ephemeris `given` by the user. The parsed model of a text file
+    comes last instead, unless it is that of a coarse heterodyne, which must be completed.
     """
     _require_consistent_stage(path, contents, stage)
     if contents.made_with and (
@@ -204,8 +215,8 @@ def read_stream(
 def _with_model_to_store(stream: Stream, pulsar: Ephemeris) -> tuple[Stream, Ephemeris]:
     """Return the stream with the timing model to store, and the ephemeris of that model.
 
-    Real data with a known model keep it. Other data, and simulations, are taken to have been
-    heterodyned with `pulsar`.
+    Real data with a `binding` model keep it. Other data, and simulations (whose filter is "none"),
+    are taken to have been heterodyned with `pulsar`.
     """
     current = stream.made_with
     if current is not None and current.binding and current.filter != "none":
@@ -258,7 +269,7 @@ def write_stream(
     spacing
         Seconds between samples. The default is the median step of the times.
     provenance
-        Metadata to store in an HDF5 file, as JSON.
+        Metadata to store in an HDF5 file, as JSON. A key ``"model"`` marks the data as simulated.
 
     Examples
     --------

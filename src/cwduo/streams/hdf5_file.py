@@ -94,7 +94,10 @@ def read(path: AnyPath) -> Contents:
         if not dataset.size:
             raise EmptyError(f"{path}: 0 samples; the stream is empty")
         if dataset.size > STREAM_SAMPLES or dataset.ndim != 1:
-            raise InputError(f"{path}: {dataset.size} samples; it needs 1 to {STREAM_SAMPLES}")
+            raise InputError(
+                f"{path}: {dataset.size} samples with the shape {dataset.shape}; a stream must be "
+                f"one-dimensional, with at most {STREAM_SAMPLES} samples"
+            )
         names = [name for name in ("RelativeSigma", f"{_DATASET}Sigmas") if name in file]
         contents = Contents(
             _sample_times(path, file),

@@ -221,7 +221,7 @@ def _comb(row: Row, comment: str, scaling: WidthScaling) -> Comb:
     if not (0 <= left < 1e4 and 0 <= right < 1e4):
         raise row.error("the frequency must be above 0, and the widths 0 or more; all are in Hz")
     if not (0 <= first <= last <= 1e6 and first.is_integer() and last.is_integer()):
-        raise row.error(f"the harmonics are {first:g} to {last:g}; give whole ones, in order")
+        raise row.error(f"the harmonics are {first:g} to {last:g}; give integers, in order")
     if artefact != _ArtefactType.SCALING_COMB:
         scaling = WidthScaling.FIXED
     if scaling is WidthScaling.FREQUENCY and offset + first * spacing <= 0:

@@ -19,7 +19,7 @@ _CHUNK_SAMPLES = 128
 # The zero-padding factor of the FFT, which refines the frequency of a peak.
 _PADDING = 4
 # The power at which a peak is a line, in units of the mean noise power of the chunk's spectrum.
-# Gaussian noise exceeds it in one chunk in 10⁸.
+# Gaussian noise of a known level exceeds it in about one chunk in 10⁸.
 _POWER_THRESHOLD = 25.0
 # Frequency bins on each side of zero in which no line is fitted. The sidereal sidebands of a signal
 # lie within one bin.
@@ -57,6 +57,7 @@ def fit_strong_lines(times: FloatArray, data: ComplexArray, spacing: float) -> C
     for _ in range(_MAX_LINES):
         power = np.abs(np.fft.fft(residual[active], _PADDING * _CHUNK_SAMPLES)) ** 2
         peak = power.argmax(axis=1)
+        # The median of an exponential distribution is ln 2 times its mean.
         noise_power = median(power[:, ::_PADDING]) / np.log(2)
         is_off_signal = np.abs(frequencies[peak]) * present[active].sum(axis=1) > _PROTECTED_BINS
         has_line = is_off_signal & (power.max(axis=1) > _POWER_THRESHOLD * noise_power)

@@ -2,7 +2,7 @@
 
 A *stream* is the heterodyned time series of one detector at one *harmonic*, a multiple of the spin
 frequency. `made_with` is the timing model of the heterodyne. The model is `binding` if the data may
-be *rephased* from it, that is, multiplied by its phase difference from another ephemeris.
+be *rephased* from it: multiplied by exp(−iΔφ), for the phase difference Δφ of another ephemeris.
 """
 
 import math
@@ -254,7 +254,7 @@ class Inputs:
         if not all(stream.made_with and stream.made_with.binding for stream in self.streams):
             raise InputError(
                 f"{self.streams[0].source}: to choose among several ephemerides, the streams must "
-                "say which made them; give --made-with"
+                "record the one that they were heterodyned with; give it with --made-with"
             )
         times = probe_times_among(np.concatenate([stream.times for stream in self.streams]))
         return replace(self, pulsar=best_ephemeris(ephemerides, times))

@@ -53,7 +53,7 @@ def _guess_stage(
     stage = "coarse" if spacing < _MAX_COARSE_SPACING else "fine"
     message = (
         f"{path}: it does not say whether it was barycentred. From its spacing of {spacing:g} s it "
-        f"is taken as {stage}; if that is wrong, a signal is lost. Say which with --stage"
+        f"is taken as {stage}; if that is wrong, a signal is lost. Give --stage coarse or fine"
     )
     return stage, (Caveat(CaveatCode.AMBIGUOUS_STAGE, message),)
 

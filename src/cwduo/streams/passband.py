@@ -1,9 +1,10 @@
 """The gain of a stream's low-pass filter for a signal at an offset from the stream's frequency.
 
 A stream (heterodyned data) has passed a filter of amplitude gain G, and its samples are Δt apart.
-To *rephase* a stream is to multiply it by the phase difference between two timing models. That
-moves its zero frequency by Δf(t) from the centre of the filter's passband, and divides the samples
-by G(Δf·Δt). A signal at δf from the stream's zero frequency thus has its amplitude multiplied by
+To *rephase* a stream is to multiply it by exp(−iΔφ), where Δφ is the phase difference between two
+timing models. That moves its zero frequency by Δf(t) from the centre of the filter's passband, so
+the samples are also divided by G(Δf·Δt). A signal at δf from the stream's zero frequency thus has
+its amplitude multiplied by
 
     g(t) = G((Δf + δf)·Δt) / G(Δf·Δt).
 

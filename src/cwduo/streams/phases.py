@@ -1,9 +1,9 @@
 """Bring all streams to a common timing model, so that they can be combined coherently.
 
 A *stream* is a heterodyned time series, and its `made_with` is the timing model of the heterodyne.
-To *rephase* it is to multiply it by the phase difference between that model and another. This is
-done only if the model is `binding`. The model in a text file's header is not binding, and serves
-only to warn of a mismatch.
+To *rephase* it is to multiply it by exp(−iΔφ), where Δφ is the phase difference between another
+model and that one. This is done only if the model is `binding`. The model in a text file's header
+is not binding, and serves only to warn of a mismatch.
 """
 
 from collections.abc import Sequence

@@ -41,7 +41,7 @@ def require_safe_outputs(outputs: Iterable[AnyPath | None], inputs: Iterable[Any
             raise InputError(f"{path}: it is named for two outputs")
         seen.add(path.resolve())
         if any(parent.is_file() for parent in path.parents):
-            raise InputError(f"{path}: a file is in the way of its folder")
+            raise InputError(f"{path}: one of its parent folders is a file; choose another name")
         if path.is_dir():
             raise InputError(f"{path}: it is a folder; name a file")
         if not path.is_file():

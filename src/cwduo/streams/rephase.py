@@ -51,7 +51,7 @@ def phase_correction(
         raise InputError(
             f"{stream.source}: the phase of {new.source} differs from the one that it was made "
             f"with by up to {shift / spacing:.3g} Hz, or {shift:.2g} cycles per sample; "
-            f"at {spacing:g} s a stream holds offsets up to "
+            f"samples {spacing:g} s apart can be rephased by at most "
             f"{MAX_CYCLES_PER_SAMPLE / spacing:.3g} Hz. "
             "Heterodyne the strain again"
         )
@@ -68,7 +68,8 @@ def rephasing_caveats(
 ) -> list[Caveat]:
     """Return a caveat that reports the output of `phase_correction`, unless it is negligible.
 
-    `subject` starts the sentence, as in "FILE: it was rephased to".
+    `subject` starts the sentence, as in "FILE: it was rephased to". `cycles` and
+    `frequency_offset` (Hz) are the largest differences in phase and in frequency.
     """
     message = (
         f"{subject} the phase of {new.source}, which moved it by up to {cycles:.3g} cycles and "
@@ -82,10 +83,10 @@ def rephasing_caveats(
 def downsample(stream: Stream, spacing: float) -> Stream:
     """Low-pass filter a time-ordered stream, and resample it every `spacing` seconds.
 
-    Samples are weighted by their inverse variance. The filter is that of the
-    heterodyne (a Meyer scaling function), or a plain average if the data have frequent gaps. The
-    result's `passband` remains that of the heterodyne: a signal is first brought to zero frequency,
-    where this second filter does not attenuate it.
+    Samples are weighted by their inverse variance. The filter is that of the heterodyne (a Meyer
+    scaling function), or a plain average if the data have frequent gaps. The result's `passband`
+    remains that of the heterodyne: a signal is first brought to zero frequency, where this second
+    filter does not attenuate it.
     """
     step = stream.spacing
     weight = stream.sigma**-2.0

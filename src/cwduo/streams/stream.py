@@ -36,8 +36,9 @@ class MadeWith:
     left_out
         The terms of the ephemeris that the model omits.
     binding
-        Whether the stream may be rephased from this model to another ephemeris. The model in a text
-        file's header is only informative, so such a stream is used unchanged.
+        Whether the stream may be rephased (corrected for the phase difference) from this model to
+        another ephemeris. The model in a text file's header is only informative, so such a stream
+        is used unchanged.
     """
 
     timing: Timing
@@ -205,7 +206,7 @@ def join(streams: Sequence[Stream]) -> Stream:
         if np.count_nonzero(close & (np.diff(origin) != 0)) > 2 * len(streams):
             raise InputError(
                 f"{source}: the files overlap from GPS {times[np.argmax(close)]:.0f} with "
-                "different time stamps, so the same data would count twice"
+                "different time stamps, so the same data would count twice; give only one of them"
             )
     starts = np.flatnonzero(np.concatenate([[True], steps > 0]))
     repeats = np.diff(starts, append=times.size)
@@ -213,7 +214,8 @@ def join(streams: Sequence[Stream]) -> Stream:
     counts["conflicting"] = int(np.count_nonzero(differing & (steps == 0)))
     if counts["conflicting"] > starts.size / 2:
         raise InputError(
-            f"{source}: most times appear twice with other values; are these two streams?"
+            f"{source}: most times appear twice with different values; are these two streams? "
+            "Check the detector and harmonic of each file"
         )
     counts["repeated"] = times.size - starts.size - counts["conflicting"]
     for stream in streams:

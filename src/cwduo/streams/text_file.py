@@ -53,7 +53,7 @@ def _read_binary(path: AnyPath) -> tuple[FloatArray, str] | None:
     if first is None or b"\0" not in raw[first.end() : first.end() + 4096]:
         return None
     bodies = _LAL_HEADER.split(raw)
-    if any(len(body) % 24 for body in bodies):
+    if any(len(body) % 24 for body in bodies):  # a row is three float64 values
         raise InputError(f"{path}: its binary rows are cut short; the file is truncated")
     header = b"".join(_LAL_HEADER.findall(raw)).replace(b"\0", b" ").decode(errors="replace")
     return np.frombuffer(b"".join(bodies), "<f8").reshape(-1, 3), header
@@ -87,7 +87,7 @@ def read(path: AnyPath) -> Contents:
         made_with=made_with and replace(made_with, binding=False),
         caveats=tuple(caveat for history in histories for caveat in history.caveats),
         passband=Passband.joined(passbands) if passbands else None,
-        writer="format 1" if version == "1" else "lal" if written_by_lal else "today",
+        writer="format 1" if version == "1" else "lal" if written_by_lal else "current",
         filter=made_with.filter if made_with else "meyer" if version else "average",
         stage="coarse" if stage == "0" else "fine",
     )

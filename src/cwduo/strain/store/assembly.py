@@ -25,6 +25,7 @@ from cwduo.harmonics import harmonic_label
 from cwduo.pulsars.phase import spin_at
 from cwduo.sky.calibration import calibration_caveats, decimation_gain, max_frequency_at_4khz
 from cwduo.strain.bands.accumulate import samples_from_sums
+from cwduo.strain.bands.block import MARGIN_HZ
 from cwduo.strain.store.records import MAX_LISTED_SOURCES, PartialSums, Target
 from cwduo.strain.store.selection import SelectedUnit, Selection
 from cwduo.streams.passband import Passband
@@ -103,7 +104,7 @@ def _rephase(
     factor, passband, cycles, offset_hz = phase_correction(new, old.timing, stored, limit=0.5)
     _scale_signal(sums, factor)
     return passband, rephasing_caveats(
-        f"{stored.label}: stored data were brought to", new, factor, cycles, offset_hz
+        f"{stored.label}: stored data were rephased to", new, factor, cycles, offset_hz
     )
 
 
@@ -131,9 +132,10 @@ def _out_of_band_reason(
     if not rates:
         return None
     if frequency < rates[0] / 4:
-        return f"{frequency:.2f} Hz is too close to zero"
+        return f"{frequency:.2f} Hz is too close to zero; it must be above {MARGIN_HZ} Hz"
     return (
-        f"{frequency:.1f} Hz is not below the Nyquist frequency, {rates[0] / 2:g} Hz, by a margin"
+        f"{frequency:.1f} Hz is not below the Nyquist frequency, {rates[0] / 2:g} Hz, by "
+        f"{MARGIN_HZ} Hz or more; use strain with a higher sample rate"
     )
 
 

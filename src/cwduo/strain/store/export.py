@@ -70,8 +70,8 @@ def _unrecoverable_message(export: _Export, name: str, spacing: float) -> str:
     return (
         f"{name}: {export.target.pulsar.source} differs by up to {export.selection.offset_hz:.3g} "
         f"Hz from the ephemeris of {spans.length(export.selection.unrecoverable):.0f} s of stored "
-        f"data, which hold only {MAX_CYCLES_PER_SAMPLE / spacing:.3g} Hz. {effect}, and stays "
-        "stored; give that strain again"
+        f"data, which can be rephased by at most {MAX_CYCLES_PER_SAMPLE / spacing:.3g} Hz. "
+        f"{effect}, and stays stored; give that strain again"
     )
 
 

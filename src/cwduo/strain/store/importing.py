@@ -231,8 +231,9 @@ def _format_1_units(
                     rows[stream.band[0]] = row, stream.model
         if not rows and streams:
             logging.getLogger("cwduo").warning(
-                f"{paths[0].parent}: the files of catalogue {catalogue_hash} match none of these "
-                "pulsars, and stay as they are; give that catalogue alone to import them"
+                f"{paths[0].parent}: the files *-{catalogue_hash}-*.sums match none of these "
+                "pulsars, and stay as they are; to import them, give exactly the pulsars that they "
+                "were made for"
             )
         for sums in map(_Format1Sums.read, paths if rows else ()):
             indices = sums.first + np.flatnonzero(sums.coverage.max(axis=(0, 1)) >= MIN_COVERAGE)

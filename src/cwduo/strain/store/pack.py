@@ -35,12 +35,13 @@ from cwduo.streams.windows import MIN_COVERAGE
 
 FORMAT_VERSION = 3
 _MAGIC = b"cwduo-pk"
-# The magic bytes, the format version, the lengths of the body and the header, and the header's CRC.
+# A record's prefix: the magic bytes, the format version, the lengths of the body and the header,
+# and the header's CRC.
 _PREFIX = struct.Struct("<8sIQII")
-# One row per band. A band is stored as its sums, followed by the indices of its samples minus
-# `first` if they have gaps. `width` is the size of a float in bytes, `gated` is the gated time in
-# seconds, and `outside` is true if the frequency came too close to zero or to the Nyquist
-# frequency.
+# A unit's index has one row per band. A band is stored as its sums, followed by the indices of its
+# samples minus `first` if they have gaps. `width` is the size of a float in bytes, `gated` is the
+# gated time in seconds, and `outside` is true if the frequency came too close to zero or to the
+# Nyquist frequency.
 _INDEX_DTYPE = np.dtype(
     [
         ("offset", "<u8"),

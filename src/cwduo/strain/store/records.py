@@ -46,7 +46,7 @@ class Settings:
     def __post_init__(self) -> None:
         # Beyond 600 s the antenna pattern would change within one sample.
         if not 1 / 64 <= self.spacing <= 600:
-            raise InputError(f"the output spacing is {self.spacing} s; it must be 1/64 to 600")
+            raise InputError(f"the output spacing is {self.spacing} s; it must be 1/64 to 600 s")
         object.__setattr__(self, "spacing", float(self.spacing))
         for name, implied in (("require", {"DATA"}), ("veto", set())):
             flags = {flag.strip().upper() for flag in getattr(self, name)} - implied

@@ -2,7 +2,7 @@
 
 The *store* is the on-disk cache of heterodyned data. It consists of *units*, each the output of one
 pass over some strain for a *catalogue*: a list of *bands* (harmonics of pulsars) with their timing
-models. To *rephase* data is to multiply them by the phase difference of two timing models.
+models. To *rephase* data is to correct them for the phase difference of two timing models.
 
 A store can hold the same time more than once: from different strain files, or heterodyned with
 different ephemerides. The selection uses each second once, and excludes units whose frequency is
