@@ -55,6 +55,8 @@ SYMBOLS = {
 }  # fmt: skip
 #: The parameters that are measured in radians.
 ANGLES = ("theta", "psi", "phi0")
+# For each file format that Matplotlib stamps with the date, the metadata that omits it.
+_NO_DATE = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
 
 matplotlib.rcParams.update(
     {
@@ -78,6 +80,7 @@ matplotlib.rcParams.update(
         "ytick.right": True,
         "savefig.dpi": 200,
         "pdf.fonttype": 42,
+        "svg.hashsalt": "cwduo",  # without a salt, the ids in an SVG file are random
     }
 )
 
@@ -125,9 +128,7 @@ def save(figure: Figure, paths: Iterable[AnyPath], *, palette: bool = False) -> 
     """
     for path in paths:
         with replacing(path) as temporary:
-            figure.savefig(
-                temporary, metadata={"CreationDate": None} if temporary.suffix == ".pdf" else None
-            )
+            figure.savefig(temporary, metadata=_NO_DATE.get(temporary.suffix.lower()))
             if palette and temporary.suffix == ".png":
                 with Image.open(temporary) as full:
                     reduced = full.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE)

@@ -13,6 +13,7 @@ from cwduo.paper.comparison import compare_experiments
 from cwduo.paper.figures import bias_and_deviation
 from cwduo.paper.page import claims_page
 from cwduo.paper.verdicts import claim
+from cwduo.plotting import panels, save
 
 
 def summary(divergent_snrs=()):
@@ -86,6 +87,15 @@ def test_plots_ignore_a_missing_backend_and_usetex(backend, tmp_path):
 def test_figures_keep_matplotlibs_axes_after_gwpy_replaces_the_default():
     import gwpy.plot
 
-    from cwduo.plotting import panels
-
     assert not isinstance(panels(1, 1, (2, 2))[1][0, 0], gwpy.plot.Axes)
+
+
+@pytest.mark.parametrize("suffix", [".png", ".pdf", ".PDF", ".svg"])
+def test_equal_figures_give_equal_files_at_any_date(suffix, tmp_path, monkeypatch):
+    paths = [tmp_path / f"{day}{suffix}" for day in (1, 2)]
+    for day, path in enumerate(paths):
+        monkeypatch.setenv("SOURCE_DATE_EPOCH", str(1_700_000_000 + 86400 * day))
+        figure, ((axes,),) = panels(1, 1, (2, 2))
+        axes.plot([0, 1], "o-")
+        save(figure, [path])
+    assert paths[0].read_bytes() == paths[1].read_bytes()
