@@ -42,3 +42,17 @@ def test_the_detectable_snr_gives_90_percent_efficiency_at_1_percent_false_alarm
 def test_a_forecast_needs_a_distance(par):
     with pytest.raises(cwduo.InputError, match="give a distance"):
         cwduo.forecast(par)
+
+
+def test_a_detector_in_two_spellings_is_not_counted_twice(par):
+    network = {"H1": "aLIGO175MpcT1800545", "h1": "aLIGOZeroDetHighPower"}
+    with pytest.raises(cwduo.InputError, match="H1 is given two noise curves"):
+        cwduo.forecast(par, distance=1, network=network)
+    with pytest.raises(cwduo.InputError, match="H1 is given two noise curves"):
+        cwduo.targets(par, run="O3a", network=network)
+
+
+def test_the_observing_time_is_read_as_other_numbers_are(par):
+    assert cwduo.forecast(par, distance=1, days="30") == cwduo.forecast(par, distance=1, days=30)
+    with pytest.raises(cwduo.InputError, match="the observing time is 'a year'"):
+        cwduo.forecast(par, distance=1, days="a year")

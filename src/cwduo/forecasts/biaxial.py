@@ -18,10 +18,12 @@ import numpy as np
 
 from cwduo.arrays import FloatArray
 from cwduo.errors import InputError
+from cwduo.forecasts.network import curves_by_detector
 from cwduo.inference.fisher import fisher
 from cwduo.io.columns import read_noise_curve
 from cwduo.model import MODELS
 from cwduo.model.snr import mean_sensitivity
+from cwduo.options import as_number
 from cwduo.pulsars.astrophysics import (
     distance_caveats,
     distance_of,
@@ -160,9 +162,10 @@ def forecast(
     18
     """
     pulsar = as_ephemeris(par, catalogue)
-    network = network or DESIGN_NETWORK
+    network = curves_by_detector(network or DESIGN_NETWORK)
+    days = as_number(days, "the observing time", "day")
     if not 1 <= days <= 1e5:
-        raise InputError(f"the observing time is {days} days; it must be 1 to 100000")
+        raise InputError(f"the observing time is {days:g} days; it must be 1 to 100000")
     source = distance_source(pulsar, distance)
     if (distance := distance_of(pulsar, distance)) is None:
         raise InputError(f"{pulsar.source}: it has no DIST or PX above 3σ; give a distance in kpc")

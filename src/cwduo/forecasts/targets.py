@@ -20,6 +20,7 @@ import numpy as np
 from cwduo import spans
 from cwduo.arrays import FloatArray
 from cwduo.errors import InputError
+from cwduo.forecasts.network import curves_by_detector
 from cwduo.inference.expected_limits import expected_limits
 from cwduo.inference.priors import Priors
 from cwduo.io.columns import read_noise_curve
@@ -33,7 +34,7 @@ from cwduo.pulsars.rmodes import RModeRange, harmonics_to_heterodyne
 from cwduo.records import to_plain
 from cwduo.searches.base import TARGETED, Forecast, all_searches, search_named
 from cwduo.sky.calibration import calibration_caveats
-from cwduo.sky.detectors import daily_mean_products, detector_name
+from cwduo.sky.detectors import daily_mean_products
 from cwduo.sky.noise_curves import NoiseCurve
 from cwduo.sky.run_noise import MEASURED, detectors_of, run_curve
 from cwduo.sky.runs import RUNS, runs_in
@@ -137,7 +138,7 @@ def _observing_periods(choice: Choice, network: Mapping[str, AnyPath]) -> list[_
 
     A noise curve in `network` replaces the curves of all that detector's runs.
     """
-    given = {detector_name(name): curve for name, curve in network.items()}
+    given = curves_by_detector(network)
     if unused := given.keys() - set(choice.detectors or given):
         raise InputError(
             f"there is a noise curve for {unused.pop()}, which is not a chosen detector; add that "
