@@ -1,5 +1,5 @@
 # Simulations beyond the paper (target: studies, or the name of one study).
-# A `studies` section in config.yaml overrides the one here.
+# config.yaml may hold this section too, and takes precedence; set each key in only one of the two.
 
 studies:
   seed: 1

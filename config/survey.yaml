@@ -1,5 +1,6 @@
 # The search of real data for a list of pulsars (targets: pulsars, population, manuscript).
-# Paths are relative to the project folder. A section in config.yaml overrides the one here.
+# Paths are relative to the project folder. config.yaml may hold these sections too, and takes
+# precedence; set each key in only one of the two files.
 
 pulsars:
   table: config/pulsars.tsv # the pulsars to search
@@ -36,10 +37,10 @@ search:
   harmonics: []             # such as [4/3], if the data have it; default: 1 and 2
   # Options for every search whose own section does not set them.
   distance: null            # kpc
-  iota: null                # Gaussian prior on the inclination: [mean, standard deviation]
+  iota: null                # Gaussian prior on the inclination: [mean, standard deviation] in rad
   psi: null                 # Gaussian prior on the polarisation angle
-  mirror_iota: null
-  free_glitch_phases: null
+  mirror_iota: null         # allow π − ι as well as ι in that prior; default: true
+  free_glitch_phases: null  # allow a free phase jump at each glitch; default: false
   calibration_error: null   # 1σ amplitude (fraction) and phase (degrees), such as ["H1:0.05:3"]
   distance_error: null      # fractional; default: from the ephemeris
   level: null               # of the upper limits, the same for all searches; default: 0.95
@@ -58,36 +59,36 @@ audit:                      # validate each quoted upper limit with injections i
   enabled: true
   injections: 400
 narrowband:
-  df0: null                 # search range in spin frequency (Hz)
-  df1: null                 # Hz/s
-  df2: null                 # Hz/s²
-  box: null                 # the parameter space: spin or ephemeris
+  df0: null                 # half-width of the search range in spin frequency (Hz)
+  df1: null                 # in its first derivative (Hz/s)
+  df2: null                 # in its second derivative (Hz/s²)
+  box: null                 # spin: search those ranges; ephemeris: the timing uncertainties too
   templates_per_job: 1.0e+10  # a job of this size takes about five minutes
 track:                      # the semi-coherent search with a hidden Markov model
-  df0: null                 # Hz
-  df1: null                 # Hz/s
-  segment_length: null      # days
+  df0: null                 # half-width of the search range in spin frequency (Hz)
+  df1: null                 # in its first derivative (Hz/s)
+  segment_length: null      # length of each coherent segment (days)
   timing_noise: null        # random walk of the frequency derivative in 30 days (Hz/s)
   glitch_rate: null         # glitches per year
 transient:
   window: null              # rect, exp or both
   glitch: null              # the number of the glitch to search after
   epoch: null               # or any other time to search after
-  start_range: null         # days
+  start_range: null         # half-width of the range of start times (days)
   shortest: null            # shortest duration (days)
   longest: null             # longest duration (days)
-  df0: null                 # Hz
-  df1: null                 # Hz/s
-  df2: null                 # Hz/s²
+  df0: null                 # half-width of the search range in spin frequency (Hz)
+  df1: null                 # in its first derivative (Hz/s)
+  df2: null                 # in its second derivative (Hz/s²)
 rmode:                      # r-modes at the frequency A·ν − B·ν³/(506 Hz)², for spin frequency ν
   a_min: null               # default: 1.39
   a_max: null               # default: 1.57
   b_min: null               # default: 0
   b_max: null               # default: 0.195
-  templates_per_job: 2.0e+8 # a job has whole sub-bands; this is a minute or less
+  templates_per_job: 2.0e+8 # rounded to whole sub-bands; such a job takes a minute or less
 population:                 # hierarchical inference of the ellipticity distribution
   distance_error: 0.2       # fractional, for pulsars whose ephemeris gives none
-  scale_max: null           # upper bound of the prior on the scale; default: from the noise level
+  scale_max: null           # upper prior bound on the distribution's scale; default: from the noise
   scale_prior: null         # flat or log-uniform
   scale_min: null           # lower bound of a log-uniform prior; default: 1e-10
   level: null               # of the upper limits; default: 0.95

@@ -15,8 +15,8 @@ from cwduo.text import as_path, parse_number
 
 #: Seconds in a day.
 DAY = 86400
-#: The type of an option's value. "word" and "words" are taken from `Option.choices`, and a "pair"
-#: is a mean and a standard deviation.
+#: The type of an option's value. A "word" is one of `Option.choices`, "words" are one or more of
+#: them, "texts" are free strings, and a "pair" is a mean and a standard deviation.
 Form = Literal["number", "integer", "switch", "word", "words", "texts", "path", "time", "pair"]
 
 

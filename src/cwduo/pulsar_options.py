@@ -53,7 +53,9 @@ def require_half_widths(*widths: float | None) -> None:
     """Check the values of df0, df1 and df2, in that order."""
     for order, width in enumerate(widths):
         if width is not None and not 0 <= width < 1e4:
-            raise InputError(f"--df{order} is {width}; it is a half-width, and must be 0 or more")
+            raise InputError(
+                f"--df{order} is {width}; it is a half-width, and must be 0 or more and below 1e4"
+            )
 
 
 def listed_lines(given: Any) -> tuple[str, ...]:
@@ -165,10 +167,11 @@ class PulsarOptions(Options):
         return replace(self, dossier=self.dossier or bool(self.lines), **changes)
 
     def with_run_wide_priors(self, row_options: Collection[str]) -> Self:
-        """Return the options with the priors that a workflow sets for all pulsars marked as such.
+        """Return options that record which priors the workflow's config sets for all pulsars.
 
         Such a prior is not an error for a pulsar to which it does not apply. `row_options` names
-        the options that are set for this pulsar alone. Only subclasses have priors to mark.
+        the options that the pulsar table sets for this pulsar alone. This base class has no such
+        priors; the targeted search has `prior_file`.
         """
         return self
 

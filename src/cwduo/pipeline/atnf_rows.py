@@ -96,7 +96,7 @@ class ProjectCatalogue:
         return str(self._entries / file)
 
     def every_entry(self) -> dict[str, str]:
-        """Return the paths of all entries that spin fast enough, by name, the fastest first."""
+        """Return the .par file of each pulsar of atnf:all (f0 ≥ 5 Hz) by name, fastest first."""
 
         def compute() -> dict[str, str]:
             pulsars = many_pulsars("atnf:all", self.path, self.glitches).from_catalogue
@@ -116,7 +116,7 @@ class ProjectCatalogue:
         return None
 
     def unsearchable(self, time: FloatArray, allow_unmodelled: bool) -> dict[str, str]:
-        """Return the reason for each entry that is not worth heterodyning over GPS segments."""
+        """Return, by name, why each excluded entry is not heterodyned over GPS segments `time`."""
 
         def compute() -> dict[str, str]:
             pulsars = {name: read_ephemeris(par) for name, par in self.every_entry().items()}

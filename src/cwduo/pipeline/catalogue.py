@@ -411,11 +411,11 @@ def read_catalogue(pulsar_table: str, data_table: str, settings_text: str) -> Ca
     heterodyned = [p for p in pulsars.values() if p.uses_strain and not p.error]
     # Of the catalogue's pulsars, only the fastest matters for the sample rate of the strain. It is
     # the first, because `every_entry` lists them by decreasing spin frequency.
-    deciding = [p for p in heterodyned if not p.is_optional] + [
+    rate_setting = [p for p in heterodyned if not p.is_optional] + [
         p for p in heterodyned if p.is_optional
     ][:1]
     options = settings["heterodyne"]
-    plan = plan_strain(strain, [pulsar.par for pulsar in deciding], options, problems)
+    plan = plan_strain(strain, [pulsar.par for pulsar in rate_setting], options, problems)
     _choose_ephemerides(heterodyned, plan)
     left_out = _remove_unsearchable(pulsars, plan, atnf, options["allow_unmodelled"])
     ordered = sorted(pulsars.values(), key=lambda item: item.name if item.is_optional else "")

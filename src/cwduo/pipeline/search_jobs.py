@@ -39,8 +39,8 @@ if TYPE_CHECKING:
 class Job:
     """One search of one pulsar.
 
-    `key` is the name of the pulsar's folder. `files` are the job's input files, and `indices` the
-    lists of the streams that the workflow has heterodyned.
+    `key` is the name of the pulsar's folder. `files` are the job's input files. `indices` are the
+    index.json files, one for each detector, that list the streams that the workflow heterodyned.
     """
 
     search: Search
@@ -106,8 +106,9 @@ class Job:
     def is_fault(self, error: InputError) -> bool:
         """Return whether an error makes the workflow fail.
 
-        An error in the pulsar's row of the table always does. Any other does not for a pulsar of a
-        whole catalogue, nor if a further search has nothing to do.
+        An error in the pulsar's row of the table always does. Other errors do too, with two
+        exceptions: the pulsar came from atnf:all, or a search other than the targeted one has
+        nothing to search (an `EmptyError`).
         """
         if self.task["error"]:
             return True
@@ -186,7 +187,8 @@ def covering_job(
     job
         The job of the pulsar's targeted search, whose data are used.
     targeted
-        The file of the targeted result, which has the status of the phase.
+        The file of the targeted result. Its phase status is "locked" (phase-connected), "open"
+        (needs a template bank) or "lost" (no coherent search is feasible).
     options
         The options from the config and the pulsar's row, by the name of the search.
     """

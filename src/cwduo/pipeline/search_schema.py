@@ -22,6 +22,7 @@ CHOICE_KEYS: dict[str, dict[str, Any]] = {
     },
     "segments": _TEXTS | {"default": [], "description": "use only the times in each [DET:]FILE"},
 }
+#: The schema of the key that sets the job size of a search whose template bank is split.
 TEMPLATES_PER_JOB = {
     "type": "number",
     "minimum": 1e4,

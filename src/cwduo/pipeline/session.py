@@ -95,11 +95,13 @@ def refuse_in_experiment(name: str) -> NoReturn:
 
 
 def on_start(workflow: Any) -> None:
+    """Prepare for the jobs, in the Snakefile's `onstart` handler."""
     record_owner()
     metadata_backup.discard_backup()
     internals.disable_default_rate_limit(workflow)
 
 
 def on_end() -> None:
+    """Back up Snakemake's metadata into `results`, whether the run succeeded or failed."""
     with internals.reported_plainly():
         metadata_backup.save_metadata()

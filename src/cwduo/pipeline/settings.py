@@ -30,6 +30,7 @@ _MODELS_BY_PARAMETER_COUNT = {4: "triaxial", 5: "biaxial", 6: "general"}
 _SIDEREAL_DAY = 86164.0905  # seconds
 # The longest sampling interval (s) that the simulation chooses when `data.sample_seconds` is null.
 _AUTOMATIC_SAMPLE_SECONDS = 20
+# The fewest samples that a simulated time series may have.
 _MIN_SAMPLES = 16
 
 

@@ -1,7 +1,8 @@
 """The undocumented parts of Snakemake that cwduo relies on, each with its reason.
 
-The other two are in `metadata_backup` (the record format) and `snakemake_cli` (the parser).
-A test fails on a Snakemake version that is not listed here, so that all three get reviewed.
+Two other modules rely on such parts: `metadata_backup` on the format of Snakemake's records, and
+`snakemake_cli` on its argument parser. A test fails on a Snakemake version that is not listed here,
+so that all three modules get reviewed.
 """
 
 import argparse

@@ -111,7 +111,7 @@ def open_store_job(setup: HeterodyneSetup, receipt: Path) -> None:
     move_earlier_stores(out.parent, setup.store)
     request = setup.request(None)[0]
     store = _open_store(request, out)
-    holdings = UnitSelector(store)
+    selector = UnitSelector(store)
     keys = stored_keys([store], request.targets)
     highest_harmonic = request.harmonics[-1]
     time = _read_json(TIME_FILE)
@@ -122,13 +122,17 @@ def open_store_job(setup: HeterodyneSetup, receipt: Path) -> None:
             target = with_search_bandwidth(
                 target, spans.coalesce(time), request.settings.spacing, highest_harmonic
             )
-        spacings[target.key] = holdings.select(target, highest_harmonic).spacing or target.spacing
+        spacings[target.key] = selector.select(target, highest_harmonic).spacing or target.spacing
     record = {"format_version": FORMAT_VERSION, "spacings": spacings, "keys": keys}
     write_text(receipt, to_json(record))
 
 
 def heterodyne_job(values: Mapping[str, Any], setup: HeterodyneSetup, receipt: Path) -> None:
-    """Heterodyne one chunk into the store. `values` are the fields of its ChunkPlan."""
+    """Heterodyne one chunk into the store. `values` are the fields of its ChunkPlan.
+
+    The `receipt` records the strain that the data table selects in this chunk (`asked`), and the
+    files that could not be read (`problems`).
+    """
     plan = ChunkPlan(**values)
     scratch = setup.options["scratch"]
     span = plan.window[0][0], plan.window[-1][1]
@@ -189,8 +193,8 @@ def merge_job(
     keys = stored_keys([store], request.targets)
     request = _with_store_keys(request, keys)
     # All strain that a row selects serves the r-mode search, whichever harmonic the row names.
-    further = request.subband_harmonics
-    asked = [replace(item, harmonics=(*item.harmonics, *further)) for item in asked]
+    subbands = request.subband_harmonics
+    asked = [replace(item, harmonics=(*item.harmonics, *subbands)) for item in asked]
     outcomes, _ = driver.write_from_store(request, store, asked, out, ".hdf5")
     subband_labels = {
         target.stream_file(out.name, harmonic, ".hdf5"): harmonic_label(harmonic)

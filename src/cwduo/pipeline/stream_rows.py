@@ -44,11 +44,12 @@ def streams_of_pulsar(streams: list[StreamHeader], name: str, par: str) -> list[
 def entries(row: Row, headers: list[StreamHeader], *, labels: bool) -> list[StreamEntry]:
     """Describe how to read each file.
 
-    With `labels`, the row's detector and harmonic say what the file holds. Otherwise they select
-    among files that state their own.
+    With `labels`, the row's cells `detector` and `harmonic` declare what each file holds. Otherwise
+    the files' headers state that, and the two cells select among the files.
     """
     if "channel" in row.cells:
         raise row.error("heterodyned data have no channel; that column is for strain")
+    # A cell longer than one detector's name, such as H1,L1, can only be a selection.
     labels = labels and len(row.cells.get("detector", "")) <= 2
     made_with = cells.one_path(row, "made_with") if "made_with" in row.cells else None
     return [
@@ -88,8 +89,8 @@ def entries_for_search(
 ) -> list[StreamEntry]:
     """Select the files on which a search depends, so that others neither rerun it nor are read.
 
-    A search of sub-bands takes all harmonics other than 1 and 2. Any other search takes those two
-    and the `harmonics` that it asks for, unless that leaves nothing.
+    A search that `reads_subbands` (the r-mode search) takes all harmonics other than 1 and 2. Any
+    other search takes 1, 2 and the `harmonics` that it asks for, or all files if none has those.
     """
     usual = (None, 1, 2) if reads_subbands else (None, 1, 2, *harmonics)
     is_usual = [(entry["harmonic"] or entry["stored_harmonic"]) in usual for entry in data]

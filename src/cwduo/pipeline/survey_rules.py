@@ -54,7 +54,7 @@ _AUTHORS_FILE = "config/manuscript.tex"
 # The memory of a search in MB: a fixed part and a part per sample, both measured with a margin.
 _SEARCH_MEGABYTES = 900
 _MEGABYTES_PER_SAMPLE = 6e-4
-# The size of one sample in a compressed file, which gives an upper bound on their number.
+# The least size of a sample in a compressed file. A file's size then bounds its number of samples.
 _FEWEST_BYTES_PER_SAMPLE = 20
 # The most detectors that have observed at once.
 _MAX_DETECTORS = 4
@@ -127,7 +127,7 @@ def pulsar_files(settings: Mapping[str, Any]) -> list[str]:
 
 
 def indices(settings: Mapping[str, Any], key: str) -> list[str]:
-    """Return the lists of the streams that the workflow heterodynes for a pulsar."""
+    """Return each detector's index.json, which lists the streams heterodyned for a pulsar."""
     plan = catalogue(settings)
     detectors = plan.strain.detectors if key in plan.from_strain else []
     return [f"results/heterodyned/{detector}/index.json" for detector in detectors]

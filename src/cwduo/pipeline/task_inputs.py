@@ -33,7 +33,8 @@ def _from_strain(
 ) -> tuple[list[tuple[str, Path]], list[Caveat]]:
     """List the streams that the workflow heterodyned, with caveats for any missing strain.
 
-    These are the usual streams, or else the `subbands`, each with the label of its harmonic.
+    Each item is a label and a path. By default these are the streams at `heterodyne.harmonics`,
+    with empty labels. With `subbands` they are the r-mode sub-bands, labelled by their harmonics.
     """
     files = []
     notes = []

@@ -21,10 +21,11 @@ class StreamEntry(TypedDict):
     #: What the file holds, if it does not say.
     detector: str | None
     harmonic: float | None
-    #: The ephemeris with which it was heterodyned, and "coarse" or "fine".
+    #: The path of the ephemeris with which it was heterodyned, and the heterodyne stage: "coarse"
+    #: (not barycentred) or "fine".
     made_with: str | None
     stage: str | None
-    #: The arguments of the `Choice` that narrows it, and the only harmonic to take.
+    #: The arguments of the row's `Choice`, and the harmonic that the row selects, if any.
     choice: dict[str, Any]
     only_harmonic: float | None
     #: The harmonic in its header, if it has one.
