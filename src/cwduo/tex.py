@@ -62,6 +62,8 @@ def escaped(text: str) -> str:
 
 def scientific(value: float, decimals: int = 1) -> str:
     """Format a number with a power of ten, for use in math mode."""
+    if not math.isfinite(value):
+        return r"\mathrm{NaN}" if math.isnan(value) else r"\infty" if value > 0 else r"-\infty"
     digits, exponent = f"{value:.{decimals}e}".split("e")
     return rf"{digits}{{\times}}10^{{{int(exponent)}}}"
 

@@ -1,5 +1,6 @@
 """The file numbers.tex, which defines a LaTeX macro for each number that a paper would quote."""
 
+import math
 import re
 import statistics
 from collections.abc import Mapping, Sequence
@@ -30,8 +31,8 @@ _LOWEST_LIMIT_MACROS = {
     Quantity.H_SCALAR: "Scalar",
     Quantity.H0_DIPOLE: "Dipole",
 }
-# The columns whose macros have a fixed number of decimals, as in the table.
-_FIXED_POINT_COLUMNS = ("f0", "start", "end")
+# The columns whose macros are bare digits, without \ensuremath.
+_BARE_DIGIT_COLUMNS = ("f0", "start", "end")
 # The columns whose macros have three significant digits, because two might not distinguish a median
 # from the ends of its interval.
 _MEASUREMENT_COLUMNS = (
@@ -42,19 +43,21 @@ _TYPEABLE_NAME = re.compile(r"[A-Za-z0-9+._()-]+(?: [A-Za-z0-9+._()-]+)*")
 
 
 def _cell_value(row: TableRow, key: str) -> str:
-    """Format a numerical cell as the body of a macro."""
+    """Format a numerical cell as the body of a macro, with any fixed decimals of its column."""
     value, column = row[key], COLUMNS[key]
     assert isinstance(value, int | float)
     if column.is_harmonic:
         return harmonic_label(value)
-    if key in _FIXED_POINT_COLUMNS:
+    if key in _BARE_DIGIT_COLUMNS:
         return f"{value:.{column.decimals}f}"
-    if key in signal_columns.COLUMNS and column.decimals is not None:
+    if column.decimals is not None and math.isfinite(value):
         return tex.in_any_mode(f"{value:.{column.decimals}f}")
     if is_upper_bound(row.cells, key, column):
         return tex.in_any_mode(tex.p_bound(value))
     if key in _MEASUREMENT_COLUMNS or (key in signal_columns.COLUMNS and column.unit == "strain"):
         return tex.in_any_mode(tex.scientific(value, decimals=2))
+    if isinstance(value, int) and value < 1e4:  # a count, which the table prints in full
+        return tex.in_any_mode(str(value))
     return tex.macro_number(value)
 
 

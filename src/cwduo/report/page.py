@@ -68,7 +68,7 @@ def anchor(name: str) -> str:
 def number_html(value: float, digits: int) -> Markup:
     """Format a number to some significant digits, with a power of ten where it is needed."""
     if value == 0 or math.isinf(value) or 1e-3 <= abs(value) < 1e6 or digits > 9:
-        is_whole = abs(value) >= 10**digits or isinstance(value, int)
+        is_whole = abs(value) >= 10**digits - 0.5 or isinstance(value, int)
         return Markup((f"{value:.0f}" if is_whole else f"{value:.{digits}g}").replace("-", "−"))
     mantissa, exponent = f"{value:.{min(digits, 3) - 1}e}".split("e")
     return Markup(f"{mantissa}×10<sup>{int(exponent)}</sup>".replace("-", "−"))
