@@ -136,7 +136,7 @@ def _result_files_in(folder: Path) -> Iterator[Path]:
     for path in sorted(folder.rglob("*.json")):
         is_hidden = any(part.startswith(".") for part in path.relative_to(folder).parts)
         is_covering = path.name == COVERING_FILE and path.with_name(RESULT_FILE).is_file()
-        if not (is_hidden or is_covering) and _is_search_result(path):
+        if not (is_hidden or is_covering or path.is_dir()) and _is_search_result(path):
             yield path
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from cwduo.cli.main import main
+from cwduo.collect import collect
 
 SAVED = Path(__file__).parents[1] / "released/format_4/saved"
 
@@ -28,3 +29,10 @@ def test_a_stored_result_is_not_replaced(tmp_path, capsys, command, name):
     assert main([command, str(SAVED / "search.json"), "--out", str(stored)]) != 0
     assert "would replace a stored result of `cwduo track`" in capsys.readouterr().err
     assert stored.read_bytes() == (SAVED / "track.json").read_bytes()
+
+
+def test_a_folder_whose_name_ends_in_json_is_not_read_as_a_file(tmp_path):
+    for name in ("empty.json", "result_folder.json"):
+        (tmp_path / name).mkdir()
+    stored = shutil.copy(SAVED / "search.json", tmp_path / "result_folder.json/result.json")
+    assert collect(tmp_path).paths == [stored]
