@@ -24,6 +24,8 @@ FLAT_BAND_CYCLES = 0.15
 # The most samples per stream for which a finer spacing is recommended. A scan of four such streams
 # needs 10 GB.
 _MAX_SAMPLES = STREAM_SAMPLES // 4
+# The finest sample spacing, in s, that `cwduo heterodyne` accepts.
+_MIN_SPACING = 1 / 64
 # The number of samples at which a gain that varies in time is evaluated.
 _N_GAIN_TIMES = 256
 
@@ -35,7 +37,7 @@ def spacing_advice(streams: Sequence[Stream], max_offset: float) -> str:
     decade = 10.0 ** math.floor(math.log10(spacing))
     spacing = math.floor(spacing / decade) * decade
     seconds = max(stream.times.size * stream.spacing for stream in streams)
-    if spacing >= max(seconds / _MAX_SAMPLES, 1 / 64):
+    if spacing >= max(seconds / _MAX_SAMPLES, _MIN_SPACING):
         return (
             "to cover the whole range, make the streams again in a new folder with "
             f"`cwduo heterodyne --spacing {spacing:g}`"

@@ -127,9 +127,11 @@ def resolution(
 ) -> FloatArray:
     """Return the Cramér–Rao bounds on the errors of f0, f1 and f2, for data at times `taus`.
 
+    The bounds are in Hz, Hz/s and Hz/s² at τ = 0, and each assumes that the other two parameters
+    are known. A search range narrower than these bounds measures nothing.
+
     `weights` are the samples' statistical weights. `two_f` is the signal's 2F at each of the two
-    `harmonics`, which are multiples of the spin frequency and usually (1, 2). A search range
-    narrower than these bounds measures nothing.
+    `harmonics`, which are multiples of the spin frequency and usually (1, 2).
     """
     metric = np.diag(np.cov(2 * np.pi * taylor_basis(taus), aweights=weights + 1e-300, ddof=0))
     information = harmonics[0] ** 2 * two_f[0] + harmonics[1] ** 2 * two_f[1]

@@ -3,12 +3,12 @@
 The limit at confidence C is the amplitude |Z| at which a fraction C of signals, anywhere in the
 search range, would have exceeded the loudest observed 2F:
 
-    ⟨ P(χ²(dof, ρ²) > 2F_max) ⟩ = C,        ρ² = |Z|²·u†Γu·exp(−mismatch).
+    ⟨ P(χ²(dof, ρ²) > 2F_max) ⟩ = C/s,        ρ² = |Z|²·u†Γu·exp(−mismatch).
 
 |Z| is the strain amplitude: C21 at the spin frequency, and h0 at twice it. ρ is the SNR, u(ι, ψ)
 the signal's two complex polarisation amplitudes for |Z| = 1, and Γ the noise-weighted 2×2
 antenna-pattern matrix. χ²(dof, ρ²) is non-central, and the average is over orientations and
-positions in a grid cell.
+positions in a grid cell. s is the fraction of true signals that survive the search's vetoes.
 
 With few templates, a downward fluctuation of 2F_max drives this limit to zero, because noise alone
 would exceed it. The limit is therefore floored at the Bayesian limit of a single template, which is
@@ -106,7 +106,8 @@ def loudest_event_limit(
 
     `loudest` is the largest 2F of this harmonic alone. `precision` is Γ at the offset where the
     streams' filters pass least; it and `mismatch` may be given for each source. Orientations follow
-    `priors`. `passing` is the fraction of signals that survive the search's vetoes.
+    `priors`. `passing` is the fraction of signals that survive the search's vetoes. It must exceed
+    `level`, or no amplitude would suffice; the searches' options refuse levels that high.
     """
     snr2 = unit_amplitude_snr2(harmonic, precision, priors) * np.exp(-np.asarray(mismatch))
     mean_snr2 = float(np.mean(snr2))

@@ -263,7 +263,11 @@ def _ephemeris_box(
     assessment = validity.assess_with_caveats(pulsar, probes, harmonic, spacing=spacing)[0]
     if assessment.phase.status == PhaseStatus.LOST:
         causes = "; ".join(assessment.phase.causes)
-        raise InputError(f"{pulsar.source}: the phase is lost: {causes}")
+        raise InputError(
+            f"{pulsar.source}: the phase is lost: {causes}. These timing errors are too large for "
+            "a coherent search; give an ephemeris that is valid over the data, or try the "
+            "semi-coherent `cwduo track`"
+        )
     # Stated uncertainties are often too small, so a box that is cheap to search is widened beyond
     # 5σ. One to which the user adds half-widths is not, since those already raise its cost.
     widening = 1.0 if widths.any() else assessment.widening

@@ -28,7 +28,9 @@ class Candidate:
     """One peak of 2F, refined off the grid. It need not be significant."""
 
     #: The spin frequency (Hz) and its derivatives (Hz/s, Hz/s²) at the epoch of the ephemeris and
-    #: in its time scale, with their 1σ errors.
+    #: in its time scale, with their 1σ errors. The errors are conditional on the search range: a
+    #: derivative whose range is narrower than the data can resolve is taken as known in the errors
+    #: of the others.
     f0: float
     f0_error: float
     f1: float
@@ -120,7 +122,8 @@ class NarrowbandFindings(Findings):
     box: SearchedBox
     #: The number of templates, counting phase jumps and time scales.
     templates: int
-    #: The loudest peak that was not vetoed, and the next loudest.
+    #: The loudest peak that was not vetoed (or the loudest of all, if all were), and the next
+    #: loudest, which need not be significant.
     best: Candidate
     candidates: list[Candidate]
     excluded_bands: list[ExcludedBand]

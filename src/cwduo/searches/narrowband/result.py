@@ -51,6 +51,8 @@ class NarrowbandResult(Result, _Fields):  # type: ignore[misc]
     def __init__(
         self, box: Box, maps: ScanMaxima, pieces: Sequence[Stream], notes: Sequence[Caveat] = ()
     ) -> None:
+        # `maps` are the maxima of a scan of `box`, `pieces` are the streams that were searched, and
+        # `notes` are the caveats from loading them. These names are released.
         super().__init__(*analyse(box, maps, Inputs(box.pulsar, [*pieces], [*notes])))
 
     @staticmethod

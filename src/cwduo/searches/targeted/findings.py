@@ -107,7 +107,7 @@ class PolarisationOdds:
     ln_odds_beyond_gr: float
     #: The upper limits in strain. Those on h_t, h_v and h_s allow all three to be present.
     upper_limits: dict[str, float]
-    #: The upper bounds of the priors on h_t, h_v and h_s, in strain.
+    #: The largest root-mean-square h_t, h_v and h_s that the priors allow, in strain.
     prior_bounds: dict[str, float]
 
 

@@ -41,7 +41,8 @@ class Candidate:
     duration_interval_68: list[float]
     duration_interval_95: list[float]
     #: The spin frequency (Hz) and its derivative (Hz/s) with 1σ errors, at the epoch of the
-    #: ephemeris and in its time scale.
+    #: ephemeris and in its time scale. The errors are conditional on the search range: a derivative
+    #: whose range is narrower than the data can resolve is taken as known in the others' errors.
     f0: float
     f0_error: float
     f1: float

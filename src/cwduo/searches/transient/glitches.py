@@ -97,7 +97,11 @@ def choose_epochs(
     number: int | None = None,
     gps: float | None = None,
 ) -> list[Epoch]:
-    """Return the time `gps`, or else glitch `number`, or else every glitch in the GPS `span`."""
+    """Return the time `gps`, or else glitch `number`, or else every glitch in the GPS `span`.
+
+    If `gps` lies within a known glitch's range of start times, it gets that glitch's steps and
+    range. Otherwise it has no steps, and a range of a day.
+    """
     in_ephemeris = _ephemeris_glitches(pulsar, timing)
     in_catalogue = _catalogue_glitches(pulsar)
     known: list[Epoch] = []

@@ -146,8 +146,12 @@ def _choose_half_widths(
     for order, width in enumerate(given):
         widths[order] = min(needed[order], largest[order]) if width is None else width
         if width is None and needed[order] > largest[order]:
+            unit = ("Hz", "Hz/s", "Hz/s²")[order]
+            is_cut_by_band = largest[order] == in_band[order]
+            cause = "the passband of the streams" if is_cut_by_band else "the number of templates"
             notes.append(
-                f"the default df{order} of {needed[order]:.3g} is cut to {largest[order]:.3g}"
+                f"the default df{order} of {needed[order]:.3g} {unit} is cut to "
+                f"{largest[order]:.3g} {unit} by {cause}; give --df{order} to override"
             )
         elif width is None and order < 2:
             notes.append(f"df{order} is the size of the glitch plus the timing uncertainty")
