@@ -154,11 +154,13 @@ def test_an_option_that_cannot_apply_is_refused(options, cause, par):
         simulate(par, **{"duration": 600} | options)
 
 
-@pytest.mark.parametrize("option", [{"asd": 1e-23}, {"spacing": 60}], ids=str)
-def test_a_noise_option_is_refused_with_real_data_even_at_its_default_value(option, par):
+@pytest.mark.parametrize("name, default", [("asd", 1e-23), ("spacing", 60)])
+def test_a_noise_option_is_refused_with_real_data_unless_it_is_the_default(name, default, par):
     real = simulate(par, "none", duration=86400, spacing=3600)
+    options = {"parameters": TRIAXIAL | {"h0": 1e-24}, "add_to": real}
+    assert len(simulate(par, **options, **{name: default})) == len(real)
     with pytest.raises(InputError, match="is for Gaussian noise"):
-        simulate(par, parameters=TRIAXIAL | {"h0": 1e-24}, add_to=real, **option)
+        simulate(par, **options, **{name: 2 * default})
 
 
 def test_a_window_takes_a_quantity_and_refuses_other_types(par):

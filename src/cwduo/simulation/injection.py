@@ -34,12 +34,11 @@ from cwduo.streams.phases import ephemeris_model
 from cwduo.streams.stream import Stream
 from cwduo.text import AnyPath
 
-# The default GPS start, duration (ten days, in seconds), sampling interval (seconds), network and
-# ASD (1/√Hz). A run, segments or real data override a default but not an equal value that the user
-# gave, so these objects are compared by identity.
+# The default GPS start, duration (ten days, in seconds), network and ASD (1/√Hz). A run or
+# segments override a default but not an equal value that the user gave, so these objects are
+# compared by identity.
 _DEFAULT_START = Default(1_400_000_000)
 _DEFAULT_DURATION = Default(864_000)
-_DEFAULT_SPACING = Default(60)
 _DEFAULT_DETECTORS = ("H1", "L1")
 _DEFAULT_ASD = Default(1e-23)
 
@@ -146,7 +145,7 @@ def simulate(
     segments: Paths = (),
     start: Time = _DEFAULT_START,
     duration: float = _DEFAULT_DURATION,
-    spacing: float = _DEFAULT_SPACING,
+    spacing: float = 60.0,
     seed: int = 0,
     distance: float | None = None,
     catalogue: AnyPath | None = None,
@@ -222,23 +221,20 @@ def simulate(
         raise InputError("harmonics is empty; give at least one, such as 2")
     if not isinstance(parameters, Mapping | None):
         raise InputError('parameters must be a dict, such as {"h0": 1e-24, "cos_iota": 0.3, ...}')
-    if spacing is not _DEFAULT_SPACING:
-        spacing = as_number(spacing, "the spacing", "s")
+    spacing = as_number(spacing, "the spacing", "s")
     if duration is not _DEFAULT_DURATION:
         duration = as_number(duration, "the duration", "s")
     start_gps = None if start is _DEFAULT_START else as_gps(start, "the start")
     requested_detectors = () if detectors is _DEFAULT_DETECTORS else detectors
     choice = Choice.of(start_gps, None, run, requested_detectors, segments)
     if add_to is None:
-        observation = _observation(choice, asd, start_gps, duration, float(spacing))
+        observation = _observation(choice, asd, start_gps, duration, spacing)
         pulsar_in_data = at_time(pulsar, observation.times[[0, -1]].mean())
         streams = observation.streams(pulsar_in_data, multiples, seed)
     else:
-        noise_options = {
-            "asd": asd is not _DEFAULT_ASD,
-            "spacing": spacing is not _DEFAULT_SPACING,
-            "seed": seed != 0,
-        }
+        # A value that equals its default is accepted, because released programs pass those on.
+        has_asd = not (isinstance(asd, float) and asd == _DEFAULT_ASD)
+        noise_options = {"asd": has_asd, "spacing": spacing != 60, "seed": seed != 0}
         _refuse_options(noise_options, "for Gaussian noise, and cannot apply to real data")
         streams = _real_data(pulsar, add_to, choice, multiples, duration)
     if model is None or model == "none":
