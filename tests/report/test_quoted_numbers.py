@@ -71,7 +71,7 @@ def amplitude_in(conclusion, model, key):
     findings, comparison = conclusion.outcome.findings, conclusion.outcome.model_comparison
     if comparison:
         stored = findings.model_comparison or comparison
-        return stored.amplitudes["triaxial" if model == "r-mode" else model][key]
+        return stored.amplitudes[model][key]
     assert model == ("triaxial" if key == "h0" else "general")
     is_marginalised = findings.dossier and findings.dossier.joint.fitted
     return (findings.dossier.joint.parameters if is_marginalised else findings.amplitudes)[key]
@@ -139,8 +139,13 @@ def method_rules(conclusions):
         """Return a range as it is printed: with one number if its ends are alike."""
         return [*{tex.number(value): value for value in (min(values), max(values))}.values()]
 
+    def largest_loss(c):
+        phases = (c.outcomes[0][1].findings.phase for c in pulsars)
+        return [100 * max(x.expected_loss for x in phases if x and x.status == "locked")]
+
     def prior_bounds(c, key):
-        quoted = (c.outcome.findings for c in pulsars if c.search == "targeted" and c.has_limits)
+        limited = (c.for_limits for c in pulsars)
+        quoted = (c.outcome.findings for c in limited if c.search == "targeted" and c.has_limits)
         return span([getattr(f.priors, f"{key}_max") for f in quoted if key in f.upper_limits])
 
     def durations(c, first_unit, last_unit):
@@ -171,6 +176,7 @@ def method_rules(conclusions):
             lambda c: {x.degrees_of_freedom for x in first_search.harmonics.values()},
         ),
         ("(?:Bayesian, at|limits are at|transients at) # %", lambda c: level),
+        ("expected loss of up to # %", largest_loss),
         ("# % of (?:the|simulated) signals", lambda c: level),
         ("(?:between # and )?# for (h0|c21)", prior_bounds),
         (
@@ -332,7 +338,6 @@ def rules(conclusions, population):
             lambda c: [c.outcome.findings.best.start, *c.outcome.description.window.start_interval],
         ),
         (f"(?:lasts|decays over) # days {interval}", window),
-        ("(?:lasts|decays over) # days", lambda c: [c.outcome.findings.best.duration / 86400]),
         ("track has # glitch", lambda c: [len(c.outcome.description.track.glitches)]),
         # The upper limits
         ("upper limits for # pulsars lie below", lambda c: [len(below)]),

@@ -22,6 +22,8 @@ from cwduo.report.manuscript import build_manuscript
 from cwduo.report.overview import overview
 from cwduo.report.sensitivity import measured_noise
 from cwduo.report.survey import Survey
+from cwduo.results.conclusion import conclude
+from cwduo.searches.transient.description import describe
 
 
 def survey_of(*results):
@@ -146,3 +148,26 @@ def test_the_population_is_given_with_and_without_candidates_and_not_for_one_pul
     files = build_manuscript(alone).files
     assert "exponential" not in files["manuscript.tex"] + overview(alone)
     assert r"\cwduoExponentialMedian" in files["numbers.tex"]
+
+
+def test_a_phase_connected_ephemeris_with_a_larger_loss_states_it():
+    (conclusion,) = survey_of(biaxial_result()).conclusions
+    assert "loss of less than 2 %" in text_of(Survey([conclusion]))
+    (run,) = conclusion.runs
+    findings = run.outcome.findings
+    findings = replace(findings, phase=replace(findings.phase, expected_loss=0.123))
+    lossy = conclude([replace(run, outcome=replace(run.outcome, findings=findings))])
+    assert "loss of up to 12.3 %" in text_of(Survey([lossy]))
+
+
+def test_the_interval_of_a_transient_that_starts_before_the_data_contains_its_best_fit():
+    (candidate,) = (c for c in Survey(stored_conclusions()).candidates if c.search == "transient")
+    findings, best = candidate.outcome.findings, candidate.outcome.findings.best
+    best = replace(
+        best,
+        start_interval_95=[best.start + 10, best.start + 50],
+        duration_interval_95=[best.duration - 50, best.duration - 10],
+    )
+    window = describe(replace(findings, best=best)).window
+    assert window.start_interval == (best.start, best.start + 50)
+    assert window.duration_interval == (best.duration - 50, best.duration)

@@ -65,7 +65,7 @@ _COLUMN_CHARACTERS, _COLUMN_LINES = 62, 26
 # The commands that take up no width in a cell.
 _LAYOUT_COMMAND = re.compile(r"\\(?:begin|end)\{tabular\}(?:\[t\]\{@\{\}l@\{\}\})?|\\rule\S*ex\}")
 # The standard terms for the searches whose stored names differ from them.
-_SEARCH_LABELS = {"track": "semi-coherent"}
+_SEARCH_LABELS = {"track": "semi-coherent", "rmode": "r-mode"}
 _PHASE_LABELS = {
     PhaseStatus.LOCKED: "connected",
     PhaseStatus.OPEN: "uncertain",
@@ -293,4 +293,5 @@ def latex_table(
 
 def render_table(template: str, /, **context: object) -> str:
     """Render a template that extends table.tex.j2."""
-    return str(render_markup(template, fitting=Markup(tex.FITTING), **context))
+    context |= {"fitting": Markup(tex.FITTING), "search_labels": _SEARCH_LABELS}
+    return str(render_markup(template, **context))

@@ -158,7 +158,7 @@ def build_manuscript(
     search_sections = list(_search_sections(survey))
     population_sections = []
     if survey.population:
-        names = [candidate.name for candidate in survey.candidates]
+        names = [c.name for c in survey.candidates if c.for_limits is c]
         population_sections = list(population.sections(survey.population.findings, names))
     sections = search_sections + population_sections
     pulsars = filter(None, (conclusion.pulsar for conclusion in survey.conclusions))

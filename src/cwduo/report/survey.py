@@ -13,6 +13,7 @@ from functools import cached_property
 
 from cwduo.caveats import CaveatCode
 from cwduo.hierarchical.result import PopulationResult
+from cwduo.pulsars.phase_uncertainty import PhaseStatus
 from cwduo.pulsars.units import DAY
 from cwduo.quantities import Quantity
 from cwduo.report.published import PublishedLimits, read_published_limits
@@ -279,6 +280,12 @@ class Survey:
     def phase_counts(self) -> Counter[str | None]:
         """The number of pulsars with each PhaseStatus, or with None if it was not stored."""
         return Counter(conclusion.phase for conclusion in self.pulsars)
+
+    @property
+    def largest_locked_loss(self) -> float:
+        """The largest expected fractional loss of 2F among the phase-connected ephemerides."""
+        phases = filter(None, (findings.phase for findings in self.first_searches))
+        return max((x.expected_loss for x in phases if x.status == PhaseStatus.LOCKED), default=0)
 
     @property
     def further_search_counts(self) -> Counter[str]:

@@ -29,7 +29,9 @@ from cwduo.pipeline.settings import load_settings
 from cwduo.pipeline.task_inputs import deferred_inputs_of, inputs_of
 from cwduo.pulsars.ephemeris import parse_ephemeris
 from cwduo.pulsars.units import gps_of_mjd
+from cwduo.quantities import Quantity
 from cwduo.records import as_json
+from cwduo.report.figure_data import read_points
 from cwduo.report.manuscript import build_manuscript
 from cwduo.report.survey import Survey
 from cwduo.searches.base import search_named
@@ -248,6 +250,9 @@ def test_a_candidate_leaves_the_limits_at_the_spin_harmonics_in_place(rng, tmp_p
     abstract = plain(abstract_of(files))
     assert "in the r-mode model" in abstract and f"{row['h0_upper_limit']:.1e}" in abstract
     assert files["table_limits.tex"].count("J0534+2200") == 2
+    cwduo.write_results_table(tmp_path / "table.tsv", [targeted, candidate])
+    (point,) = read_points(read_results(tmp_path / "table.tsv"), Quantity.H0)
+    assert point.is_valid_limit and point.value == pytest.approx(targeted.upper_limits["h0"], 1e-4)
 
 
 def test_the_mode_amplitude_and_the_spin_down_limit_follow_the_published_formulae(rng):

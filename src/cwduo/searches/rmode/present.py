@@ -34,7 +34,7 @@ _TABLE = Selection(
         f"rmode_{key}"
         for key in (
             *("low", "high", "excluded", "two_f", "p_value"),
-            *("h0_upper_limit", "alpha_upper_limit", "spin_down_ratio"),
+            *("h0_upper_limit", "alpha_upper_limit", "spin_down_ratio", "verdict"),
         )
     ],
 )

@@ -4,10 +4,21 @@ The window is the signal's envelope in time, and the epoch is the glitch or the 
 which it starts.
 """
 
+from collections.abc import Sequence
+
 from cwduo.model.window import Window
 from cwduo.results.candidate import Description, FittedSpin, TransientWindow, spin_axes
 from cwduo.results.energy import glitch_bound
 from cwduo.searches.transient.findings import TransientFindings
+
+
+def _including(best: float, interval: Sequence[float]) -> tuple[float, float]:
+    """Extend a credible interval to the best fit.
+
+    Where a window begins or ends in a gap, the likelihood is flat, and its maximum can lie in the
+    tail that the central interval leaves out.
+    """
+    return min(interval[0], best), max(interval[1], best)
 
 
 def describe(findings: TransientFindings) -> Description:
@@ -17,9 +28,9 @@ def describe(findings: TransientFindings) -> Description:
     window = TransientWindow(
         shape=best.window,
         start=best.start,
-        start_interval=(best.start_interval_95[0], best.start_interval_95[1]),
+        start_interval=_including(best.start, best.start_interval_95),
         duration=best.duration,
-        duration_interval=(best.duration_interval_95[0], best.duration_interval_95[1]),
+        duration_interval=_including(best.duration, best.duration_interval_95),
         epoch=epoch.gps,
         glitch_step=epoch.step,
         energy_bound=glitch_bound(
