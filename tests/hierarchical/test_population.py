@@ -244,3 +244,13 @@ def test_the_network_gain_scatters_as_the_amplitude_does_in_the_exact_model(rng)
 def test_an_empty_prior_is_refused_when_the_options_are_built(bounds):
     with pytest.raises(cwduo.InputError, match="lower scale_min or raise scale_max"):
         PopulationOptions(scale_prior="log-uniform", **bounds)
+
+
+def test_the_summary_gives_the_prior_of_the_result_without_candidates(searched):
+    streams = cwduo.simulate(PULSAR, parameters={"h0": 2e-24, **ANGLES}, spacing=600, harmonics=[2])
+    result = cwduo.population([variant(cwduo.search(PULSAR, streams), "loud"), searched])
+    others = result.without_candidates
+    assert others.prior_max < result.prior_max / 2
+    assert others.is_near_prior_bound
+    line = f"Without candidates: 1 pulsar, with a prior up to {others.prior_max:.2e}"
+    assert f"{line}; those limits depend on that bound\n" in result.summary()

@@ -60,8 +60,8 @@ def _caveats(
             yield Caveat(CaveatCode.MISFIT, message, harmonic=harmonic)
         if posterior.ensemble.is_near_prior_bound:
             message = (
-                f"harmonic {harmonic}: the upper limit is near the bound of its prior, because "
-                "few pulsars constrain it"
+                f"harmonic {harmonic}: the upper limit is near the bound of its prior, and so "
+                "depends on that bound; add pulsars, or raise scale_max if you set it"
             )
             yield Caveat(CaveatCode.PRIOR_BOUND, message, harmonic=harmonic)
     for code in (CaveatCode.UNKNOWN_PHASE, *_INHERITED_CODES):
