@@ -157,7 +157,11 @@ def write_index(root: Path, paths: Iterable[AnyPath], left_out: Mapping[str, str
 
 
 def _read_index(folder: Path) -> tuple[list[Path], dict[str, str]] | None:
-    """Read the index of a project, of its results or of its pulsars' folder, if it is current."""
+    """Return the result files that a project's index lists, and why other pulsars were left out.
+
+    `folder` is the project, its folder results, or results/pulsars. Return None if there is no
+    index, or if it does not list exactly the result files that are present.
+    """
     roots = [folder, folder / "results"]
     if folder.absolute().name == search_named(TARGETED).folder:
         roots.append(folder.absolute().parent)

@@ -69,7 +69,11 @@ def scientific(value: float, decimals: int = 1) -> str:
 
 
 def number(value: float) -> str:
-    """Format a number to two or three digits, with a power of ten only where it is needed."""
+    """Format a number for text mode.
+
+    From 1 to 10⁴ it has three significant digits, and otherwise two. Outside 0.01 to 10⁴ it has a
+    power of ten.
+    """
     if value and not 0.01 <= abs(value) < 1e4:
         return f"${scientific(value)}$"
     digits = 1 if abs(value) < 1 else 2

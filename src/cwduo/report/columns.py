@@ -144,8 +144,12 @@ _CONCLUSION_COLUMNS = {
     "end": Column("GPS time of the last sample", "End", "s", decimals=0),
     "runs": _text_column("observing runs of the data", "Runs"),
     "seconds": _text_column("seconds of data from each detector", "Seconds"),
-    "noise_1": strain_column("√(S/T) at harmonic 1, of all detectors", r"$\sqrt{S_1/T}$"),
-    "noise_2": strain_column("√(S/T) at harmonic 2, of all detectors", r"$\sqrt{S_2/T}$"),
+    "noise_1": strain_column(
+        "√(noise PSD / observation time) at harmonic 1, of all detectors", r"$\sqrt{S_1/T}$"
+    ),
+    "noise_2": strain_column(
+        "√(noise PSD / observation time) at harmonic 2, of all detectors", r"$\sqrt{S_2/T}$"
+    ),
     "phase": _text_column(
         "locked (phase-connected), open (needs a template bank) or lost (not connected)", "Phase"
     ),

@@ -47,7 +47,8 @@ class Point:
     #: The spin-down limit on the quantity, and the ratio of the upper limit to it.
     spin_down_limit: float
     spin_down_ratio: float
-    #: The median upper limit in noise, and the noise level √(S/T).
+    #: The median upper limit in noise, and the noise level √(S/T), where S is the power spectral
+    #: density and T the observation time.
     expected: float
     noise: float
     has_default_orientation_prior: bool
@@ -68,7 +69,7 @@ class Series(NamedTuple):
 
 
 def level_in(table: "DataFrame") -> float:
-    """Return the level of the upper limits in a table of results."""
+    """Return the credible or confidence level of the upper limits in a table of results."""
     return float(next(iter(table["level"].dropna()), DEFAULT_LEVEL))
 
 

@@ -66,7 +66,11 @@ class _ExpectedLimits(NamedTuple):
 
 
 def _points_to_label(points: Sequence[Point], quantity: Quantity) -> list[Point]:
-    """Choose the candidates, the best spin-down ratios, the lowest limit and disturbed data."""
+    """Choose the pulsars whose names are printed.
+
+    If there are too many, these come first: the candidates, the three lowest spin-down ratios below
+    1, the lowest upper limit, and pulsars whose data failed a veto.
+    """
     if len(points) <= _MAX_LABELS:
         return list(points)
     valid = [point for point in points if point.is_valid_limit]
@@ -134,7 +138,11 @@ def sensitivity_curve(frequencies: FloatArray, noise: FloatArray, grid: FloatArr
 
 
 def _expected_limits(points: Sequence[Point]) -> _ExpectedLimits:
-    """Return the expected limits. A curve is scaled to the default prior on the orientation."""
+    """Return the median upper limits in noise, as a curve if there are enough pulsars.
+
+    The curve is the smoothed noise level, times the median ratio of expected limit to noise level
+    among the pulsars that have the default (isotropic) prior on the orientation.
+    """
     with_noise = [point for point in points if math.isfinite(point.noise)]
     with_expected = [point for point in with_noise if math.isfinite(point.expected)]
     factors = [p.expected / p.noise for p in with_expected if p.has_default_orientation_prior]

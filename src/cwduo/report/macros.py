@@ -130,6 +130,7 @@ def survey_macros(survey: Survey) -> dict[str, str]:
         if lowest := survey.lowest(quantity):
             macros[f"Lowest{name}"] = tex.macro_number(lowest.limit.value)
             macros[f"Lowest{name}Pulsar"] = tex.pulsar_name(lowest.conclusion.name)
+    # Every counted pulsar has a p-value, so `or 0` only narrows the type.
     if best := min(survey.pulsars, key=lambda conclusion: conclusion.p_value or 0, default=None):
         macros["LowestPValue"] = tex.in_any_mode(tex.p_value(best.p_value or 0))
         macros["LowestPValuePulsar"] = tex.pulsar_name(best.name)

@@ -71,7 +71,11 @@ def calibration_errors(searches: Iterable[Findings]) -> list[CalibrationError]:
 
 @dataclass(frozen=True, order=True)
 class DataSet:
-    """One detector's data in some observing runs, with its span and amount for each source."""
+    """One detector's data in some observing runs.
+
+    `coverages` has the span and the amount of those data for each pulsar. `is_for_injections` marks
+    the data in which hardware injections were sought.
+    """
 
     is_for_injections: bool
     is_simulated: bool

@@ -16,7 +16,10 @@ class Presenter(Protocol):
     COLUMNS: Mapping[str, Column]
 
     def cells(self, findings: Any, is_concluding: bool) -> Mapping[str, Cell]:
-        """Return the search's cells for one pulsar. It `is_concluding` if its result is quoted."""
+        """Return the search's cells for one pulsar.
+
+        `is_concluding` says whether the row's main columns quote this search.
+        """
 
     def sections(self, conclusions: Sequence[Conclusion]) -> Iterable[Section]:
         """Return the search's part of the manuscript, from the pulsars for which it ran."""

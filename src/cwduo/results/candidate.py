@@ -163,9 +163,10 @@ class TransientWindow:
 
 @dataclass(frozen=True)
 class FittedGlitch:
-    """A glitch in a candidate's track, at a GPS `time` ± `time_error` s, of `step` Hz in spin.
+    """A glitch that was fitted to the frequency track of a semi-coherent candidate.
 
-    It `is_listed` if the ephemeris or a glitch catalogue has it.
+    It is at the GPS `time` ± `time_error` s, and changes the spin frequency by `step` Hz.
+    `is_listed` says whether the ephemeris or a glitch catalogue has it.
     """
 
     time: float
@@ -241,7 +242,8 @@ class Description:
     def is_f1_fitted(self) -> bool:
         """Whether the data determine the best-fit frequency derivative, and not the ephemeris.
 
-        They do if the search covered more than the derivative's error, or covered timing noise.
+        They do if the searched half-width in F1 exceeds the error of the fit, or if the search
+        covered a cause without a .par key, such as timing noise, whose unit is "cycles rms".
         """
         return self.spin is not None and any(
             axis.half_width > self.spin.f1_error if axis.name == "F1" else axis.unit == "cycles rms"

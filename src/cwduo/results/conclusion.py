@@ -100,7 +100,8 @@ class Conclusion:
     has_limits
         Whether the upper limits of that search are quoted.
     trials
-        The number of searches in the whole survey.
+        The trials factor: the number of successful searches in the whole survey. Automatic
+        searches, hardware injections and repeated entries of a pulsar are not counted.
     same_as
         For a pulsar that is listed twice, the name of the entry that is counted.
     """
@@ -225,7 +226,11 @@ class Conclusion:
         return self.outcome.limit(quantity) if self.outcome and self.has_limits else None
 
     def headline_limit(self, quantity: Quantity) -> UpperLimit | None:
-        """Return the upper limit on a quantity, if an abstract or a count may use it."""
+        """Return the upper limit on a quantity, if an abstract or a count may use it.
+
+        It must be at harmonic 1 or 2, no caveat may invalidate it, and the pulsar must be counted
+        and have no candidate.
+        """
         limit = self.limit(quantity)
         if limit is None or not self.is_counted or self.claim != Claim.LIMIT:
             return None
@@ -317,7 +322,8 @@ class Conclusion:
 def _best_candidate(outcomes: Sequence[tuple[str, Outcome]]) -> tuple[str, Outcome] | None:
     """Return the most significant candidate.
 
-    Where the p-values underflow, return the simplest search that reaches about the highest 2F.
+    `outcomes` are in order of rank. Where the p-values underflow, return the first (simplest)
+    search whose 2F is within a factor of `_REQUIRED_TWO_F_GAIN` of the highest.
     """
     candidates = [pair for pair in outcomes if pair[1].findings.verdict == Verdict.CANDIDATE]
     if not candidates:
@@ -325,7 +331,11 @@ def _best_candidate(outcomes: Sequence[tuple[str, Outcome]]) -> tuple[str, Outco
     smallest_p = max(min(outcome.p_value for _, outcome in candidates), MAX_BOUND_P_VALUE)
     tied = [pair for pair in candidates if pair[1].p_value <= smallest_p]
     highest_two_f = max(outcome.two_f or 0 for _, outcome in tied)
-    return next(p for p in tied if _REQUIRED_TWO_F_GAIN * (p[1].two_f or 0) >= highest_two_f)
+    return next(
+        (search, outcome)
+        for search, outcome in tied
+        if _REQUIRED_TWO_F_GAIN * (outcome.two_f or 0) >= highest_two_f
+    )
 
 
 def conclude(runs: Iterable[SearchRun]) -> Conclusion:
@@ -357,8 +367,8 @@ def conclude(runs: Iterable[SearchRun]) -> Conclusion:
         # a template bank was feasible but was not tried.
         search, outcome = outcomes[0]
         is_lost = first.phase is not None and first.phase.status == "lost"
-        was_widened = any(run.is_automatic for run in ordered)
-        has_limits = bool(outcome.limits) and not (is_lost or was_widened)
+        has_automatic_run = any(run.is_automatic for run in ordered)
+        has_limits = bool(outcome.limits) and not (is_lost or has_automatic_run)
         claim = Claim.LIMIT if has_limits else Claim.NONE
 
     if first.pulsar.is_injection or is_hardware_injection(first.pulsar.name):

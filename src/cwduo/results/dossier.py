@@ -94,7 +94,7 @@ class CrossedLine:
 
 @dataclass(frozen=True, kw_only=True)
 class Dossier:
-    """The follow-up of a candidate."""
+    """The follow-up of a candidate: its consistency checks, and its joint posterior."""
 
     #: The amplitude that the subsets report: h0 or c21.
     amplitude: str

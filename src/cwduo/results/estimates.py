@@ -57,7 +57,11 @@ def describe_model(model: Model, projection: Projection, posterior: Posterior) -
 
 
 def _accurate_posterior(likelihood: Likelihood, model: Model, priors: Priors) -> Posterior:
-    """Compute a posterior, with more points if phase jumps or calibration errors need them."""
+    """Compute a posterior, with more points until its ln Bayes factor is accurate.
+
+    More points are tried only if phase jumps at glitches, or calibration errors, add dimensions to
+    the integral.
+    """
     has_more_dimensions = len(likelihood.fa_fb) > 1 or likelihood.calibration
     for factor in (1, 4, 16) if has_more_dimensions else (1,):
         posterior = likelihood.posterior(model, priors, factor * FULL_POINTS)
@@ -117,7 +121,11 @@ def model_of(key: str) -> Model:
 
 
 def shown_amplitudes(projection: Projection) -> list[str]:
-    """Return "h0" and "c21" for the harmonics that show a signal, in order of decreasing 2F."""
+    """Return the names of the amplitudes to measure, "h0" or "c21", in order of decreasing 2F.
+
+    They are that of the harmonic with the higher 2F, and that of the other harmonic if its 2F
+    reaches `_MEASURED_TWO_F`.
+    """
     two_f = dict(zip(("c21", "h0"), projection.two_f().tolist(), strict=True))
     threshold = min(_MEASURED_TWO_F, max(two_f.values()))
     return sorted((key for key in two_f if two_f[key] >= threshold), key=lambda key: -two_f[key])

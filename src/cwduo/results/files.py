@@ -4,12 +4,12 @@
 FORMAT_VERSION = 1
 #: The name of a result inside its folder.
 RESULT_FILE = "result.json"
-#: In a project, the result of the automatic search for an ephemeris that is not phase-connected.
-#: It lies beside the pulsar's targeted result.
+#: In a project, the result of the narrowband or semi-coherent search that runs automatically when
+#: an ephemeris is not phase-connected. It lies beside the pulsar's targeted result.
 COVERING_FILE = "scan.json"
 #: The endings of a figure's file that an error message suggests.
 FIGURE_FORMATS = (".png", ".pdf", ".svg")
 #: The file beside a manuscript that lists why the authors' text needs a review, if it does.
 MANUSCRIPT_WARNINGS_FILE = "warnings.txt"
-#: In the covering file: the key that lists the searches that were tried first and could not run.
+#: The key in COVERING_FILE that lists the searches that were tried first and could not run.
 FAILED_ATTEMPTS = "failed_attempts"

@@ -28,10 +28,11 @@ def _typed_caveat(caveat: Stored) -> Stored:
 
 
 def _priors(stored: Stored) -> Stored:
-    """Recover the priors from a targeted search's settings, or from another's description."""
+    """Recover the priors from a targeted search's settings, or from another search's labels."""
     if "settings" in stored:
         priors = stored["settings"]["priors"]
-        priors["mirror_iota"] |= priors["iota"] is None  # the first releases let it pass unused
+        # Without a prior on iota, the first releases accepted mirror_iota=False and ignored it.
+        priors["mirror_iota"] |= priors["iota"] is None
         return priors
     labels = [label["priors"] for label in stored.get("upper_limit_labels", {}).values()]
     description = stored.get("angle_priors") or "".join(labels[:1])

@@ -68,7 +68,10 @@ class MarginalisedLikelihood(Protocol):
 
 
 def comparable_models(projection: Projection) -> list[Model]:
-    """Return the models that the data can measure. Harmonic 1 alone measures the general C21."""
+    """Return the models that the data can measure.
+
+    Data at harmonic 1 alone measure no whole model. The general model is then returned, for C21.
+    """
     models = (MODELS[name] for name in ("triaxial", "biaxial", "general"))
     return [model for model in models if can_measure(model, projection)] or [MODELS["general"]]
 
@@ -120,7 +123,7 @@ def _harmonic_evidence(
     evidence = []
     for k in measured_harmonics(projection):
         is_significant = ln_odds.get(k, -math.inf) > math.log(DETECTION_ODDS)
-        is_vetoed = k == 1 != louder and is_harmonic_1_vetoed
+        is_vetoed = k == 1 and louder != 1 and is_harmonic_1_vetoed
         evidence.append(
             HarmonicEvidence(
                 harmonic=likelihood.harmonics[k - 1],
@@ -236,7 +239,8 @@ def compare_models(
     by_model = {m: {name: summarised(m, name) for name in amplitudes[m]} for m in amplitudes}
     z1, z2 = np.abs(samples[best.name].amplitudes).T
     h0_of_luminosity = _median_and_interval(equivalent_h0({1: z1, likelihood.harmonics[1]: z2}))
-    if best.harmonics == (2,) == likelihood.harmonics[1:]:
+    if best.harmonics == (2,) and likelihood.harmonics[1] == 2:
+        # This is a triaxial star at twice its spin frequency, whose equivalent h0 is its own h0.
         h0_of_luminosity = by_model[best.name]["h0"]
     chosen = rng.choice(_N_SAMPLES, _N_STORED_SAMPLES, replace=False)
     return ModelComparison(

@@ -146,11 +146,16 @@ class Outcome:
         Whether the limits are valid for every phase evolution that the ephemeris allows.
     limits
         The upper limits on a continuous signal, including those derived from the distance.
+    astrophysics
+        The distance, and what follows from it, such as the spin-down limit.
     measurements
-        The amplitudes of a candidate under the `default_model` of each, whether or not the data
-        prefer that model. Text about a candidate quotes `preferred_measurements`.
+        The amplitudes of a candidate under a fixed model, whether or not the data prefer it:
+        triaxial for h0, general for C21, and "r-mode" in an r-mode search. Text about a candidate
+        quotes `preferred_measurements`.
     frequency_offset
         The spin frequency of the best template minus that of the ephemeris, in Hz.
+    evidence
+        The likelihood and the priors that hierarchical inference uses, if the search stored them.
     description
         The parameters that the search covered, and the best-fit signal.
     """
@@ -198,7 +203,7 @@ class Outcome:
         return compare_stored_models(self.evidence.likelihood, self.evidence.priors)
 
     def _relabelled(self, comparison: ModelComparison) -> ModelComparison:
-        """Give a posterior at another harmonic than 1 and 2 the search's own model and harmonic.
+        """Label a posterior at a harmonic other than 1 and 2 with its true model and harmonic.
 
         Such a posterior is computed with the triaxial waveform. That of an r-mode is stored at the
         harmonic with which its sub-band was heterodyned, and version 1.4 stored it as "triaxial".
@@ -272,7 +277,11 @@ class Outcome:
 
 
 def default_model(quantity: Quantity) -> str:
-    """Return the model that the field assumes for a quantity: triaxial for h0, else general."""
+    """Return the model that a quantity conventionally assumes.
+
+    It is general for C21 and C22, and triaxial for all others. A search that assumes another model,
+    such as an r-mode or non-tensor polarisations, replaces it in its own records.
+    """
     return "general" if quantity in (Quantity.C21, Quantity.C22) else "triaxial"
 
 

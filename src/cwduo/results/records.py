@@ -97,7 +97,7 @@ class Pulsar:
 
 @dataclass(frozen=True)
 class Input:
-    """An input file and its checksum. It `is_simulated` if cwduo made it or added a signal."""
+    """An input file and its checksum. `is_simulated` marks simulated data, or an added signal."""
 
     path: str
     sha256: str
@@ -131,8 +131,9 @@ class EndToEndInjection:
 class Audit:
     """An injection campaign (an "audit") that tests one upper limit in the data that gave it.
 
-    An injection is *covered* if it exceeds the loudest template of a frequentist limit, or if a
-    Bayesian analysis then reports a candidate or an upper limit above the injected amplitude.
+    For a frequentist limit, an injection is *covered* if its detection statistic exceeds that of
+    the loudest template in the data, and it passes the vetoes. For a Bayesian limit, it is covered
+    if the analysis then reports a candidate, or an upper limit above the injected amplitude.
     """
 
     #: The quantity, such as h0, and the upper limit on it that was tested.
@@ -241,9 +242,11 @@ class ModelSummary:
     sigma: dict[str, float]
     #: Whether the SNR is high enough for the Fisher errors, and they agree with the posterior.
     sigma_reliable: bool
+    #: Whether the Fisher matrix is singular.
     fisher_singular: bool
     #: Whether the fit lies on an edge of the parameter space.
     at_edge: bool
+    #: The SNR of the best fit: the square root of 2F minus `least_squares`.
     snr: float
     #: The weighted sum of squares between the fitted and the measured amplitudes.
     least_squares: float
@@ -252,6 +255,7 @@ class ModelSummary:
     ln_odds_error: float
     #: The marginal posterior of each parameter, with all priors.
     posterior: dict[str, Marginal]
+    #: Whether `estimate` uses the priors on the orientation. The fit never does.
     estimate_uses_angle_priors: bool = False
 
 
@@ -259,11 +263,12 @@ class ModelSummary:
 class StoredLikelihood:
     """The flattened arrays of a Likelihood, from which any posterior can be sampled again."""
 
-    #: The matched-filter outputs (F_a, F_b), as pairs of real and imaginary parts.
+    #: The matched-filter outputs, as pairs of real and imaginary parts. Before flattening, their
+    #: axes are the segment between glitches, the harmonic (2) and (F_a, F_b).
     pulls: list[float]
-    #: The precision matrices Γ.
+    #: The precision matrices Γ, with the axes segment, harmonic (2) and the 2×2 matrix.
     weights: list[float]
-    #: The degrees of freedom of the noise estimate.
+    #: The degrees of freedom of each harmonic's noise estimate.
     dof: list[float]
     #: With calibration errors: the two arrays above for each detector, and the 1σ errors.
     by_detector: list[list[float]] = field(default_factory=list)
@@ -316,6 +321,7 @@ class OffSource:
 
     #: The number of off-source frequencies.
     count: int
+    #: The mean 2F, and its expectation in Gaussian noise.
     mean: float | None
     expected_mean: float
     #: The fraction of values above the 99th percentile of the χ² distribution.

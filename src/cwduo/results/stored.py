@@ -133,7 +133,7 @@ class Result(dict[str, Any], ABC):
 
     @staticmethod
     @abstractmethod
-    def summary_of(found: Any, /) -> str:
+    def summary_of(findings: Any, /) -> str:
         """Return the text of `summary` for a record of findings."""
 
     @abstractmethod
