@@ -79,8 +79,8 @@ def amplitude_in(conclusion, model, key):
 
 def lowest(conclusions, conclusion, quantity, value):
     """Return the named pulsar's limit, after checking that no valid limit is lower."""
-    valid = [limit.value for c in conclusions if (limit := c.headline_limit(quantity))]
-    assert value(conclusion.outcome.findings) == min(valid)
+    valid = [limit.value for c in conclusions if (limit := c.for_limits.headline_limit(quantity))]
+    assert value(conclusion.for_limits.outcome.findings) == min(valid)
     return [100 * conclusion.level, min(valid)]
 
 
@@ -217,7 +217,7 @@ def rules(conclusions, population):
     A function takes the conclusion of the pulsar that was named last, and any words of the pattern.
     """
     pulsars = [c for c in conclusions if c.is_counted]
-    limited = [c for c in pulsars if c.claim == "limit"]
+    limited = [c for c in (x.for_limits for x in pulsars) if c.claim == "limit"]
     below = [c for c in limited if (r := c.headline_limit("spin_down_ratio")) and r.value < 1]
     first = [c.outcomes[0][1].findings for c in pulsars or conclusions if c.outcome]
     tested = [c.outcome.findings.audit.with_further for c in limited if c.outcome.findings.audit]
@@ -276,7 +276,7 @@ def rules(conclusions, population):
         return [x / 86400 for x in (fit.duration, *fit.duration_interval)]
 
     def ratio(c):
-        return c.outcome.findings.astrophysics.spin_down_ratio
+        return c.for_limits.outcome.findings.astrophysics.spin_down_ratio
 
     others = population and population.without_candidates
     below_limit, measured = (
@@ -341,7 +341,7 @@ def rules(conclusions, population):
         ("track has # glitch", lambda c: [len(c.outcome.description.track.glitches)]),
         # The upper limits
         ("upper limits for # pulsars lie below", lambda c: [len(below)]),
-        ("We set upper limits for # pulsar", lambda c: [len(limited)]),
+        ("We set upper limits (?:at the spin harmonics )?for # pulsar", lambda c: [len(limited)]),
         (
             f"# (?:is|are) from ({'|'.join(TITLES)})",
             lambda c, title: [sum(x.search == TITLES[title] for x in below)],
@@ -433,7 +433,7 @@ def sentences(files, conclusions):
 
 def check_every_number(conclusions):
     """Check a survey's manuscript, and return the patterns that it used."""
-    has_population = any(exclusion_reason(c) is None for c in conclusions)
+    has_population = any(exclusion_reason(c.for_limits) is None for c in conclusions)
     population = population_of(conclusions) if has_population else None
     files = build_manuscript(Survey(conclusions, population)).files
     known_rules = rules(conclusions, population and population.findings)
@@ -525,7 +525,9 @@ def test_an_r_mode_candidate_is_described_in_its_own_terms():
     )
     files = build_manuscript(Survey(conclusions)).files
     abstract = plain(abstract_of(files))
-    assert "in the r-mode model" in abstract and "triaxial" not in abstract
+    on_candidate, on_limits = abstract.split("We set upper limits at the spin harmonics")
+    assert "in the r-mode model" in on_candidate and "triaxial" not in on_candidate
+    assert "r-mode" not in on_limits
     assert "The luminosity-equivalent amplitude is" in abstract
     assert "exceeds that of the spin axis by $45" in expanded(files)
     label = str(conclusion.outcome.findings.h0_harmonic)
