@@ -183,10 +183,17 @@ def follow_up_peak(
 
 
 def raised_cells(maxima: ScanMaxima, expected: float, ratio: float = _RAISED_RATIO) -> IntArray:
-    """Find the ranges of cells (ranges, 2) in which the mean 2F exceeds `ratio`·`expected`."""
-    width = min(_LEVEL_CELLS, maxima.mean.size)
-    smoothed = np.convolve(maxima.mean, np.ones(width) / width, "same")
-    return true_intervals(smoothed > ratio * expected)
+    """Find the ranges of cells (ranges, 2) in which the mean 2F exceeds `ratio`·`expected`.
+
+    The mean is taken in a window about each cell. The ends of the scan cut that window short, which
+    makes it noisier, so there the nearest complete window must be raised as well.
+    """
+    window = np.ones(min(_LEVEL_CELLS, maxima.mean.size))
+    counts = np.convolve(np.ones(maxima.mean.size), window, "same")
+    centred = np.convolve(maxima.mean, window, "same") / counts
+    complete = np.flatnonzero(counts == window.size)
+    nearest_complete = centred[np.arange(centred.size).clip(complete[0], complete[-1])]
+    return true_intervals(np.minimum(centred, nearest_complete) > ratio * expected)
 
 
 def examine_peaks(
