@@ -28,12 +28,11 @@ from cwduo.searches.rmode.band import Band, SubbandScan, wave_options
 from cwduo.searches.rmode.findings import RModeDrawn, RModeFindings, SearchedBand, SubbandLimits
 from cwduo.searches.rmode.fitted_ephemeris import fitted_par_text
 from cwduo.searches.rmode.subband_search import SubbandResult, describe_peak, line_lists
+from cwduo.searches.rmode.vetoes import CANDIDATE_P
 from cwduo.sky.calibration import calibration_caveats
 from cwduo.streams.phases import ephemeris_model
 from cwduo.text import counted
 
-#: The p-value, after the trials of the whole band, below which a peak is a candidate.
-CANDIDATE_P = 1e-3
 # The most outliers that are listed besides the best.
 _N_LISTED = 10
 

@@ -4,7 +4,8 @@ Three tests exclude frequencies from the upper limit:
 
 1. An outlier fails the follow-up: its background is raised, the detectors disagree, or its 2F does
    not grow steadily.
-2. The mean 2F is so high that a signal there would fail the first test.
+2. The mean 2F is so high that a signal there would fail the first test. A signal raises the mean
+   too, so this test spares the frequencies around an outlier, and a candidate's whole sub-band.
 3. A signal would cross a line of the user's lists at some time.
 
 An outlier that crosses a listed line is still reported if it keeps its 2F without those times.
@@ -29,6 +30,8 @@ from cwduo.searches.rmode.findings import ExcludedBand
 from cwduo.sky.detectors import SIDEREAL_DAY
 from cwduo.streams.line_lists import read_lines
 
+#: The p-value, after the trials of the whole band, below which a peak is a candidate.
+CANDIDATE_P = 1e-3
 # Without the times on listed lines, an outlier must keep this 2F, and this fraction of the 2F that
 # a continuous signal would keep.
 _MIN_TWO_F_OFF_LINES = 25.0
@@ -112,13 +115,16 @@ def apply_vetoes(
     bands = [cells_band(cells.start, cells.stop, _veto_reason(p)) for p, cells in toplist.vetoed]
     if not toplist.is_complete:
         bands = [cells_band(0, -1, f"too many outliers fail the vetoes; first, {bands[0].reason}")]
-    if not outliers:  # Skip the second test beside a signal, whose sidelobes raise the mean too.
-        for first, stop in peaks.raised_cells(maxima, 4, peaks.LINE_NOISE_RATIO).tolist():
-            if toplist.is_complete and not toplist.excluded[first:stop].all():
-                reason = f"the mean 2F is {maxima.mean[first:stop].mean():.3g}, and 4 in noise"
-                bands.append(cells_band(first, stop, reason))
     if listed := list(_listed_bands(scan, band.timing, lists)):
         outliers = [p for p in outliers if _survives_off_lines(scan, band.timing, lists, p)]
+    # The sidelobes of a candidate can raise the mean 2F anywhere in its sub-band.
+    if toplist.is_complete and all(peak.p_value >= CANDIDATE_P for peak in outliers):
+        frequencies = [scan.f0 * scan.parameters(peak.template)[0] for peak in outliers]
+        for first, stop in peaks.raised_cells(maxima, 4, peaks.LINE_NOISE_RATIO).tolist():
+            has_outlier = any(edges[first] <= f <= edges[stop] for f in frequencies)
+            if not (has_outlier or toplist.excluded[first:stop].all()):
+                mean = maxima.mean[first:stop].mean()
+                bands.append(cells_band(first, stop, f"the mean 2F is {mean:.3g}, and 4 in noise"))
     is_excluded = np.zeros(edges.size - 1, bool)
     for excluded in bands + listed:
         is_excluded |= (edges[1:] > excluded.low) & (edges[:-1] < excluded.high)
