@@ -133,16 +133,17 @@ def _inject_and_recover(
     times = np.concatenate([stream.times for stream in streams])
     duration = math.sqrt(12 * np.cov(times, aweights=np.concatenate(snr_squared) + 1e-300, ddof=0))
     tolerance = signal.frequency_tolerance + 1 / (max(totals) * max(duration, 1))
+    offset = signal.measure_offset(findings) if signal.measure_offset else outcome.frequency_offset
     return EndToEndInjection(
         verdict=findings.verdict,
         amplitudes=injected,
         measured_amplitudes={k: measurements[k].median for k in injected if k in measurements},
         frequency_offset=signal.frequency_offset,
-        measured_frequency_offset=outcome.frequency_offset,
+        measured_frequency_offset=offset,
         amplitudes_agree=all(
             _is_amplitude_recovered(measurements.get(key), value) for key, value in injected.items()
         ),
-        frequency_agrees=bool(abs(outcome.frequency_offset - signal.frequency_offset) <= tolerance),
+        frequency_agrees=bool(abs(offset - signal.frequency_offset) <= tolerance),
     )
 
 

@@ -16,6 +16,7 @@ are added to the streams themselves, and the search is run again on them.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -68,6 +69,9 @@ class Signal:
         The `Outcome.frequency_offset` that the search should report, in Hz of spin frequency.
     frequency_tolerance
         The error that is allowed in it, in Hz, beyond one frequency bin of the whole signal.
+    measure_offset
+        A function that gives the measured offset from the findings. A search needs one if its
+        signal's frequency does not measure the spin, so that its `Outcome` has no such offset.
     """
 
     inputs: Inputs
@@ -76,6 +80,7 @@ class Signal:
     envelope: Callable[[FloatArray], FloatArray] | None = None
     frequency_offset: float = 0.0
     frequency_tolerance: float = 0.0
+    measure_offset: Callable[[Any], float] | None = None
 
 
 def draw_offset(half_width: float, rng: np.random.Generator) -> float:

@@ -1,10 +1,13 @@
 """The injection campaign (audit) that tests the r-mode upper limit on h0.
 
 Signals are added to frequency-shifted data of a few sub-bands, including the one that sets the
-limit. Only the templates around each signal are evaluated. An injection at the limit is *covered*
-if it would have raised its sub-band's limit above that amplitude, and passes the vetoes. It is
-*detected* if it would have been a candidate. Detection is tested at each multiple of the limit in
-AMPLITUDE_GRID.
+limit. Only the templates around each signal are evaluated. An injection at the tested amplitude is
+*covered* if it passes the vetoes, and would have raised its sub-band's limit above the largest that
+the data gave in any sub-band. It is *detected* if it would have been a candidate. Detection is
+tested at each multiple of the limit in AMPLITUDE_GRID.
+
+If the search found a candidate, the signals are added to Gaussian noise instead, because the
+shifted data would contain the candidate's power.
 
 The r-mode frequency is f = A·ν − B·ν³/ν_K², where ν is the spin frequency, and a `ratio` is f/ν.
 A stream is the heterodyned data of one detector in one sub-band.
@@ -12,6 +15,7 @@ A stream is the heterodyned data of one detector in one sub-band.
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +23,13 @@ from scipy import special
 
 from cwduo.arrays import BoolArray, FloatArray
 from cwduo.followup.coverage import AMPLITUDE_GRID, LIMIT_INDEX, Injections, draw_unit_amplitudes
-from cwduo.followup.injections import BinnedData, Signal, draw_offset, simulate_phase_offsets
+from cwduo.followup.injections import (
+    BinnedData,
+    Signal,
+    draw_offset,
+    simulate_phase_offsets,
+    with_gaussian_noise,
+)
 from cwduo.inference.background import whitening_matrix
 from cwduo.pulsars.rmodes import KEPLER_FREQUENCY
 from cwduo.results.records import Verdict
@@ -36,6 +46,8 @@ _N_SUBBANDS = 8
 _N_NOISE_BANDS = 6
 # Bisection steps in inverting an upper limit. They give 2F to 0.04 %.
 _BISECTIONS = 16
+# The shortest gap that ends a segment of data, in samples. Single missing samples make no aliases.
+_MIN_GAP_SAMPLES = 10
 
 
 def _two_f_of_limit(band: Band, scan: SubbandScan, limit: float) -> float:
@@ -49,12 +61,25 @@ def _two_f_of_limit(band: Band, scan: SubbandScan, limit: float) -> float:
     return high
 
 
+def _two_f_to_exceed(band: Band, scan: SubbandScan, findings: RModeFindings) -> float:
+    """Return the 2F above which a signal in a sub-band would have raised the whole band's limit.
+
+    It comes from the data alone. If it followed the value under test, any value would pass.
+    """
+    by_band = findings.upper_limits_by_band
+    largest_limit = max(item.upper_limits.get("h0", 0.0) for item in by_band)
+    loudest = by_band[band.subbands.index(scan.subband)].two_f or 0.0
+    return max(_two_f_of_limit(band, scan, largest_limit), loudest)
+
+
 def _bin_data(scan: SubbandScan, findings: RModeFindings, rng: np.random.Generator) -> BinnedData:
     """Bin the data with the weights of the search, at frequencies that the limit applies to."""
+    has_candidate = findings.verdict == Verdict.CANDIDATE
     pairs = []
     for stream, samples, precision in zip(scan.streams, scan.samples, scan.precisions, strict=True):
         noise_ratio = np.trace(samples.precision()) / np.trace(precision)
-        pairs.append((stream, replace(samples, weights=samples.weights / noise_ratio)))
+        samples = replace(samples, weights=samples.weights / noise_ratio)
+        pairs.append((stream, with_gaussian_noise(samples, rng) if has_candidate else samples))
     edges = scan.cell_edges()
     frequencies = middles = (edges[1:] + edges[:-1]) / 2
     for excluded in findings.excluded_bands:
@@ -92,7 +117,7 @@ def _inject_in_subband(
     corners = np.array([(*corner, 0) for corner in itertools.product((0, 1), repeat=2)])
 
     whitening = whitening_matrix(data.precision.sum(axis=(0, 1)))[1]
-    loudest = _two_f_of_limit(band, scan, limit)
+    loudest = _two_f_to_exceed(band, scan, findings)
     threshold = special.chdtri(4, CANDIDATE_P / findings.best.trials)
     is_detected = np.zeros((AMPLITUDE_GRID.size, count), bool)
     is_covered = np.zeros(count, bool)
@@ -120,7 +145,7 @@ def _inject_in_subband(
             peak = noise + weakest * data.signal(harmonic, z, timing_errors[k])
             if data.is_vetoed(peak, np.full(2, np.inf)):
                 is_detected[:, k] = is_covered[k] = False
-    return is_detected, is_covered | is_detected[LIMIT_INDEX], noise_two_f
+    return is_detected, is_covered, noise_two_f
 
 
 def inject(band: Band, findings: RModeFindings, count: int) -> Injections:
@@ -145,10 +170,20 @@ def inject(band: Band, findings: RModeFindings, count: int) -> Injections:
     return Injections("h0", findings.upper_limits["h0"], detected, covered[None], noise_two_f)
 
 
+def _mean_segment_length(streams: Sequence[Stream]) -> float:
+    """Return the length, in s, of the uninterrupted segment that holds a sample, on average."""
+    lengths = []
+    for stream in streams:
+        starts = np.flatnonzero(np.diff(stream.times) > _MIN_GAP_SAMPLES * stream.spacing) + 1
+        lengths += [np.ptp(times) + stream.spacing for times in np.split(stream.times, starts)]
+    return float(np.average(lengths, weights=lengths))
+
+
 def simulate(band: Band, findings: RModeFindings, rng: np.random.Generator) -> Signal:
     """Draw an r-mode for an end-to-end test, with the search narrowed to a small range around it.
 
-    It lies in one of the sub-bands with the fewest excluded frequencies.
+    It lies in one of the sub-bands with the fewest excluded frequencies. Its frequency offset is
+    f/l − ν at the middle of the data, where l is the harmonic of that sub-band.
     """
     fractions = np.array([limits.excluded_fraction for limits in findings.upper_limits_by_band])
     subband = band.subbands[rng.choice(np.flatnonzero(fractions == fractions.min()))]
@@ -170,8 +205,19 @@ def simulate(band: Band, findings: RModeFindings, rng: np.random.Generator) -> S
         b_max=min(b + margin / rotation_term, band.options.b_max),
     )
     rotation = Rotation.of(band.timing, streams, band.centre, band.f0)
-    phase_offset = rotation.phase_offset(subband.harmonic, ratio, b)
-    return Signal(replace(band.inputs, streams=streams), options, phase_offset)
+
+    def frequency_offset(a: float, b: float) -> float:
+        return ((a - b * rotation_term) / subband.harmonic - 1) * band.f0
+
+    return Signal(
+        replace(band.inputs, streams=streams),
+        options,
+        rotation.phase_offset(subband.harmonic, ratio, b),
+        frequency_offset=frequency_offset(a, b),
+        # Gaps make aliases within one frequency bin of a segment, and the best peak may be one.
+        frequency_tolerance=1 / (subband.harmonic * _mean_segment_length(streams)),
+        measure_offset=lambda recovered: frequency_offset(recovered.best.A, recovered.best.B),
+    )
 
 
 def _gaussian_like(stream: Stream, rng: np.random.Generator) -> Stream:
