@@ -1,4 +1,4 @@
-"""A candidate's dossier, against whole searches, LALSuite and the injections' position files."""
+"""A candidate's dossier, against whole searches, LALSuite and the injections' .par files."""
 
 from dataclasses import replace
 from functools import cache

@@ -112,12 +112,12 @@ def test_glitches_that_the_data_cannot_tell_apart_are_one_trial():
 def test_a_narrowband_search_has_free_phases_too(harmonics):
     pulsar, (first, second) = glitching([3, 6])
 
-    def turn(times):
+    def extra_phase(times):
         return 2 * np.pi * 1e-4 * (times - START) + 1.4 * (times > first) + 0.9 * (times > second)
 
     source = {"h0": 1e-24, "theta": 0.8, **ANGLES}
     streams = with_signal(
-        noise(6, pulsar=pulsar, harmonics=harmonics), 25, source, "biaxial", pulsar, turn
+        noise(6, pulsar=pulsar, harmonics=harmonics), 25, source, "biaxial", pulsar, extra_phase
     )
     assert "glitch" in caveat_kinds(narrowband(streams, pulsar))
     result = narrowband(streams, pulsar, free_glitch_phases=True)

@@ -58,7 +58,7 @@ def wandering_phase(times):
 
 
 def test_the_forward_algorithm_equals_the_explicit_sum_over_all_paths(rng):
-    """The transition matrix for the explicit sum is read off by propagating item single state."""
+    """The transition matrix for the explicit sum is read off by propagating each single state."""
     grid = set_up(PULSAR, gaussian_noise(0), TrackOptions(df0=0, df1=0, glitch_rate=20)).grid
     hmm = HiddenMarkovModel(grid, 31.2, shape := (3, 2 * kernel.BLOCK + 1))
     ratios = rng.uniform(0.1, 1, (3, 1, shape[1])).astype("f")
@@ -220,8 +220,8 @@ def test_real_phase_evolutions_are_tracked_from_the_catalogue_entry_alone(
     assert (result.verdict, result.phase.status, result.covers_spin) == ("candidate", "lost", True)
     truth = read_timing(observed.truth)[0]
     misses = np.array([abs(p.f0 - spin_at(truth, p.time)[0]) / p.f0_error for p in result.track])
-    assert np.count_nonzero(misses > 4) <= len(glitches), "but for a segment that holds a glitch"
-    assert [mjd_of_gps(item.time) for item in result.glitches] == pytest.approx(glitches, abs=7)
+    assert np.count_nonzero(misses > 4) <= len(glitches), "only a glitch may spoil a segment"
+    assert [mjd_of_gps(glitch.time) for glitch in result.glitches] == pytest.approx(glitches, abs=7)
     assert result.amplitudes["h0"].median == pytest.approx(observed.h0, rel=0.2)
 
 
@@ -255,7 +255,7 @@ def test_the_band_contains_every_measured_spin_frequency(shared):
         band, middle = spin_band(listed, *O3), np.mean(O3)
         f1 = (float(row["fdot_low"]) + float(row["fdot_high"])) / 4
         f1 -= spin_at(read_timing(listed)[0], middle)[1] + band.centre.deriv()(middle)
-        # Those boxes are rounded, and reach a thousandth of the f1 or more to item side.
+        # Those boxes are rounded, and reach a thousandth of the f1 or more to each side.
         assert abs(f1) < band.df1 + (float(row["fdot_high"]) - float(row["fdot_low"])) / 4, row
 
 
@@ -316,7 +316,7 @@ def test_each_option_is_applied_and_too_large_a_search_is_refused(tmp_path, writ
 
 
 def test_the_limit_covers_the_crabs_real_phase_evolution_and_a_lower_one_does_not(shared, rng):
-    """O3a, in a band about the truth so that item draw is quick."""
+    """O3a, in a band about the truth so that each draw is quick."""
     observed = Observed("J0534+2200", shared, "o3a", 1200)
     options = {"df0": 1.2e-4, "df1": 1e-12}
     result = cwduo.track(observed.entry, observed.streams(rng, 0), **options)

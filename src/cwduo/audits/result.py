@@ -74,6 +74,7 @@ class AuditResult(Result, _Fields):  # type: ignore[misc]
 
     @staticmethod
     def summary_of(found: AuditFindings) -> str:
+        """Return the text of `summary` for the findings `found`."""
         from cwduo.templating import render
 
         return render("audits/templates/summary.txt.j2", audit=found)

@@ -86,7 +86,8 @@ def draw_unit_amplitudes(
 def _amplitude_at_efficiency(efficiencies: FloatArray, target: float) -> float | None:
     """Interpolate the multiple of the limit above which the efficiency stays at least `target`.
 
-    Return None if even the largest amplitude of the grid falls short.
+    Return None if even the largest amplitude of the grid falls short, and the smallest multiple if
+    none does.
     """
     below = np.flatnonzero(efficiencies < target)
     if not below.size:

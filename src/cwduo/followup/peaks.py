@@ -177,6 +177,7 @@ def follow_up_peak(
     reduced = reduce_streams(scan.pulsar, demodulated)
     p_value, trials = _p_value_and_trials(scan, bands, start, n_banks)
     vetoes = list(checks.veto_caveats(reduced, p_value < NOTABLE_P, LINE_NOISE_RATIO))
+    # Noise that is raised too little for a veto still lowers the significance.
     if not vetoes and any(map(checks.has_raised_noise, reduced)):
         p_value = max(p_value, sidak_p_value(checks.significance(reduced).p_value, trials))
     return Peak(refined, start, two_f, p_value, trials, reduced, vetoes, jumps)

@@ -124,7 +124,8 @@ def apply_vetoes(
             has_outlier = any(edges[first] <= f <= edges[stop] for f in frequencies)
             if not (has_outlier or toplist.excluded[first:stop].all()):
                 mean = maxima.mean[first:stop].mean()
-                bands.append(cells_band(first, stop, f"the mean 2F is {mean:.3g}, and 4 in noise"))
+                reason = f"the mean 2F is {mean:.3g}, whereas Gaussian noise gives 4"
+                bands.append(cells_band(first, stop, reason))
     is_excluded = np.zeros(edges.size - 1, bool)
     for excluded in bands + listed:
         is_excluded |= (edges[1:] > excluded.low) & (edges[:-1] < excluded.high)

@@ -150,7 +150,10 @@ def local_ln_bayes(
     snr_fractions: Sequence[FloatArray],
     hypotheses: Sequence[Hypothesis],
 ) -> float:
-    """Return the logarithm of what the paths on the small grid of `hmm` add to the full B."""
+    """Return the logarithm of what the paths on the small grid of `hmm` add to the full B.
+
+    `two_f` (segments, f1 rows, f0 states) and `snr_fractions` (segments,) are given per harmonic.
+    """
     ln_terms = [
         hmm.ln_bayes(Emissions.from_two_f(two_f, snr_fractions, hypothesis)) + hypothesis.ln_prior
         for hypothesis in hypotheses
