@@ -528,7 +528,7 @@ def test_an_r_mode_candidate_is_described_in_its_own_terms():
     on_candidate, on_limits = abstract.split("We set upper limits at the spin harmonics")
     assert "in the r-mode model" in on_candidate and "triaxial" not in on_candidate
     assert "r-mode" not in on_limits
-    assert "The luminosity-equivalent amplitude is" in abstract
+    assert "The amplitude is" in on_candidate and "luminosity-equivalent" not in abstract
     assert "exceeds that of the spin axis by $45" in expanded(files)
     label = str(conclusion.outcome.findings.h0_harmonic)
     assert f"at $l = {label}$" in files["table_candidate_J0835-4511.tex"]
