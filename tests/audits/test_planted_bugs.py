@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 from support.pulsars import STEADY
+from support.rmodes import noise_streams, sample_times
 from support.simulated import DAY, PULSAR, START, noise, with_signal
 
 import cwduo
@@ -30,18 +31,24 @@ OPTIONS = {
     },
 }
 every_search = pytest.mark.parametrize("search", OPTIONS)
+# The r-mode search needs streams of its own. tests/searches/rmode tests the audit of its limit.
+RMODE_RANGES = {"a_min": 1.5, "a_max": 1.5004, "b_max": 0.01}
+with_rmode_search = pytest.mark.parametrize("search", [*OPTIONS, "rmode"])
 
 
 @cache
-def quiet():
+def quiet(is_rmode=False):
     """Return noise that was heterodyned with another spin frequency, so that it needs rephasing."""
     earlier = parse_ephemeris(STEADY.replace("31.1896", "31.18964"), "earlier.par")
+    if is_rmode:
+        times = sample_times(START, DAY)
+        return list(noise_streams(earlier, RMODE_RANGES, times, np.random.default_rng(0)))
     return noise(0, days=5, pulsar=earlier, spacing=600)
 
 
 def audit(search, streams=None, **options):
-    options = {"injections": 20, "cores": 1, **OPTIONS[search], **options}
-    return cwduo.audit(search, PULSAR, streams or quiet(), **options)
+    options = {"injections": 20, "cores": 1, **OPTIONS.get(search, RMODE_RANGES), **options}
+    return cwduo.audit(search, PULSAR, streams or quiet(search == "rmode"), **options)
 
 
 def plant(monkeypatch, original, replacement):
@@ -84,7 +91,7 @@ def correct_audit(search):
     return audit(search, injections=200)
 
 
-@every_search
+@with_rmode_search
 def test_a_correct_search_passes(search):
     result = correct_audit(search)
     assert result.holds and result.passes_end_to_end and not result.unchecked
@@ -95,7 +102,7 @@ def test_a_correct_search_passes(search):
         )
 
 
-@every_search
+@with_rmode_search
 @pytest.mark.parametrize("bug", BUGS)
 def test_a_bug_in_the_signal_model_fails_the_end_to_end_injections(search, bug, monkeypatch):
     assert correct_audit(search).holds
