@@ -9,7 +9,7 @@ bank's first axis (usually the frequency). `bands` holds the whitened data of ea
 spin frequency, and `jumps` are free phase jumps at glitches.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -43,6 +43,9 @@ from cwduo.streams.windows import true_intervals
 #: The p-value after trials below which a peak is vetoed as a line, or subtracted as a signal. Noise
 #: makes such a peak in one search in ten.
 NOTABLE_P = 0.1
+# The fraction of a peak's 2F that an alias needs on the grid in order to be refined. The grid loses
+# a fifth of a signal's 2F on average, so a fainter alias is unlikely to become the loudest.
+_MIN_ALIAS_FRACTION = 0.5
 # The number of peaks that a result lists.
 _N_LISTED = 5
 # The largest numbers of vetoed bands and of examined peaks. Beyond either, the follow-up stops, to
@@ -156,17 +159,48 @@ def _refine_with_jumps(
     return refined, jumps
 
 
+def _two_f_at(scan: CoherentScan, bands: list[HarmonicData], template: FloatArray) -> float:
+    """Return the 2F of a template, at the best point of the grid of phase jumps."""
+    aligned = scan.jumps.remove(bands, scan.jumps.best(bands, template, on_grid=True))
+    sums = [band.weighted_data @ band.phase_factor(template) for band in aligned]
+    return float(np.sum(np.abs(sums) ** 2))
+
+
+def _refine_loudest(
+    scan: CoherentScan, bands: list[HarmonicData], starts: Sequence[FloatArray]
+) -> tuple[RefinedPeaks, FloatArray]:
+    """Refine several templates of one signal, and return the loudest with its phase jumps in rad.
+
+    Its covariance includes the chance that another of them is the true one.
+    """
+    solutions = [
+        _refine_with_jumps(scan, bands, start)
+        if scan.jumps.cuts.size
+        else (refine(bands, scan.grid, start, scan.is_spin_bank), np.zeros(1))
+        for start in starts
+    ]
+    best, jumps = max(solutions, key=lambda solution: solution[0].two_f[0])
+    offsets = np.array([refined.templates[0] - best.templates[0] for refined, _ in solutions])
+    odds = np.exp([(refined.two_f[0] - best.two_f[0]) / 2 for refined, _ in solutions])
+    spread = offsets.T * (odds / odds.sum()) @ offsets
+    return replace(best, covariance=best.covariance + spread), jumps
+
+
 def follow_up_peak(
-    scan: CoherentScan, bands: list[HarmonicData], start: FloatArray, two_f: float, n_banks: float
+    scan: CoherentScan,
+    bands: list[HarmonicData],
+    start: FloatArray,
+    two_f: float,
+    n_banks: float,
+    aliases: Sequence[FloatArray] = (),
 ) -> Peak:
     """Refine the template `start`, at which `bands` have the given 2F, and apply the vetoes.
 
-    The trials factor counts `n_banks` template banks like that of `scan`.
+    The trials factor counts `n_banks` template banks like that of `scan`. The templates `aliases`
+    are refined too, because the mismatch of the grid can make a secondary maximum the loudest.
     """
-    if scan.jumps.cuts.size:
-        refined, jumps = _refine_with_jumps(scan, bands, start)
-    else:
-        refined, jumps = refine(bands, scan.grid, start, scan.is_spin_bank), np.zeros(1)
+    loud = [x for x in aliases if _two_f_at(scan, bands, x) > _MIN_ALIAS_FRACTION * two_f]
+    refined, jumps = _refine_loudest(scan, bands, [start, *loud])
     demodulated = []
     for stream, phase_basis in zip(scan.streams, scan.phase_bases, strict=True):
         phasor = np.exp(-2j * np.pi * stream.harmonic * (refined.templates[0] @ phase_basis))

@@ -16,6 +16,7 @@ from cwduo.pulsars.ephemeris import parse_ephemeris
 from cwduo.searches.rmode.band import Band, SubbandScan
 from cwduo.searches.rmode.options import RModeOptions
 from cwduo.searches.rmode.search import SEARCH
+from cwduo.searches.rmode.subband_search import describe_peak
 from cwduo.searches.rmode.vetoes import apply_vetoes
 
 START = 1_240_000_000
@@ -53,6 +54,25 @@ def test_a_frequency_offset_of_the_wrong_sign_fails_end_to_end(sign, passes, mon
     test = run_end_to_end(SEARCH, inputs, OPTIONS, findings)
     assert test.passes == passes
     assert all(x.amplitudes_agree and x.frequency_offset for x in test.injections)
+
+
+def test_a_peak_on_a_daily_sideband_is_refined_to_the_signal():
+    times = np.concatenate([sample_times(START + DAY * k, 20_000) for k in range(3)])
+    noise = list(noise_streams(PULSAR, RANGES, times, np.random.default_rng(0), detectors=["H1"]))
+    streams = with_rmode(noise, PULSAR, 1.5001, 0.005, 6e-24)
+    band = Band.of(SEARCH.load(PULSAR, streams), OPTIONS)
+    (subband,) = (x for x in band.subbands if x.low < 1.50008 < x.high)
+    scan = band.prepare(subband)
+    maxima = scan.maxima()
+    cell = int(maxima.loudest.argmax())
+    sideband = scan.aliases(scan.grid.template(maxima.column[cell], maxima.row[cell]))[2]
+    true_frequency = 1.5001 * 29.6 - 0.005 * 29.6**3 / 506**2
+    sigmas = []
+    for aliases in ([], scan.aliases(sideband)):
+        peak = peaks.follow_up_peak(scan, scan.bands, sideband, maxima.loudest[cell], 1, aliases)
+        best = describe_peak(band, scan, peak)
+        sigmas.append(abs(best.frequency - true_frequency) / best.frequency_error)
+    assert sigmas[1] < 4 < sigmas[0]
 
 
 @pytest.mark.parametrize(("p_value", "n_excluded"), [(0.05, 1), (1e-9, 0)])
