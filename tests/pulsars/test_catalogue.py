@@ -268,7 +268,7 @@ def test_heterodyne_skips_lost_phases_and_samples_fast_enough_for_each_box(
     assert not result.failed
     assert (
         "2 pulsars are taken. 1 are left out because their ephemerides are too uncertain for any "
-        "search, and 1 as" in result.skipped[0]
+        "search, are unreadable or have unmodelled terms, and 1 as" in result.skipped[0]
     )
     spacings = {path.name: cwduo.read_stream(path).spacing for path in result.files}
     assert spacings == {

@@ -122,14 +122,14 @@ class DetectorSums:
     def of(cls, pairs: Iterable[tuple[Stream, WeightedSamples]]) -> "DetectorSums":
         """Sum the samples of each stream, leaving out the streams that have no weight."""
         used = [(stream, samples) for stream, samples in pairs if samples.weights.any()]
-        axis_harmonics(stream.harmonic for stream, _ in used)
+        axis_harmonics(stream.harmonic for stream, _ in used)  # refuses incompatible harmonics
         names = sorted({stream.detector for stream, _ in used}) or ["none"]
         fa_fb = np.zeros((len(names), 2, 2), complex)
         precision = np.zeros((len(names), 2, 2, 2))
         for stream, samples in used:
             index = names.index(stream.detector), polarisation_index(stream.harmonic)
-            fa_fb[index] = samples.fa_fb()
-            precision[index] = samples.precision()
+            fa_fb[index] += samples.fa_fb()
+            precision[index] += samples.precision()
         return cls(names, fa_fb, precision)
 
     def two_f_per_detector(self) -> FloatArray:

@@ -332,7 +332,8 @@ class Likelihood:
         ln_tails = ln_chi2_tail(observed.statistic / fraction, 2 * int(used.sum()))
         ln_p_simulated = np.logaddexp.reduce(ln_tails) - np.log(_N_NOISE_DIRECTIONS)
         # Far in the tail the simulation misses the rare directions that dominate. There, each jump
-        # acts as one more degree of freedom.
+        # acts as one more degree of freedom. `ln_chi2_tail` takes only even numbers of them, so
+        # this is the mean of the ln tails with none and with two more for each jump.
         dof = 4 * len(measured_harmonics(self.projection))
         ln_p_fixed = ln_chi2_tail(observed.statistic, dof)
         ln_p_asymptotic = (

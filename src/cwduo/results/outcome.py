@@ -150,8 +150,8 @@ class Outcome:
         The distance, and what follows from it, such as the spin-down limit.
     measurements
         The amplitudes of a candidate under a fixed model, whether or not the data prefer it:
-        triaxial for h0, general for C21, and "r-mode" in an r-mode search. Text about a candidate
-        quotes `preferred_measurements`.
+        triaxial for h0, general for C21, and "r-mode" in an r-mode search. A harmonic whose 2F
+        shows no signal has none. Text about a candidate quotes `preferred_measurements`.
     frequency_offset
         The spin frequency of the best template minus that of the ephemeris, in Hz.
     evidence

@@ -69,7 +69,7 @@ def exclusion_reason(pulsar: Ephemeris, time: FloatArray, allow_unmodelled: bool
     try:
         as_target(pulsar, (time[0, 0], time[-1, 1]), allow_unmodelled)
     except InputError as error:
-        return error.as_finding().partition(": ")[2]
+        return error.as_finding().split(": ", 1)[-1]
     return None
 
 
@@ -147,8 +147,8 @@ def select_targets(pulsars: Pulsars, time: FloatArray | None, allow_unmodelled: 
         n_excluded = len(pulsars.from_catalogue) - len(entries) + len(pulsars.unreadable)
         result.skipped.append(
             f"atnf:all: {len(entries)} pulsars are taken. {n_excluded} are left out because their "
-            f"ephemerides are too uncertain for any search, and {pulsars.too_slow} as too slow for "
-            "any detector; `cwduo targets` says why"
+            "ephemerides are too uncertain for any search, are unreadable or have unmodelled "
+            f"terms, and {pulsars.too_slow} as too slow for any detector; `cwduo targets` says why"
         )
     by_key: dict[str, Target] = {}
     for pulsar in (*pulsars.best_named(None if time is None else probe_times(time)), *entries):
