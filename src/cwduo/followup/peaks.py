@@ -43,9 +43,12 @@ from cwduo.streams.windows import true_intervals
 #: The p-value after trials below which a peak is vetoed as a line, or subtracted as a signal. Noise
 #: makes such a peak in one search in ten.
 NOTABLE_P = 0.1
-# The fraction of a peak's 2F that an alias needs on the grid in order to be refined. The grid loses
-# a fifth of a signal's 2F on average, so a fainter alias is unlikely to become the loudest.
-_MIN_ALIAS_FRACTION = 0.5
+# The sidebands that are tried on each side of a peak. The antenna patterns vary at up to two cycles
+# per sidereal day, so those of a signal and of a template beat at up to four.
+_N_SIDEBANDS = 4
+# The fraction of a peak's 2F that a sideband needs in order to be refined. The grid loses a fifth
+# of a signal's 2F on average, so a fainter sideband is unlikely to become the loudest.
+_MIN_SIDEBAND_FRACTION = 0.5
 # The number of peaks that a result lists.
 _N_LISTED = 5
 # The largest numbers of vetoed bands and of examined peaks. Beyond either, the follow-up stops, to
@@ -166,6 +169,24 @@ def _two_f_at(scan: CoherentScan, bands: list[HarmonicData], template: FloatArra
     return float(np.sum(np.abs(sums) ** 2))
 
 
+def _loud_sidebands(
+    scan: CoherentScan, bands: list[HarmonicData], start: FloatArray, two_f: float
+) -> list[FloatArray]:
+    """Return the templates at whole cycles per sidereal day from `start` that rival its 2F.
+
+    The antenna patterns and any daily gaps give a signal secondary maxima there, which the mismatch
+    of the grid can make the loudest. In long data they lie beyond the aliases that `refine` tries.
+    """
+    cycles = np.arange(-_N_SIDEBANDS, _N_SIDEBANDS + 1)
+    shifts = np.unique([cycles / (band.harmonic * SIDEREAL_DAY) for band in bands])
+    sidebands = start + shifts[shifts != 0, None] * np.eye(start.size)[0]
+    return [
+        template
+        for template in sidebands[np.abs(sidebands[:, 0]) <= scan.grid.half_widths[0]]
+        if _two_f_at(scan, bands, template) > _MIN_SIDEBAND_FRACTION * two_f
+    ]
+
+
 def _refine_loudest(
     scan: CoherentScan, bands: list[HarmonicData], starts: Sequence[FloatArray]
 ) -> tuple[RefinedPeaks, FloatArray]:
@@ -187,20 +208,17 @@ def _refine_loudest(
 
 
 def follow_up_peak(
-    scan: CoherentScan,
-    bands: list[HarmonicData],
-    start: FloatArray,
-    two_f: float,
-    n_banks: float,
-    aliases: Sequence[FloatArray] = (),
+    scan: CoherentScan, bands: list[HarmonicData], start: FloatArray, two_f: float, n_banks: float
 ) -> Peak:
     """Refine the template `start`, at which `bands` have the given 2F, and apply the vetoes.
 
-    The trials factor counts `n_banks` template banks like that of `scan`. The templates `aliases`
-    are refined too, because the mismatch of the grid can make a secondary maximum the loudest.
+    The trials factor counts `n_banks` template banks like that of `scan`.
     """
-    loud = [x for x in aliases if _two_f_at(scan, bands, x) > _MIN_ALIAS_FRACTION * two_f]
-    refined, jumps = _refine_loudest(scan, bands, [start, *loud])
+    p_value, trials = _p_value_and_trials(scan, bands, start, n_banks)
+    starts = [start]
+    if scan.is_spin_bank and p_value < NOTABLE_P:
+        starts += _loud_sidebands(scan, bands, start, two_f)
+    refined, jumps = _refine_loudest(scan, bands, starts)
     demodulated = []
     for stream, phase_basis in zip(scan.streams, scan.phase_bases, strict=True):
         phasor = np.exp(-2j * np.pi * stream.harmonic * (refined.templates[0] @ phase_basis))
@@ -209,7 +227,6 @@ def follow_up_peak(
             downsample_for_search(remove_phase_jumps(at_peak, scan.jumps.cuts, jumps))
         )
     reduced = reduce_streams(scan.pulsar, demodulated)
-    p_value, trials = _p_value_and_trials(scan, bands, start, n_banks)
     vetoes = list(checks.veto_caveats(reduced, p_value < NOTABLE_P, LINE_NOISE_RATIO))
     # Noise that is raised too little for a veto still lowers the significance.
     if not vetoes and any(map(checks.has_raised_noise, reduced)):

@@ -18,6 +18,7 @@ from cwduo.searches.rmode.options import RModeOptions
 from cwduo.searches.rmode.search import SEARCH
 from cwduo.searches.rmode.subband_search import describe_peak
 from cwduo.searches.rmode.vetoes import apply_vetoes
+from cwduo.sky.detectors import SIDEREAL_DAY
 
 START = 1_240_000_000
 POSITION = "PSRJ J0534+2200\nRAJ 05:34:31.97\nDECJ 22:00:52.07\nUNITS TDB\nPEPOCH 58590\n"
@@ -56,8 +57,8 @@ def test_a_frequency_offset_of_the_wrong_sign_fails_end_to_end(sign, passes, mon
     assert all(x.amplitudes_agree and x.frequency_offset for x in test.injections)
 
 
-def test_a_peak_on_a_daily_sideband_is_refined_to_the_signal():
-    times = np.concatenate([sample_times(START + DAY * k, 20_000) for k in range(3)])
+def test_a_peak_on_a_daily_sideband_is_refined_to_the_signal(monkeypatch):
+    times = np.concatenate([sample_times(START + SIDEREAL_DAY * k, 8000) for k in range(20)])
     noise = list(noise_streams(PULSAR, RANGES, times, np.random.default_rng(0), detectors=["H1"]))
     streams = with_rmode(noise, PULSAR, 1.5001, 0.005, 6e-24)
     band = Band.of(SEARCH.load(PULSAR, streams), OPTIONS)
@@ -65,14 +66,18 @@ def test_a_peak_on_a_daily_sideband_is_refined_to_the_signal():
     scan = band.prepare(subband)
     maxima = scan.maxima()
     cell = int(maxima.loudest.argmax())
-    sideband = scan.aliases(scan.grid.template(maxima.column[cell], maxima.row[cell]))[2]
-    true_frequency = 1.5001 * 29.6 - 0.005 * 29.6**3 / 506**2
-    sigmas = []
-    for aliases in ([], scan.aliases(sideband)):
-        peak = peaks.follow_up_peak(scan, scan.bands, sideband, maxima.loudest[cell], 1, aliases)
+    sideband = scan.grid.template(maxima.column[cell], maxima.row[cell])
+    sideband[0] += 3 / (subband.harmonic * SIDEREAL_DAY)
+
+    def error_in_sigmas():
+        peak = peaks.follow_up_peak(scan, scan.bands, sideband, maxima.loudest[cell], 1)
         best = describe_peak(band, scan, peak)
-        sigmas.append(abs(best.frequency - true_frequency) / best.frequency_error)
-    assert sigmas[1] < 4 < sigmas[0]
+        true_frequency = 1.5001 * 29.6 - 0.005 * 29.6**3 / 506**2
+        return abs(best.frequency - true_frequency) / best.frequency_error
+
+    assert error_in_sigmas() < 4
+    monkeypatch.setattr(peaks, "_N_SIDEBANDS", 0)
+    assert error_in_sigmas() > 20
 
 
 @pytest.mark.parametrize(("p_value", "n_excluded"), [(0.05, 1), (1e-9, 0)])

@@ -96,10 +96,8 @@ def analyse(band: Band, results: Sequence[SubbandResult]) -> tuple[RModeFindings
     options = band.options
     subband, best = min(zip(band.subbands, results, strict=True), key=lambda pair: _rank(pair[1]))
     scan = band.prepare(subband)
-    start = np.array(best.best_template)
-    aliases = scan.aliases(start) if _rank(best)[0] < CANDIDATE_P else []
     peak = peaks.follow_up_peak(
-        scan, scan.bands, start, best.best_two_f, band.n_banks(subband), aliases
+        scan, scan.bands, np.array(best.best_template), best.best_two_f, band.n_banks(subband)
     )
     by_band = [result.limits for result in results]
     widths = [limits.high - limits.low for limits in by_band]

@@ -37,7 +37,7 @@ from cwduo.scan.template_bank import build_template_bank, phasors
 from cwduo.scan.upper_limits import N_SOURCES, loudest_event_limit
 from cwduo.searches.rmode.options import RModeOptions
 from cwduo.searches.rmode.rotation import Rotation
-from cwduo.sky.detectors import SIDEREAL_DAY, antenna_patterns
+from cwduo.sky.detectors import antenna_patterns
 from cwduo.streams.deferred import DeferredInputs
 from cwduo.streams.loading import FEWEST_SAMPLES, Inputs, gather
 from cwduo.streams.phases import ephemeris_model
@@ -45,9 +45,6 @@ from cwduo.streams.stream import Stream
 
 # The number of times at which the spin frequency is evaluated for the follow-up of a peak.
 _N_SPIN_NODES = 32
-# The sidebands that are tried on each side of a candidate. The antenna patterns have harmonics up to
-# two cycles per sidereal day, so those of a signal and of a template beat at up to four.
-_N_SIDEBANDS = 4
 
 
 @dataclass(frozen=True)
@@ -108,15 +105,6 @@ class SubbandScan(CoherentScan):
         edges = np.clip(frequencies, self.subband.low * self.f0, self.subband.high * self.f0)
         edges[[0, -1]] = self.subband.low * self.f0, self.subband.high * self.f0
         return edges
-
-    def aliases(self, template: FloatArray) -> list[FloatArray]:
-        """Return the templates of the sub-band that are whole cycles per sidereal day from one.
-
-        The antenna patterns, and any daily gaps, give a signal secondary maxima of 2F there.
-        """
-        step = np.eye(template.size)[0] / (self.subband.harmonic * SIDEREAL_DAY)
-        shifted = (template + k * step for k in range(-_N_SIDEBANDS, _N_SIDEBANDS + 1) if k)
-        return [alias for alias in shifted if abs(alias[0]) <= self.grid.half_widths[0]]
 
     def filter_gains(self, ratios: FloatArray) -> FloatArray:
         """Return the fraction of 2F that the streams' worst filter keeps at each ratio r."""
