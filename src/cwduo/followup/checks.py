@@ -23,7 +23,7 @@ import numpy as np
 
 from cwduo.arrays import FloatArray
 from cwduo.caveats import Caveat, CaveatCode
-from cwduo.formatting import p_value_relation
+from cwduo.formatting import p_value_relation, p_value_text
 from cwduo.inference import detection
 from cwduo.inference.background import OffSourceSums
 from cwduo.inference.consistency import consistency_p_value
@@ -250,14 +250,20 @@ def passed_checks(n_detectors: int) -> list[str]:
 
 
 def verdict(
-    p_value: float, threshold: float, caveats: Sequence[Caveat], passed: Sequence[str]
+    p_value: float,
+    threshold: float,
+    caveats: Sequence[Caveat],
+    passed: Sequence[str],
+    is_bound: bool = False,
 ) -> tuple[Verdict, list[str]]:
     """Decide a search's verdict from its p-value after trials and its caveats, and give reasons.
 
     `passed` describes the checks that a candidate has passed, and is added to its reasons.
+    `is_bound` says that the p-value is only an upper bound.
     """
     side = "below" if p_value < threshold else "not below"
-    reason = f"p {p_value_relation(p_value)} after trials, which is {side} {threshold:g}"
+    relation = p_value_text(p_value, is_bound) if is_bound else p_value_relation(p_value)
+    reason = f"p {relation} after trials, which is {side} {threshold:g}"
     if vetoes := [caveat for caveat in caveats if caveat.kind in _VETO_CODES]:
         return Verdict.DISTURBED, [*(veto.message for veto in vetoes), reason]
     if p_value >= threshold:

@@ -168,7 +168,9 @@ def forecast(
         raise InputError(f"the observing time is {days:g} days; it must be 1 to 100000")
     source = distance_source(pulsar, distance)
     if (distance := distance_of(pulsar, distance)) is None:
-        raise InputError(f"{pulsar.source}: it has no DIST or PX above 3σ; give a distance in kpc")
+        raise InputError(
+            f"{pulsar.source}: it has no DIST or PX above 3σ; give a distance in kpc (--distance)"
+        )
     f1 = intrinsic_f1(pulsar, distance)
     if pulsar.f0 is None or (limit := spin_down_limit(pulsar.f0, f1, distance)) is None:
         raise InputError(

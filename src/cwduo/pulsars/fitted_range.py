@@ -96,8 +96,10 @@ def fitted_range(entries: Entries, timing: Timing, from_catalogue: bool) -> Fitt
         back, ahead = (_half_span_from_polynomial(timing, side) for side in (-1, 1))
     else:
         back = ahead = _half_span_from_errors(entries) if from_catalogue else _DEFAULT_HALF_SPAN
-    guess = "the likely range of the fit about PEPOCH"
-    names = "START" if start else guess, "FINISH" if end else guess
+    names = (
+        "START" if start else "the estimated start of the timing fit",
+        "FINISH" if end else "the estimated end of the timing fit",
+    )
     first = start or min(epoch, end or epoch) - back
     last = end or max(epoch, first) + ahead
     return FittedRange(first, last, bool(start or end or has_long_polynomial), names)

@@ -92,7 +92,7 @@ def _reading_caveats(pulsar: Ephemeris, start: float, end: float) -> Iterator[Ca
 
 
 def _phase_caveats(pulsar: Ephemeris, assessment: Assessment, arguments: str) -> Iterator[Caveat]:
-    """Yield the caveats of an open or lost phase, each with the command to run next."""
+    """Yield the caveats of an open or lost phase, most of them with the command to run next."""
     phase = assessment.phase
     advice = (
         f"{phase.causes[-1] if phase.causes else ''}, so no limit at this phase is valid. "

@@ -47,7 +47,7 @@ def _draw_spin_down_ratios(axes: "Axes", points: Sequence[Point], level: float) 
     axes.set(xlabel=r"upper limit on $h_0$ / spin-down limit", ylabel="pulsars", xscale="log")
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     if not points:
-        notice = "no spin-down limit is known"
+        notice = "no valid limit with a known spin-down limit"
         axes.text(0.5, 0.5, notice, color=GREY, ha="center", transform=axes.transAxes)
         return
     # One edge lies at a ratio of 1.

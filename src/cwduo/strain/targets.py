@@ -78,8 +78,8 @@ def with_search_bandwidth(
 ) -> Target:
     """Set a target's spacing so that its stream is wide enough for a search over GPS spans `time`.
 
-    The band must contain the parameter space of the timing uncertainties or, if the ephemeris is
-    not phase-connected, the frequency range of the semi-coherent search. Spacings are in seconds.
+    The band must contain the parameter space of the timing uncertainties or, if no template bank
+    is feasible (the phase is "lost"), the range of the semi-coherent search. Spacings are in s.
     """
     assessment = assess(target.pulsar, probe_times(time), harmonic, default_spacing)
     if assessment.phase.status is PhaseStatus.LOST:

@@ -189,7 +189,9 @@ def analyse(
         "a coherent follow-up with constant amplitudes recovers that power",
         "the detectors agree" if len(sums.detectors) > 1 else checks.NO_SECOND_DETECTOR,
     ]
-    verdict, reasons = checks.verdict(significance.value, CANDIDATE_P, caveats, passed)
+    verdict, reasons = checks.verdict(
+        significance.value, CANDIDATE_P, caveats, passed, significance.is_bound
+    )
 
     limits = {}
     if excluded_fraction < 1:

@@ -154,7 +154,7 @@ def _choose_half_widths(
                 f"{largest[order]:.3g} {unit} by {cause}; give --df{order} to override"
             )
         elif width is None and order < 2:
-            notes.append(f"df{order} is the size of the glitch plus the timing uncertainty")
+            notes.append(f"the range of f{order} covers any glitch, and the timing uncertainty")
     return widths, notes
 
 
