@@ -7,6 +7,7 @@ from support.lal_peer import heterodyned_signal
 from support.pulsars import ISOLATED
 
 from cwduo import InputError, antenna_patterns, read_ephemeris, simulate
+from cwduo.simulation.source import injected_parameters
 
 NOISE_FREE = {"detectors": "H1", "asd": 0, "duration": 86400, "spacing": 3600}
 
@@ -37,6 +38,11 @@ def test_aplus_and_across_give_the_amplitudes_of_lalpulsar(lines, cross, tmp_pat
     # LALPulsar's phi0 is the phase of the wave, twice the rotational PHI0 of a .par file.
     recovered = source.aPlus, source.aCross, source.psi, source.phi0
     assert recovered == pytest.approx((5, 1e25 * cross, 0.4, 1.8), abs=1e-6)
+
+
+def test_a_rounded_across_does_not_change_the_amplitude_of_a_face_on_star(tmp_path):
+    pulsar = read_ephemeris(write_par(tmp_path, "APLUS 1e-24\nACROSS 0.991e-24\nCOSIOTA 1"))
+    assert injected_parameters(pulsar)["h0"] == pytest.approx(1e-24)
 
 
 @pytest.mark.parametrize(

@@ -78,8 +78,10 @@ def _from_polarisation_amplitudes(entries: Entries, cos_iota: float | None) -> d
         raise entries.error("APLUS", "must be at least |ACROSS|; check that they are not swapped")
     if cos_iota is not None and abs(cross - implied_cross) > _AMPLITUDE_TOLERANCE * plus:
         raise entries.error("ACROSS", "contradicts APLUS and the inclination; remove one of them")
+    if cos_iota is not None:  # Near |cos ι| = 1, the root below would magnify any rounding.
+        return {"h0": 2 * plus / (1 + cos_iota**2), "cos_iota": cos_iota}
     h0 = plus + math.sqrt((plus - cross) * (plus + cross))
-    return {"h0": h0, "cos_iota": cross / (h0 or 1) if cos_iota is None else cos_iota}
+    return {"h0": h0, "cos_iota": cross / (h0 or 1)}
 
 
 def _general_parts(harmonic: int, modulus: float, phase: float) -> dict[str, float]:
@@ -229,6 +231,7 @@ def source_amplitudes(
     """Return the amplitudes z (2, 5) of both harmonics in the patterns +, ×, x, y and b.
 
     They are a model's signal plus any other polarisations. The model "free" has only the latter.
+    So has the default model, triaxial, if other polarisations are given without an h0.
     """
     if isinstance(model, str) and model not in (*MODELS, "free"):
         raise InputError(f"unknown model {model!r}; choose from {', '.join(MODELS)}, free or none")
@@ -252,5 +255,6 @@ def source_amplitudes(
     elif (unknown := given.keys() - non_gr - {"psi", "cos_iota"}) or not non_gr:
         problem = f"has no {', '.join(sorted(unknown))}" if unknown else "needs an amplitude"
         names = ", ".join(other_polarisations.PARAMETERS)
-        raise InputError(f"the free model {problem}; it takes {names}, psi and cos_iota")
+        subject = "a source without h0" if source else "the free model"
+        raise InputError(f"{subject} {problem}; it takes {names}, psi and cos_iota")
     return z
