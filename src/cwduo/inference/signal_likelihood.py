@@ -136,8 +136,10 @@ class SignalLikelihood:
         self._point_model = PointModel(model)
         # The position and the range of each of the model's parameters that has a limited range.
         ranges = {"cos_iota": (-1, 1), **model.bounds}
-        self._ranges: list[tuple[int, float, float]] = [
-            (k, *ranges[key]) for k, key in enumerate(model.parameters) if key in ranges
+        self._ranges = [
+            (k, ranges[key][0], ranges[key][1])
+            for k, key in enumerate(model.parameters)
+            if key in ranges
         ]
         # The names that may be given: the parameters, and extras such as a sampler's constants.
         self._accepted_keys = set(self.parameters)

@@ -55,7 +55,7 @@ def fitted_par_text(band: Band, scan: SubbandScan, peak: Peak) -> str:
         return times + emission_offset(band.timing, detector, times)
 
     ends = np.array([at_pulsar(s.detector, s.times[[0, -1]]) for s in scan.streams])
-    glitches = np.empty(0)
+    glitches: FloatArray = np.empty(0)
     if peak.jumps[1:].size:
         glitches = at_pulsar(scan.streams[0].detector, scan.jumps.cuts)
     edges = [float(time) for time in (ends.min() - 1, *glitches, ends.max() + 1)]

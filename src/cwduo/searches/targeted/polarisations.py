@@ -30,7 +30,11 @@ _TENSOR_ONLY = ("gr", "tensor")
 
 
 def _select(ln_odds: Mapping[str, float]) -> tuple[str, float]:
-    """Return the preferred hypothesis, and the ln odds for any vector or scalar component."""
+    """Return the preferred hypothesis, and the ln odds for any vector or scalar component.
+
+    The name states only which polarisations are present. A winning "gr" (a triaxial star) is
+    therefore reported as "tensor", like free tensor amplitudes, and "gr+scalar" as "tensor+scalar".
+    """
     best = max(ln_odds, key=ln_odds.__getitem__)
     non_tensor = np.array([value for name, value in ln_odds.items() if name not in _TENSOR_ONLY])
     tensor = np.array([ln_odds[name] for name in _TENSOR_ONLY])
@@ -58,7 +62,7 @@ def compare_polarisations(
     """Analyse each of the ascending `harmonics`, and combine their odds.
 
     With two harmonics, a signal may be present at either or at both, so the Bayes factor of a
-    hypothesis is (B_1 + B_2 + B_1·B_2)/3.
+    hypothesis is (B_1 + B_2 + B_1·B_2)/3. A limit that both have is quoted for the higher.
     """
     fa_fb, precision = sums.joint()
     per_harmonic = {}

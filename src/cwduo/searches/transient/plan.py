@@ -153,6 +153,11 @@ def _choose_half_widths(
                 f"the default df{order} of {needed[order]:.3g} {unit} is cut to "
                 f"{largest[order]:.3g} {unit} by {cause}; give --df{order} to override"
             )
+        elif width is None and order < 2 and not needed[order]:
+            notes.append(
+                f"f{order} is not searched, because no glitch size or timing uncertainty is known; "
+                f"give --df{order} to search it"
+            )
         elif width is None and order < 2:
             notes.append(f"the range of f{order} covers any glitch, and the timing uncertainty")
     return widths, notes
