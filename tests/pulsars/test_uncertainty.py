@@ -146,6 +146,15 @@ def test_glitches_outside_the_fit_count_by_their_size_or_their_rate():
     assert term.cycles(at)[-1] == pytest.approx(1e-5 * count**0.5 * 2 * YEAR)
 
 
+def test_the_error_of_an_ell1_period_does_not_depend_on_that_of_omdot():
+    def period_error(**keys):
+        keys |= ELL1 | {"PB": "20.000000000 1 1e-6"}
+        terms = ParameterErrors(Entries(text_of(**keys), "p.par"), timing_of(**keys), None).terms()
+        return sum(term.shifts.get("PB", 0) for term in terms)
+
+    assert period_error(OMDOT="0.01 1 0.01") == period_error() == pytest.approx(1e-6)
+
+
 def test_an_ablated_companion_makes_the_orbital_period_vary():
     terms, at = terms_of("ablated", 2, 3, **ELL1 | {"PB": 0.2, "BINCOMP": "UL"})
     radians_a_year = 2 * np.pi * 3e-8 * YEAR / (0.2 * DAY)

@@ -1,7 +1,9 @@
 """List the phase errors that come from uncertain, rounded or missing timing parameters.
 
 Each error is linear: the parameter's 1σ uncertainty times the derivative of the phase with respect
-to it (`cwduo.pulsars.partials`).
+to it (`cwduo.pulsars.partials`). Only the spin, the position, the proper motion, the Keplerian
+orbit with its rates of change, and the steps GLPH, GLF0 and GLF1 of a glitch are included. The
+uncertainties of other keys, such as GLEP, GLF0D, GLTD, PX, GAMMA, SINI and M2, are not.
 
 A catalogue entry is an ephemeris taken from the ATNF pulsar catalogue, whose values are rounded and
 may come from several papers. `Entries`, in contrast, holds the lines of any .par file, indexed by
@@ -124,7 +126,7 @@ class ParameterErrors:
             )
 
     def spin(self) -> Iterator[PhaseError]:
-        """Yield the errors from the spin frequency, its derivatives and the glitch parameters."""
+        """Yield the errors from the spin frequency, its derivatives and the glitches' steps."""
         entries = self._entries
         f0 = float(self._timing.spin[0])
         sigmas = {order: self._sigma(f"F{order}") for order in entries.numbered("F", 30)}
@@ -261,7 +263,9 @@ class ParameterErrors:
             advance = entries.uncertainty("OMDOT")
             advance_sigma = self._rounding("OMDOT")
             explained = math.radians(advance) / YEAR / per_day_of_period
-            if explained > entries.uncertainty("PB") / 3:
+            # If the error of OMDOT accounts for a good part of that of PB, the two are taken to be
+            # fully correlated. ELL1 measures its period from the node, so OMDOT does not affect it.
+            if explained > entries.uncertainty("PB") / 3 and orbit.model != "ELL1":
                 period_sigma = math.hypot(self._rounding("PB"), eccentricity * period_sigma)
         elif self._from_catalogue and "OMDOT" not in entries and eccentricity:
             advance = relativistic
@@ -270,10 +274,10 @@ class ParameterErrors:
             stated = entries.number("OMDOT")
             is_implausible = stated + 3 * self._sigma("OMDOT") < relativistic / 2
             if is_implausible or self._from_different_papers("PB", "OMDOT"):
-                discrepancy = max(
-                    abs(stated - relativistic),
-                    abs(stated) * (abs(stated) < 10 * self._sigma("OMDOT")),
-                )
+                # The fit of PB may have used the relativistic value, or no advance at all if the
+                # stated one is measured to less than 10σ.
+                is_weak = abs(stated) < 10 * self._sigma("OMDOT")
+                discrepancy = max(abs(stated - relativistic), abs(stated) if is_weak else 0.0)
                 advance_sigma = math.hypot(advance_sigma, discrepancy / _SIGMAS_PER_SHIFT)
         if advance and orbit.model != "ELL1":
             radians = math.radians(advance) / YEAR
@@ -357,7 +361,7 @@ class ParameterErrors:
         return [*self._orbital_phase(orbit), *self._orbit_shape(orbit)]
 
     def terms(self) -> list[PhaseError]:
-        """Return the errors from all parameters."""
+        """Return the errors from the spin, the sky position and the orbit."""
         return [*self.spin(), *self.sky(), *self.orbit()]
 
 
