@@ -150,6 +150,8 @@ def test_at_the_ephemeris_the_initial_phase_is_that_of_lalpulsar():
         ({}, [1e-25, 0.3], "along the last axis"),
         ({}, {"h0": np.nan, **ANGLES}, "not all finite"),
         ({}, {"h0": 0, "F0": 31.2, **ANGLES}, "F0 is not free"),
+        ({}, {"h0": 0, "ra": 2.2, **ANGLES}, "ra is not free"),
+        ({}, {"h0": 0, "PMRA": 1.0, **ANGLES}, "PMRA is not free"),
         ({}, pd.Series({"h0": 0, "f0": 31.2, **ANGLES}), "f0 is not free"),
         ({"timing": "F0"}, {"h0": 0, "F0": 31.2, **ANGLES}, "narrow their priors"),
         ({"timing": "PEPOCH"}, None, "PEPOCH cannot be free"),

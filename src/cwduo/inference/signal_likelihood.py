@@ -35,7 +35,7 @@ from cwduo.model.one_point import PointModel
 from cwduo.pulsars.entries import Entries
 from cwduo.pulsars.ephemeris import Ephemeris
 from cwduo.pulsars.free_timing import FreeTiming
-from cwduo.pulsars.keys import HARMLESS
+from cwduo.pulsars.keys import ALIASES, HARMLESS
 from cwduo.sky.times import Time
 from cwduo.streams.choice import Choice, Harmonics, Names, Paths
 from cwduo.streams.loading import AllData, Par, gather, load
@@ -49,6 +49,11 @@ _MAX_CYCLES_PER_SAMPLE = 0.08
 _MAX_GAIN_ERROR = 0.011
 # The number of phase factors that are computed together. They stay in the processor's cache.
 _CHUNK_SIZE = 2**16
+# Timing keys that a sampler may pass although the ephemeris lacks them. They must not be ignored.
+_USUAL_TIMING_KEYS = re.compile(
+    r"FB?\d+|RAJ|DECJ|ELONG|ELAT|PM(?:RA|DEC|ELONG|ELAT)|PX|PB|A1|ECC|OM|T0|TASC|EPS[12]"
+    r"|(?:PB|OM|X|E)DOT|GL(?:EP|PH|F[012]|F0D|TD)_\d+"
+)
 
 
 @dataclass(frozen=True)
@@ -165,8 +170,8 @@ class SignalLikelihood:
         try:
             if hasattr(values, "keys"):
                 for name in set(values.keys()) - self._accepted_keys:
-                    key = str(name).upper()
-                    if key in self._timing_keys or re.fullmatch(r"F\d+", key):
+                    key = ALIASES.get(str(name).upper(), str(name).upper())
+                    if key in self._timing_keys or _USUAL_TIMING_KEYS.fullmatch(key):
                         raise InputError(
                             f"{name} is not free in this likelihood; {advice}, or build the "
                             f"likelihood with timing=[{name!r}]"
@@ -321,6 +326,8 @@ def likelihood(
     if stream_harmonics(streams) == HARMONIC_PAIR:
         is_applicable = not set(present).isdisjoint(signal_model.harmonics)
     else:
+        # Any other harmonic, such as 4/3, takes the place of harmonic 2. A model that also radiates
+        # at the spin frequency does not describe it.
         is_applicable = 1 not in signal_model.harmonics
     if not is_applicable:
         raise InputError(
