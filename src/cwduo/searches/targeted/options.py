@@ -50,10 +50,12 @@ class SearchOptions(SteadyOptions):
         has_column=True,
     )
     free_glitch_phases: bool = free_glitch_phases_option()
-    #: Whether a workflow gives `prior_file` to all its pulsars. Users do not set this.
+    #: Whether a workflow gives `prior_file` to all its pulsars. Users do not set this. A prior
+    #: in that file which one pulsar's data cannot use then gives a caveat, and not an error.
     is_prior_file_run_wide: bool = False
 
     def with_run_wide_priors(self, row_options: Collection[str]) -> Self:
+        """Mark the prior file as run-wide, unless it is among the options of the pulsar's row."""
         is_run_wide = bool(self.prior_file) and "prior_file" not in row_options
         return replace(self, is_prior_file_run_wide=is_run_wide)
 

@@ -60,7 +60,7 @@ class Manifest:
     def is_reproducible(self, path: Path) -> bool:
         """Test whether a file is just as it was written, from units that are still stored."""
         entry = self._entries.get(path.name)
-        return entry is not None and path.is_file() and entry["digest"] == content_digest(path)
+        return entry is not None and path.is_file() and entry.get("digest") == content_digest(path)
 
     def cached_outcome(self, path: Path, input_hash: str) -> Outcome | None:
         """Return the outcome of writing a file if the file is up to date, or else None."""
