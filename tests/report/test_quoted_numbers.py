@@ -396,7 +396,7 @@ def rules(conclusions, population):
         ("odds of any emission is #", lambda c: [population.exponential.ln_odds]),
         ("logarithm of the odds is #", lambda c: [population.half_gaussian.ln_odds]),
         (
-            "largest contribution, # %",
+            "largest contribution to the log-likelihood ratio, # %",
             lambda c: [100 * m.contribution for m in population.pulsars[:1] if m.name == c.name],
         ),
         ("at harmonic [12]", lambda c: []),
