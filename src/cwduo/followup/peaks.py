@@ -165,8 +165,7 @@ def _refine_with_jumps(
 def _two_f_at(scan: CoherentScan, bands: list[HarmonicData], template: FloatArray) -> float:
     """Return the 2F of a template, at the best point of the grid of phase jumps."""
     aligned = scan.jumps.remove(bands, scan.jumps.best(bands, template, on_grid=True))
-    sums = [band.weighted_data @ band.phase_factor(template) for band in aligned]
-    return float(np.sum(np.abs(sums) ** 2))
+    return float(np.sum(_two_f_by_harmonic(aligned, template)))
 
 
 def _loud_sidebands(
