@@ -26,3 +26,4 @@ def run(arguments: argparse.Namespace) -> None:
     """Run the command."""
     given = options.given(arguments, "columns", "sort")
     cwduo.write_results_table(arguments.out, arguments.results, **given)
+    print(f"wrote {arguments.out}")

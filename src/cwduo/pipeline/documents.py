@@ -143,7 +143,8 @@ def _search_part(run: SearchRun, collected: Collected) -> _SearchPart:
     search, findings = search_named(run.search), run.outcome.findings
     folder = collected.files[id(run.outcome)].parent
     text = search.result_type.summary_of(findings)
-    text += render("templates/audit.txt.j2", audit=findings.audit)
+    is_targeted = isinstance(findings, TargetedFindings)
+    text += render("templates/audit.txt.j2", audit=findings.audit, is_targeted=is_targeted)
     if isinstance(findings, TargetedFindings):
         svg = Markup(report_charts(findings, load_plot_data(folder)))
         return _SearchPart(run, text, charts=svg)
