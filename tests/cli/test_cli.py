@@ -11,6 +11,7 @@ from support.strain_files import white_noise, write_gwosc
 
 import cwduo
 from cwduo.cli.main import main
+from cwduo.cli.options import expand_repeated_flags
 
 COMMANDS = [
     "search",
@@ -173,3 +174,10 @@ def test_a_default_search_does_not_import_scipy(tmp_path):
     )
     assert "cwduo.inference.likelihood" in process.stderr
     assert "scipy" not in process.stderr
+
+
+def test_several_pulsar_names_follow_one_par_flag_unless_one_is_a_path(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "J0835-4510").mkdir()
+    words = expand_repeated_flags(["--par", "J0534+2200", "B1937+21", "J0024-7204aa", "J0835-4510"])
+    assert " ".join(words) == "--par J0534+2200 --par B1937+21 --par J0024-7204aa J0835-4510"

@@ -68,8 +68,8 @@ def test_a_list_that_cannot_be_read_is_named(text, words, write):
 @pytest.mark.parametrize(
     "content, words",
     [
-        (None, "1 glitch that NGLT counts"),
-        (b"", "1 glitch that NGLT counts"),
+        (None, "1 glitch in the catalogue's count"),
+        (b"", "1 glitch in the catalogue's count"),
         (GLITCH_DB.encode("utf-16"), "the glitch of MJD 58600"),
         (GLITCH_DB.replace("\n", "\r").encode(), "the glitch of MJD 58600"),
         (gzip.compress(GLITCH_DB.encode()), "the glitch of MJD 58600"),

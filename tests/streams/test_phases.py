@@ -188,7 +188,7 @@ def test_rephasing_a_slightly_wrong_model_loses_only_the_reported_snr(
         shape = cwduo.antenna_patterns("H1", timing.ra, timing.dec, stream.times)[0] / stream.sigma
         snrs.append((shape @ (stream.data / stream.sigma)).real / np.linalg.norm(shape))
     (note,) = (caveat.message for caveat in stream.caveats if caveat.kind == "rephased")
-    assert f"cost {snr_loss:.0%} of the SNR" in note if snr_loss else "cost" not in note
+    assert f"loses {snr_loss:.0%} of the SNR" in note if snr_loss else "loses" not in note
     assert snrs[1] / snrs[0] == pytest.approx(1 - snr_loss, abs=0.01)
 
 

@@ -62,6 +62,14 @@ _PARSING: dict[str, dict[str, Any]] = {
 }
 
 
+def _is_value_of(flag: str, word: str) -> bool:
+    """Return whether `word` has the form of a further value of `flag`."""
+    # A file or folder that is named after a pulsar may be the positional strain argument.
+    if flag == "--par" and re.fullmatch(r"[JB][0-9]{4}[+-][0-9]{2,4}[A-Za-z]{0,2}", word):
+        return not Path(word).exists()
+    return bool(re.fullmatch(_VALUE_PATTERNS[flag], word))
+
+
 def expand_repeated_flags(words: Sequence[str]) -> list[str]:
     """Expand `--detector H1 L1` to `--detector H1 --detector L1`, and likewise for other flags."""
     expanded: list[str] = []
@@ -70,7 +78,7 @@ def expand_repeated_flags(words: Sequence[str]) -> list[str]:
         if word.startswith("--"):
             flag = word.partition("=")[0]
         elif flag in _VALUE_PATTERNS and expanded[-1] != flag:
-            if flag and re.fullmatch(_VALUE_PATTERNS[flag], word):
+            if flag and _is_value_of(flag, word):
                 expanded.append(flag)
             else:
                 flag = None

@@ -42,6 +42,8 @@ _MAX_OUTLIER_FRACTION = 0.05
 #: The comment that a search adds to best.par, its best-fit ephemeris. The search's name goes in the
 #: braces, and its number of trials follows.
 FITTED_MARK = "# cwduo {}: fitted to the data; trials"
+#: The largest trials factor that this comment records, since its exponent has at most two digits.
+MAX_FITTED_TRIALS = 1e99
 
 
 def fitted_trials(pulsar: Ephemeris) -> float | None:
@@ -88,8 +90,10 @@ def assess_phase(
     phase, caveats = _assess_ephemeris(inputs, model, streams)
     if trials := fitted_trials(inputs.pulsar):
         message = (
-            f"{inputs.pulsar.source}: this phase was fitted to the data by a search, in about "
-            f"{trials:.2g} trials. The verdict allows for them; p-values, odds and limits do not"
+            f"{inputs.pulsar.source}: an earlier search fitted this phase to the same data, so "
+            "quote the p-value and the limits of that search. Here only the verdict allows for "
+            f"the fit, with a trials factor of {trials:.2g}"
+            + (", the largest that can be recorded" if trials >= MAX_FITTED_TRIALS else "")
         )
         caveats.append(Caveat(CaveatCode.FITTED_PHASE, message))
     # A stream's stored caveats on its ephemeris refer to its whole span. The assessment above, for

@@ -90,8 +90,8 @@ def unlisted_glitches(history: GlitchHistory) -> str:
     """
     if history.unlisted:
         count = counted(history.unlisted, "glitch", "glitches")
-        return f"{count} that NGLT counts and no list has (see glitch.db, or --glitches)"
-    return f"glitches after MJD {history.end:.0f}, where their list ends (see --glitches)"
+        return f"{count} in the catalogue's count (NGLT) with no listed epoch (see --glitches)"
+    return f"glitches after MJD {history.end:.0f}, where the glitch list ends (see --glitches)"
 
 
 def _value(entries: Entries, key: str) -> float | None:

@@ -410,7 +410,7 @@ def _main_causes(
         if losses[code, cause] > min(0.05 * largest, _MAX_LOCKED_MISMATCH):
             causes_by_code.setdefault(code, []).append(cause)
     if CaveatCode.EPHEMERIS_RANGE in causes_by_code and where:
-        causes_by_code[CaveatCode.EPHEMERIS_RANGE][0] += f", as the data extend {where}"
+        causes_by_code[CaveatCode.EPHEMERIS_RANGE][0] += f", with data that extend {where}"
     return causes_by_code
 
 

@@ -15,6 +15,7 @@ from cwduo.strain.files import MemoryHeader
 from cwduo.strain.plan import Job, covered_spans
 from cwduo.strain.store.selection import Selection
 from cwduo.streams.choice import Choice
+from cwduo.text import counted
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Account:
     bytes_are_estimated: bool = False
 
     def __str__(self) -> str:
-        counts = f"{self.detector}: {self.files} files, {self.done_before} already done"
+        counts = f"{self.detector}: {counted(self.files, 'file')}, {self.done_before} already done"
         if self.seconds:
             losses = [
                 f"{value:.0f} s {cause}"

@@ -72,11 +72,13 @@ def rephasing_caveats(
     `frequency_offset` (Hz) are the largest differences in phase and in frequency.
     """
     message = (
-        f"{subject} the phase of {new.source}, which moved it by up to {cycles:.3g} cycles and "
-        f"{frequency_offset:.2g} Hz"
+        f"{subject} the phase of {new.source}, which differs from the heterodyne phase by up to "
+        f"{cycles:.3g} cycles and {frequency_offset:.2g} Hz"
     )
     if (snr_loss := 1 - np.sqrt(np.mean(np.abs(factor) ** -2.0))) > _MIN_REPORTED_LOSS:
-        message += f". Its filter has cost {snr_loss:.0%} of the SNR, which the limits include"
+        message += (
+            f". The low-pass filter loses {snr_loss:.0%} of the SNR there, which the limits include"
+        )
     return [Caveat(CaveatCode.REPHASED, message)] if cycles >= _MIN_REPORTED_CYCLES else []
 
 

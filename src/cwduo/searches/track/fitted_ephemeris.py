@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from numpy.polynomial import Polynomial
 
-from cwduo.followup.input_caveats import FITTED_MARK
+from cwduo.followup.input_caveats import FITTED_MARK, MAX_FITTED_TRIALS
 from cwduo.pulsars.ephemeris import Ephemeris
 from cwduo.pulsars.spin_pieces import with_spin_pieces
 from cwduo.pulsars.timing import SpinPiece
@@ -32,4 +32,4 @@ def fitted_par_text(
         )
         spin_pieces.append(SpinPiece(middle, piece.start, piece.end, terms))
     fitted = with_spin_pieces(pulsar, spin_pieces)
-    return f"{fitted.text}{FITTED_MARK.format('track')} {min(trials, 1e99):.3g}\n"
+    return f"{fitted.text}{FITTED_MARK.format('track')} {min(trials, MAX_FITTED_TRIALS):.3g}\n"
