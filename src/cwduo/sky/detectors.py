@@ -79,12 +79,13 @@ def tensor_vector_scalar_patterns(
     """
     hour_angle = sidereal_angle(times) - ra
     west, north, propagation = _wave_frame(hour_angle, dec)
-    along_propagation = np.tensordot(np.array(site(detector).response, dtype=float), propagation, 1)
+    tensor = np.array(site(detector).response, dtype=float)
+    along_propagation = np.tensordot(tensor, propagation, 1)
     x, y = (2 * (axis * along_propagation).sum(axis=0) for axis in (west, north))
-    # The response tensor is traceless, so the breathing response is minus the longitudinal one.
-    return np.array(
-        [*response(detector, hour_angle, dec), x, y, -(propagation * along_propagation).sum(axis=0)]
-    )
+    # F_b = X·D·X + Y·D·Y is the trace of D minus the longitudinal response. The trace is zero for
+    # an interferometer, and one for a resonant bar.
+    breathing = np.trace(tensor) - (propagation * along_propagation).sum(axis=0)
+    return np.array([*response(detector, hour_angle, dec), x, y, breathing])
 
 
 def antenna_patterns(detector: str, ra: float, dec: float, times: ArrayLike) -> FloatArray:

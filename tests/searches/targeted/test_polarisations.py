@@ -46,7 +46,7 @@ def observed(z, rng):
     )
 
 
-@pytest.mark.parametrize("detector", ["H1", "V1", "K1"])
+@pytest.mark.parametrize("detector", ["H1", "V1", "K1", "A1"])  # A1 is a resonant bar
 def test_the_patterns_are_lals(detector):
     response = lal.cached_detector_by_prefix[detector].response
     for time, ours in zip(
