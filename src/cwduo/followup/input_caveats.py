@@ -91,8 +91,8 @@ def assess_phase(
     if trials := fitted_trials(inputs.pulsar):
         message = (
             f"{inputs.pulsar.source}: an earlier search fitted this phase to the same data, so "
-            "quote the p-value and the limits of that search. Here only the verdict allows for "
-            f"the fit, with a trials factor of {trials:.2g}"
+            "quote the p-value of that search. The limits here apply only to a signal with exactly "
+            f"this phase. Only the verdict allows for the fit, with a trials factor of {trials:.2g}"
             + (", the largest that can be recorded" if trials >= MAX_FITTED_TRIALS else "")
         )
         caveats.append(Caveat(CaveatCode.FITTED_PHASE, message))

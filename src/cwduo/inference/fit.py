@@ -3,7 +3,8 @@
 At harmonic l (l times the spin frequency) a signal has z = Z_l·u_l(ι, ψ), where u_l is the
 polarisation vector and Z_l a complex amplitude, with |Z_1| = C21 and |Z_2| = 2·C22 (which is h0 for
 a triaxial star). ẑ_l is the estimate of those complex amplitudes in the two antenna patterns, and
-Γ_l is its 2×2 precision (inverse covariance) matrix. A `Projection` holds both.
+Γ_l is its 2×2 precision matrix: the inverse covariance of the real parts, and equally of the
+imaginary parts. A `Projection` holds both.
 
 Following Bejger and Królak ("the paper"), a fit minimises the least-squares function
 
@@ -121,9 +122,10 @@ def diverged(model: Model, projection: Projection, parameters: FloatArray) -> Bo
     """Flag the fitted parameters (..., k) whose least-squares estimate is infinite.
 
     LS can keep falling along two directions in which an amplitude grows without bound: towards
-    |cos ι| = 1 at fixed Z_1·sin ι, and, for the biaxial model, towards Z_2 = 0 at fixed Z_1. A
-    fit that follows either one stops at a clamp or at the iteration limit, so its amplitude is an
-    artefact. It is recognised by moving halfway to that edge, which does not raise LS.
+    |cos ι| = 1 at fixed Z_1·sin ι, where Z_1 grows, and, for the biaxial model, towards Z_2 = 0 at
+    fixed Z_1, where h0 grows. A fit that follows either one stops at a clamp or at the iteration
+    limit, so its amplitude is an artefact. It is recognised by moving halfway to that edge, which
+    does not raise LS.
     """
     if not isinstance(model, AnalyticModel):
         points = parameters.reshape(-1, parameters.shape[-1])
@@ -138,8 +140,8 @@ def diverged(model: Model, projection: Projection, parameters: FloatArray) -> Bo
         return projection.least_squares(z) <= ceiling
 
     # The cos ι at which sin ι is half as large.
-    half_sin_iota = np.copysign(np.sqrt(1 - (1 - cos_iota**2) / 4), cos_iota)
-    runaway = (np.abs(cos_iota) > np.cos(EDGE_ANGLE)) & is_no_worse(half_sin_iota, (2, 1))
+    cos_iota_halfway = np.copysign(np.sqrt(1 - (1 - cos_iota**2) / 4), cos_iota)
+    runaway = (np.abs(cos_iota) > np.cos(EDGE_ANGLE)) & is_no_worse(cos_iota_halfway, (2, 1))
     if model.phase_locked:
         runaway |= model.at_edge(parameters) & is_no_worse(cos_iota, (1, 0.5))
     return runaway[..., None] & np.isin(model.parameters, model.unbounded_parameters)

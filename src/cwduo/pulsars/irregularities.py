@@ -90,7 +90,10 @@ def unlisted_glitches(history: GlitchHistory) -> str:
     """
     if history.unlisted:
         count = counted(history.unlisted, "glitch", "glitches")
-        return f"{count} in the catalogue's count (NGLT) with no listed epoch (see --glitches)"
+        return (
+            f"{count} in the catalogue's count (NGLT) with no listed epoch "
+            "(put glitch.db beside the catalogue, or give --glitches)"
+        )
     return f"glitches after MJD {history.end:.0f}, where the glitch list ends (see --glitches)"
 
 

@@ -118,7 +118,7 @@ def _label_points(axes: "Axes", points: Sequence[Point]) -> None:
 
 
 def sensitivity_curve(frequencies: FloatArray, noise: FloatArray, grid: FloatArray) -> FloatArray:
-    """Smooth the noise levels (n,) at the pulsars' frequencies (n,) onto a frequency grid.
+    """Smooth the noise levels √(S/T) (n,) at the pulsars' frequencies (n,) onto a frequency grid.
 
     A running median first removes the instrumental lines that lie near a few pulsars. The result is
     then smoothed by local linear regression of ln noise on ln frequency, with Gaussian weights.
@@ -242,6 +242,7 @@ def limits(table: "DataFrame", published: str | None = None) -> Figure:
     points = {quantity: read_points(table, quantity) for quantity in (Quantity.H0, Quantity.C21)}
     published_limits = PublishedLimits(None, {})
     if published:
+        # Pulsars without a limit on C21 have a point too, so these are all the pulsars.
         names = [(point.name, point.other_names) for point in points[Quantity.C21]]
         published_limits = read_published_limits(published, names, level)
     quantities = [quantity for quantity in points if with_values(points[quantity])]

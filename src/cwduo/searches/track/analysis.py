@@ -2,8 +2,8 @@
 
 A hidden Markov model (HMM) follows the spin frequency f0 and its derivative f1 through coherent
 segments, within a "band" of offsets from the ephemeris. B is the Bayes factor for a signal on any
-path against noise, and a "track" is the most probable path. A candidate's track is refined into a
-phase made of polynomial pieces.
+path against noise, and a "track" is the most probable spin frequency in each segment. A candidate's
+track is refined into a phase made of polynomial pieces.
 
 A stream is the heterodyned data of one detector at one harmonic of the spin frequency.
 `inputs.streams` are such streams as they were read, before they are joined. A caveat is a coded

@@ -26,9 +26,9 @@ from cwduo.simulation.draws import generator
 CANDIDATE_P = 1e-3
 #: The number of frequency-shifted background trials.
 N_BACKGROUND_TRIALS = 19
-# Above the background trial of this rank (1 is the loudest), the p-value is extrapolated as 1/B. By
-# Markov's inequality, the tail of a Bayes factor in noise cannot fall more slowly.
-_TAIL_RANK = 4
+#: Above the background trial of this rank (1 is the loudest), the p-value is extrapolated as 1/B.
+#: By Markov's inequality, the tail of a Bayes factor in noise cannot fall more slowly.
+TAIL_RANK = 4
 
 
 @dataclass(frozen=True)
@@ -150,11 +150,11 @@ def p_value(ln_bayes: float, background: FloatArray) -> PValue:
     Without trials, the result is the inequality itself.
     """
     ln_bound = min(-ln_bayes, 0.0)
-    if background.size and ln_bayes <= background[_TAIL_RANK - 1]:
+    if background.size and ln_bayes <= background[TAIL_RANK - 1]:
         survival = (np.arange(background.size) + 1) / (background.size + 1)
         return PValue(float(np.interp(-ln_bayes, -background, survival, right=1.0)), False)
     if background.size:
         # Real noise can exceed Markov's bound, so the tail is anchored to the measured background.
-        anchor = math.log(_TAIL_RANK / (background.size + 1)) + float(background[_TAIL_RANK - 1])
+        anchor = math.log(TAIL_RANK / (background.size + 1)) + float(background[TAIL_RANK - 1])
         ln_bound = anchor - ln_bayes
     return PValue(max(math.exp(ln_bound), MIN_P_VALUE), True)

@@ -1,6 +1,6 @@
 """The description of a semi-coherent search's best track, in terms common to all searches.
 
-A track is the most probable path of the spin frequency through the segments.
+A track is the most probable spin frequency in each segment.
 """
 
 from cwduo.results.candidate import Description, FittedGlitch, FrequencyTrack, spin_axes

@@ -1,8 +1,8 @@
 """The stored records of a semi-coherent search. Their fields are the keys of its JSON.
 
 A hidden Markov model (HMM) follows the spin frequency through coherent segments, within a "band" of
-offsets from the ephemeris. A "track" is the most probable path. best.par is the ephemeris that is
-fitted to a candidate.
+offsets from the ephemeris. A "track" is the most probable spin frequency in each segment. best.par
+is the ephemeris that is fitted to a candidate.
 """
 
 from dataclasses import dataclass

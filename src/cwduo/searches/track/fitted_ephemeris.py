@@ -1,6 +1,6 @@
 """The ephemeris of a refined track (best.par), written with PINT's piecewise spin-down model.
 
-A track is the semi-coherent search's most probable path of the spin frequency. Its refined phase
+A track is the most probable spin frequency in each segment of the search. Its refined phase
 consists of polynomial pieces, relative to the centre of the searched frequency band.
 """
 

@@ -43,7 +43,8 @@ _MIN_F0_JITTER, _MIN_F1_DIFFUSION = 0.68, 0.42
 _RELATIVE_SNRS_SQUARED = (0.7, 2.0)
 # The prior probability of each fraction of the SNR² at harmonic 1, for data at both harmonics.
 _PRIOR_OF_FRACTION_AT_HARMONIC_1 = {0.0: 0.6, 0.5: 0.25, 1.0: 0.15}
-# The floor on ln Λ relative to the largest in a segment. Single precision would underflow below it.
+# The floor on ln Λ relative to the largest in a segment. It keeps the products of Λ and the state
+# probabilities from underflowing in single precision.
 _MIN_LN_RATIO = -34.0
 
 
@@ -144,10 +145,12 @@ class HiddenMarkovModel:
         # Increased spin-down undoes part of the jump by the middle of the segment, so the net jump
         # can be negative.
         lowest = -math.ceil(band.glitch_f1_step * self._grid.segment_length / block)
-        # Each component is a relative weight, a smallest jump and a mean excess over it, in blocks.
-        # A listed glitch has 0.85 to about 1 times its listed size, with a probability of 3/4.
+        # The distribution is a mixture of geometric ones. Each component is a relative weight, a
+        # smallest jump and a mean excess over it, in blocks of `kernel.BLOCK` f0 states.
         components = [(1.0, lowest, size * band.step / block - lowest) for size in GLITCH_SIZES]
         if listed and (size := listed.df_over_f * self._f0 / block):
+            # A listed glitch adds a component with 3/4 of the weight. Its mean is the listed size,
+            # and it starts at 0.85 times that size, less the effect of the increased spin-down.
             components.append((9.0, math.floor(0.85 * size) + lowest, 0.15 * size - lowest))
         total = sum(weight for weight, *_ in components)
         return np.array(
@@ -157,6 +160,8 @@ class HiddenMarkovModel:
     def _transition(self, interval: float, listed: KnownGlitch | None) -> Callable[..., None]:
         """Return the prediction step for segments `interval` s apart, with any listed glitch."""
         grid = self._grid
+        # The rms change of f1, in grid steps. It builds up gradually over the interval, so it moves
+        # f0 by half as many steps.
         diffusion = grid.diffusion(interval)
         glitch_probability = -math.expm1(-grid.band.glitch_rate * interval)
         if listed:
@@ -209,7 +214,8 @@ class HiddenMarkovModel:
 
         Return the marginal posterior of f0 (segments, f0 states), and the indices (segments, 2) of
         the most probable f1 and f0. The backward pass reuses the forward transitions: with time and
-        the f0 axis both reversed, the model is the same to within one grid step.
+        the f0 axis both reversed, and the opposite sign for a glitch's jump in f1, the model is the
+        same to within one grid step.
         """
         probabilities, workspace = self._uniform_prior()
         joint = np.empty((len(emissions.ratios), *self.shape), np.float32)

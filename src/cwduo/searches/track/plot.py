@@ -1,6 +1,7 @@
 """The figure of a semi-coherent search: the posterior of the spin frequency against time.
 
-The "band" is the searched range of frequencies, and the "track" is the most probable path in it.
+The "band" is the searched range of spin frequencies, and the "track" is the most probable one in
+each segment.
 """
 
 from typing import TYPE_CHECKING

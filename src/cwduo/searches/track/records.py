@@ -1,8 +1,9 @@
 """The conversion of a search's grid and tracks to the records that a result stores.
 
-A track is the most probable path of the spin frequency through the segments, as an offset from the
-centre of the searched band. An `Outlier` is a track with the outcome of its vetoes, and a
-`PhasePiece` is one polynomial of a candidate's coherently refined phase.
+A track is the most probable spin frequency in each segment, as an offset from the centre of the
+searched band. It comes from the marginal posteriors, and is not a Viterbi path. An `Outlier` is a
+track with the outcome of its vetoes, and a `PhasePiece` is one polynomial of a candidate's
+coherently refined phase.
 """
 
 import itertools
@@ -77,7 +78,10 @@ def searched_band(grid: SearchGrid, notes: list[str]) -> SearchedBand:
 
 
 def excluded_band(grid: SearchGrid, exclusion: Exclusion) -> ExcludedBand:
-    """Return the frequency range of a vetoed track, over the segments in which it has power."""
+    """Return the band of a vetoed track, over the segments in which it has power.
+
+    Its edges are offsets from the spin frequency of the ephemeris, in Hz.
+    """
     outlier, half_width = exclusion
     offsets = ephemeris_offsets(grid, outlier.track)[outlier.sums.excess() > 0]
     low, high = float(offsets.min()) - half_width, float(offsets.max()) + half_width

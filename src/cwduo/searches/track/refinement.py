@@ -6,8 +6,8 @@ spoils it. The phase jumps between the pieces are free, and all pieces have the 
 (F_a, F_b) are the matched-filter outputs for the two antenna patterns, and Γ is their covariance in
 noise, so that 2F = (F_a, F_b)† Γ⁻¹ (F_a, F_b).
 
-A track is the semi-coherent search's most probable path of the spin frequency f0 and its derivative
-f1. A stream is the heterodyned data of one detector at one harmonic of the spin frequency.
+A track is the most probable spin frequency f0, with its derivative f1, in each segment.
+A stream is the heterodyned data of one detector at one harmonic of the spin frequency.
 """
 
 import itertools

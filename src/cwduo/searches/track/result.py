@@ -45,6 +45,7 @@ class TrackResult(Result, _Fields):  # type: ignore[misc]
     @staticmethod
     def summary_of(found: TrackFindings) -> str:
         """Return the text of `summary` for the findings `found`."""
+        from cwduo.searches.track.bayes_factor import TAIL_RANK
         from cwduo.templating import render
 
         return render(
@@ -52,6 +53,7 @@ class TrackResult(Result, _Fields):  # type: ignore[misc]
             findings=found,
             harmonic=harmonic_label(found.h0_harmonic),
             mjd=mjd_of_gps,
+            tail_rank=TAIL_RANK,
         )
 
     def _figure(self) -> "Figure":

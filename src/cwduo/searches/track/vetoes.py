@@ -8,8 +8,8 @@ The tests of detector consistency and of persistence use those outputs. The test
 modulation, of coherence and for a transient use the "refined" phase, which is a piecewise
 polynomial that is fitted coherently to all the data along the track.
 
-A track is the semi-coherent search's most probable path of the spin frequency f0 and its derivative
-f1. A stream is the heterodyned data of one detector at one harmonic of the spin frequency.
+A track is the most probable spin frequency f0, with its derivative f1, in each segment.
+A stream is the heterodyned data of one detector at one harmonic of the spin frequency.
 """
 
 import enum

@@ -155,8 +155,8 @@ def _choose_half_widths(
             )
         elif width is None and order < 2 and not needed[order]:
             notes.append(
-                f"f{order} is not searched, because no glitch size or timing uncertainty is known; "
-                f"give --df{order} to search it"
+                f"f{order} is not searched, because neither a step in f{order} at the glitch nor a "
+                f"timing uncertainty is known; give --df{order} to search it"
             )
         elif width is None and order < 2:
             notes.append(f"the range of f{order} covers any glitch, and the timing uncertainty")
