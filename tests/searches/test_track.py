@@ -96,6 +96,9 @@ def test_a_signal_at_both_harmonics_is_tracked_refined_and_searched_again(tmp_pa
     again = cwduo.search(tmp_path / "out/best.par", streams)
     assert again.two_f == pytest.approx(result.refined.two_f, rel=0.02)
     assert again.preferred_model != "triaxial" and "fitted-phase" in caveat_kinds(again)
+    # The trials factor is capped for so loud a track, so the verdict must not offer a p-value.
+    assert "quote that search's p-value" in again.verdict_reasons[0]
+    assert "p = " not in again.verdict_reasons[0]
     assert cwduo.load_result(tmp_path / "out") == result
 
 

@@ -255,15 +255,22 @@ def verdict(
     caveats: Sequence[Caveat],
     passed: Sequence[str],
     is_bound: bool = False,
+    is_fitted: bool = False,
 ) -> tuple[Verdict, list[str]]:
     """Decide a search's verdict from its p-value after trials and its caveats, and give reasons.
 
     `passed` describes the checks that a candidate has passed, and is added to its reasons.
-    `is_bound` says that the p-value is only an upper bound.
+    `is_bound` says that the p-value is only an upper bound, and `is_fitted` that an earlier search
+    fitted the phase to the same data.
     """
     side = "below" if p_value < threshold else "not below"
     relation = p_value_text(p_value, is_bound) if is_bound else p_value_relation(p_value)
     reason = f"p {relation} after trials, which is {side} {threshold:g}"
+    if is_fitted:
+        reason = (
+            f"p is {side} {threshold:g} after the trials of the search that fitted the phase; "
+            "quote that search's p-value, to which this one adds no significance"
+        )
     if vetoes := [caveat for caveat in caveats if caveat.kind in _VETO_CODES]:
         return Verdict.DISTURBED, [*(veto.message for veto in vetoes), reason]
     if p_value >= threshold:

@@ -88,12 +88,11 @@ def assess_phase(
     returned include those stored with the streams, and those on the calibrated band.
     """
     phase, caveats = _assess_ephemeris(inputs, model, streams)
-    if trials := fitted_trials(inputs.pulsar):
+    if fitted_trials(inputs.pulsar):
         message = (
             f"{inputs.pulsar.source}: an earlier search fitted this phase to the same data, so "
-            "quote the p-value of that search. The limits here apply only to a signal with exactly "
-            f"this phase. Only the verdict allows for the fit, with a trials factor of {trials:.2g}"
-            + (", the largest that can be recorded" if trials >= MAX_FITTED_TRIALS else "")
+            "quote the p-value of that search. The p-values and odds here ignore the fit, and the "
+            "limits apply only to a signal with exactly this phase"
         )
         caveats.append(Caveat(CaveatCode.FITTED_PHASE, message))
     # A stream's stored caveats on its ephemeris refer to its whole span. The assessment above, for

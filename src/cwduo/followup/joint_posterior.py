@@ -176,7 +176,8 @@ class FittedLikelihood:
         fisher = _fisher_matrix(candidate, shifts.size + _has_decay(candidate))
         draws, ln_weights = _draw_parameters(fisher, rng)
         fa_fb, precision = _statistics_per_draw(candidate, draws)
-        best_fit = likelihood_with_calibration(candidate.streams, np.empty(0), priors)
+        no_glitches = np.empty(0)
+        best_fit = likelihood_with_calibration(candidate.streams, no_glitches, priors)
         no_errors = np.zeros((fa_fb.shape[1], 2))
         sigmas = best_fit.calibration.sigmas if best_fit.calibration else no_errors
         # Skipping these numbers keeps the stored samples the same as in earlier releases.
@@ -200,17 +201,22 @@ class FittedLikelihood:
         return self.best_fit.harmonics
 
     def posterior(self, model: Model, priors: Priors, points: int = 0) -> Posterior:
-        """Return a model's posterior, whose points are grouped by draw, and keep it for reuse."""
+        """Return a model's posterior, whose points are grouped by draw, and keep it for reuse.
+
+        It has `_POINTS_PER_DRAW` integration points for each draw, or about `points` in all if
+        that is more.
+        """
+        n_points = _N_DRAWS * max(_POINTS_PER_DRAW, points // _N_DRAWS)
         kept_priors, posterior = self._posteriors.get(model.name, (None, None))
-        if posterior is None or kept_priors is not priors:
+        if posterior is None or kept_priors is not priors or posterior.weights.size != n_points:
             errors: FloatArray = np.zeros((_N_DRAWS, 4 * len(self.per_draw.sigmas)))
             ln_weights = self.ln_weights
             if self.best_fit.calibration:
                 errors, ln_error_weights = self.best_fit.sample_calibration(model, priors, _N_DRAWS)
                 ln_weights = ln_weights + ln_error_weights
-            data = self.per_draw.at(np.zeros((_N_DRAWS, 1)), errors, self.best_fit.dof)
-            cube = halton(_N_DRAWS * max(_POINTS_PER_DRAW, points // _N_DRAWS))
-            posterior = marginalised_posterior(model, data, ln_weights, priors, cube)
+            no_jumps = np.zeros((_N_DRAWS, 1))
+            data = self.per_draw.at(no_jumps, errors, self.best_fit.dof)
+            posterior = marginalised_posterior(model, data, ln_weights, priors, halton(n_points))
             self._posteriors.setdefault(model.name, (priors, posterior))
         return posterior
 
@@ -238,6 +244,7 @@ def joint_posterior(
         model = model_of(key)
         posterior = likelihood.posterior(model, priors)
         weights = posterior.weights
+        # The angles are unwrapped about the point of largest weight.
         points = posterior.parameters(model, posterior.parameters(model)[weights.argmax()])
         columns = {key: upper_limit_amplitudes(model, points)[key]}
         if key == keys[0]:

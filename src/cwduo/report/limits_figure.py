@@ -43,7 +43,7 @@ if TYPE_CHECKING:
 
 # The largest number of pulsars whose names are printed in one panel.
 _MAX_LABELS = 10
-# The number of pulsars from which the expected limits are drawn as a sensitivity curve.
+# The fewest pulsars for which the expected limits are drawn as a sensitivity curve.
 _MIN_PULSARS_FOR_CURVE = 10
 # The half-width, in ln frequency, of the running median behind that curve.
 _MEDIAN_HALF_WIDTH = 0.08
@@ -223,8 +223,8 @@ def _draw_strain_panel(
     for point in with_values(points):
         if point.is_candidate:
             axes.vlines(point.frequency, *point.interval, color=RED, lw=1)
-    symbol, multiple = ("$h_0$", "twice") if quantity == Quantity.H0 else ("$C_{21}$", "once")
-    axes.set(ylabel=f"strain {symbol}", title=f"at {multiple} the spin frequency")
+    symbol, multiple = ("$h_0$", "twice ") if quantity == Quantity.H0 else ("$C_{21}$", "")
+    axes.set(ylabel=f"strain {symbol}", title=f"at {multiple}the spin frequency")
 
 
 def _freeze_layout(figure: Figure) -> None:
@@ -276,7 +276,7 @@ def ellipticities(table: "DataFrame") -> Figure:
         axes.plot(frequencies, curve, dashes, color=BLACK, lw=0.8, label=label)
     _draw_points(axes, points, level_in(table))
     _draw_spin_down_limits(axes, points)
-    q22 = MOMENT_OF_INERTIA * Q22_PER_ASYMMETRY
+    q22 = MOMENT_OF_INERTIA * Q22_PER_ASYMMETRY  # Q22 = √(15/8π)·I·ε
     q22_axis = axes.secondary_yaxis("right", functions=(lambda e: e * q22, lambda q: q / q22))
     q22_axis.set_ylabel(r"mass quadrupole $Q_{22}$ [kg m$^2$]")
     axes.tick_params(which="both", right=False)

@@ -29,7 +29,7 @@ from cwduo.text import AnyPath, parse_number
 #: One detector's noise: an ASD, one each for harmonics 1 and 2, or the name or file of a curve.
 DetectorNoise = float | Sequence[float] | AnyPath
 Noise = DetectorNoise | Mapping[str, DetectorNoise]
-# The largest ASD that is accepted, in 1/√Hz. Its square must not overflow single precision.
+# The largest ASD that is accepted, in 1/√Hz. It only keeps out values that would overflow.
 _MAX_ASD = 1e20
 
 
@@ -90,7 +90,10 @@ def _parse_noise(noise: DetectorNoise, detector: str) -> NoiseCurve | FloatArray
 
 
 def noise_by_detector(noise: Noise, detectors: Sequence[str]) -> dict[str, DetectorNoise]:
-    """Return the noise of each detector that has one. Without `detectors`, all are accepted."""
+    """Return the noise of each detector that has one.
+
+    If `detectors` is empty, a mapping may name any detector.
+    """
     if not isinstance(noise, Mapping):
         return dict.fromkeys(detectors, noise)
     by_detector = {detector_name(name): value for name, value in noise.items()}
@@ -119,7 +122,8 @@ class Observation:
     """The sampling and the noise of a simulation.
 
     `times` is the GPS grid of all detectors, `spacing` seconds apart, and `segments` gives the
-    observing time (n, 2) of each. A detector that is not in `noise` has the curves of the `runs`.
+    observing time (n, 2) of each. A detector that is not in `noise` has the curves of the `runs`,
+    within which its segments must lie.
     """
 
     times: FloatArray

@@ -201,15 +201,18 @@ def _verdict(
 
     If the user asked for the test of `polarisations`, a non-tensorial signal is judged by the 2F of
     all five polarisations. Otherwise its caveat makes the verdict "disturbed", as a veto does.
+
+    If an earlier search fitted the phase, the reasons give no p-value. That search's p-value is the
+    one to quote, and `phase_trials` may have been capped.
     """
+    passed = checks.passed_checks(n_detectors)
     if polarisations and _is_non_tensorial(caveats):
         passed = [
             "the detectors agree on a signal with non-tensorial polarisation",
             f"{polarisations.preferred} is preferred",
         ]
-        after_trials = sidak_p_value(polarisations.p_value, phase_trials)
-        return checks.verdict(after_trials, checks.CANDIDATE_P, [], passed)
-    return checks.verdict(p_value, checks.CANDIDATE_P, caveats, checks.passed_checks(n_detectors))
+        p_value, caveats = sidak_p_value(polarisations.p_value, phase_trials), []
+    return checks.verdict(p_value, checks.CANDIDATE_P, caveats, passed, is_fitted=phase_trials > 1)
 
 
 def _check_theta_prior(

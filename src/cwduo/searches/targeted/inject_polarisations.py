@@ -10,7 +10,7 @@ limit from a log-uniform amplitude prior claims no frequentist coverage, so the 
 prior is tested as its substitute. The user's priors on the orientation apply in either case.
 
 `fa_fb`, or Γ·ẑ, are the matched-filter outputs of the five patterns. h0_dipole is the amplitude of
-scalar dipole radiation, whose breathing mode has the amplitude |z_b|.
+scalar dipole radiation, whose breathing mode has the amplitude |z_b| = h0_dipole·sin ι.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -38,7 +38,8 @@ from cwduo.sky.detectors import tensor_vector_scalar_patterns
 # Samples per posterior. They give each limit to a few per cent, which averages out over the
 # injections.
 _N_SAMPLES = 256
-# The observed SNRs of the scalar pattern at which the limit on the dipole is tabulated.
+# The observed SNRs of the scalar pattern at which the limit on the dipole is tabulated. A louder
+# injection gets the last limit, which can only lower the coverage, and is nearly always detected.
 _TABULATED_SNRS = np.linspace(0, 8, 17)
 
 
@@ -125,6 +126,7 @@ def inject_polarisations(
         two_f = two_f_from_sums(joint, detector_precision.sum(axis=0)[index])
         is_detected = ln_chi2_tail(two_f, 10) < np.log(CANDIDATE_P / len(harmonics))
         for k in np.flatnonzero(is_detected.any(axis=0)):
+            # A signal cancels between the detectors, so testing one amplitude is enough.
             weakest = fa_fb[is_detected[:, k].argmax(), k]
             noise_dof = np.full(2, np.inf)  # the noise level of each harmonic is taken as known
             p_value = consistency_p_value(weakest, detector_precision, noise_dof)

@@ -1,9 +1,11 @@
 """Downloading of strain files from GWOSC's archive into a scratch folder of limited size.
 
 A failed download is retried with increasing pauses. If other URLs of the archive fail too, the
-cause is an outage, which is waited out. Otherwise only that file is reported as failed.
+cause is an outage, which is waited out for up to a day. Otherwise only that file is reported as
+failed.
 """
 
+import math
 import os
 import threading
 from collections.abc import Iterable, Sequence
@@ -151,7 +153,10 @@ class Downloader:
         return False
 
     def fetch(self, file: ArchiveFile) -> Path:
-        """Download a file once there is space for it, waiting out outages. This is thread-safe."""
+        """Download a file once there is space for it, waiting out outages.
+
+        Several threads may call this at once, each for a different file.
+        """
         outage = Outage(urlsplit(file.location).netloc, self._stopped)
         cause, is_transient = self._download_with_retries(file)
         while is_transient and not self.has(file.name) and not self._stopped.is_set():
@@ -199,6 +204,9 @@ class Downloader:
             except (requests.RequestException, ConnectionError) as error:
                 self.discard(file.name)
                 cause = f"the connection failed or was cut short: {type(error).__name__}"
+            except StorageError:
+                self.discard(file.name)
+                raise
             except OSError as error:
                 self.discard(file.name)
                 raise StorageError(
@@ -229,7 +237,7 @@ def _file_size(file: ArchiveFile) -> int | None:
 
 def total_bytes(files: Sequence[ArchiveFile]) -> tuple[float | None, bool]:
     """Return the files' total size (None if unknown), and whether it is only an estimate."""
-    subset = files[:: 1 + len(files) // (_MAX_SIZE_REQUESTS + 1)]
+    subset = files[:: max(1, math.ceil(len(files) / _MAX_SIZE_REQUESTS))]
     with ThreadPoolExecutor(4) as pool:
         sizes = [size for size in pool.map(_file_size, subset) if size is not None]
     if not sizes:
