@@ -265,7 +265,7 @@ def verdict(
     """
     side = "below" if p_value < threshold else "not below"
     relation = p_value_text(p_value, is_bound) if is_bound else p_value_relation(p_value)
-    reason = f"p {relation} after trials, which is {side} {threshold:g}"
+    reason = f"p {relation} after trials, which is {side} this search's threshold of {threshold:g}"
     if is_fitted:
         reason = (
             f"p is {side} {threshold:g} after the trials of the search that fitted the phase; "

@@ -27,7 +27,7 @@ CANDIDATE_P = 1e-3
 #: The number of frequency-shifted background trials.
 N_BACKGROUND_TRIALS = 19
 #: Above the background trial of this rank (1 is the loudest), the p-value is extrapolated as 1/B.
-#: By Markov's inequality, the tail of a Bayes factor in noise cannot fall more slowly.
+#: That is the rate of Markov's bound on the tail of a Bayes factor in noise.
 TAIL_RANK = 4
 
 
@@ -146,8 +146,9 @@ def p_value(ln_bayes: float, background: FloatArray) -> PValue:
     """Estimate the false-alarm probability of a Bayes factor from sorted background trials.
 
     In the noise that it assumes, a Bayes factor obeys Markov's inequality, P(B > x) ≤ 1/x. Beyond
-    the loudest trials, the tail is continued in proportion to 1/x, and the result is a bound.
-    Without trials, the result is the inequality itself.
+    the loudest trials, the tail is continued in proportion to 1/x. The result is a bound if the
+    true tail falls at least that fast, which the inequality suggests but does not prove. Without
+    trials, the result is the inequality itself.
     """
     ln_bound = min(-ln_bayes, 0.0)
     if background.size and ln_bayes <= background[TAIL_RANK - 1]:
