@@ -21,7 +21,7 @@ from cwduo.parallel import core_count
 from cwduo.pulsar_options import PulsarOptions
 from cwduo.pulsars.astrophysics import Astrophysics
 from cwduo.results.files import FORMAT_VERSION
-from cwduo.results.records import USUAL_INJECTIONS, Audit, Findings
+from cwduo.results.records import AUDIT_P, USUAL_INJECTIONS, Audit, Findings
 from cwduo.results.stored import Result, as_json
 from cwduo.searches.base import Effort, Search, all_searches
 from cwduo.streams.choice import Choice
@@ -77,7 +77,7 @@ class AuditResult(Result, _Fields):  # type: ignore[misc]
         """Return the text of `summary` for the findings `found`."""
         from cwduo.templating import render
 
-        return render("audits/templates/summary.txt.j2", audit=found)
+        return render("audits/templates/summary.txt.j2", audit=found, audit_p=AUDIT_P)
 
     def _figure(self) -> "Figure":
         from cwduo.audits.plot import audit_figure

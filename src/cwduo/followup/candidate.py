@@ -47,7 +47,10 @@ class FittedCandidate:
 
 
 def jump_basis(cuts: FloatArray, stream: Stream) -> FloatArray:
-    """Return the phase basis (cuts, samples) of free phase jumps at the GPS times `cuts`."""
+    """Return the phase basis (cuts, samples) of free phase jumps at the sorted GPS times `cuts`.
+
+    Each parameter is the phase offset of one segment from the first.
+    """
     segment = np.searchsorted(cuts, stream.times, "right")
     return _JUMP_SIGMA * (segment == np.arange(1, cuts.size + 1)[:, None])
 

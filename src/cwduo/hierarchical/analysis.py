@@ -61,7 +61,8 @@ def _caveats(
         if posterior.ensemble.is_near_prior_bound:
             message = (
                 f"harmonic {harmonic}: the upper limit is near the bound of its prior, and so "
-                "depends on that bound; add pulsars, or raise scale_max if you set it"
+                "depends on that bound; quote it with that bound, add pulsars, or set a larger "
+                "scale_max (--scale-max)"
             )
             yield Caveat(CaveatCode.PRIOR_BOUND, message, harmonic=harmonic)
     for code in (CaveatCode.UNKNOWN_PHASE, *_INHERITED_CODES):

@@ -20,7 +20,8 @@ from cwduo.arrays import Array, FloatArray, IntArray
 _TEMPERING_RATIO = 6.0
 # β at the last refinement. It is below 1 so that the grid still covers the tails.
 _FINAL_BETA = 0.4
-# Refinement stops once the squared width of a cell is the variance of the narrowest peak over this.
+# The number of refinements is set in advance, so that the squared width of a cell becomes about the
+# variance of the narrowest peak divided by this.
 _RESOLUTION = 20
 # Fraction of a refined grid's edges that follow the mass. The others follow the previous grid.
 _ADAPTATION = 0.7
@@ -33,7 +34,8 @@ _BROAD_BETA = 0.25
 #: The scale parameter of the logistic density that is closest to a unit Gaussian.
 LOGISTIC_SCALE = 0.6
 # A unit Gaussian that is truncated at a distance d beyond its peak decays as exp(−d·x). The
-# logistic's scale is divided by this multiple of d, which keeps it the wider of the two.
+# logistic's scale is divided by this multiple of d, which gives it a slightly larger mean distance
+# from the bound.
 _TAIL_STEEPNESS = 0.7
 # Beyond this argument, tanh is 1 in double precision.
 _TANH_SATURATION = 20.0

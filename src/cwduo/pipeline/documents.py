@@ -33,6 +33,7 @@ from cwduo.report.survey import Survey
 from cwduo.results.conclusion import Conclusion, SearchRun
 from cwduo.results.files import RESULT_FILE
 from cwduo.results.outcome import Failure
+from cwduo.results.records import AUDIT_P
 from cwduo.results.stored import FailedSearch
 from cwduo.searches.base import search_named
 from cwduo.searches.targeted.findings import TargetedFindings
@@ -144,7 +145,9 @@ def _search_part(run: SearchRun, collected: Collected) -> _SearchPart:
     folder = collected.files[id(run.outcome)].parent
     text = search.result_type.summary_of(findings)
     is_targeted = isinstance(findings, TargetedFindings)
-    text += render("templates/audit.txt.j2", audit=findings.audit, is_targeted=is_targeted)
+    text += render(
+        "templates/audit.txt.j2", audit=findings.audit, is_targeted=is_targeted, audit_p=AUDIT_P
+    )
     if isinstance(findings, TargetedFindings):
         svg = Markup(report_charts(findings, load_plot_data(folder)))
         return _SearchPart(run, text, charts=svg)

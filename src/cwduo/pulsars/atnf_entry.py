@@ -16,8 +16,7 @@ from cwduo.text import parse_number
 
 # The keys of the position and the proper motion, in the ecliptic and the equatorial frame.
 _FRAMES = (("ELONG", "ELAT", "PMELONG", "PMELAT"), ("RAJ", "DECJ", "PMRA", "PMDEC"))
-# Matches the keys that affect the phase, apart from the position. The other keys describe the radio
-# emission.
+# Matches the names, the classifications and the supported timing keys, apart from the position.
 _TIMING = re.compile(
     r"PSR[JB]|F[0-9]+|P[01]|PEPOCH|PX|UNITS|EPHEM|BINARY|BINCOMP|ASSOC|FB[0-9]+|(?:A1|PB|T0|TASC|OM|ECC"
     r"|EPS[12])(?:2?DOT)?(?:_[0-9])?|E|XDOT|M2|SINI|H[34]|STIG|GAMMA|MTOT|SHAPMAX"
@@ -57,8 +56,9 @@ def _position(lines: Sequence[Line], by_key: dict[str, Line]) -> list[Line]:
     spin = by_key.get("F0") or by_key.get("P0")
 
     def preference(frame: tuple[str, ...]) -> tuple[bool, ...]:
-        # Prefer the position that was fitted together with the spin, and then the ecliptic frame:
-        # near the ecliptic, only that frame represents the errors of a timing position well.
+        # Prefer, in this order, a position with a quoted error, one whose coordinates are from one
+        # paper, one that was fitted together with the spin, and the ecliptic frame. Near the
+        # ecliptic, only that frame represents the errors of a timing position well.
         first = by_key[frame[0]]
         shares_spin_paper = spin is not None and first.paper == spin.paper
         has_one_paper = first.paper == by_key[frame[1]].paper
@@ -116,7 +116,7 @@ def supplement(lines: Sequence[Line], version: str, with_distance: bool) -> list
 
 
 def as_par(lines: Sequence[Line], version: str) -> list[str]:
-    """Return the lines of the .par file that is equivalent to an entry."""
+    """Return the lines of the .par file for the supported part of an entry."""
     by_key = _first_line_by_key(lines)
     kept = [line for key, line in by_key.items() if _TIMING.fullmatch(key) and key != "ASSOC"]
     kept += _position(lines, by_key)

@@ -41,7 +41,7 @@ def _reread(pulsar: Ephemeris, unknown: str, units: str, fallback_ephemeris: str
         added.append(f"BINARY {_SUBSTITUTE_MODELS.get(binary, binary)}")
         unknown += "|BINARY"
         if "TASC" in entries and binary.startswith(("ELL1", "T2")):
-            unknown += "|E|ECC|OM|T0|KOM"
+            unknown += "|E|ECC|OM|T0|KOM"  # with TASC, only the ELL1 elements are used
     text = without_keys(pulsar, unknown, added)
     return read_timing(parse_ephemeris(text, pulsar.source))[0]
 
@@ -63,6 +63,7 @@ def as_lal_read_it(pulsar: Ephemeris) -> Timing:
 
 def coarse_stage(pulsar: Ephemeris) -> Timing:
     """Return the model of a coarse heterodyne: the spin polynomial as written, in detector time."""
+    # Declaring TDB keeps the values of a TCB file from being rescaled.
     as_written = _reread(pulsar, _UNKNOWN_TO_BOTH, "TDB", "DE405")
     return replace(as_written, barycentred=False, orbit=None, glitches=(), waves=Waves())
 

@@ -31,7 +31,7 @@ from cwduo.pulsars.phase_uncertainty import PhaseStatus
 from cwduo.pulsars.read import read_timing
 from cwduo.pulsars.spin_band import SpinBand, spin_band
 from cwduo.results.provenance import provenance
-from cwduo.results.records import LimitLabel, describe_orientation_prior
+from cwduo.results.records import LimitLabel, Verdict, describe_orientation_prior
 from cwduo.scan.bandwidth import filter_power_gain, require_bandwidth, spacing_advice
 from cwduo.searches.track import records
 from cwduo.searches.track.bayes_factor import CANDIDATE_P, p_value
@@ -192,6 +192,12 @@ def analyse(
     verdict, reasons = checks.verdict(
         significance.value, CANDIDATE_P, caveats, passed, significance.is_bound
     )
+    if verdict == Verdict.CANDIDATE and background.size:
+        measured = (1 + np.count_nonzero(background >= ln_bayes)) / (1 + background.size)
+        reasons[0] += (
+            f"; quote it as extrapolated from {background.size} frequency-shifted copies of the "
+            f"data, which alone give p = {measured:g}"
+        )
 
     limits = {}
     if excluded_fraction < 1:

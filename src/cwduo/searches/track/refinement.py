@@ -1,13 +1,15 @@
-"""The coherent follow-up of a track: a piecewise-cubic phase that maximises 2F over all the data.
+"""The coherent follow-up of a track: a piecewise-cubic phase, fitted by maximising 2F.
 
 One polynomial is fitted between each pair of glitches, and is halved recursively where timing noise
-spoils it. The phase jumps between the pieces are free, and all pieces have the same amplitudes.
+spoils it. Each piece is fitted with its own amplitudes. Finally, the phase jumps between the pieces
+are chosen to maximise the 2F of all the data, with one common set of amplitudes.
 
-(F_a, F_b) are the matched-filter outputs for the two antenna patterns, and Γ is their covariance in
-noise, so that 2F = (F_a, F_b)† Γ⁻¹ (F_a, F_b).
+(F_a, F_b) are the matched-filter outputs for the two antenna patterns, and Γ is the covariance of
+their real (or imaginary) parts in noise, so that 2F = (F_a, F_b)† Γ⁻¹ (F_a, F_b).
 
-A track is the most probable spin frequency f0, with its derivative f1, in each segment.
-A stream is the heterodyned data of one detector at one harmonic of the spin frequency.
+A track gives the most probable spin frequency f0 and derivative f1 of each segment, as offsets from
+the centre of the searched band. A stream is the heterodyned data of one detector at one harmonic of
+the spin frequency.
 """
 
 import itertools
@@ -41,8 +43,8 @@ _BINS_PER_SEGMENT = 24
 # A fit evaluates this many random polynomials, and maximises locally from this many of the best.
 _N_RANDOM_STARTS, _N_LOCAL_FITS = 4000, 4
 # A piece is halved only if 2F rises by the first number for each added piece, plus the second as a
-# fraction of 2F. A piece adds three phase coefficients and four amplitude parameters, and χ² with
-# seven degrees of freedom exceeds 24 with a probability of 0.001.
+# fraction of 2F. At one harmonic, a piece adds three phase coefficients and four amplitude
+# parameters, and χ² with seven degrees of freedom exceeds 24 with a probability of 0.001.
 _GAIN_FROM_NOISE, _NEGLIGIBLE_FRACTION = 24.0, 0.01
 # The number of values that are tried for each phase jump.
 _N_JUMP_ANGLES = 1024
@@ -143,7 +145,8 @@ class _PhaseFitter:
 
         # Each segment's frequency is wrong by about one grid step, and the resulting phase errors
         # accumulate along the piece as a random walk. `sigmas` are the spreads of the random starts
-        # for the Legendre coefficients, in cycles, and are smaller at higher orders.
+        # for the Legendre coefficients, in cycles, and are smaller at higher orders. The factor and
+        # the exponent only set where the optimisation starts, and need not be exact.
         sigma = 0.12 * (2 / self._grid.harmonic) * math.sqrt(n_segments)
         sigmas = sigma / np.arange(1, degree + 1) ** 0.7
         starts = sigmas * generator(0, "starts").standard_normal((_N_RANDOM_STARTS, degree))

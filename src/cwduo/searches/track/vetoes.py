@@ -8,8 +8,9 @@ The tests of detector consistency and of persistence use those outputs. The test
 modulation, of coherence and for a transient use the "refined" phase, which is a piecewise
 polynomial that is fitted coherently to all the data along the track.
 
-A track is the most probable spin frequency f0, with its derivative f1, in each segment.
-A stream is the heterodyned data of one detector at one harmonic of the spin frequency.
+A track gives the most probable spin frequency f0 and derivative f1 of each segment, as offsets from
+the centre of the searched band. A stream is the heterodyned data of one detector at one harmonic of
+the spin frequency.
 """
 
 import enum
