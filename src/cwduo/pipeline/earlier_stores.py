@@ -6,6 +6,7 @@ The store is the permanent on-disk collection of heterodyned data, from which th
 pulsar are written. Those files are called streams. Formats 1 and 2 are the store's earlier layouts.
 """
 
+import filecmp
 import os
 import shutil
 import sys
@@ -14,6 +15,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cwduo.errors import StorageError
+from cwduo.io.atomic import checksum
 
 #: The folder inside a store that holds migrated files of storage format 1, by detector.
 EARLIER = "earlier"
@@ -45,6 +47,18 @@ def _move(source: Path, target: Path) -> None:
         source.unlink()
 
 
+def _destination(source: Path, folder: Path) -> Path:
+    """Return the path for a file in `folder` that does not replace a different file.
+
+    Two results folders that share a store can have different files of the same name. The later one
+    is kept in a subfolder, from which it is not read.
+    """
+    target = folder / source.name
+    if not target.exists() or filecmp.cmp(source, target):
+        return target
+    return folder / "conflicts" / checksum(source)[:16] / source.name
+
+
 def _legacy_files(folder: Path, store: Path) -> _LegacyFiles:
     detector = folder.name
     database = folder / ".store" / f"{detector}.sqlite"
@@ -54,24 +68,25 @@ def _legacy_files(folder: Path, store: Path) -> _LegacyFiles:
     # that a run asked for, so the streams are redundant only if no sums remain beside it.
     are_redundant = is_current_format or (database.exists() and not sums)
     streams = [] if are_redundant else [*folder.glob("*_[12].hdf5")]
-    streams = [path for path in streams if not (store / EARLIER / detector / path.name).exists()]
+    kept_in = store / EARLIER / detector
+    streams = [path for path in streams if not _destination(path, kept_in).exists()]
     return _LegacyFiles(streams, sums, database if database.exists() else None)
 
 
 def _migrate(files: _LegacyFiles, detector: str, store: Path) -> None:
     for path in files.streams:
-        _copy(path, store / EARLIER / detector / path.name)
+        _copy(path, _destination(path, store / EARLIER / detector))
     for path in files.sums:
-        _move(path, store / EARLIER / detector / ".stretches" / path.name)
+        _move(path, _destination(path, store / EARLIER / detector / ".stretches"))
     if (database := files.database) is None:
         return
     target = store / database.name
-    if target.exists():
+    if target.exists():  # The store reads every database whose name starts with the detector's.
         target = store / f"{detector}-{database.stat().st_mtime_ns}.sqlite"
     if (journal := Path(f"{database}-journal")).exists():
         _copy(journal, Path(f"{target}-journal"))
     _move(database, target)
-    shutil.rmtree(database.parent)  # only its lock file and scratch space remain
+    shutil.rmtree(database.parent)  # only its lock file, scratch space and copied journal remain
 
 
 def has_earlier_stores(heterodyned: Path, store: Path) -> bool:
