@@ -10,8 +10,8 @@ warnings) to a result, but never changes the verdict.
 A stream is the heterodyned data of one detector at one harmonic of the spin frequency, and a
 `ReducedStream` adds its noise weights, best-fit amplitudes and off-source noise level. A
 `Projection` holds the sufficient statistics of each harmonic: the maximum-likelihood complex
-amplitudes ẑ of the two antenna patterns, and their 2×2 precision (inverse covariance) matrix Γ,
-stored as `weight`. The F-statistic is 2F = ẑ†Γẑ.
+amplitudes ẑ of the two antenna patterns, and their 2×2 precision matrix Γ (the inverse covariance
+of the real parts), stored as `weight`. The F-statistic is 2F = ẑ†Γẑ.
 """
 
 import math

@@ -28,13 +28,15 @@ from cwduo.inference.projection import axis_harmonics
 
 #: Mean mismatch that is allowed along the frequency axis and along each of its two derivatives.
 MISMATCH = (0.07, 0.03, 0.02)
-# Smallest ratio of the FFT's period to the span of the data, so that the data do not wrap around.
+# The scan evaluates the frequency axis by FFT. This is the smallest ratio of its period to the span
+# of the data, so that the data do not wrap around.
 _MIN_PADDING = 1.25
 # The usual and the largest number of time bins in which data are summed to refine a peak. Within a
 # few grid steps of the peak, a template's phase is nearly constant across each bin.
 _N_TIME_BINS = 256
 _MAX_TIME_BINS = 2**14
-# Cycles by which any template's phase may vary between samples that are summed into one bin.
+# The bound, in cycles, on the root-sum-square of the axes' phase ranges within one bin. At a corner
+# of a bank with n axes, the ranges add linearly, to at most √n times this.
 _MAX_CYCLES_PER_BIN = 0.1
 
 
@@ -118,7 +120,6 @@ class HarmonicData:
 
     def bins_within(self, half_widths: FloatArray) -> "PhaseBins":
         """Return bins that are valid for all templates within ±`half_widths`, for any basis."""
-        # The phase errors of the axes add in quadrature.
         per_axis = _MAX_CYCLES_PER_BIN / math.sqrt(max(int(np.count_nonzero(half_widths)), 1))
         keys = np.zeros(self.taus.size, np.int64)
         for cycles, width in zip(self.phase_basis, half_widths, strict=True):
@@ -195,7 +196,7 @@ def build_template_bank(bands: Sequence[HarmonicData], half_widths: FloatArray) 
 
     The metric is computed from the actual sample times and weights, so it allows for gaps.
     """
-    axis_harmonics(band.harmonic for band in bands)
+    axis_harmonics(band.harmonic for band in bands)  # refuses harmonics that cannot be combined
     metric = np.max([np.diag(band.metric) for band in bands], axis=0)
     steps = np.sqrt(12 * np.array(MISMATCH) / metric)
     longest = max(band.harmonic * np.ptp(band.taus) for band in bands)

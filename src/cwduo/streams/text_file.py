@@ -1,4 +1,4 @@
-"""Read and write the formats of lalpulsar_heterodyne: text, and binary with a text header."""
+"""Read the text and binary formats of lalpulsar_heterodyne, and write its text format."""
 
 import io
 import re
@@ -18,8 +18,9 @@ from cwduo.streams.passband import Passband
 from cwduo.streams.stream import Stream
 from cwduo.text import AnyPath, read_bytes
 
-# The largest σ of a written sample, relative to the median. The format has no column for weights,
-# so samples with more than twice the typical variance are omitted.
+# The largest σ of a written sample, relative to the median. Only the three columns of
+# lalpulsar_heterodyne's default output are written. They carry no weights, so samples with more
+# than twice the typical variance are omitted.
 _MAX_RELATIVE_SIGMA = 2**0.5
 _NUMBER = r"[-+]?[0-9]+(?:\.[0-9]*)?"
 # The short forms of lalpulsar_heterodyne's flags, whose command line is copied into the header.
@@ -74,7 +75,8 @@ def read(path: AnyPath) -> Contents:
     histories = [History.parse(text, path) for text in dict.fromkeys(_HISTORY.findall(table[1]))]
     parsed = [parse_passband(text, path) for text in _PASSBAND.findall(table[1])]
     passbands = [(passband, np.array(passband.starts)) for passband in parsed]
-    written_by_lal = stage is not None or "%% LAL" in comments
+    # cwduo states its format version, and also the stage if its data are not barycentred.
+    written_by_lal = version is None and (stage is not None or "%% LAL" in comments)
     made_with = histories[0].made_with if histories else None
     return Contents(
         times,
@@ -94,7 +96,10 @@ def read(path: AnyPath) -> Contents:
 
 
 def as_bytes(stream: Stream, position: tuple[float, float], is_simulated: bool) -> bytes:
-    """Return the content of a stream's text file. `position` is (ra, dec) in radians."""
+    """Return the content of a stream's text file, without its noisiest samples.
+
+    `position` is (ra, dec) in radians.
+    """
     sigma = stream.sigma
     made_with = stream.made_with
     rows = np.stack([stream.times, stream.data.real, stream.data.imag], axis=-1)

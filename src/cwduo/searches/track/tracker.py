@@ -1,10 +1,12 @@
 """The steps from heterodyned data to the most probable track that passes the vetoes.
 
-When a track is vetoed, the band around it is excluded and the rest is searched again.
+When a track is vetoed, the band around it is excluded and the rest is searched again. Weak tracks
+are not tested, and the number of exclusions is limited, so the last track may itself be vetoed.
 
-A track is a path of the spin frequency through the segments, and B is the Bayes factor for a signal
-on any path against noise. A map holds one harmonic's 2F for every segment and grid point. A stream
-is the heterodyned data of one detector at one harmonic of the spin frequency.
+A track is the most probable spin frequency in each segment, from the forward–backward algorithm in
+hmm.py, and B is the Bayes factor for a signal on any path against noise. A map holds one harmonic's
+2F for every segment and grid point. A stream is the heterodyned data of one detector at one
+harmonic of the spin frequency.
 """
 
 from collections.abc import Sequence
