@@ -1,6 +1,6 @@
 """The description of one search of one pulsar, as the workflow hands it to a job.
 
-A `Choice` selects data by time, detector and harmonic.
+A `Choice` selects data by time, observing run, segment list, detector and harmonic.
 """
 
 import json
@@ -43,7 +43,7 @@ class Task(TypedDict):
     error: str | None
     #: Whether the pulsar came from a whole catalogue, so that missing data are not an error.
     is_optional: bool
-    #: The ephemerides, of which the best for the data is used.
+    #: The ephemerides, of which the one with the smallest phase uncertainty is used.
     par: str
     other_pars: list[str]
     #: The pulsar catalogue and the glitch list, and a digest of their content.
@@ -60,9 +60,9 @@ class Task(TypedDict):
     injections: int
 
 
-def phase_status(targeted: str) -> str:
-    """Return the phase status in the file of a targeted result, or "" if that search failed."""
-    stored = json.loads(Path(targeted).read_text(encoding="utf-8"))
+def phase_status(result_path: str) -> str:
+    """Return a targeted result's phase status (locked, open or lost), or "" after a failure."""
+    stored = json.loads(Path(result_path).read_text(encoding="utf-8"))
     return (stored.get("phase") or {}).get("status", "")
 
 

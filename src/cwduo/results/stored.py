@@ -64,7 +64,8 @@ def read_stored(path: AnyPath) -> Stored:
     check_version(file, version, FORMAT_VERSION)
     if failure:
         raise failure
-    # The first two searches were released before results stored their type.
+    # The first two searches were released before results stored their type. The targeted search's
+    # type is "search".
     stored.setdefault("kind", "narrowband" if "box" in stored else "search")
     return dict(stored)
 
@@ -223,7 +224,8 @@ class Result(dict[str, Any], ABC):
         Parameters
         ----------
         path
-            A .json file, or a folder that receives result.json and the figure.
+            A .json file, or a folder that receives result.json. A result that still holds the data
+            behind its figure also writes the figure there, and any text files such as best.par.
         folder
             A folder, whatever its name. It is created if necessary.
         """

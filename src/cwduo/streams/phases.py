@@ -2,8 +2,9 @@
 
 A *stream* is a heterodyned time series, and its `made_with` is the timing model of the heterodyne.
 To *rephase* it is to multiply it by exp(−iΔφ), where Δφ is the phase difference between another
-model and that one. This is done only if the model is `binding`. The model in a text file's header
-is not binding, and serves only to warn of a mismatch.
+model and that one, and to divide it by the gain of the low-pass filter at the new frequency. The
+noise level is scaled likewise. This is done only if the model is `binding`. The model in a text
+file's header is not binding, and serves only to warn of a mismatch.
 """
 
 from collections.abc import Sequence
@@ -49,8 +50,8 @@ def ephemeris_model(pulsar: Ephemeris) -> tuple[MadeWith | None, list[Caveat]]:
 def common_model(pulsar: Ephemeris, streams: Sequence[Stream]) -> MadeWith | None:
     """Return the timing model to which all streams are rephased.
 
-    This is the model of `pulsar`. If that ephemeris gives only a position, it is the model of the
-    first stream that has one.
+    This is the model of `pulsar`. If that ephemeris gives only a position, it is the first
+    binding model among the streams, barycentred if it was coarse. It is None if there is none.
     """
     if model := ephemeris_model(pulsar)[0]:
         return model
@@ -94,6 +95,7 @@ def rephase_to(stream: Stream, target: MadeWith | None) -> Stream:
     caveats = stream.caveats
     action = "rephased to" if model.timing.barycentred else "a coarse heterodyne, completed with"
     subject = f"{stream.source}: it was {action}"
+    # Any real change of the phase gives a new caveat, and ends those on the old ephemeris.
     if new_caveats := rephasing_caveats(subject, target.timing, factor, max_cycles, max_frequency):
         caveats = (*(c for c in caveats if c.kind not in validity.EPHEMERIS_CODES), *new_caveats)
     return replace(

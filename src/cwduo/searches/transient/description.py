@@ -22,7 +22,7 @@ def _including(best: float, interval: Sequence[float]) -> tuple[float, float]:
 
 
 def describe(findings: TransientFindings) -> Description:
-    """Return the window and the spin of the best peak, and the spin ranges of its epoch."""
+    """Return the best peak's window, energy bound and spin, and the spin ranges of its epoch."""
     best = findings.best
     epoch = min(findings.epochs, key=lambda epoch: abs(epoch.gps - best.epoch))
     window = TransientWindow(
