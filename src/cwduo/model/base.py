@@ -5,8 +5,10 @@ At harmonic l, the signal in a detector with antenna patterns a(t) and b(t) is
     s_l(t) = Re[(a·z_la + b·z_lb)·exp(ilφ(t))],    z_l = Z_l·u_l(ι, ψ),
 
 where φ is the rotational phase, and u_l is the polarisation vector for an inclination ι and a
-polarisation angle ψ. Models differ only in how the complex amplitudes Z_1 and Z_2 depend on their k
-parameters. Arrays of parameters have shape (..., k), and arrays of z have shape (..., 2, 2): the
+polarisation angle ψ. The built-in models differ only in how the complex amplitudes Z_1 and Z_2
+depend on their k parameters.
+
+Arrays of parameters have shape (..., k), and arrays of z have shape (..., 2, 2): the
 harmonic, then the antenna pattern.
 """
 
@@ -23,7 +25,7 @@ from cwduo.model.polarisation import polarisation
 from cwduo.model.structure import MAX_PARAMETERS, Structure, infer_structure
 
 # A fit counts as on an edge within this many radians of ι = 0 or π, or of a wobble angle θ = 0.
-# There the fitted amplitude is inflated tenfold or more.
+# There the angles are degenerate, and an amplitude can be inflated tenfold or more.
 EDGE_ANGLE = 0.1
 # The step of a central difference, relative to a parameter's scale. Truncation and rounding errors
 # are then both near 1e-10.

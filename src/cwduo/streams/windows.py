@@ -1,7 +1,7 @@
 """The taper at the edges of gaps, and the low-pass filter of the heterodyne.
 
-The taper is the cumulative integral of a Kaiser window. The filter is a Meyer scaling function,
-whose gain at a frequency of x cycles per output sample is
+The taper is the cumulative integral of a Kaiser window. The filter is a Meyer-type scaling
+function, whose gain at a frequency of x cycles per output sample is
 
     G(x) = cos(π/2 · x²(3 − 2|x|))  for |x| ≤ 1, and 0 beyond.
 
@@ -15,7 +15,7 @@ import numpy as np
 from cwduo.arrays import BoolArray, FloatArray, IntArray
 
 #: The length of the taper, in seconds. It leaks less than 1e-5 beyond 0.65 Hz, and costs the
-#: equivalent of 2.5 s of data.
+#: equivalent of 2.5 s of data at each edge.
 TAPER_SECONDS = 6.0
 # The shape parameter of the Kaiser window, which sets the level of its side lobes.
 _KAISER_BETA = 12.0

@@ -128,6 +128,7 @@ class SearchResult(Result, _Fields):  # type: ignore[misc]
     def _centre(self, name: str) -> FloatArray:
         """Return the point on which the ranges of a model's periodic parameters are centred."""
         summary = self.models.get(name)
+        # Only the general model, with six parameters, can lack a fit. Only its angles matter here.
         return BUILT_IN_MODELS[name].pack(summary.estimate) if summary else np.full(6, np.pi / 4)
 
     def samples(
@@ -166,7 +167,8 @@ class SearchResult(Result, _Fields):  # type: ignore[misc]
             columns=signal_model.parameters,
         )
         table = table.assign(**_harmonic_moduli(signal_model, table.to_numpy()))
-        # Data at harmonic 1 alone say nothing about the amplitudes of harmonic 2.
+        # Data at harmonic 1 alone say nothing about harmonic 2, whose complex amplitude is
+        # H1 + iH2 in the general model. (These are not the detectors.)
         return table if summary else table.drop(columns=["H1", "H2", "c22"])
 
     def all_samples(self, n: int = _DEFAULT_SAMPLES, *, seed: int = 0) -> "DataFrame":

@@ -1,8 +1,9 @@
 """Refinement of a transient template: the best-fit window and spin, with their uncertainties.
 
-The spin offsets maximise 2F, and their covariance is the inverse Fisher matrix. The start time and
-the duration are fitted on a grid that zooms in on the peak. Their intervals come from the posterior
-on that grid, with the amplitudes marginalised analytically.
+The spin offsets maximise 2F, and their covariance is the inverse Fisher matrix at the fitted
+window, with the search range as a Gaussian prior. The start time and the duration are fitted on a
+grid that zooms in on the peak. Their intervals come from the posterior on that grid, at a fixed
+spin and with the amplitudes marginalised analytically.
 
 A window w(t) has a start time and a duration τ. Its sufficient statistics are the matched-filter
 outputs (F_a, F_b) = Γ·ẑ and the 2×2 antenna-pattern matrix Γ, where ẑ are the best-fit complex
@@ -29,7 +30,7 @@ from cwduo.scan.transient_data import TimeBins, WeightedStream
 from cwduo.scan.transient_scan import MIN_EIGENVALUE_RATIO
 from cwduo.searches.transient.plan import SearchRanges
 
-# The fit covers start times within this many durations of the template's, and this factor in τ.
+# The fit covers start times within this many durations of its guess, and this factor in τ.
 _START_RANGE = 3.0
 _DURATION_FACTOR = 8.0
 # The most time bins in one duration.
@@ -60,7 +61,6 @@ class WindowFit:
     window: Window
     offsets: FloatArray
     covariance: FloatArray
-    two_f: float
     start_intervals: FloatArray
     duration_intervals: FloatArray
 
@@ -236,9 +236,18 @@ def refine(
 
     Every shape that was searched is tried, because the coarse bank may favour the wrong one.
     """
+    equivalent = template.duration * _EQUIVALENT_DURATION[template.shape]
+    guesses = [
+        Window(shape, template.start, equivalent / _EQUIVALENT_DURATION[shape])
+        for shape in ranges.shapes
+    ]
     spacing = max(weighted.stream.spacing for weighted in streams)
     width = max(min(spacing, template.duration / 8), template.duration / _BINS_PER_DURATION)
     first = max(template.start - _START_RANGE * template.duration, ranges.starts[0]) - width
+    # A guess of another shape can be longer than the template, and so be tried at earlier starts.
+    reach = _START_RANGE * max(guess.duration for guess in guesses)
+    earliest = max(template.start - reach, ranges.starts[0])
+    first -= width * max(math.ceil((first - earliest) / width), 0)
     longest = min(_DURATION_FACTOR * template.duration, ranges.durations[1])
     longest *= max(LENGTHS[shape] for shape in ranges.shapes)
     end_of_data = max(weighted.taus[-1] for weighted in streams)
@@ -247,12 +256,7 @@ def refine(
 
     offsets = offsets + _fit_spin(_Atoms(bins, offsets), template, offsets, ranges.half_widths)[0]
     atoms = _Atoms(bins, offsets)
-    equivalent = template.duration * _EQUIVALENT_DURATION[template.shape]
-    guesses = [
-        Window(shape, template.start, equivalent / _EQUIVALENT_DURATION[shape])
-        for shape in ranges.shapes
-    ]
     fits = [_fit_window(atoms, guess, ranges) for guess in guesses]
-    window, two_f, starts, durations = max(fits, key=lambda fit: fit[1])
+    window, _, starts, durations = max(fits, key=lambda fit: fit[1])
     correction, covariance = _fit_spin(atoms, window, offsets, ranges.half_widths)
-    return WindowFit(window, offsets + correction, covariance, two_f, starts, durations)
+    return WindowFit(window, offsets + correction, covariance, starts, durations)
