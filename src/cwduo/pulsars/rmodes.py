@@ -5,7 +5,8 @@ A star with spin frequency ν radiates through its l = m = 2 r-mode at the frequ
     f = A·ν − B·ν³/ν_K²,
 
 where ν_K is the Kepler frequency, and A and B depend on the unknown equation of state (Caride,
-Inta, Owen and Rajbhandari, Phys. Rev. D 100, 064013). The *ratio* f/ν is about 1.4 to 1.6.
+Inta, Owen and Rajbhandari, Phys. Rev. D 100, 064013). The *ratio* f/ν is about 1.4 to 1.6 for a
+slowly spinning star.
 
 The range of ratios is divided into sub-bands. Each has its own streams (heterodyned data, one per
 detector), made at the harmonic (multiple of the spin frequency) in its middle.

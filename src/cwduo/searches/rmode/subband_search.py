@@ -31,8 +31,8 @@ from cwduo.searches.rmode.vetoes import apply_vetoes
 
 # The points in the plot of 2F against frequency, over the whole band.
 _PLOT_POINTS = 2048
-# Sub-bands are searched in parallel only while they have this many samples together, which take
-# about 1.5 GB.
+# Sub-bands are searched in parallel only while they have at most this many samples together, which
+# take about 1.5 GB.
 _MAX_SAMPLES_IN_MEMORY = 2_500_000
 
 
@@ -80,6 +80,7 @@ def describe_peak(band: Band, scan: SubbandScan, peak: peaks.Peak) -> Peak:
     )
     a, _, frequency = (jacobian @ [ratio, b]).tolist()
     errors = np.sqrt(np.diag(jacobian @ covariance @ jacobian.T)).tolist()
+    # The offsets from the first segment are converted from rotational to signal phase.
     jumps = scan.subband.harmonic * peak.jumps[1:] % (2 * np.pi)
     return Peak(
         A=a,
