@@ -23,6 +23,7 @@ from support.simulated import (
 import cwduo
 from cwduo import spans
 from cwduo.cli.main import main
+from cwduo.followup.input_caveats import MAX_FITTED_TRIALS
 from cwduo.harmonics import harmonic_label
 from cwduo.pulsars.ephemeris import parse_ephemeris
 from cwduo.pulsars.phase import phase_difference, spin_at
@@ -96,7 +97,9 @@ def test_a_signal_at_both_harmonics_is_tracked_refined_and_searched_again(tmp_pa
     again = cwduo.search(tmp_path / "out/best.par", streams)
     assert again.two_f == pytest.approx(result.refined.two_f, rel=0.02)
     assert again.preferred_model != "triaxial" and "fitted-phase" in caveat_kinds(again)
-    # The trials factor is capped for so loud a track, so the verdict must not offer a p-value.
+    # The trials factor is capped for so loud a track, which must not add to its significance.
+    assert again.phase_trials == MAX_FITTED_TRIALS
+    assert again.verdict_p_value == pytest.approx(result.p_value, rel=0.01, abs=0)
     assert "quote that search's p-value" in again.verdict_reasons[0]
     assert "p = " not in again.verdict_reasons[0]
     assert cwduo.load_result(tmp_path / "out") == result

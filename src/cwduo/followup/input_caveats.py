@@ -44,6 +44,8 @@ _MAX_OUTLIER_FRACTION = 0.05
 FITTED_MARK = "# cwduo {}: fitted to the data; trials"
 #: The largest trials factor that this comment records, since its exponent has at most two digits.
 MAX_FITTED_TRIALS = 1e99
+#: The comment that a track search adds when it exceeds that cap. The track's p-value follows.
+FITTED_P_VALUE_MARK = "# cwduo: p-value of the search that fitted this phase"
 
 
 def fitted_trials(pulsar: Ephemeris) -> float | None:
@@ -51,6 +53,17 @@ def fitted_trials(pulsar: Ephemeris) -> float | None:
     mark = FITTED_MARK.format("[a-z]+")
     numbers = re.findall(rf"{mark} ([0-9]+(?:\.[0-9]+)?(?:e\+?[0-9]{{1,2}})?)", pulsar.text)
     return max(1.0, *map(float, numbers)) if numbers else None
+
+
+def fitted_p_value(pulsar: Ephemeris) -> float:
+    """Return the p-value recorded beside a capped trials factor, or 0 if there is none.
+
+    A later search of this ephemeris must not report a smaller p-value after trials.
+    """
+    numbers = re.findall(
+        rf"{FITTED_P_VALUE_MARK} (0\.[0-9]+|[0-9](?:\.[0-9]+)?e-[0-9]+)", pulsar.text
+    )
+    return max(map(float, numbers), default=0.0)
 
 
 def _assumed_locked(cause: str) -> Phase:

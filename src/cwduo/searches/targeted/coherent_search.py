@@ -282,6 +282,7 @@ def run_search(inputs: Inputs, options: SearchOptions) -> tuple[TargetedFindings
         [significance.p_value for significance in per_harmonic.values()],
         phase_trials,
     )
+    p_value = max(p_value, input_caveats.fitted_p_value(pulsar))
     phase, phase_caveats = input_caveats.assess_phase(inputs, phase_model, full_rate)
     five_patterns = FivePatternSums.of(pulsar, reduced) if options.polarisations else None
     caveats = [

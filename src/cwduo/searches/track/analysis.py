@@ -122,7 +122,7 @@ def _best_par(pulsar: Ephemeris, grid: SearchGrid, candidate: Outlier, track_p: 
     ln_coherent_p = checks.significance(candidate.reduced).log10_p_value * math.log(10)
     # The cap of e^230 ≈ 1e100 prevents an overflow.
     trials = max(math.exp(min(math.log(track_p) - ln_coherent_p, 230)), grid.n_states)
-    return fitted_par_text(pulsar, grid.band.centre.integ(), candidate.pieces, trials)
+    return fitted_par_text(pulsar, grid.band.centre.integ(), candidate.pieces, trials, track_p)
 
 
 def _fitted_phase(grid: SearchGrid, outlier: Outlier) -> FittedCandidate:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from numpy.polynomial import Polynomial
 
-from cwduo.followup.input_caveats import FITTED_MARK, MAX_FITTED_TRIALS
+from cwduo.followup.input_caveats import FITTED_MARK, FITTED_P_VALUE_MARK, MAX_FITTED_TRIALS
 from cwduo.pulsars.ephemeris import Ephemeris
 from cwduo.pulsars.spin_pieces import with_spin_pieces
 from cwduo.pulsars.timing import SpinPiece
@@ -16,12 +16,17 @@ from cwduo.searches.track.refinement import PhasePiece
 
 
 def fitted_par_text(
-    pulsar: Ephemeris, centre_phase: Polynomial, pieces: Sequence[PhasePiece], trials: float
+    pulsar: Ephemeris,
+    centre_phase: Polynomial,
+    pieces: Sequence[PhasePiece],
+    trials: float,
+    p_value: float,
 ) -> str:
     """Return the text of the given ephemeris, with the PW parameters of a refined phase added.
 
     `centre_phase` is the phase of the centre of the band relative to the ephemeris, in cycles. A
-    final comment records the `trials` factor, which a later search of the same data applies.
+    final comment records the `trials` factor, which a later search of the same data applies. If
+    that factor is too large to record, a second comment records the track's `p_value`.
     """
     spin_pieces = []
     for piece in pieces:
@@ -32,4 +37,7 @@ def fitted_par_text(
         )
         spin_pieces.append(SpinPiece(middle, piece.start, piece.end, terms))
     fitted = with_spin_pieces(pulsar, spin_pieces)
-    return f"{fitted.text}{FITTED_MARK.format('track')} {min(trials, MAX_FITTED_TRIALS):.3g}\n"
+    comments = f"{FITTED_MARK.format('track')} {min(trials, MAX_FITTED_TRIALS):.3g}\n"
+    if trials > MAX_FITTED_TRIALS:
+        comments += f"{FITTED_P_VALUE_MARK} {p_value:.3g}\n"
+    return fitted.text + comments
