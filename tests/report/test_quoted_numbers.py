@@ -106,7 +106,7 @@ def constants():
         r"candidate if p_\{\\rm search\} is below #": [checks.CANDIDATE_P],
         "# consecutive segments": [checks._GROWTH_PARTS],
         "candidate if this p-value is below #": [narrowband.CANDIDATE_P],
-        "path is a candidate if its p-value is below #": [track.CANDIDATE_P],
+        "track is a candidate if its p-value is below #": [track.CANDIDATE_P],
         "# background trials": [track.N_BACKGROUND_TRIALS],
         "including that factor, is below #": [transient.CANDIDATE_P],
         "of the whole band, is below #": [rmode.CANDIDATE_P],
