@@ -44,8 +44,19 @@ _MAX_OUTLIER_FRACTION = 0.05
 FITTED_MARK = "# cwduo {}: fitted to the data; trials"
 #: The largest trials factor that this comment records, since its exponent has at most two digits.
 MAX_FITTED_TRIALS = 1e99
-#: The comment that a track search adds when it exceeds that cap. The track's p-value follows.
-FITTED_P_VALUE_MARK = "# cwduo: p-value of the search that fitted this phase"
+# The comment that is added when the trials factor exceeds that cap. The search's p-value follows.
+_FITTED_P_VALUE_MARK = "# cwduo: p-value of the search that fitted this phase"
+
+
+def fitted_comment(search: str, trials: float, p_value: float | None = None) -> str:
+    """Return the comment that marks a best.par as fitted by `search`, with its trials factor.
+
+    If `trials` is too large to record, a second line records the search's `p_value`, if given.
+    """
+    comment = f"{FITTED_MARK.format(search)} {min(trials, MAX_FITTED_TRIALS):.3g}"
+    if trials > MAX_FITTED_TRIALS and p_value is not None:
+        comment += f"\n{_FITTED_P_VALUE_MARK} {p_value:.3g}"
+    return comment
 
 
 def fitted_trials(pulsar: Ephemeris) -> float | None:
@@ -61,7 +72,7 @@ def fitted_p_value(pulsar: Ephemeris) -> float:
     A later search of this ephemeris must not report a smaller p-value after trials.
     """
     numbers = re.findall(
-        rf"{FITTED_P_VALUE_MARK} (0\.[0-9]+|[0-9](?:\.[0-9]+)?e-[0-9]+)", pulsar.text
+        rf"{_FITTED_P_VALUE_MARK} (0\.[0-9]+|[0-9](?:\.[0-9]+)?e-[0-9]+)", pulsar.text
     )
     return max(map(float, numbers), default=0.0)
 

@@ -134,8 +134,7 @@ def _best_par(box: Box, peak: Peak) -> str:
     offsets = editing.to_epoch(box.pulsar, box.centre) @ box.to_spin @ peak.template
     ephemeris = box.axes.ephemeris_at(box.pulsar, peak.template) if box.axes else box.pulsar
     trials = peak.trials * (input_caveats.fitted_trials(box.pulsar) or 1)
-    trials = min(trials, input_caveats.MAX_FITTED_TRIALS)
-    mark = f"{input_caveats.FITTED_MARK.format('narrowband')} {trials:.3g}"
+    mark = input_caveats.fitted_comment("narrowband", trials)
     return editing.with_spin(ephemeris, editing.shifted_spin(box.pulsar, offsets), mark)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from cwduo.arrays import FloatArray
-from cwduo.followup.input_caveats import FITTED_MARK, MAX_FITTED_TRIALS, fitted_trials
+from cwduo.followup.input_caveats import fitted_comment, fitted_trials
 from cwduo.followup.peaks import Peak
 from cwduo.harmonics import harmonic_label
 from cwduo.pulsars.barycentre import emission_offset
@@ -64,10 +64,10 @@ def fitted_par_text(band: Band, scan: SubbandScan, peak: Peak) -> str:
         for (start, stop), jump in zip(itertools.pairwise(edges), peak.jumps, strict=True)
         for piece in _fit_pieces(offset, start, stop, jump / (2 * np.pi))
     ]
-    trials = min(peak.trials * (fitted_trials(scan.pulsar) or 1), MAX_FITTED_TRIALS)
+    trials = peak.trials * (fitted_trials(scan.pulsar) or 1)
     return (
         f"{with_spin_pieces(scan.pulsar, pieces).text}"
         "# The last PW terms are not rotation: they give the phase of an r-mode, for "
         f"`cwduo search --harmonic {harmonic_label(harmonic)}`.\n"
-        f"{FITTED_MARK.format('rmode')} {trials:.3g}\n"
+        f"{fitted_comment('rmode', trials)}\n"
     )

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from numpy.polynomial import Polynomial
 
-from cwduo.followup.input_caveats import FITTED_MARK, FITTED_P_VALUE_MARK, MAX_FITTED_TRIALS
+from cwduo.followup.input_caveats import fitted_comment
 from cwduo.pulsars.ephemeris import Ephemeris
 from cwduo.pulsars.spin_pieces import with_spin_pieces
 from cwduo.pulsars.timing import SpinPiece
@@ -37,7 +37,4 @@ def fitted_par_text(
         )
         spin_pieces.append(SpinPiece(middle, piece.start, piece.end, terms))
     fitted = with_spin_pieces(pulsar, spin_pieces)
-    comments = f"{FITTED_MARK.format('track')} {min(trials, MAX_FITTED_TRIALS):.3g}\n"
-    if trials > MAX_FITTED_TRIALS:
-        comments += f"{FITTED_P_VALUE_MARK} {p_value:.3g}\n"
-    return fitted.text + comments
+    return f"{fitted.text}{fitted_comment('track', trials, p_value)}\n"

@@ -158,13 +158,11 @@ def _describe_peak(
 def _best_par(pulsar: Ephemeris, best: Candidate) -> str:
     """Return the text of the ephemeris with the best peak's spin, and its window in a comment."""
     spin = editing.shifted_spin(pulsar, editing.to_epoch(pulsar, best.epoch) @ best.offsets)
-    trials = min(
-        best.trials * (input_caveats.fitted_trials(pulsar) or 1), input_caveats.MAX_FITTED_TRIALS
-    )
+    trials = best.trials * (input_caveats.fitted_trials(pulsar) or 1)
     comment = (
         f"# For a transient with the window {best.window}, starting at GPS {best.start:.0f}, "
         f"with a duration of {best.duration:.0f} s.\n"
-        f"{input_caveats.FITTED_MARK.format('transient')} {trials:.3g}"
+        f"{input_caveats.fitted_comment('transient', trials)}"
     )
     return editing.with_spin(pulsar, spin, comment)
 
